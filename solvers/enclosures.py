@@ -1,0 +1,67 @@
+"""Rigorous ranges of a smooth formula on an interval, and on a tail."""
+
+from __future__ import annotations
+
+from flint import arb, arb_series
+
+from .forms import Form
+from .rationals import SERIES_LENGTH, TWO, Q, approximate, log2, snap
+from .spans import Span
+
+_TAIL_EXPONENTS = (0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 28, 40, 56, 80, 112, 160, 224, 320)
+
+
+def floor_on(form: Form, low: Q, high: Q) -> tuple[arb, Q]:
+    """A number below the formula on [low, high], and a point where it is about least.
+
+    The Taylor model keeps the cancellation between terms that plain ball arithmetic loses.
+    """
+    centre, radius = (low + high) / 2, arb((high - low) / 2)
+    whole = arb(low).union(arb(high))
+    plain = form.over(whole)
+    floor = plain.lower() if plain.is_finite() else arb("-inf")
+    if floor > 0:
+        return floor, centre
+    try:
+        at = form.series(arb_series([centre, 1], prec=SERIES_LENGTH - 1))
+        rest = form.series(arb_series([whole, 1], prec=SERIES_LENGTH))[SERIES_LENGTH - 1]
+    except (ValueError, ZeroDivisionError):
+        return floor, centre
+    c = [*(at[k] for k in range(SERIES_LENGTH - 1)), rest]
+    if not all(coefficient.is_finite() for coefficient in c):
+        return floor, centre
+    curvature = (c[2] - sum(abs(c[k]) * radius ** (k - 2) for k in range(3, SERIES_LENGTH))).lower()
+    slope = abs(c[1]).upper()
+    if slope < 2 * curvature * radius:
+        model = c[0] - slope**2 / (4 * curvature)
+        best = centre - approximate(c[1] / (2 * c[2]), 40)
+    else:
+        # The least value of the parabola is at an end, unless the test above was too close to call.
+        inside = curvature > 0 and not slope > 2 * curvature * radius
+        model = c[0] - slope * radius + (0 if inside else curvature * radius**2)
+        best = high if c[1] < 0 else low
+    return floor.max(model.lower()) if floor.is_finite() else model.lower(), min(max(best, low), high)
+
+
+def tail_sign(form: Form, span: Span, direction: int) -> tuple[Q, int]:
+    """A point of the span beyond which the formula keeps one sign, and that sign; 0 if none is found."""
+    reach = 2 * max([TWO, *(abs(x) for x in span.ends())])
+    for exponent in _TAIL_EXPONENTS:
+        start = reach * TWO**exponent
+        factor = form.growth(direction, start).factor
+        if factor > 0 or factor < 0:
+            return span.near(direction * start)[-1 if direction > 0 else 0], 1 if factor > 0 else -1
+    return span.near(direction * reach * TWO**40)[0], 0
+
+
+def halves(span: Span) -> tuple[Span, Span]:
+    """A bounded span of several points, cut near its middle, or its geometric middle if it is very wide."""
+    low, high = span.low, span.high
+    assert low is not None and high is not None
+    near, far = sorted((abs(low), abs(high)))
+    cut = snap((low + high) / 2, (high - low) / 16)
+    if far > 1024 * max(near, Q(1)):
+        cut = TWO ** ((log2(far) + log2(max(near, Q(1)))) // 2) * (1 if far == high else -1)
+    left, right = span.below(cut), span.above(cut, strict=True)
+    assert left is not None and right is not None
+    return left, right

@@ -1,0 +1,227 @@
+"""Finds where a formula is negative on a span, or shows that it nowhere is.
+
+This is both the pricing step of column generation and the check on which every proof rests.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from itertools import count
+
+import numpy as np
+from flint import arb, fmpq_poly
+
+from .enclosures import floor_on, halves, tail_sign
+from .errors import InputError
+from .forms import Form
+from .rationals import TWO, ZERO, Q, approximate, exact_range, log2, precision, snap, to_float
+from .signs import nonnegative, real_roots
+from .spans import Even, Span
+
+_MAX_BOXES = 4_000
+_MAX_WELLS = 12
+_FEW = 160
+_SAMPLES = 2_048
+
+
+def violations(form: Form, span: Span) -> list[Q] | None:
+    """Points of the span's closure where the formula dips below zero.
+
+    An empty list is a proof that there are none (but for a table on an interval, which can only be
+    sampled). None means that neither could be shown.
+    """
+    if span.blur:
+        low, high = span.low, span.high
+        wider = Span(None if low is None else low - span.blur, None if high is None else high + span.blur)
+        found = violations(form, wider)
+        return found and [span.near(x)[0] for x in found]
+    if not form.terms:
+        return _polynomial(form.poly, span)
+    with precision():
+        if form.smooth and (span.size is None or span.size > 64):
+            return _smooth(form, span)
+        return _listed(form, span.points()) if span.size is not None else _sampled(form, span)
+
+
+def _polynomial(poly: fmpq_poly, span: Span) -> list[Q] | None:
+    """The least value is at an end or beside a stationary point, so the cost does not grow with the span."""
+    found = [x for x in span.ends() if poly(x) < 0]
+    curved = poly.degree() > 1 and not span.single
+    if curved and isinstance(span.grid, Even) and (size := span.size) is not None and size <= _FEW:
+        return _scanned(poly, span.ends()[0], span.grid.step, size)
+    if curved and span.grid is None:
+        if not found and nonnegative(poly, span):
+            return []
+        # On an interval the proof does not rest on the roots, so floats may find them if they can.
+        found += _dips(poly, span, _rough_turning_points(poly, span))
+        found = found or _dips(poly, span, _turning_points(poly, span))
+    elif curved:
+        found += [x for x in _dips(poly, span, _turning_points(poly, span)) if x not in found]
+    for direction in (-1, 1):
+        if (
+            span.end(direction) is None
+            and poly.leading_coefficient() * direction ** max(poly.degree(), 0) < 0
+        ):
+            found.append(_far_point(poly, span, direction))
+    return None if curved and span.grid is None and not found else found
+
+
+def _dips(poly: fmpq_poly, span: Span, turns: list[Q]) -> list[Q]:
+    lowest = [min((poly(x), x) for x in span.near(turn)) for turn in turns if span.grid or span.covers(turn)]
+    return [x if span.grid else _shortened(poly, x, depth, span) for depth, x in lowest if depth < 0]
+
+
+def _rough_turning_points(poly: fmpq_poly, span: Span) -> list[Q]:
+    origin = span.near(ZERO)[0]
+    slope = poly.derivative()(fmpq_poly([origin, 1]))
+    row = [-to_float(c) for c in (slope / slope.leading_coefficient()).coeffs()[-2::-1]]
+    if not all(map(math.isfinite, row)):
+        return []
+    companion = np.eye(len(row), k=-1)
+    companion[0] = row
+    return [
+        origin + Q(*x.real.as_integer_ratio()) for x in np.linalg.eigvals(companion).tolist() if not x.imag
+    ]
+
+
+def _scanned(poly: fmpq_poly, low: Q, step: Q, size: int) -> list[Q]:
+    """On a few points, evaluating in integers is quicker than finding roots."""
+    values = list(map(poly(fmpq_poly([low, step])).numer(), range(size)))
+    dips = [i for i, value in enumerate(values) if value < 0]
+    return [
+        low + step * i
+        for i in dips
+        if values[i] <= values[max(i - 1, 0)] and values[i] <= values[min(i + 1, size - 1)]
+    ]
+
+
+def _turning_points(poly: fmpq_poly, span: Span) -> list[Q]:
+    """The stationary points in the span. On a grid, every point beside one is beside one of these."""
+    slope = poly.derivative()
+    if slope.degree() == 1:
+        return [-slope[0] / slope[1]] if slope[1] > 0 else []
+    if span.grid is None:
+        with precision(100):
+            return [approximate(root) for root in real_roots(slope)]
+    bits = 32
+    while True:
+        with precision(bits):
+            ranges = [exact_range(ball) for ball in real_roots(slope)]
+        held = [span.grid.floor(high) - span.grid.ceil(low) + 1 for low, high in ranges]
+        if max(held, default=0) <= 1:
+            return [x for ends, n in zip(ranges, held) for x in ends[: n + 1]]
+        bits *= 2
+
+
+def _shortened(poly: fmpq_poly, x: Q, depth: Q, span: Span) -> Q:
+    """A number with few digits that is nearly as deep in the well as x."""
+    curvature = abs(poly.derivative().derivative()(x))
+    if curvature:
+        short = snap(x, TWO ** (log2(depth / curvature) // 2 - 3))
+        if span.covers(short) and poly(short) < depth / 2:
+            return short
+    return x
+
+
+def _far_point(poly: fmpq_poly, span: Span, direction: int) -> Q:
+    reach = max(
+        [abs(x) for x in span.ends() if x] or [span.grid.step if isinstance(span.grid, Even) else Q(1)]
+    )
+    while True:
+        reach *= 4
+        inner, outer = span.near(direction * reach)[0], span.near(direction * 4 * reach)[0]
+        if poly(inner) < 0 and poly(outer) < 0:
+            return outer
+
+
+def _smooth(form: Form, span: Span) -> list[Q] | None:
+    """Branch and bound, lowest box first, until the deepest dip is known to within half its depth."""
+    core: Span | None = span
+    settled = True
+    for direction in (-1, 1):
+        if span.end(direction) is None and core is not None:
+            start, side = tail_sign(form, span, direction)
+            settled &= side > 0
+            core = core.below(start) if direction > 0 else core.above(start)
+    seen: list[tuple[Q, arb]] = []
+    boxes: list[tuple[arb, int, Span]] = []
+    deepest, order = arb(0), count()
+    assert core is not None
+    new = [core]
+    for _ in range(_MAX_BOXES):
+        for box in new:
+            low, high = box.ends()[0], box.ends()[-1]
+            floor, best = (None, low) if box.single else floor_on(form, low, high)
+            if floor is not None and floor >= 0:
+                continue
+            x = box.near(best)[0]
+            value = arb(form.at(x))
+            seen.append((x, value.mid()))
+            if value < 0:
+                deepest = deepest.min(value.mid())
+            if floor is None or (box.grid is None and high - low < max(abs(low), TWO**-200) * TWO**-150):
+                settled &= floor is None and value >= 0
+            else:
+                heapq.heappush(boxes, (floor.mid(), next(order), box))
+        if not boxes or (deepest < 0 and boxes[0][0] > 2 * deepest):
+            break
+        new = _parts(heapq.heappop(boxes)[2], core)
+    if deepest < 0:
+        seen.sort(key=lambda pair: pair[0])
+        return _wells([x for x, _ in seen], [value for _, value in seen])
+    return [] if settled and not boxes else None
+
+
+def _parts(box: Span, whole: Span) -> list[Span]:
+    """Two halves; but ever faster towards an end, where a root such as sqrt(x) has no Taylor series."""
+    (low, high), (first, last) = box.ends(), whole.ends()
+    share = (high - low) / (last - first)
+    if box.grid is not None or share > Q(1, 64) or (low != first and high != last):
+        return list(halves(box))
+    step = (high - low) * TWO ** (log2(share) // 2)
+    cut = low + step if low == first else high - step
+    return [Span(low, cut), Span(cut, high)]
+
+
+def _listed(form: Form, points: list[Q]) -> list[Q] | None:
+    values = [form.at(x) for x in points]
+    if all(value >= 0 for value in values):
+        return []
+    return _wells(points, [arb(v).mid() if v < 0 or v > 0 else arb(0) for v in values]) or None
+
+
+def _sampled(form: Form, span: Span) -> list[Q]:
+    """The best effort for a table on an interval: a fine grid, then closer looks at its lowest dips."""
+    if span.low is None or span.high is None:
+        raise InputError("a tabulated function needs a support with two ends")
+    low, width = span.low, span.high - span.low
+    steps = {Q(i, _SAMPLES) for i in range(_SAMPLES + 1)}
+    # A very wide span is a cut tail, which needs geometric steps from both ends and from zero.
+    ladder = [(8 + i % 8) * TWO ** -(i // 8 + 4) for i in range(8 * 48)]
+    steps.update(
+        origin + way * step for origin in (ZERO, Q(1), -low / width) for way in (-1, 1) for step in ladder
+    )
+    points = sorted(x for step in steps if 0 <= step <= 1 for x in span.near(low + width * step))
+    values = [form.near(x) for x in points]
+    dips = [i for i in range(len(points)) if values[i] <= min(values[max(i - 1, 0) : i + 2])]
+    found = []
+    for i in sorted(dips, key=values.__getitem__)[:_MAX_WELLS]:
+        x, reach = points[i], points[min(i + 1, len(points) - 1)] - points[max(i - 1, 0)]
+        for _ in range(30):
+            reach /= 2
+            x = min([x, *span.near(x - reach), *span.near(x + reach)], key=form.near)
+        if form.near(x) < 0:
+            found.append(x)
+    return found
+
+
+def _wells(points: list[Q], values: list[arb]) -> list[Q]:
+    """The deepest negative local minima of a sequence."""
+    last = len(points) - 1
+    dips = [
+        i
+        for i, value in enumerate(values)
+        if value < 0 and value <= values[max(i - 1, 0)] and value <= values[min(i + 1, last)]
+    ]
+    return [points[i] for i in sorted(dips, key=values.__getitem__)[:_MAX_WELLS]]

@@ -1,0 +1,206 @@
+"""The one linear program, with a column for every point of every cell.
+
+Minimise the sum of mass * cost over masses >= 0, subject to one equation or lower bound for each row.
+Row 0 is the total mass. Multipliers y are feasible if y >= 0 on each inequality and the reduced cost,
+cost - y . rows, is nowhere negative; y . rhs is then a lower bound.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from flint import arb, fmpq_mat
+
+from .forms import NOTHING, Form
+from .growth import Order
+from .pricing import violations
+from .rationals import ONE, TWO, ZERO, Q, approximate, precision
+from .spans import Span
+
+SLACK, ARTIFICIAL = -1, -2  # in the place of a family
+RAY = 2  # as a side, with the sign of the direction
+
+
+class Column(NamedTuple):
+    """A point `at` of a family, scaled to a mass of one.
+
+    A side of +1 or -1 marks the limit from above or below at an open end, and +RAY or -RAY the limit at
+    infinity. Limits close the program, so that it has an optimum even if no real mixture attains it.
+    """
+
+    family: int
+    at: Q
+    side: int
+    vector: list[Q]
+    cost: Q
+
+
+@dataclass(slots=True)
+class Cell:
+    """A span of one family on which the cost and each row is one formula. Rows that are zero are left out."""
+
+    family: int
+    span: Span
+    rows: Sequence[tuple[int, Form]]
+    cost: Form = NOTHING
+
+    def forms(self) -> list[Form]:
+        return [self.cost, *(form for _, form in self.rows)]
+
+    def reduced(self, multipliers: Sequence[Q]) -> Form:
+        poly, rest = self.cost.poly, None
+        for i, form in self.rows:
+            if form.terms:
+                rest = (rest or NOTHING) + form * -multipliers[i]
+            elif multipliers[i]:
+                poly = poly - form.poly * multipliers[i]
+        result = Form(poly, self.cost.terms)
+        return result if rest is None else result + rest
+
+
+@dataclass
+class Program:
+    cells: Sequence[Cell]
+    rhs: Sequence[Q]
+    inequalities: Sequence[int]  # the rows that are lower bounds
+    centre: Q = ZERO  # with `scale`, where most of the mass is likely to lie
+    scale: Q = ONE
+    # Multipliers whose combination of the rows is positive and has the value 1. Taking a little of it away
+    # makes nearly feasible multipliers feasible; on a tail it must grow as fast as the rows do.
+    cushion: Sequence[Q] = (ONE,)
+    extra: Sequence[Column] = field(default_factory=tuple)  # columns that belong to no cell
+
+    def with_cells(self, cells: Sequence[Cell]) -> Program:
+        return replace(self, cells=cells)
+
+    def without_cost(self) -> Program:
+        return self.with_cells([Cell(cell.family, cell.span, cell.rows) for cell in self.cells])
+
+    @cached_property
+    def finite(self) -> bool:
+        return all(cell.span.size is not None for cell in self.cells)
+
+    @cached_property
+    def rational(self) -> bool:
+        return not any(form.terms for cell in self.cells for form in cell.forms())
+
+    @cached_property
+    def rigorous(self) -> bool:
+        """Whether pricing proves anything: a table can only be sampled on an infinite set."""
+        return self.rational or all(
+            form.rigorous and (form.smooth or cell.span.size is not None)
+            for cell in self.cells
+            for form in cell.forms()
+        )
+
+    def column(self, cell: Cell, x: Q) -> Column:
+        """The column at a point of the cell's closure."""
+        vector = [ZERO] * len(self.rhs)
+        for i, form in cell.rows:
+            vector[i] = form.near(x)
+        cost, weight = cell.cost.near(x), vector[0]
+        if weight != 1:
+            vector, cost = [entry / weight for entry in vector], cost / weight
+        span = cell.span
+        side = 1 if span.open_low and x == span.low else -1 if span.open_high and x == span.high else 0
+        if side and (real := self.find(cell.family, x)) and real.cost == cost and real.vector == vector:
+            return real
+        return Column(cell.family, x, side, vector, cost)
+
+    def find(self, family: int, x: Q, side: int = 0) -> Column | None:
+        """The column at a place, perhaps one from another program with the same families."""
+        if family == SLACK or abs(side) == RAY:
+            return next((c for c in self.fixed if (c.family, c.at, c.side) == (family, x, side)), None)
+        cell = self.cell_of(family, x, side)
+        return None if cell is None else self.column(cell, x)
+
+    def cell_of(self, family: int, x: Q, side: int = 0) -> Cell | None:
+        return next((c for c in self._families.get(family, ()) if c.span.holds(x, side)), None)
+
+    @cached_property
+    def _families(self) -> dict[int, list[Cell]]:
+        families: dict[int, list[Cell]] = {}
+        for cell in self.cells:
+            families.setdefault(cell.family, []).append(cell)
+        return families
+
+    @cached_property
+    def fixed(self) -> list[Column]:
+        """The columns that pricing does not look for: slacks, rays and extras."""
+        size = len(self.rhs)
+        slacks = [
+            Column(SLACK, Q(i), 0, [-ONE if j == i else ZERO for j in range(size)], ZERO)
+            for i in self.inequalities
+        ]
+        rays = [
+            _ray(cell, direction, size)
+            for cell in self.cells
+            for direction in (-1, 1)
+            if cell.span.end(direction) is None
+        ]
+        return [*slacks, *rays, *self.extra]
+
+    def value(self, multipliers: Sequence[Q]) -> Q:
+        return sum((y * b for y, b in zip(multipliers, self.rhs)), ZERO)
+
+    def admits(self, multipliers: Sequence[Q]) -> bool:
+        """Whether the multipliers are feasible, which proves `value(multipliers)` a lower bound."""
+        return (
+            len(multipliers) == len(self.rhs)
+            and all(multipliers[i] >= 0 for i in self.inequalities)
+            and all(violations(cell.reduced(multipliers), cell.span) == [] for cell in self.cells)
+        )
+
+
+def _ray(cell: Cell, direction: int, size: int) -> Column:
+    """Ever less mass ever further out leaves only the fastest-growing part of each formula."""
+    with precision():
+        parts = [form.growths(direction, None) for form in cell.forms()]
+        top: Order = max(part.order for form in parts for part in form)
+        limits = [sum((p.factor for p in form if p.order == top), arb(0)) for form in parts]
+        if not any(form.terms for form in cell.forms()):
+            degree = int(top[1].p)
+            entries = [form.poly[degree] * direction**degree for form in cell.forms()]
+        else:
+            entries = [approximate(limit) for limit in limits]
+            # Rounded limits cannot cancel exactly, so tip the cost to leave the tail provably positive.
+            entries[0] -= abs(entries[0]) * TWO**-80
+    vector = [ZERO] * size
+    for (i, _), entry in zip(cell.rows, entries[1:]):
+        vector[i] = entry
+    return Column(cell.family, ZERO, direction * RAY, vector, entries[0])
+
+
+@dataclass
+class Solution:
+    """The best mixture found, and a lower bound with its proof."""
+
+    program: Program
+    basis: list[Column]
+    masses: list[Q]
+    value: Q  # of the mixture
+    bound: Q | None  # None is minus infinity
+    multipliers: list[Q]
+    inverse: fmpq_mat  # of the basis
+    pivots: int
+
+    def atoms(self) -> list[tuple[Column, Q]]:
+        return [(c, mass) for c, mass in zip(self.basis, self.masses) if c.family >= 0 and mass]
+
+    def lever(self, x: Q) -> list[Q] | None:
+        """Multipliers of value one that vanish at every column of the basis but the atom at x, if it has one."""
+        for i, (column, mass) in enumerate(zip(self.basis, self.masses)):
+            if column.family >= 0 and not column.side and column.at == x and mass:
+                return [self.inverse[i, j] / mass for j in range(len(self.basis))]
+        return None
+
+
+class Infeasible(Exception):
+    """No mixture fits. The multipliers prove it: they are feasible for a cost of zero, with a positive value."""
+
+    def __init__(self, multipliers: list[Q]) -> None:
+        super().__init__()
+        self.multipliers = multipliers

@@ -1,0 +1,192 @@
+"""Sets of real numbers: an interval, or the points of a grid that lie in one."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from .rationals import ONE, ZERO, Q, snap
+
+A = TypeVar("A")
+B = TypeVar("B")
+
+
+@dataclass(slots=True)
+class Even:
+    """The points origin + i * step, for every integer i."""
+
+    origin: Q
+    step: Q
+
+    def point(self, index: int) -> Q:
+        return self.origin + index * self.step
+
+    def floor(self, x: Q) -> int:
+        return int(((x - self.origin) / self.step).floor())
+
+    def ceil(self, x: Q) -> int:
+        return int(((x - self.origin) / self.step).ceil())
+
+
+@dataclass(slots=True)
+class Listed:
+    """Distinct points in increasing order."""
+
+    values: Sequence[Q]
+
+    def point(self, index: int) -> Q:
+        return self.values[index]
+
+    def floor(self, x: Q) -> int:
+        return bisect_right(self.values, x) - 1
+
+    def ceil(self, x: Q) -> int:
+        return bisect_left(self.values, x)
+
+
+@dataclass(slots=True)
+class Span:
+    """A non-empty set, never changed once made. An end of None is infinite; on a grid, ends are points.
+
+    `blur` is how far an end may be from the irrational number that it stands for. Proofs cover that margin.
+    """
+
+    low: Q | None
+    high: Q | None
+    grid: Even | Listed | None = None
+    open_low: bool = False
+    open_high: bool = False
+    blur: Q = ZERO
+
+    @property
+    def bounded(self) -> bool:
+        return self.low is not None and self.high is not None
+
+    @property
+    def single(self) -> bool:
+        return self.low is not None and self.low == self.high
+
+    @property
+    def continuous(self) -> bool:
+        return self.grid is None and not self.single
+
+    @property
+    def size(self) -> int | None:
+        """The number of points, or None if there is no end to them."""
+        if self.grid is None or self.low is None or self.high is None:
+            return 1 if self.single else None
+        return self.grid.floor(self.high) - self.grid.floor(self.low) + 1
+
+    def end(self, direction: int) -> Q | None:
+        return self.high if direction > 0 else self.low
+
+    def ends(self) -> list[Q]:
+        """The finite ends, open ones too."""
+        return [x for x in ((self.low,) if self.single else (self.low, self.high)) if x is not None]
+
+    def points(self) -> list[Q]:
+        """Every point of a finite span."""
+        assert self.low is not None and self.high is not None
+        if self.grid is None:
+            return [self.low]
+        return [self.grid.point(i) for i in range(self.grid.floor(self.low), self.grid.floor(self.high) + 1)]
+
+    def covers(self, x: Q) -> bool:
+        """Whether x is between the ends, or at one."""
+        return (self.low is None or self.low <= x) and (self.high is None or x <= self.high)
+
+    def holds(self, x: Q, side: int = 0) -> bool:
+        """Whether x is a member, or for a side of +1 or -1, the numbers just above or below it are."""
+        if not self.covers(x):
+            return False
+        if side:
+            return self.grid is None and x != self.end(side)
+        if self.grid is not None:
+            return self.grid.floor(x) == self.grid.ceil(x)
+        return not ((self.open_low and x == self.low) or (self.open_high and x == self.high))
+
+    def above(self, x: Q, strict: bool = False) -> Span | None:
+        low, high, grid = self.low, self.high, self.grid
+        if low is not None and (x < low or (x == low and not strict)):
+            return self
+        if high is not None and (x > high or (x == high and (strict or self.open_high))):
+            return None
+        if grid is None:
+            return Span(x, high, None, strict, self.open_high, self.blur)
+        return Span(grid.point(grid.floor(x) + 1 if strict else grid.ceil(x)), high, grid)
+
+    def below(self, x: Q, strict: bool = False) -> Span | None:
+        low, high, grid = self.low, self.high, self.grid
+        if high is not None and (x > high or (x == high and not strict)):
+            return self
+        if low is not None and (x < low or (x == low and (strict or self.open_low))):
+            return None
+        if grid is None:
+            return Span(low, x, None, self.open_low, strict, self.blur)
+        return Span(low, grid.point(grid.ceil(x) - 1 if strict else grid.floor(x)), grid)
+
+    def between(self, low: Q | None, high: Q | None, strict: bool = False) -> Span | None:
+        part = self if low is None else self.above(low, strict)
+        return part if part is None or high is None else part.below(high, strict)
+
+    def meet(self, other: Span) -> Span | None:
+        """The points in both of two spans on one grid."""
+        part = self if other.low is None else self.above(other.low, other.open_low)
+        if part is not None and other.high is not None:
+            part = part.below(other.high, other.open_high)
+        return part.blurred(other.blur) if part is not None and other.blur else part
+
+    def join(self, right: Span) -> Span:
+        """This span and its neighbour on the right as one."""
+        return Span(
+            self.low, right.high, self.grid, self.open_low, right.open_high, max(self.blur, right.blur)
+        )
+
+    def blurred(self, blur: Q) -> Span:
+        return Span(self.low, self.high, self.grid, self.open_low, self.open_high, max(self.blur, blur))
+
+    def near(self, x: Q) -> list[Q]:
+        """The members on either side of x, or the end that it lies beyond."""
+        if self.low is not None and x <= self.low:
+            return [self.low]
+        if self.high is not None and x >= self.high:
+            return [self.high]
+        if self.grid is None:
+            return [x]
+        below, above = self.grid.floor(x), self.grid.ceil(x)
+        return (
+            [self.grid.point(below)] if below == above else [self.grid.point(below), self.grid.point(above)]
+        )
+
+    def inner(self) -> Q:
+        """A member, away from the ends if there is room."""
+        low, high = self.low, self.high
+        if low is not None and high is not None:
+            x = low if low == high else snap((low + high) / 2, (high - low) / 8)
+        elif low is not None:
+            x = low + abs(low) + ONE
+        else:
+            x = ZERO if high is None else high - abs(high) - ONE
+        return self.near(x)[0]
+
+
+LINE = Span(None, None)
+
+
+def overlay(left: Sequence[tuple[Span, A]], right: Sequence[tuple[Span, B]]) -> Iterator[tuple[Span, A, B]]:
+    """The common refinement of two ordered partitions of one span."""
+    i = j = 0
+    while i < len(left) and j < len(right):
+        (a, first), (b, second) = left[i], right[j]
+        if (common := a.meet(b)) is not None:
+            yield common, first, second
+        if a.high == b.high and a.open_high == b.open_high:
+            i, j = i + 1, j + 1
+        elif b.high is None or (
+            a.high is not None and (a.high < b.high or (a.high == b.high and a.open_high))
+        ):
+            i += 1
+        else:
+            j += 1

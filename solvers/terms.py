@@ -1,0 +1,191 @@
+"""The terms that formulas are made of, and the operations that make them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from flint import arb, arb_series, fmpq_poly
+
+from .errors import InputError
+from .forms import UNIT, Form, Term, Value
+from .growth import FLAT, Growth
+from .rationals import ONE, ZERO, Q, approximate
+
+MAX_TERMS = 200
+
+
+class _Applied(Term):
+    """A function of one formula."""
+
+    def __init__(self, name: str, argument: Form) -> None:
+        self.argument = argument
+        self.key = f"{name}({argument.key})"
+        self.smooth, self.rigorous = argument.smooth, argument.rigorous
+
+
+class Exp(_Applied):
+    def __init__(self, argument: Form) -> None:
+        super().__init__("exp", argument)
+
+    def at(self, x: Q) -> Value:
+        value = self.argument.at(x)
+        return ONE if value == 0 else arb(value).exp()
+
+    def over(self, x: arb) -> arb:
+        return _monotone(arb.exp, self.argument.over(x))
+
+    def series(self, x: arb_series) -> arb_series:
+        return self.argument.series(x).exp()
+
+    def growth(self, direction: int, start: Q | None) -> Growth:
+        if (line := as_line(self.argument)) is None:
+            return self.argument.growth(direction, start).exp(start)
+        return Growth((direction * approximate(line[1]), ZERO, ZERO), arb(line[0]).exp())
+
+
+class Log(_Applied):
+    def __init__(self, argument: Form) -> None:
+        super().__init__("log", argument)
+
+    def at(self, x: Q) -> Value:
+        value = self.argument.at(x)
+        return ZERO if value == 1 else arb(value).log()
+
+    def over(self, x: arb) -> arb:
+        return _monotone(arb.log, self.argument.over(x))
+
+    def series(self, x: arb_series) -> arb_series:
+        return self.argument.series(x).log()
+
+    def growth(self, direction: int, start: Q | None) -> Growth:
+        return self.argument.growth(direction, start).log(start)
+
+
+class Power(_Applied):
+    """For a fractional exponent, whoever makes the term has checked that the base is not negative."""
+
+    def __init__(self, argument: Form, exponent: Q) -> None:
+        super().__init__(f"power[{exponent}]", argument)
+        self.exponent = exponent
+
+    def at(self, x: Q) -> Value:
+        base, p, q = self.argument.at(x), int(self.exponent.p), int(self.exponent.q)
+        if isinstance(base, Q) and (base != 0 or p > 0) and max(abs(p), q) <= 1000:
+            root = base if q == 1 else Q(abs(base.p).root(q), base.q.root(q))
+            if root**q == base:
+                return root**p
+        return self._raise(arb(base))
+
+    def over(self, x: arb) -> arb:
+        return self._raise(self.argument.over(x))
+
+    def _raise(self, base: arb) -> arb:
+        if self.exponent.q == 1:
+            whole = int(self.exponent.p)
+            return _monotone(lambda b: b**whole, base) if not base.contains(0) else base**whole
+        at_zero = arb(0) if self.exponent > 0 else arb("nan")
+        return _monotone(lambda b: at_zero if b <= 0 else b ** arb(self.exponent), base)
+
+    def series(self, x: arb_series) -> arb_series:
+        base = self.argument.series(x)
+        if self.exponent.q == 1 and base[0] < 0:
+            return ((-base).log() * arb(self.exponent)).exp() * (1 if self.exponent.p % 2 == 0 else -1)
+        return (base.log() * arb(self.exponent)).exp()
+
+    def growth(self, direction: int, start: Q | None) -> Growth:
+        return self.argument.growth(direction, start).power(self.exponent)
+
+
+class Product(Term):
+    def __init__(self, first: Term, second: Term) -> None:
+        self.first, self.second = first, second
+        self.key = "(" + "*".join(sorted((first.key, second.key))) + ")"
+        self.smooth, self.rigorous = first.smooth and second.smooth, first.rigorous and second.rigorous
+
+    def at(self, x: Q) -> Value:
+        return self.first.at(x) * self.second.at(x)
+
+    def over(self, x: arb) -> arb:
+        return self.first.over(x) * self.second.over(x)
+
+    def series(self, x: arb_series) -> arb_series:
+        return self.first.series(x) * self.second.series(x)
+
+    def growth(self, direction: int, start: Q | None) -> Growth:
+        return self.first.growth(direction, start).times(self.second.growth(direction, start))
+
+
+class Constant(Term):
+    """An irrational number: the value of a formula at one point."""
+
+    def __init__(self, form: Form, x: Q) -> None:
+        self.form, self.x = form, x
+        self.key = f"({form.key})@{x}"
+        self.rigorous = form.rigorous
+
+    def at(self, x: Q) -> Value:
+        return self.form.at(self.x)
+
+    def over(self, x: arb) -> arb:
+        return arb(self.form.at(self.x))
+
+    def series(self, x: arb_series) -> arb_series:
+        return arb_series([self.form.at(self.x)], prec=x.prec)
+
+    def growth(self, direction: int, start: Q | None) -> Growth:
+        return Growth(FLAT, arb(self.form.at(self.x)))
+
+
+class Table(Term):
+    """A function known only by its values, each computed once."""
+
+    smooth = False
+
+    def __init__(self, key: str, value: Callable[[Q], Value], rigorous: bool = True) -> None:
+        self.key, self.rigorous = key, rigorous
+        self._value = value
+        self._known: dict[tuple[int, int], Value] = {}
+
+    def at(self, x: Q) -> Value:
+        place = int(x.p), int(x.q)
+        if place not in self._known:
+            self._known[place] = self._value(x)
+        return self._known[place]
+
+
+def frozen(form: Form, x: Q) -> Form:
+    """The constant formula with the value of `form` at x."""
+    return Form.of(Constant(form, x)) if form.terms else Form.constant(form.poly(x))
+
+
+def as_line(form: Form) -> tuple[Value, Value] | None:
+    """The intercept and slope of a formula that is a straight line."""
+    weights = [form.poly, *form.terms.values()]
+    if all(isinstance(term, Constant) for term in form.terms) and all(w.degree() <= 1 for w in weights):
+        return form.at(ZERO), form.at(ONE) - form.at(ZERO)
+    return None
+
+
+def multiply(left: Form, right: Form) -> Form:
+    if len(left.terms) * len(right.terms) > MAX_TERMS:
+        raise InputError(f"a product expands to more than {MAX_TERMS} terms; simplify the function")
+    result = left * right.poly + Form(fmpq_poly(), right.terms) * left.poly
+    for first, u in left.terms.items():
+        for second, v in right.terms.items():
+            result += Form.of(Product(first, second)) * (u * v)
+    return result
+
+
+def applied(term: Exp | Log | Power) -> Form:
+    """The term as a formula, marked as a constant if its argument is one."""
+    argument = term.argument
+    weights = [argument.poly, *argument.terms.values()]
+    if any(w.degree() > 0 for w in weights) or not all(isinstance(t, Constant) for t in argument.terms):
+        return Form.of(term)
+    value = term.at(ZERO)
+    return UNIT * value if isinstance(value, Q) else frozen(Form.of(term), ZERO)
+
+
+def _monotone(function: Callable[[arb], arb], x: arb) -> arb:
+    """Far tighter on a wide ball than the function applied to the ball itself."""
+    return function(x.lower()).union(function(x.upper())) if x.is_finite() else arb("nan")
