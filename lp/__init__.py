@@ -1,0 +1,1 @@
+"""Supports, facts and targets: poses the linear program and reads its answer."""

@@ -1,0 +1,65 @@
+"""How results show in a terminal, in a notebook and as a picture."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import singledispatch
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError
+from .numbers import short
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+_SHOWN_ROWS = 24
+
+
+@dataclass
+class Table:
+    """Named columns that print without importing pandas, which takes longer than most solves."""
+
+    columns: Mapping[str, Any]
+
+    def _rows(self, most: int | None) -> list[list[str]]:
+        length = len(next(iter(self.columns.values())))
+        cut = most is not None and length > most
+        shown = (
+            [*range(most // 2), None, *range(length - most // 2, length)] if most and cut else range(length)
+        )
+        return [
+            [_cell(column[i]) if i is not None else "..." for column in self.columns.values()] for i in shown
+        ]
+
+    def to_text(self, indent: str = "", most: int | None = _SHOWN_ROWS) -> str:
+        rows = [list(self.columns), *self._rows(most)]
+        widths = [max(map(len, column)) for column in zip(*rows)]
+        words = [len(column) and isinstance(column[0], str) for column in self.columns.values()]
+        lines = (
+            "  ".join(c.ljust(w) if left else c.rjust(w) for c, w, left in zip(row, widths, words))
+            for row in rows
+        )
+        return "\n".join((indent + line).rstrip() for line in lines)
+
+    def to_html(self) -> str:
+        head = "".join(f"<th>{escape(name)}</th>" for name in self.columns)
+        body = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in self._rows(_SHOWN_ROWS))
+        return f"<table><tr>{head}</tr>{''.join(f'<tr>{row}</tr>' for row in body)}</table>"
+
+    def to_frame(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(dict(self.columns))
+
+
+def _cell(value: Any) -> str:
+    return short(value) if isinstance(value, float) else "" if value is None else str(value)
+
+
+@singledispatch
+def draw(result: Any, ax: Axes | None = None, **options: Any) -> Axes:
+    """The plotting layer, which sits above this one, registers a picture for each kind of result."""
+    raise InputError(f"there is no picture of {type(result).__name__}")

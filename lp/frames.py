@@ -1,0 +1,33 @@
+"""Tables of results that know their own picture. This module imports pandas, so import it when needed."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+from pandas.plotting import PlotAccessor  # type: ignore[attr-defined]
+
+from .display import draw
+
+
+class Frame(pd.DataFrame):
+    """A DataFrame whose bare `plot()` draws the result. Anything derived from it is a plain DataFrame."""
+
+    @property
+    def plot(self) -> Any:
+        return _Plotter(self)
+
+
+class _Plotter(PlotAccessor):  # type: ignore[misc]
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        picture = vars(self._parent).get("_picture")
+        if picture is None or args or options.keys() - {"ax", "law"}:
+            return super().__call__(*args, **options)
+        return draw(picture, options.pop("ax", None), **options)
+
+
+def pictured(frame: pd.DataFrame, picture: object) -> Frame:
+    result = Frame(frame)
+    result.attrs = frame.attrs
+    vars(result)["_picture"] = picture
+    return result

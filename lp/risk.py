@@ -1,0 +1,121 @@
+"""A risk: a support, and what is known of the law on it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from .answer import Answer, read
+from .bounds import Bounds
+from .conflicts import explain
+from .curves import Envelope, solve_curve
+from .cvxpy_model import Model, to_cvxpy
+from .engine import Engine, NoLaw, Side
+from .errors import InputError
+from .facts import Fact, as_facts
+from .numbers import brief
+from .oracle import check_solver
+from .problem import Problem, window_of
+from .supports import Support
+from .targets import Expectation, Target, as_target
+from .what_if import what_if
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Risk:
+    """Every law on a support that fits some facts. It never changes; `given` makes a new one.
+
+    >>> risk = sb.Risk(sb.Lattice(0, 100), sb.moments(mean=20, sd=10), P(X > 50) <= 0.01)
+    >>> risk.bounds(sb.stop_loss(30))
+    0 <= stop_loss(30) <= 2.070707071  (proved, sharp)
+    """
+
+    __slots__ = ("_engines", "_facts", "_support")
+
+    def __init__(self, support: Support, *facts: Fact) -> None:
+        if not isinstance(support, Support):
+            raise InputError(
+                f"a Risk starts with a support such as Lattice(0, 100), but {brief(support)} was given"
+            )
+        self._support, self._facts = support, as_facts(facts)
+        self._engines: dict[str, Engine] = {}
+
+    @property
+    def support(self) -> Support:
+        return self._support
+
+    @property
+    def facts(self) -> tuple[Fact, ...]:
+        return self._facts
+
+    def given(self, *more_facts: Fact) -> Risk:
+        """The same risk with more facts."""
+        return self._with([*self.facts, *more_facts])
+
+    def _with(self, facts: Iterable[Fact]) -> Risk:
+        return Risk(self.support, *facts)
+
+    def bounds(self, target: Target, solver: str = "auto") -> Bounds:
+        """The narrowest range of the target, with the laws that reach it and a proof.
+
+        With `solver` "highs" or "cvxpy", that solver proposes each optimum and exact arithmetic finishes it.
+        """
+        target = as_target(target)
+        return read(Answer(self, target, solver, self._sides(target, solver)), self._engine(solver))
+
+    def curve(
+        self, make_target: Callable[[Any], Target], values: Iterable[Any], solver: str = "auto"
+    ) -> pd.DataFrame:
+        """The bounds of `make_target(value)` for each value: a table with `lower` and `upper` by value."""
+        return solve_curve(self, Envelope.unsolved(make_target, values), solver).to_frame()
+
+    def what_if(
+        self, target: Target, vary: Mapping[Any, Iterable[Any]] | None = None, /, **named: Iterable[Any]
+    ) -> pd.DataFrame:
+        """The bounds as one or two stated numbers vary, as in `what_if(target, sd=[8, 10, 12])`.
+
+        `vary` takes names that are not identifiers, as in the rows of `Bounds.sensitivity`, or facts.
+        """
+        return what_if(self, as_target(target), {**(vary or {}), **named})
+
+    def to_cvxpy(self, target: Target, sense: str = "max") -> Any:
+        """The `cvxpy.Problem` for one bound of an expectation, with standardised rows.
+
+        Its `masses` attribute is the variable, with one entry for each of its `points`.
+        """
+        if not isinstance(as_target(target), Expectation) or window_of(self.facts) is not None:
+            raise InputError(
+                "only an expectation under linear facts is one linear program; for a VaR, TVaR, variance, "
+                "condition or range of means, add your constraints with sb.convex and call bounds"
+            )
+        assert isinstance(target, Expectation)
+        problem = Problem(self.support, self.facts)
+        atoms = []
+        if not all(family.span.size for family in problem.families):
+            atoms = [
+                p for side in self._sides(target, "auto") if side.found.law for p in side.found.law._parts
+            ]
+        return to_cvxpy(Model(problem, atoms, target.function), sense)
+
+    def _engine(self, solver: str = "auto") -> Engine:
+        if check_solver(solver) not in self._engines:
+            try:
+                self._engines[solver] = Engine(self.support, self.facts, solver)
+            except NoLaw:
+                raise explain(self.support, self.facts) from None
+        return self._engines[solver]
+
+    def _sides(self, target: Target, solver: str = "auto") -> tuple[Side, Side]:
+        engine = self._engine(solver)
+        try:
+            return engine.side(target, -1), engine.side(target, 1)
+        except NoLaw:
+            raise explain(self.support, self.facts) from None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Risk, (self.support, *self.facts)
+
+    def __repr__(self) -> str:
+        return f"Risk({', '.join(map(repr, (self.support, *self.facts)))})"

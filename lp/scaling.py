@@ -1,0 +1,86 @@
+"""Standardised moments. Raw powers make floats fail, so the rows are recombined exactly before any is taken."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from flint import fmpq_mat, fmpq_poly
+
+from sharpbounds.solvers.rationals import TWO, log2, snap
+from sharpbounds.solvers.spans import Span
+
+from .constraints import Row
+from .numbers import Q
+
+
+class Scaling:
+    """The variable z = (X - centre) / scale, with the mean near 0 and the sd near 1 where they are known."""
+
+    def __init__(self, rows: Sequence[Row], span: Span) -> None:
+        self._size = len(rows)
+        self.ladder = _ladder(rows, equations_only=True)
+        rough = self.ladder if len(self.ladder) > 2 else _ladder(rows, equations_only=False)
+        known = _moments(rows, rough[:3])
+        self.centre = known[1] if len(known) > 1 else span.inner()
+        if len(known) > 2 and known[2] > known[1] ** 2:
+            variance = known[2] - known[1] ** 2
+            scale = TWO ** (log2(variance) // 2)
+            for _ in range(2):
+                scale = (scale + variance / scale) / 2
+            self.scale: Q = snap(scale, scale / 8)
+            self.centre = snap(self.centre, scale / 8)
+        else:
+            room = [abs(end - self.centre) for end in span.ends() if end != self.centre]
+            self.scale = min(room, default=abs(self.centre) or Q(2)) / 2
+        self._rows = rows
+
+    @property
+    def moments(self) -> list[Q]:
+        """The raw moments that the equations fix, from order 0."""
+        return _moments(self._rows, self.ladder)
+
+    def _power(self, k: int) -> list[Q]:
+        """The multiples of the rows that add up to z**k."""
+        weights = [Q(0)] * self._size
+        rest = (fmpq_poly([-self.centre, 1]) / self.scale) ** k
+        for degree, (index, poly) in reversed(list(enumerate(self.ladder[: k + 1]))):
+            weights[index] = rest[degree] / poly[degree]
+            rest -= poly * weights[index]
+        return weights
+
+    @cached_property
+    def transform(self) -> fmpq_mat:
+        """Replaces the rows that fix moments by the powers of z, and keeps the others."""
+        table = [[Q(int(i == j)) for j in range(self._size)] for i in range(self._size)]
+        for k, (index, _) in enumerate(self.ladder):
+            table[index] = self._power(k)
+        return fmpq_mat(table)
+
+    def cushion(self) -> list[Q]:
+        """Multipliers for 1 + z**k with the highest even k that is fixed, scaled to a mean of one."""
+        weights = self._power((len(self.ladder) - 1) // 2 * 2)
+        weights[0] += 1
+        mean = sum((weight * row.rhs for weight, row in zip(weights, self._rows)), Q(0))
+        return [weight / mean for weight in weights] if mean >= 1 else [Q(1)]
+
+
+def _ladder(rows: Sequence[Row], equations_only: bool) -> list[tuple[int, fmpq_poly]]:
+    """A row of each degree 0, 1, 2, ... for as long as there is one."""
+    by_degree: dict[int, tuple[int, fmpq_poly]] = {}
+    for i, row in enumerate(rows):
+        poly = row.function.poly
+        if poly is not None and row.band is None and (row.equality or not equations_only):
+            by_degree.setdefault(poly.degree(), (i, poly * row.sign))
+    ladder: list[tuple[int, fmpq_poly]] = []
+    while len(ladder) in by_degree:
+        ladder.append(by_degree[len(ladder)])
+    return ladder
+
+
+def _moments(rows: Sequence[Row], ladder: Sequence[tuple[int, fmpq_poly]]) -> list[Q]:
+    known: list[Q] = []
+    for degree, (index, poly) in enumerate(ladder):
+        lower = sum((poly[k] * known[k] for k in range(degree)), Q(0))
+        known.append((rows[index].rhs - lower) / poly[degree])
+    return known

@@ -1,0 +1,1 @@
+"""Actuarial models that stand on the linear program, each with its closed forms beside it."""
