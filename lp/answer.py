@@ -37,9 +37,7 @@ class Answer:
 
     def certificate(self) -> Certificate:
         if not all(side.rigorous for side in self.solved()):
-            raise InputError(
-                f"these bounds are not proved, so they have no certificate: {_why_unproved(self.risk)}"
-            )
+            raise InputError(f"these bounds are not proved, so they have no certificate: {_why_unproved(self.risk)}")
         return write_certificate(self.risk.support, self.risk.facts, self.target, self.solved())
 
     def worth(self) -> Worth:
@@ -94,9 +92,7 @@ def read(answer: Answer, engine: Engine) -> Bounds:
 
 def widening_notes(engine: Engine) -> list[str]:
     size = to_float(engine.oracle.problem.widening)
-    note = (
-        f"the facts missed what is possible by rounding error, so they were widened by {size:g} of their size"
-    )
+    note = f"the facts missed what is possible by rounding error, so they were widened by {size:g} of their size"
     return [note] if size else []
 
 
@@ -128,9 +124,7 @@ def _tidied(law: Mixture, side: Side, target: Target) -> Mixture:
     if any(part.mass < dust for part in parts) and (table := problem.contributions(parts)):
         sizes = [sum(map(abs, column), Q(0)) for column in zip(*table)]
         # A tiny mass far out can carry a whole moment.
-        parts = [
-            p for p, row in zip(parts, table) if any(abs(x) > dust * size for x, size in zip(row, sizes))
-        ]
+        parts = [p for p, row in zip(parts, table) if any(abs(x) > dust * size for x, size in zip(row, sizes))]
     if len(parts) == len(law._parts):
         return law
     total = sum((part.mass for part in parts), Q(0))
@@ -146,10 +140,7 @@ def _are_twins(first: Part, second: Part, side: Side) -> bool:
     if first.at == second.at:
         return True
     problem = side.problem
-    if (
-        problem.families[first.family].span.grid is not None
-        or second.at - first.at > _TWINS * problem.scaling.scale
-    ):
+    if problem.families[first.family].span.grid is not None or second.at - first.at > _TWINS * problem.scaling.scale:
         return False
     program = problem.program()
     return program.cell_of(first.family, first.at) is program.cell_of(first.family, second.at)

@@ -80,14 +80,10 @@ class Bounds:
         return self._source
 
     def _verdict(self) -> str:
-        return (
-            f"{'proved' if self.proved else 'not proved'}, {'sharp' if self.sharp else 'valid but not sharp'}"
-        )
+        return f"{'proved' if self.proved else 'not proved'}, {'sharp' if self.sharp else 'valid but not sharp'}"
 
     def _table(self) -> Table:
-        return Table(
-            {"target": [self.target], "lower": [self.lower], "upper": [self.upper], "": [self._verdict()]}
-        )
+        return Table({"target": [self.target], "lower": [self.lower], "upper": [self.upper], "": [self._verdict()]})
 
     def __repr__(self) -> str:
         head = f"{short(self.lower)} <= {self.target} <= {short(self.upper)}  ({self._verdict()})"
@@ -99,10 +95,6 @@ class Bounds:
             [
                 self._table().to_html(),
                 *(f"<p>Note: {escape(note)}</p>" for note in self.notes),
-                *(
-                    f"<details><summary>{name}</summary>{law._repr_html_()}</details>"
-                    for name, law in laws
-                    if law
-                ),
+                *(f"<details><summary>{name}</summary>{law._repr_html_()}</details>" for name, law in laws if law),
             ]
         )

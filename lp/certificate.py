@@ -74,14 +74,10 @@ class Certificate:
         return f"<Certificate, version {VERSION}>"
 
 
-def write_certificate(
-    support: Support, facts: Sequence[Fact], target: Target, sides: Sequence[Side]
-) -> Certificate:
+def write_certificate(support: Support, facts: Sequence[Fact], target: Target, sides: Sequence[Side]) -> Certificate:
     functions = [*target.functions(), *(f for fact in facts for f in fact.functions())]
     tables = {
-        opaque.name: [text(opaque.at(x)) for x in support.span.points()]
-        for f in functions
-        for opaque in opaques(f)
+        opaque.name: [text(opaque.at(x)) for x in support.span.points()] for f in functions for opaque in opaques(f)
     }
     problem = {
         "support": {"kind": type(support).__name__, **support.arguments()},
@@ -91,17 +87,19 @@ def write_certificate(
         "tables": tables,
     }
     lower, upper = (_side(side, direction) for side, direction in zip(sides, (-1, 1)))
-    return Certificate(
-        {"format": FORMAT, "version": VERSION, "problem": problem, "lower": lower, "upper": upper}
-    )
+    proof = {"problem": problem, "lower": lower, "upper": upper}
+    return Certificate({"format": FORMAT, "version": VERSION, "proofs": [proof]})
+
+
+def combined(certificates: Sequence[Certificate]) -> Certificate:
+    proofs = [proof for certificate in certificates for proof in certificate._content["proofs"]]
+    return Certificate({"format": FORMAT, "version": VERSION, "proofs": proofs})
 
 
 def _side(side: Side, direction: int) -> dict[str, Any]:
     found = side.found
     bound = direction * math.inf if found.bound is None else outward(found.bound, direction)
-    law = found.law and [
-        {"family": p.family, "at": text(p.at), "mass": text(p.mass)} for p in found.law._parts
-    ]
+    law = found.law and [{"family": p.family, "at": text(p.at), "mass": text(p.mass)} for p in found.law._parts]
     cases = [] if found.bound is None else [_case(case) for case in side.cases]
     return {"bound": bound if math.isfinite(bound) else text(None, direction), "law": law, "cases": cases}
 

@@ -56,9 +56,7 @@ def explain(support: Support, facts: Sequence[Fact]) -> InconsistentFacts:
     keys = next((subset for subset, _ in zip(smaller, range(_MAX_TRIALS)) if conflict(subset)), keys)
     if not keys:
         return InconsistentFacts(f"no law fits {support}")
-    return InconsistentFacts(
-        f"no law fits these facts. {_reason(support, facts, keys)}", keeping(facts, keys)
-    )
+    return InconsistentFacts(f"no law fits these facts. {_reason(support, facts, keys)}", keeping(facts, keys))
 
 
 def _reason(support: Support, facts: Sequence[Fact], keys: list[Key]) -> str:

@@ -16,7 +16,7 @@ from sharpbounds.solvers.sweep import Piece, Sweep
 from .answer import limit, widening_notes
 from .bounds import Bounds
 from .display import Table
-from .engine import Engine, NoLaw
+from .engine import Engine
 from .errors import InputError
 from .families import Atoms
 from .functions import Event
@@ -90,10 +90,7 @@ def solve_curve(risk: Risk, curve: Envelope, solver: str = "auto") -> Envelope:
     plain = len(linear) == len(targets) and engine.window is None and type(engine.oracle) is Oracle
     for direction, column in ((-1, curve.lower), (1, curve.upper)):
         for turn, row in enumerate(np.flatnonzero(np.isnan(column))):
-            try:
-                side = engine.side(targets[row], direction, restart=not turn) if plain else None
-            except NoLaw:
-                side = None
+            side = risk._side(targets[row], direction, solver, restart=not turn) if plain else None
             if side is not None and side.found.tight:
                 column[row], curve.proved = limit(side, direction), curve.proved and side.rigorous
             else:
@@ -116,11 +113,7 @@ def sweep_of(engine: Engine) -> Sweep | None:
     if engine.solver != "auto" or engine.window is not None or type(oracle) is not Oracle:
         return None
     base, problem = oracle.any_law().solution, oracle.problem
-    if (
-        base is None
-        or not all(isinstance(family, Atoms) for family in problem.families)
-        or not Sweep.applies(base)
-    ):
+    if base is None or not all(isinstance(family, Atoms) for family in problem.families) or not Sweep.applies(base):
         return None
     return Sweep(base, problem.scaling.transform, problem.scaling.cushion())
 
@@ -147,9 +140,7 @@ def _index(sweep: Sweep, x: Q) -> float:
 def limited(values: Any, what: str) -> list[Any]:
     if isinstance(values, str) or is_number(values) or not isinstance(values, Iterable):
         raise InputError(f"{what} must be a list, but {brief(values)} was given")
-    items = list(
-        islice(values.tolist() if getattr(values, "dtype", None) == np.float64 else values, MAX_VALUES + 1)
-    )  # type: ignore[attr-defined]
+    items = list(islice(values.tolist() if getattr(values, "dtype", None) == np.float64 else values, MAX_VALUES + 1))  # type: ignore[attr-defined]
     if len(items) > MAX_VALUES:
         raise InputError(f"{what} may number at most {MAX_VALUES:,}; use a larger step")
     return items

@@ -14,7 +14,6 @@ from sharpbounds.solvers.program import Infeasible
 
 from .errors import InputError, SolverError
 from .facts import Convex, Shape
-from .families import Atoms
 from .functions import ONE, Function
 from .mixtures import Mixture, Part
 from .numbers import Floats, Q, brief, exact, to_float
@@ -43,18 +42,14 @@ class Model:
         finite = len(plain.families) == 1 and plain.families[0].span.size is not None
         if builders and not finite:
             raise InputError("convex needs a finite support; use a Lattice with two ends, or Points")
-        self.problem = (
-            plain if finite else Problem(problem.support, problem.facts, problem.window, problem.widening)
-        )
+        self.problem = plain if finite else Problem(problem.support, problem.facts, problem.window, problem.widening)
         program = self.problem.program(cost)
         if finite:
             require_tabulable(plain.families[0].span)
             self._points = [cell.span.points() for cell in program.cells]
         else:
             self._points = [
-                distinct(
-                    sorted(xs + [a.at for a in atoms if a.family == cell.family and cell.span.covers(a.at)])
-                )
+                distinct(sorted(xs + [a.at for a in atoms if a.family == cell.family and cell.span.covers(a.at)]))
                 for cell, xs in zip(program.cells, sample(program))
             ]
         self.places = [(cell.family, x) for cell, xs in zip(program.cells, self._points) for x in xs]
@@ -109,9 +104,7 @@ class ConvexOracle(Oracle):
         self._cost = cp.Parameter(len(self._model.points))
         self._cvxpy = cp.Problem(cp.Minimize(self._cost @ self._model.masses), self._model.constraints)
         if not self._cvxpy.is_dcp():
-            raise InputError(
-                "the constraints from convex are not convex by CVXPY's rules (DCP); restate them"
-            )
+            raise InputError("the constraints from convex are not convex by CVXPY's rules (DCP); restate them")
         self._first = self.minimize(ONE)
 
     def restart(self) -> None:
@@ -131,8 +124,7 @@ class ConvexOracle(Oracle):
         status = cvx.run(self._cvxpy)
         if status.startswith("infeasible"):
             raise Infeasible([])
-        if status != "optimal":
-            raise SolverError(f"CVXPY ended with status {status!r}; rescale or loosen the convex constraints")
+        _require_optimal(status)
         masses = self._model.masses.value
         masses = np.where(masses > _DUST, masses, 0.0)
         masses /= masses.sum()
@@ -144,12 +136,20 @@ class ConvexOracle(Oracle):
         return Optimum(value, value, [Q(0)], law, lambda: (law, True))
 
 
+def solve_model(problem: Any) -> None:
+    """Solve a CVXPY problem that is known to have an optimum."""
+    _require_optimal(cvx.run(problem))
+
+
+def _require_optimal(status: str) -> None:
+    if status != "optimal":
+        raise SolverError(f"CVXPY ended with status {status!r}; rescale the problem or loosen its constraints")
+
+
 def _user_constraints(built: Any) -> list[Any]:
     import cvxpy as cp
 
     constraints = list(built) if isinstance(built, list | tuple) else [built]
     if not all(isinstance(constraint, cp.Constraint) for constraint in constraints):
-        raise InputError(
-            f"build(points, masses) must return CVXPY constraints, but it returned {brief(built)}"
-        )
+        raise InputError(f"build(points, masses) must return CVXPY constraints, but it returned {brief(built)}")
     return constraints

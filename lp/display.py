@@ -9,7 +9,6 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
-from .numbers import short
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,23 +23,20 @@ class Table:
 
     columns: Mapping[str, Any]
 
-    def _rows(self, most: int | None) -> list[list[str]]:
+    def _rows(self, most: int | None, digits: int = 10) -> list[list[str]]:
         length = len(next(iter(self.columns.values())))
         cut = most is not None and length > most
-        shown = (
-            [*range(most // 2), None, *range(length - most // 2, length)] if most and cut else range(length)
-        )
+        shown = [*range(most // 2), None, *range(length - most // 2, length)] if most and cut else range(length)
         return [
-            [_cell(column[i]) if i is not None else "..." for column in self.columns.values()] for i in shown
+            [_cell(column[i], digits) if i is not None else "..." for column in self.columns.values()] for i in shown
         ]
 
-    def to_text(self, indent: str = "", most: int | None = _SHOWN_ROWS) -> str:
-        rows = [list(self.columns), *self._rows(most)]
+    def to_text(self, indent: str = "", most: int | None = _SHOWN_ROWS, digits: int = 10) -> str:
+        rows = [list(self.columns), *self._rows(most, digits)]
         widths = [max(map(len, column)) for column in zip(*rows)]
         words = [len(column) and isinstance(column[0], str) for column in self.columns.values()]
         lines = (
-            "  ".join(c.ljust(w) if left else c.rjust(w) for c, w, left in zip(row, widths, words))
-            for row in rows
+            "  ".join(c.ljust(w) if left else c.rjust(w) for c, w, left in zip(row, widths, words)) for row in rows
         )
         return "\n".join((indent + line).rstrip() for line in lines)
 
@@ -55,11 +51,20 @@ class Table:
         return pd.DataFrame(dict(self.columns))
 
 
-def _cell(value: Any) -> str:
-    return short(value) if isinstance(value, float) else "" if value is None else str(value)
+def _cell(value: Any, digits: int) -> str:
+    return f"{value + 0.0:.{digits}g}" if isinstance(value, float) else "" if value is None else str(value)
 
 
 @singledispatch
-def draw(result: Any, ax: Axes | None = None, **options: Any) -> Axes:
+def pictures(result: Any, ax: Axes, **options: Any) -> None:
     """The plotting layer, which sits above this one, registers a picture for each kind of result."""
     raise InputError(f"there is no picture of {type(result).__name__}")
+
+
+def draw(result: Any, ax: Axes | None, **options: Any) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(7, 4.2), layout="constrained")[1]
+    pictures(result, ax, **options)
+    return ax

@@ -159,9 +159,7 @@ class _MeanSearch:
         case = self._solve((low, high))
         if case.found is None:
             return Node(low, high, None, case, None)
-        node = Node(
-            low, high, None if case.found.bound is None else -self.direction * case.found.bound, case, None
-        )
+        node = Node(low, high, None if case.found.bound is None else -self.direction * case.found.bound, case, None)
         goal = self._goal()
         if low == high or (node.bound is not None and goal is not None and node.bound >= goal):
             return node

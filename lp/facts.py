@@ -182,9 +182,7 @@ def as_facts(values: Sequence[Any]) -> tuple[Fact, ...]:
     facts = [fact for value in values for fact in (value if isinstance(value, list | tuple) else [value])]
     for fact in facts:
         if not isinstance(fact, Fact):
-            raise InputError(
-                f"expected a fact such as E(X) == 2 or P(X > 5) <= 0.1, but {brief(fact)} was given"
-            )
+            raise InputError(f"expected a fact such as E(X) == 2 or P(X > 5) <= 0.1, but {brief(fact)} was given")
     return tuple(facts)
 
 

@@ -123,6 +123,4 @@ def mirror_half(span: Span, centre: Q) -> Span | None:
     if upper is not None and isinstance(span.grid, Listed):
         points = [x for x in upper.points() if span.holds(2 * centre - x)]
         return Span(points[0], points[-1], Listed(points)) if points else None
-    return (
-        upper if upper is not None and upper.low is not None and span.holds(2 * centre - upper.low) else None
-    )
+    return upper if upper is not None and upper.low is not None and span.holds(2 * centre - upper.low) else None

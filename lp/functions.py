@@ -33,9 +33,7 @@ class Function:
         self.size: int = size
         self.depth: int = depth + 1
         if size > MAX_NODES or depth >= MAX_DEPTH:
-            raise InputError(
-                f"a function may have {MAX_NODES:,} operations nested {MAX_DEPTH} deep; simplify this one"
-            )
+            raise InputError(f"a function may have {MAX_NODES:,} operations nested {MAX_DEPTH} deep; simplify this one")
         self.poly: fmpq_poly | None = _polynomial(self) if polynomial else None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -244,10 +242,7 @@ def whole_power(base: fmpq_poly, exponent: int) -> fmpq_poly:
 
 
 def checked(poly: fmpq_poly) -> fmpq_poly:
-    if (
-        poly.degree() > MAX_DEGREE
-        or max(poly.numer().height_bits(), poly.denom().bit_length()) > 64 * MAX_BITS
-    ):
+    if poly.degree() > MAX_DEGREE or max(poly.numer().height_bits(), poly.denom().bit_length()) > 64 * MAX_BITS:
         raise _too_large()
     return poly
 
@@ -311,9 +306,7 @@ def _evaluate(f: Function, x: Floats) -> Floats:
     if f.op == "function":
         return np.array([to_float(f.value.at(exact(point))) for point in x.flat]).reshape(x.shape)
     values = [_evaluate(arg, x) for arg in f.args]
-    return np.asarray(
-        reduce(_NUMPY[f.op], values) if len(values) > 1 else _NUMPY[f.op](values[0]), dtype=float
-    )
+    return np.asarray(reduce(_NUMPY[f.op], values) if len(values) > 1 else _NUMPY[f.op](values[0]), dtype=float)
 
 
 _COMPARISON, _UNARY, _ATOM = 0, 5, 7

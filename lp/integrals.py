@@ -32,17 +32,13 @@ def running_total(form: Form, span: Span, direction: int) -> Form:
     with precision():
         totals = list(accumulate(form.at(x) for x in points))
     first, grid = span.grid.floor(start), span.grid
-    return Form.of(
-        Table(f"sum({form.key})@{start},{direction}", lambda x: totals[abs(grid.floor(x) - first)])
-    )
+    return Form.of(Table(f"sum({form.key})@{start},{direction}", lambda x: totals[abs(grid.floor(x) - first)]))
 
 
 def _summed(poly: fmpq_poly, step: Q) -> fmpq_poly:
     """The polynomial S with S(x) - S(x - step) = poly(x), by Faulhaber's formula."""
     shift = fmpq_poly([1, 1 / step])
-    parts = (
-        fmpq_poly.bernoulli_poly(k + 1)(shift) * (c * step**k / (k + 1)) for k, c in enumerate(poly.coeffs())
-    )
+    parts = (fmpq_poly.bernoulli_poly(k + 1)(shift) * (c * step**k / (k + 1)) for k, c in enumerate(poly.coeffs()))
     return sum(parts, fmpq_poly())
 
 
@@ -107,9 +103,7 @@ class _Mean(Term):
         except (ValueError, ZeroDivisionError):
             return self.quotient.series(x)
         coefficients = [wide[k] / (k + 1) for k in range(x.prec)]
-        return (
-            arb_series(coefficients, prec=x.prec) if coefficients[-1].is_finite() else self.quotient.series(x)
-        )
+        return arb_series(coefficients, prec=x.prec) if coefficients[-1].is_finite() else self.quotient.series(x)
 
     def growth(self, direction: int, start: Q | None) -> Growth:
         return self.quotient.growth(direction, start)
@@ -122,8 +116,6 @@ def _quadrature(form: Form, start: Q) -> Term:
         def along(share: float) -> float:
             return to_float(form.near(start + (x - start) * exact(share)))
 
-        return exact(
-            quad(along, 0, 1, epsabs=0, epsrel=1e-12, full_output=True)[0], "an average of a function"
-        )
+        return exact(quad(along, 0, 1, epsabs=0, epsrel=1e-12, full_output=True)[0], "an average of a function")
 
     return Table(f"mean({form.key})@{start}", mean, rigorous=False)

@@ -103,9 +103,7 @@ class Discrete(Law):
         xs = floats(given[0], "the points")
         ps = np.full(len(xs), 1 / max(len(xs), 1)) if masses is None else floats(given[1], "the masses")
         if len(xs) != len(ps) or not len(xs):
-            raise InputError(
-                f"a law needs one mass for each point, but has {len(xs)} points and {len(ps)} masses"
-            )
+            raise InputError(f"a law needs one mass for each point, but has {len(xs)} points and {len(ps)} masses")
         if ps.min() < 0:
             raise InputError(f"the mass at {short(xs[ps.argmin()])} is negative: {short(ps.min())}")
         if abs(ps.sum() - 1) > 1e-9:

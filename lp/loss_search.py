@@ -100,11 +100,7 @@ class _LowerTVaR(_Lower):
     def _from(self, start: Q, by_mean: bool, opening: Optimum) -> Found:
         span = self.oracle.problem.support.span
         stop = self.best.value
-        stop = (
-            span.near(stop)[-1]
-            if span.grid is not None
-            else snap(stop + abs(stop) / 64, abs(stop) / 128 or Q(1))
-        )
+        stop = span.near(stop)[-1] if span.grid is not None else snap(stop + abs(stop) / 64, abs(stop) / 128 or Q(1))
         nodes = cover(start, stop, self._node, self.goal) if start < stop else []
         ceiling = [self.best.value, nodes[-1].high if nodes else start, *([opening.bound] if by_mean else [])]
         bound = least([*ceiling, *(node.bound for node in nodes)])
@@ -146,10 +142,7 @@ class _LowerTVaR(_Lower):
             most_share = min(self._slack(ends[1], lowered[1], low, 1, drop) / drop, Q(1))
             if least_share <= most_share:
                 share = least_share if least_share == most_share else middle(least_share, most_share)
-                programs = [
-                    self.oracle.problem.program(self.target.minorant(t, low, high, share))
-                    for t in (low, high)
-                ]
+                programs = [self.oracle.problem.program(self.target.minorant(t, low, high, share)) for t in (low, high)]
                 if all(program.admits(y) for program, y in zip(programs, lowered)):
                     return Node(low, high, min(map(programs[0].value, lowered)), (share, lowered), None)
         return Node(low, high, bound - drop, (Q(0), [_lowered(end, drop) for end in ends]), None)
@@ -175,14 +168,10 @@ class _LowerTVaR(_Lower):
         room, share = [Q(0), Q(1)], self.share
         for _ in range(3):
             ends = [
-                self.oracle.minimize(
-                    self.target.minorant(t, low, high, share), self.goal(), self.precision, near
-                )
+                self.oracle.minimize(self.target.minorant(t, low, high, share), self.goal(), self.precision, near)
                 for t, near in zip((low, high), probes)
             ]
-            node = Node(
-                low, high, least([end.bound for end in ends]), (share, [e.multipliers for e in ends]), None
-            )
+            node = Node(low, high, least([end.bound for end in ends]), (share, [e.multipliers for e in ends]), None)
             if all(end.reaches(self.goal()) for end in ends):
                 self.share = share
                 break

@@ -99,11 +99,7 @@ class TVaR(LeastLoss):
 
     def opening(self, start: Q, bound: Q, by_mean: bool) -> Claim:
         """Settles every t below `start`: by the minorant with w = 1, or since the loss still falls there."""
-        return (
-            Claim((X - start) / (1 - self.level) + start, bound)
-            if by_mean
-            else Claim(X >= start, 1 - self.level)
-        )
+        return Claim((X - start) / (1 - self.level) + start, bound) if by_mean else Claim(X >= start, 1 - self.level)
 
     def floors(self, bound: Q, hints: Sequence[Q]) -> list[Claim]:
         """The hints are by_mean, t0, share, t1, share, t2, ... Beyond the bound, the loss is at least t."""
@@ -200,6 +196,4 @@ def exponential_premium(a: Number, retention: Number = 0) -> Target:
     aversion = exact(a, "the risk aversion a")
     if aversion < 0:
         raise InputError(f"the risk aversion a cannot be negative, but {text(aversion)} was given")
-    return (
-        ExponentialPremium(aversion, exact(retention, "the retention")) if aversion else stop_loss(retention)
-    )
+    return ExponentialPremium(aversion, exact(retention, "the retention")) if aversion else stop_loss(retention)

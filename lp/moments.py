@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 from flint import arb
 
 from sharpbounds.solvers.rationals import edge
@@ -90,9 +91,7 @@ class Moments(_Named):
                 first, last = self.stated[name]
                 below = None if first is None else min(first * unit for unit in units)
                 above = None if last is None else max(last * unit for unit in units)
-                result.append(
-                    Constraint(_central(low, _ORDERS[name]), below, above, units[0] + abs(below or 0))
-                )
+                result.append(Constraint(_central(low, _ORDERS[name]), below, above, units[0] + abs(below or 0)))
         return result
 
     def without(self, name: str) -> Fact | None:
@@ -185,6 +184,10 @@ def moments_of(data: Iterable[Number], order: int, weights: Iterable[Number] | N
     raw_moments([3, 41/3])
     """
     order = whole(order, "the order", 1, MAX_ORDER)
+    if weights is None and (scaled := _as_integers(data)) is not None:
+        integers, unit = scaled
+        sums = (Q(int((integers**k).sum()), len(integers)) * unit**k for k in range(1, order + 1))
+        return raw_moments(list(sums))
     values = _exact_items(data, "the data")
     terms = [Q(1)] * len(values) if weights is None else _exact_items(weights, "the weights")
     if len(terms) != len(values):
@@ -214,6 +217,19 @@ def _power_of(numerator: int, denominator: int, order: int) -> Function:
     """Shared, so that a what-if sweep sees at a glance that its rows have not changed."""
     base = X - Q(numerator, denominator) if numerator else X
     return base**order if order > 1 else base
+
+
+def _as_integers(data: Any) -> tuple[Any, Q] | None:
+    """An array of short decimals as whole numbers of some unit, which add up far faster than fractions."""
+    if getattr(data, "dtype", None) != np.float64 or np.ndim(data) != 1 or not len(data):
+        return None
+    values = np.asarray(data)
+    for places in range(12):
+        if not np.abs(values).max() < 10.0 ** (15 - places):
+            break
+        if np.array_equal((whole_numbers := np.rint(values * 10.0**places)) / 10.0**places, values):
+            return whole_numbers.astype(np.int64).astype(object), Q(1, 10**places)
+    return None
 
 
 def _exact_items(values: Any, what: str) -> list[Q]:

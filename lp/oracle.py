@@ -34,9 +34,7 @@ class Optimum:
     bound: Q | None  # proved by the multipliers; None is minus infinity
     multipliers: list[Q]
     limit: Mixture  # the limit of those laws, less any mass that escapes to infinity
-    realise: Callable[
-        [], tuple[Mixture | None, bool]
-    ]  # a law that comes close, and whether it attains the value
+    realise: Callable[[], tuple[Mixture | None, bool]]  # a law that comes close, and whether it attains the value
     solution: Solution | None = None
 
     def reaches(self, goal: Q, strict: bool = False) -> bool:
@@ -104,9 +102,7 @@ class Oracle:
             found, attained = realise(solution)
             return None if found is None else mixture(found), attained
 
-        return Optimum(
-            solution.value, solution.bound, solution.multipliers, mixture(solution), real, solution
-        )
+        return Optimum(solution.value, solution.bound, solution.multipliers, mixture(solution), real, solution)
 
 
 def check_solver(solver: object) -> str:

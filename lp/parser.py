@@ -20,7 +20,7 @@ from .limits import MAX_NODES, MAX_TEXT
 from .numbers import MAX_BITS, Q, brief, exact
 from .targets import Target
 
-_CALLS: dict[str, Callable[..., Any]] = {
+CALLS: dict[str, Callable[..., Any]] = {
     call.__name__: call
     for call in (
         *(targets.E, targets.P, targets.stop_loss, targets.layer, targets.exceedance),
@@ -70,7 +70,7 @@ _TYPOGRAPHY = str.maketrans(
 )
 
 
-def parse(words: str, calls: Mapping[str, Callable[..., Any]] = _CALLS) -> Any:
+def parse(words: str, calls: Mapping[str, Callable[..., Any]] = CALLS) -> Any:
     """The value of an expression in numbers, X and the given functions."""
     if not isinstance(words, str):
         raise InputError(f"expected text, but {brief(words)} was given")
@@ -102,19 +102,21 @@ def parse_number(words: str, what: str = "a number") -> Q | float:
 
 
 def parse_target(words: str, more: Mapping[str, Callable[..., Any]] | None = None) -> Target:
-    return targets.as_target(parse(words, {**_CALLS, **(more or {})}))
+    return targets.as_target(parse(words, {**CALLS, **(more or {})}))
 
 
 def parse_fact(words: str, more: Mapping[str, Callable[..., Any]] | None = None) -> Fact:
-    value = parse(words, {**_CALLS, **(more or {})})
+    value = parse(words, {**CALLS, **(more or {})})
     return facts.as_facts([[value]])[0]
 
 
 def target_maker(words: str) -> Callable[[Any], Target]:
     """From the name of a target with one argument, or a target with `t` in it."""
-    if words.strip() in _CALLS:
-        words = f"{words.strip()}(t)"
-    return lambda value: targets.as_target(parse(words, {**_CALLS, "t": _Value(value)}))
+    if words.strip() in CALLS:
+        make = CALLS[words.strip()]
+        parse_target(f"{words.strip()}(0.5)")  # says why, if it is not a target with one argument
+        return make
+    return lambda t: parse_target(words, {"t": _Value(t)})
 
 
 class _Value:
@@ -148,11 +150,7 @@ class _Reader:
             case ast.Name(id=name) if name in _NAMES:
                 return _NAMES[name]
             case ast.Name(id=name):
-                hint = (
-                    f"call it, as in {name}(...)"
-                    if name in self.calls
-                    else nearest(name, [*_NAMES, *self.calls])
-                )
+                hint = f"call it, as in {name}(...)" if name in self.calls else nearest(name, [*_NAMES, *self.calls])
                 raise InputError(f"{name!r} is not a number or X; {hint}")
             case ast.Tuple(elts=items) | ast.List(elts=items):
                 return [self.read(item) for item in items]
@@ -182,9 +180,7 @@ class _Reader:
         return value
 
     def _apply(self, op: ast.AST, *values: Any) -> Any:
-        if type(op) not in _OPERATORS or not all(
-            isinstance(v, Q | float | Function | Target) for v in values
-        ):
+        if type(op) not in _OPERATORS or not all(isinstance(v, Q | float | Function | Target) for v in values):
             raise InputError("an operator is used on something that does not take it")
         numbers = all(isinstance(value, Q) for value in values)
         if numbers and isinstance(op, ast.Pow):

@@ -38,9 +38,7 @@ def pieces(f: Function, span: Span, x: Form = VARIABLE) -> Pieces:
         return reduce(lambda left, right: _combined(f.op, left, right), parts)
     except _Undefined as error:
         where = short(x.poly(error.span.inner()))
-        raise InputError(
-            f"{f!r} is infinite or undefined at X = {where}; leave it out of the support"
-        ) from None
+        raise InputError(f"{f!r} is infinite or undefined at X = {where}; leave it out of the support") from None
 
 
 def require_tabulable(span: Span) -> None:
@@ -114,9 +112,7 @@ def _binary(op: str, span: Span, a: Form, b: Form) -> Pieces:
 def _signs(form: Form, span: Span) -> list[tuple[Span, int]]:
     if form.terms and not form.smooth:
         if span.size is None:
-            raise InputError(
-                "on an infinite support, put comparisons and branches inside the Python function"
-            )
+            raise InputError("on an infinite support, put comparisons and branches inside the Python function")
         values = [(x, form.near(x)) for x in span.points()]
         return [(Span(x, x, span.grid), (value > 0) - (value < 0)) for x, value in values]
     return split(form, span)

@@ -70,8 +70,7 @@ class Problem:
                 continue
             parts = self._pieces(family, f if row.sign > 0 else -f)
             cells = [
-                (span, rows if form.is_zero() else [*rows, (i, form)])
-                for span, rows, form in overlay(cells, parts)
+                (span, rows if form.is_zero() else [*rows, (i, form)]) for span, rows, form in overlay(cells, parts)
             ]
         return cells
 
@@ -120,9 +119,7 @@ class Problem:
             kept = []
             for span, rows in cells:
                 form = Cell(index, span, rows).reduced(multipliers)
-                parts = (
-                    [span] if form.terms or span.blur else [p for p, side in split(form, span) if side <= 0]
-                )
+                parts = [span] if form.terms or span.blur else [p for p, side in split(form, span) if side <= 0]
                 changed |= parts != [span]
                 kept += [(part, rows) for part in parts]
             self._cells[index] = kept
@@ -136,9 +133,7 @@ class Problem:
         """What each part adds to each row; None if one is not in the program."""
         program = self.program()
         columns = [program.find(part.family, part.at) for part in parts]
-        found = [
-            [entry * part.mass for entry in c.vector] for c, part in zip(columns, parts) if c is not None
-        ]
+        found = [[entry * part.mass for entry in c.vector] for c, part in zip(columns, parts) if c is not None]
         return found if len(found) == len(parts) else None
 
 

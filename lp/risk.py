@@ -36,9 +36,7 @@ class Risk:
 
     def __init__(self, support: Support, *facts: Fact) -> None:
         if not isinstance(support, Support):
-            raise InputError(
-                f"a Risk starts with a support such as Lattice(0, 100), but {brief(support)} was given"
-            )
+            raise InputError(f"a Risk starts with a support such as Lattice(0, 100), but {brief(support)} was given")
         self._support, self._facts = support, as_facts(facts)
         self._engines: dict[str, Engine] = {}
 
@@ -65,9 +63,7 @@ class Risk:
         target = as_target(target)
         return read(Answer(self, target, solver, self._sides(target, solver)), self._engine(solver))
 
-    def curve(
-        self, make_target: Callable[[Any], Target], values: Iterable[Any], solver: str = "auto"
-    ) -> pd.DataFrame:
+    def curve(self, make_target: Callable[[Any], Target], values: Iterable[Any], solver: str = "auto") -> pd.DataFrame:
         """The bounds of `make_target(value)` for each value: a table with `lower` and `upper` by value."""
         return solve_curve(self, Envelope.unsolved(make_target, values), solver).to_frame()
 
@@ -78,7 +74,9 @@ class Risk:
 
         `vary` takes names that are not identifiers, as in the rows of `Bounds.sensitivity`, or facts.
         """
-        return what_if(self, as_target(target), {**(vary or {}), **named})
+        varied = {**(vary or {}), **named}
+        frame = what_if(self, as_target(target), varied).to_frame()
+        return frame.set_index(list(frame.columns[: len(varied)]))
 
     def to_cvxpy(self, target: Target, sense: str = "max") -> Any:
         """The `cvxpy.Problem` for one bound of an expectation, with standardised rows.
@@ -94,9 +92,7 @@ class Risk:
         problem = Problem(self.support, self.facts)
         atoms = []
         if not all(family.span.size for family in problem.families):
-            atoms = [
-                p for side in self._sides(target, "auto") if side.found.law for p in side.found.law._parts
-            ]
+            atoms = [p for side in self._sides(target, "auto") if side.found.law for p in side.found.law._parts]
         return to_cvxpy(Model(problem, atoms, target.function), sense)
 
     def _engine(self, solver: str = "auto") -> Engine:
@@ -107,12 +103,14 @@ class Risk:
                 raise explain(self.support, self.facts) from None
         return self._engines[solver]
 
-    def _sides(self, target: Target, solver: str = "auto") -> tuple[Side, Side]:
-        engine = self._engine(solver)
+    def _side(self, target: Target, direction: int, solver: str = "auto", restart: bool = True) -> Side:
         try:
-            return engine.side(target, -1), engine.side(target, 1)
+            return self._engine(solver).side(target, direction, restart)
         except NoLaw:
             raise explain(self.support, self.facts) from None
+
+    def _sides(self, target: Target, solver: str = "auto") -> tuple[Side, Side]:
+        return self._side(target, -1, solver), self._side(target, 1, solver)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Risk, (self.support, *self.facts)

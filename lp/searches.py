@@ -77,9 +77,7 @@ def _conditional(target: Conditional, oracle: Oracle, direction: int) -> Found:
     best = oracle.minimize(-target.given)
     law, _ = best.realise()
     if law is None or not law._expect(target.given):
-        error = NoChance(
-            f"{target!r} is undefined: no law that fits the facts gives {target.given!r} any probability"
-        )
+        error = NoChance(f"{target!r} is undefined: no law that fits the facts gives {target.given!r} any probability")
         error.multipliers = best.multipliers
         raise error
     found = witnessed(Found(None), best)

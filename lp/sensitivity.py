@@ -57,9 +57,7 @@ def worth(risk: Risk, target: Target, solver: str, sides: Sequence[Side]) -> Wor
             down, up, kink = _Slopes(risk, target, solver, key, direction, side.found.bound).both()
             bound = limit(side, direction)
             row[name] = (down + up) / 2 if not kink else down if math.isnan(up) else up
-            row[f"{name}_binds"] = (
-                abs(down) > 0 or abs(up) > 0 or not math.isclose(without, bound, rel_tol=1e-7)
-            )
+            row[f"{name}_binds"] = abs(down) > 0 or abs(up) > 0 or not math.isclose(without, bound, rel_tol=1e-7)
             row |= {
                 f"{name}_kink": kink,
                 f"{name}_down": down if kink else row[name],
@@ -78,9 +76,7 @@ def _without(risk: Risk, rest: Sequence[Fact], target: Target, solver: str, dire
 
 
 class _Slopes:
-    def __init__(
-        self, risk: Risk, target: Target, solver: str, key: Key, direction: int, bound: Q | None
-    ) -> None:
+    def __init__(self, risk: Risk, target: Target, solver: str, key: Key, direction: int, bound: Q | None) -> None:
         self.risk, self.target, self.solver, self.key = risk, target, solver, key
         self.direction, self.bound = direction, bound
         engine = risk._engine(solver)
@@ -99,19 +95,14 @@ class _Slopes:
         size = to_float(abs(self.bound))
         linear = 30 * to_float(step / self.unit) * size
         down, up = self._quotients(step)
-        for _ in range(
-            6
-        ):  # a step that leaves the possible on both sides, or moves the bound far, is too long
+        for _ in range(6):  # a step that leaves the possible on both sides, or moves the bound far, is too long
             changes = [abs(slope) * to_float(step) for slope in (down, up) if not math.isnan(slope)]
             if changes and (not size or max(changes) <= linear):
                 break
             longer, step = (down, up), step / 32
             down, up = self._quotients(step)
             if any(abs(new) > 16 * abs(old) > 0 for new, old in zip((down, up), longer)):
-                down, up = (
-                    new * math.inf if abs(new) > 16 * abs(old) else new
-                    for new, old in zip((down, up), longer)
-                )
+                down, up = (new * math.inf if abs(new) > 16 * abs(old) else new for new, old in zip((down, up), longer))
                 break
         if math.isnan(down) or math.isnan(up) or math.isinf(down) or math.isinf(up):
             return down, up, not (math.isnan(down) and math.isnan(up))
@@ -126,9 +117,7 @@ class _Slopes:
 
     def _quotients(self, step: Q) -> tuple[float, float]:
         down, up = (self._quotient(way * step) for way in (-1, 1))
-        return (0.0 if abs(down) <= self._noise(step) else down), (
-            0.0 if abs(up) <= self._noise(step) else up
-        )
+        return (0.0 if abs(down) <= self._noise(step) else down), (0.0 if abs(up) <= self._noise(step) else up)
 
     def _quotient(self, step: Q) -> float:
         assert self.bound is not None and self.limits is not None
@@ -137,17 +126,11 @@ class _Slopes:
         facts = list(self.risk.facts)
         try:
             facts[index] = facts[index].restated(name, (low, high))
-            engine = Engine(
-                self.risk.support, facts, self.solver, widenings=[self.widening] if self.widening else []
-            )
+            engine = Engine(self.risk.support, facts, self.solver, widenings=[self.widening] if self.widening else [])
             moved = engine.side(self.target, self.direction).found.bound
         except (NoLaw, InputError):  # such as a negative variance, or a mode off the lattice
             return math.nan
-        return (
-            self.direction * math.inf * to_float(step)
-            if moved is None
-            else to_float((moved - self.bound) / step)
-        )
+        return self.direction * math.inf * to_float(step) if moved is None else to_float((moved - self.bound) / step)
 
 
 def _accuracy(engine: Engine, target: Target) -> Q:

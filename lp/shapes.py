@@ -29,14 +29,10 @@ def shaped(support: Support, facts: Sequence[Fact]) -> tuple[list[Family], list[
     if not all(isinstance(family, Atoms) for family in families) or (banded and centre is not None):
         raise InputError(f"{type(support).__name__} does not take this fact about shape; leave it out")
     if mode is not None and not span.holds(mode):
-        raise InputError(
-            f"the mode {short(mode)} is not a point of the support {support}; choose one that is"
-        )
+        raise InputError(f"the mode {short(mode)} is not a point of the support {support}; choose one that is")
     if centre is None:
         assert mode is not None
-        result: list[Family] = [
-            Atoms(Span(mode, mode, span.grid), f.band) for f in families if f.span.holds(mode)
-        ]
+        result: list[Family] = [Atoms(Span(mode, mode, span.grid), f.band) for f in families if f.span.holds(mode)]
         sides = [(span.below(mode, strict=True), -1), (span.above(mode, strict=True), 1)]
         runs = [Runs(side, Atoms(side), direction) for side, direction in sides if side is not None]
         return result + runs, [_no_lower(mode, run.start) for run in runs if span.grid is not None]

@@ -49,9 +49,7 @@ class Support(ABC):
         return f"{type(self).__name__}({', '.join(self.arguments().values())})"
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Support) and type(self) is type(other) and self.arguments() == other.arguments()
-        )
+        return isinstance(other, Support) and type(self) is type(other) and self.arguments() == other.arguments()
 
     def __hash__(self) -> int:
         return hash(repr(self))
@@ -140,9 +138,7 @@ def ends(first: Any, last: Any) -> tuple[Q | None, Q | None]:
     low = exact_or_infinite(first, -1, "the lower end of the support")
     high = exact_or_infinite(last, 1, "the upper end of the support")
     if low is not None and high is not None and low > high:
-        raise InputError(
-            f"the support is reversed: {short(low)} is above {short(high)}; put the lower end first"
-        )
+        raise InputError(f"the support is reversed: {short(low)} is above {short(high)}; put the lower end first")
     if any(x is not None and abs(x) > MAX_MAGNITUDE for x in (low, high)):
         raise InputError("an end of the support is beyond 1e100; change the unit, or use inf")
     return low, high

@@ -243,9 +243,7 @@ def layer(attachment: Number, limit: Number) -> Expectation:
     """
     width = exact_or_infinite(limit, 1, "the limit")
     if width is not None and width < 0:
-        raise InputError(
-            f"the limit is the layer's width and cannot be negative, but {text(width)} was given"
-        )
+        raise InputError(f"the limit is the layer's width and cannot be negative, but {text(width)} was given")
     return Layer(exact(attachment, "the attachment"), width)
 
 

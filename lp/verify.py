@@ -30,13 +30,12 @@ _FIT = Q(1, 10**30)  # how closely a law must fit, where its atoms or a function
 
 def verify(content: dict[str, Any]) -> str:
     try:
-        return _Checker(content["problem"]).claim(content["lower"], content["upper"])
+        _require(bool(content["proofs"]), "the certificate holds no proof")
+        return "\n\n".join(_Checker(p["problem"]).claim(p["lower"], p["upper"]) for p in content["proofs"])
     except InputError:
         raise
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-        raise InputError(
-            f"the certificate is malformed ({type(error).__name__}: {brief(str(error))})"
-        ) from None
+        raise InputError(f"the certificate is malformed ({type(error).__name__}: {brief(str(error))})") from None
 
 
 class _Checker:
@@ -84,9 +83,7 @@ class _Checker:
         proved = [direction * bound for bound in bounds if bound is not None]
         _require(bool(proved), f"nothing proves the {name} bound")
         bound = outward(direction * max(proved), direction)
-        _require(
-            float(side["bound"]) == bound, f"the {name} bound that is proved is {bound!r}, not the one stated"
-        )
+        _require(float(side["bound"]) == bound, f"the {name} bound that is proved is {bound!r}, not the one stated")
         if side["law"] is None:
             return bound, math.inf
         reached = to_float(self._law(side["law"], window, name))
@@ -130,9 +127,7 @@ class _Checker:
         parts = [Part(part["family"], _number(part["at"]), _number(part["mass"])) for part in written]
         problem = Problem(self.support, self.facts, window, self.widening)
         table = problem.contributions(parts)
-        _require(
-            bool(table) and all(part.mass > 0 for part in parts), f"the {name} law is not one on the support"
-        )
+        _require(bool(table) and all(part.mass > 0 for part in parts), f"the {name} law is not one on the support")
         if window is not None:
             mean = problem.mixture(parts)._expect(X)
             _require(window[0] - _FIT <= mean <= window[1] + _FIT, f"the {name} law does not fit the mean")
@@ -164,9 +159,7 @@ def _covers(windows: list[Any], whole: Window | None) -> bool:
     if whole is None:
         return windows == [None]
     edges = [whole[0], *(high for _, high in windows)]
-    return edges[-1] == whole[1] and all(
-        low == edge and low <= high for (low, high), edge in zip(windows, edges)
-    )
+    return edges[-1] == whole[1] and all(low == edge and low <= high for (low, high), edge in zip(windows, edges))
 
 
 def _require(condition: bool, failure: str) -> None:

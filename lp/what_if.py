@@ -12,23 +12,21 @@ import numpy as np
 from .conflicts import Key
 from .constraints import Range, rows_of
 from .curves import SWEEP_FROM, cost_of, limited, limits_of, sweep_of
+from .display import Table
 from .engine import Engine, NoLaw
 from .errors import InconsistentFacts, InputError, nearest
 from .facts import Fact, Shape, as_range
 from .limits import MAX_VALUES
-from .numbers import Floats, Q
+from .numbers import Floats, Q, to_float
 from .sensitivity import labels_of
 from .targets import Expectation, Target
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from .risk import Risk
 
 
-def what_if(risk: Risk, target: Target, vary: Mapping[Any, Iterable[Any]]) -> pd.DataFrame:
-    import pandas as pd
-
+def what_if(risk: Risk, target: Target, vary: Mapping[Any, Iterable[Any]]) -> Table:
+    """A column for each name, then `lower`, `upper` and whether the facts are `consistent`."""
     if len(vary) not in (1, 2):
         raise InputError(f"what_if varies one or two stated numbers; {nearest('', labels_of(risk.facts))}")
     names = [repr(name) if isinstance(name, Fact) else str(name) for name in vary]
@@ -42,22 +40,15 @@ def what_if(risk: Risk, target: Target, vary: Mapping[Any, Iterable[Any]]) -> pd
     for row in np.flatnonzero(np.isnan(lower + upper)):
         scenario = risk._with(scenarios[row])
         try:
-            scenario._engines["auto"] = Engine(
-                risk.support, scenario.facts, "auto"
-            )  # so that none is explained
+            scenario._engines["auto"] = Engine(risk.support, scenario.facts, "auto")  # so that none is explained
             lower[row], upper[row] = bounds = scenario.bounds(target)
             proved, sharp = proved and bounds.proved, sharp and bounds.sharp
         except (NoLaw, InconsistentFacts):
             lower[row] = upper[row] = np.nan
-    index = (
-        pd.MultiIndex.from_product(axes, names=names)
-        if len(axes) > 1
-        else pd.Index(axes[0], name=names[0], tupleize_cols=False)
-    )
-    flags = {name: False for name, holds in (("proved", proved), ("sharp", sharp)) if not holds}
-    return pd.DataFrame(
-        {"lower": lower, "upper": upper, "consistent": ~np.isnan(lower), **flags}, index=index
-    )
+    plain = [[to_float(value) if isinstance(value, Q) else value for value in axis] for axis in axes]
+    columns = {name: [row[i] for row in product(*plain)] for i, name in enumerate(names)}
+    flags = {name: [False] * len(lower) for name, holds in (("proved", proved), ("sharp", sharp)) if not holds}
+    return Table({**columns, "lower": lower, "upper": upper, "consistent": ~np.isnan(lower), **flags})
 
 
 def _key(facts: Sequence[Fact], name: str) -> Key:
@@ -70,9 +61,7 @@ def _key(facts: Sequence[Fact], name: str) -> Key:
 def _scenario(facts: Sequence[Fact], keys: Sequence[Key], values: Sequence[Any]) -> list[Fact]:
     changed = list(facts)
     for (index, name), value in zip(keys, values):
-        changed[index] = changed[index].restated(
-            name, _limits(changed[index].statements()[name], value, name)
-        )
+        changed[index] = changed[index].restated(name, _limits(changed[index].statements()[name], value, name))
     return changed
 
 
@@ -102,8 +91,7 @@ def _swept(risk: Risk, target: Target, scenarios: Sequence[Sequence[Fact]]) -> t
             continue
         new = [rows[0], *(row for fact in facts for c in fact.constraints(None) for row in rows_of(c, Q(0)))]
         if len(new) == len(rows) and all(
-            a.function is b.function and a.sign == b.sign and a.equality == b.equality
-            for a, b in zip(new, rows)
+            a.function is b.function and a.sign == b.sign and a.equality == b.equality for a, b in zip(new, rows)
         ):
             taken.append(number)
             sides.append(sweep.standardised([row.rhs for row in new]))

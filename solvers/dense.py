@@ -38,9 +38,7 @@ def recombined(program: Program, transform: fmpq_mat) -> Program:
     for cell in program.cells:
         forms = dict(cell.rows)
         rows = [sum((forms[j] * w for j, w in row if j in forms), NOTHING) for row in table]
-        cells.append(
-            Cell(cell.family, cell.span, [r for r in enumerate(rows) if not r[1].is_zero()], cell.cost)
-        )
+        cells.append(Cell(cell.family, cell.span, [r for r in enumerate(rows) if not r[1].is_zero()], cell.cost))
     rhs = (transform * fmpq_mat(len(table), 1, program.rhs)).entries()
     return Program(cells, rhs, program.inequalities, program.centre, program.scale)
 

@@ -47,11 +47,7 @@ def solve(
         if not simplex.optimise([*pool, *program.fixed]) or _runs_away(program, simplex):
             return _solution(program, simplex, None)
         value, duals = simplex.value(), simplex.multipliers()
-        if (
-            value == last
-            and program.admits(flat := [value] + [ZERO] * (len(duals) - 1))
-            and not program.extra
-        ):
+        if value == last and program.admits(flat := [value] + [ZERO] * (len(duals) - 1)) and not program.extra:
             return _solution(program, simplex, flat)  # a degenerate basis would only creep towards this
         slack, allowance = (ZERO, ZERO) if exact else allowed(value)
         proof = _cushioned(program, duals, allowance, shorten=value != last)
@@ -60,14 +56,8 @@ def solve(
             if not settled:
                 break
             plain = program.rational and max(y.height_bits() for y in duals) < _PLAIN_BITS
-            return _solution(
-                program, simplex, duals if allowance and plain and program.admits(duals) else proof
-            )
-        shape = (
-            outline(program, simplex.basis, simplex.masses, proof, [x for _, x in dips])
-            if turn >= wait
-            else None
-        )
+            return _solution(program, simplex, duals if allowance and plain and program.admits(duals) else proof)
+        shape = outline(program, simplex.basis, simplex.masses, proof, [x for _, x in dips]) if turn >= wait else None
         if shape is not None:
             leap = _leap(program, shape, allowed(value)[0] if goal is None else max(slack, allowance / 16))
             if leap is not None and leap.value() < value:
@@ -84,11 +74,7 @@ def _started(
 ) -> tuple[Simplex, list[Column]]:
     """A feasible basis, and other columns worth a look."""
     if isinstance(start, Solution):
-        shape = (
-            outline(start.program, start.basis, start.masses, start.multipliers)
-            if any(start.multipliers)
-            else None
-        )
+        shape = outline(start.program, start.basis, start.masses, start.multipliers) if any(start.multipliers) else None
         shape = shape and carried(shape, start.program, program)
         if shape is not None and (leap := _leap(program, shape, allowed(start.value)[0])) is not None:
             return leap, []
@@ -182,9 +168,7 @@ def _next_pool(program: Program, simplex: Simplex, dips: Dips, kept: list[Column
         span = cell.span
         pool += [program.column(cell, y) for y in _ladder(program, span, x)]
         inside = sorted(
-            (c.at, mass)
-            for c, mass in held
-            if c.family == cell.family and abs(c.side) < RAY and span.covers(c.at)
+            (c.at, mass) for c, mass in held if c.family == cell.family and abs(c.side) < RAY and span.covers(c.at)
         )
         for (a, p), (b, q) in pairwise(inside):
             if a < x < b and p + q:
@@ -201,9 +185,7 @@ def _next_pool(program: Program, simplex: Simplex, dips: Dips, kept: list[Column
 def _ladder(program: Program, span: Span, x: Q) -> list[Q]:
     """Points on the way to a far dip. It is deep only because powers are large there, and holds little mass."""
     distance = (x - program.centre) / program.scale
-    rungs = [
-        program.centre + sign(distance) * program.scale * 2**k for k in _RUNGS if 2 ** (k + 1) < abs(distance)
-    ]
+    rungs = [program.centre + sign(distance) * program.scale * 2**k for k in _RUNGS if 2 ** (k + 1) < abs(distance)]
     return [span.near(y)[0] for y in rungs if span.covers(y)] if abs(distance) > 32 else []
 
 

@@ -76,6 +76,4 @@ def _ratio(small: Order, large: Order, start: Q | None) -> arb:
 
 
 def _too_wild() -> InputError:
-    return InputError(
-        "cannot tell how fast a function grows on an unbounded support; give the support an end"
-    )
+    return InputError("cannot tell how fast a function grows on an unbounded support; give the support an end")

@@ -240,9 +240,7 @@ def _optimise(
             allowance = max(allowance, _FIRST_ALLOWANCE)
             for i in range(m):
                 proof[i] = (max(y[i], 0.0) if inequality[i] else y[i]) - allowance * abs(value) * cushion[i]
-            depth, where, owner = _price(
-                cell_ends, rows, ends, costs, 0.0 if searching else sign, proof, unit, scratch
-            )
+            depth, where, owner = _price(cell_ends, rows, ends, costs, 0.0 if searching else sign, proof, unit, scratch)
             if depth == 0:
                 bound, size = 0.0, 0.0
                 for i in range(m):
@@ -257,9 +255,7 @@ def _optimise(
                 reduced -= proof[i] * column[i]
             for j in range(m):
                 reduced = 0.0 if places[j, 0] == _REAL and places[j, 1] == where else reduced
-            if (
-                reduced > 0.75 * depth
-            ):  # the dip is mostly rounding error, which only a wider allowance covers
+            if reduced > 0.75 * depth:  # the dip is mostly rounding error, which only a wider allowance covers
                 if allowance >= _LAST_ALLOWANCE:
                     return np.nan
                 allowance *= 16

@@ -57,9 +57,7 @@ def outline(
             and (32 * (column.at - other.at) <= program.scale or any(other.at < x < column.at for x in dips))
         ):
             atoms.pop()
-            result.sliding.append(
-                (cell.family, (mass * column.at + share * other.at) / (mass + share), mass + share)
-            )
+            result.sliding.append((cell.family, (mass * column.at + share * other.at) / (mass + share), mass + share))
         elif column.at in cell.span.ends() or not mass:
             result.pinned.append(column)
         else:
@@ -78,11 +76,7 @@ def carried(shape: Outline, old: Program, new: Program) -> Outline | None:
             for cell, x in after
             if cell.family == column.family and moving and min(moving, key=lambda c: abs(c.at - x)) is column
         ]
-        if (
-            len(options) > 1
-            and options[0][1] == options[-1][1]
-            and (real := new.find(column.family, options[0][1]))
-        ):
+        if len(options) > 1 and options[0][1] == options[-1][1] and (real := new.find(column.family, options[0][1])):
             pinned.append(real if not column.side else new.find(column.family, real.at, column.side) or real)
         elif options:
             place = min(options, key=lambda option: option[0].reduced(shape.duals).near(option[1]))
@@ -104,9 +98,7 @@ def guess(program: Program, shape: Outline, accuracy: Q) -> list[Column]:
         return []
     points = [snap(x, program.scale / 2**40) for _, x, _ in shape.sliding]
     with precision():
-        masses = [
-            arb(mass / cell.rows[0][1].near(x)) for cell, x, (*_, mass) in zip(cells, points, shape.sliding)
-        ]
+        masses = [arb(mass / cell.rows[0][1].near(x)) for cell, x, (*_, mass) in zip(cells, points, shape.sliding)]
         duals = [arb(y) for y in shape.duals]
         last = None
         for _ in range(_MAX_STEPS):
@@ -126,9 +118,7 @@ def guess(program: Program, shape: Outline, accuracy: Q) -> list[Column]:
                 break
     columns = list(shape.pinned)
     for rank, (cell, x) in enumerate(zip(cells, points)):
-        pair = (
-            cell.span.near(x) if cell.span.grid else [cell.span.near(x + way * radius)[0] for way in (-1, 1)]
-        )
+        pair = cell.span.near(x) if cell.span.grid else [cell.span.near(x + way * radius)[0] for way in (-1, 1)]
         columns += [program.column(cell, y) for y in (cell.span.near(x)[:1] if rank < singles else pair)]
     return columns
 
@@ -153,9 +143,7 @@ def _step(
         system[size + count + j][size + count + j] = -curvatures[j] / masses[j]
     rhs = arb_mat(size + width, 1, [*program.rhs, *(column[-1] for column in columns)])
     solution = arb_mat(system).solve(rhs, algorithm="approx").entries()
-    if not all(value.is_finite() for value in solution) or not all(
-        mass > 0 for mass in solution[size : size + count]
-    ):
+    if not all(value.is_finite() for value in solution) or not all(mass > 0 for mass in solution[size : size + count]):
         raise ValueError
     duals, masses, shifts = solution[:size], solution[size : size + count], solution[size + count :]
     moves = [approximate(shift / mass, 64) for shift, mass in zip(shifts, masses)]

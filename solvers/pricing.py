@@ -59,10 +59,7 @@ def _polynomial(poly: fmpq_poly, span: Span) -> list[Q] | None:
     elif curved:
         found += [x for x in _dips(poly, span, _turning_points(poly, span)) if x not in found]
     for direction in (-1, 1):
-        if (
-            span.end(direction) is None
-            and poly.leading_coefficient() * direction ** max(poly.degree(), 0) < 0
-        ):
+        if span.end(direction) is None and poly.leading_coefficient() * direction ** max(poly.degree(), 0) < 0:
             found.append(_far_point(poly, span, direction))
     return None if curved and span.grid is None and not found else found
 
@@ -80,9 +77,7 @@ def _rough_turning_points(poly: fmpq_poly, span: Span) -> list[Q]:
         return []
     companion = np.eye(len(row), k=-1)
     companion[0] = row
-    return [
-        origin + Q(*x.real.as_integer_ratio()) for x in np.linalg.eigvals(companion).tolist() if not x.imag
-    ]
+    return [origin + Q(*x.real.as_integer_ratio()) for x in np.linalg.eigvals(companion).tolist() if not x.imag]
 
 
 def _scanned(poly: fmpq_poly, low: Q, step: Q, size: int) -> list[Q]:
@@ -90,9 +85,7 @@ def _scanned(poly: fmpq_poly, low: Q, step: Q, size: int) -> list[Q]:
     values = list(map(poly(fmpq_poly([low, step])).numer(), range(size)))
     dips = [i for i, value in enumerate(values) if value < 0]
     return [
-        low + step * i
-        for i in dips
-        if values[i] <= values[max(i - 1, 0)] and values[i] <= values[min(i + 1, size - 1)]
+        low + step * i for i in dips if values[i] <= values[max(i - 1, 0)] and values[i] <= values[min(i + 1, size - 1)]
     ]
 
 
@@ -125,9 +118,7 @@ def _shortened(poly: fmpq_poly, x: Q, depth: Q, span: Span) -> Q:
 
 
 def _far_point(poly: fmpq_poly, span: Span, direction: int) -> Q:
-    reach = max(
-        [abs(x) for x in span.ends() if x] or [span.grid.step if isinstance(span.grid, Even) else Q(1)]
-    )
+    reach = max([abs(x) for x in span.ends() if x] or [span.grid.step if isinstance(span.grid, Even) else Q(1)])
     while True:
         reach *= 4
         inner, outer = span.near(direction * reach)[0], span.near(direction * 4 * reach)[0]
@@ -199,9 +190,7 @@ def _sampled(form: Form, span: Span) -> list[Q]:
     steps = {Q(i, _SAMPLES) for i in range(_SAMPLES + 1)}
     # A very wide span is a cut tail, which needs geometric steps from both ends and from zero.
     ladder = [(8 + i % 8) * TWO ** -(i // 8 + 4) for i in range(8 * 48)]
-    steps.update(
-        origin + way * step for origin in (ZERO, Q(1), -low / width) for way in (-1, 1) for step in ladder
-    )
+    steps.update(origin + way * step for origin in (ZERO, Q(1), -low / width) for way in (-1, 1) for step in ladder)
     points = sorted(x for step in steps if 0 <= step <= 1 for x in span.near(low + width * step))
     values = [form.near(x) for x in points]
     dips = [i for i in range(len(points)) if values[i] <= min(values[max(i - 1, 0) : i + 2])]

@@ -132,8 +132,7 @@ class Program:
         """The columns that pricing does not look for: slacks, rays and extras."""
         size = len(self.rhs)
         slacks = [
-            Column(SLACK, Q(i), 0, [-ONE if j == i else ZERO for j in range(size)], ZERO)
-            for i in self.inequalities
+            Column(SLACK, Q(i), 0, [-ONE if j == i else ZERO for j in range(size)], ZERO) for i in self.inequalities
         ]
         rays = [
             _ray(cell, direction, size)

@@ -109,8 +109,7 @@ def outward(value: Q, direction: int) -> float:
     if result == -direction * math.inf:
         return -direction * sys.float_info.max
     while math.isfinite(result) and (
-        direction * (Q(*result.as_integer_ratio()) - value) < 0
-        or direction * (decimal_of(result) - value) < 0
+        direction * (Q(*result.as_integer_ratio()) - value) < 0 or direction * (decimal_of(result) - value) < 0
     ):
         result = math.nextafter(result, direction * math.inf)
     return result + 0.0

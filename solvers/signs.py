@@ -65,17 +65,12 @@ def nonnegative(poly: fmpq_poly, span: Span) -> bool:
     chain = [odd.numer(), odd.numer().derivative()]
     while chain[-1].degree() > 0:
         above, below = chain[-2:]
-        remainder = (
-            above * -(abs(below.leading_coefficient()) ** (above.degree() - below.degree() + 1)) % below
-        )
+        remainder = above * -(abs(below.leading_coefficient()) ** (above.degree() - below.degree() + 1)) % below
         chain.append(remainder // remainder.content())
     changes = []
     for direction in (-1, 1):
         end = span.end(direction)
-        values = [
-            p.leading_coefficient() * direction ** (p.degree() % 2) if end is None else p(end).p
-            for p in chain
-        ]
+        values = [p.leading_coefficient() * direction ** (p.degree() % 2) if end is None else p(end).p for p in chain]
         signs = [value > 0 for value in values if value]
         changes.append(sum(a != b for a, b in pairwise(signs)))
     return changes[0] - changes[1] == (span.high is not None and odd(span.high) == 0)

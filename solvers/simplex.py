@@ -118,9 +118,7 @@ def _inverse(columns: Sequence[Column], size: int) -> fmpq_mat | None:
 
 def _units(rhs: Sequence[Q], columns: Sequence[Column]) -> list[Column]:
     """An artificial column for each row, in that row's units, so that the shortfall has none."""
-    sizes = [
-        abs(b) or max((abs(c.vector[i]) for c in columns), default=ZERO) or ONE for i, b in enumerate(rhs)
-    ]
+    sizes = [abs(b) or max((abs(c.vector[i]) for c in columns), default=ZERO) or ONE for i, b in enumerate(rhs)]
     return [
         Column(ARTIFICIAL, ZERO, 0, [size if j == i else ZERO for j in range(len(rhs))], ZERO)
         for i, size in enumerate(sizes)

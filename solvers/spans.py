@@ -140,9 +140,7 @@ class Span:
 
     def join(self, right: Span) -> Span:
         """This span and its neighbour on the right as one."""
-        return Span(
-            self.low, right.high, self.grid, self.open_low, right.open_high, max(self.blur, right.blur)
-        )
+        return Span(self.low, right.high, self.grid, self.open_low, right.open_high, max(self.blur, right.blur))
 
     def blurred(self, blur: Q) -> Span:
         return Span(self.low, self.high, self.grid, self.open_low, self.open_high, max(self.blur, blur))
@@ -156,9 +154,7 @@ class Span:
         if self.grid is None:
             return [x]
         below, above = self.grid.floor(x), self.grid.ceil(x)
-        return (
-            [self.grid.point(below)] if below == above else [self.grid.point(below), self.grid.point(above)]
-        )
+        return [self.grid.point(below)] if below == above else [self.grid.point(below), self.grid.point(above)]
 
     def inner(self) -> Q:
         """A member, away from the ends if there is room."""
@@ -184,9 +180,7 @@ def overlay(left: Sequence[tuple[Span, A]], right: Sequence[tuple[Span, B]]) -> 
             yield common, first, second
         if a.high == b.high and a.open_high == b.open_high:
             i, j = i + 1, j + 1
-        elif b.high is None or (
-            a.high is not None and (a.high < b.high or (a.high == b.high and a.open_high))
-        ):
+        elif b.high is None or (a.high is not None and (a.high < b.high or (a.high == b.high and a.open_high))):
             i += 1
         else:
             j += 1

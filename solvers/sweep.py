@@ -52,9 +52,7 @@ class Sweep:
             and len(program.rhs) <= _MAX_ROWS
             and isinstance(grid, Even)
             and all(cell.family == 0 and cell.rows[0][1].poly == 1 for cell in program.cells)
-            and all(
-                abs(x - program.centre) < _MAX_INDEX * grid.step for c in program.cells for x in c.span.ends()
-            )
+            and all(abs(x - program.centre) < _MAX_INDEX * grid.step for c in program.cells for x in c.span.ends())
         )
 
     def _indices(self, span: Span) -> tuple[float, float]:
@@ -98,10 +96,7 @@ class Sweep:
         model = self._cell_ends, rows, self._inequality, self._cushion, self._unit
         problems = starts, table[:, :2].copy(), table[:, 2:].copy()
         lower, upper = (
-            sign
-            * kernel.run(
-                *model, *problems, sign, sign * limit, sides, self._basis, self._places, len(rhs) > 1
-            )
+            sign * kernel.run(*model, *problems, sign, sign * limit, sides, self._basis, self._places, len(rhs) > 1)
             for sign, limit in zip((1.0, -1.0), limits)
         )
         return np.maximum(lower, limits[0]) + 0.0, np.minimum(upper, limits[1]) + 0.0

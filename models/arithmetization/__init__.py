@@ -1,0 +1,1 @@
+"""Putting a law on a lattice (Courtois & Denuit; Vilar; Gerber)."""

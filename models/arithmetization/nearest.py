@@ -1,0 +1,94 @@
+"""Vilar's goal programme: the nearest local moments that give no negative mass."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sharpbounds.lp.cvxpy_model import solve_model
+from sharpbounds.lp.errors import InputError
+from sharpbounds.lp.numbers import Floats, Number, to_float
+
+from .blocks import Arithmetized
+from .matching import Matching
+
+_MAX_MOMENTS = 8  # beyond this, floats cannot tell the stages apart
+_LIGHTEST = 1e-7  # a smaller cost would be lost in the solver's tolerance
+
+
+def nearest_moments(
+    law: Any, span: Number, *, moments: int = 1, stop: Number | None = None, per_block: bool = False
+) -> Arithmetized:
+    """Keep the mass of each block, then make the error of each local moment in turn as small as possible.
+
+    `deviations` holds those errors, about each block's left end, summed in absolute value over the blocks.
+    By default only the masses on the lattice must be non-negative, so an admissible matching is left as it
+    is, and ties go to the solution whose errors lie in the lowest blocks. With `per_block`, each block's
+    own weights must be non-negative.
+
+    >>> sb.arithmetize.nearest_moments([0.5], 1, moments=2).deviations
+    (0.0, 0.25)
+    """
+    matching = Matching(law, span, stop, moments)
+    n = matching.steps
+    if n > _MAX_MOMENTS:
+        raise InputError(f"nearest_moments keeps at most {_MAX_MOMENTS} moments, but {n} were asked for")
+    if (matching.weights if per_block else matching.masses).min() >= 0:
+        return matching.result(matching.masses, (0.0,) * n)
+    powers = np.vander(np.arange(n + 1.0), increasing=True).T
+    # The mean can always be kept, by dispersal, so only the higher moments may err.
+    effects = np.linalg.inv(powers)[:, 2:]
+    errors = _least_errors(matching, effects, per_block)
+    weights = matching.weights + effects @ errors
+    masses = matching.summed(weights)
+    masses = np.where(masses > 1e-12 * matching.sizes, masses, 0.0)
+    masses *= matching.masses.sum() / masses.sum()
+    deviations = np.abs(errors).sum(axis=1) * to_float(matching.span) ** np.arange(2, n + 1)
+    return matching.result(masses, (0.0, *deviations.tolist()))
+
+
+def _least_errors(matching: Matching, effects: Floats, per_block: bool) -> Floats:
+    """The error of each higher moment in each block, with the span as the unit.
+
+    Each error is scaled by its block's mass, so that the far tail is solved as well as the body. A stage
+    is held at its optimum by complementary slackness, which unlike a bound on its cost keeps the model sparse.
+    """
+    import cvxpy as cp
+    from scipy import sparse
+
+    n, held = matching.steps, np.flatnonzero(matching.block_masses > 0)
+    mass = matching.block_masses[held]
+    point, moment, block = (axis.ravel() for axis in np.indices((n + 1, n - 1, len(held))))
+    if per_block:
+        rows, sizes = block * (n + 1) + point, np.repeat(mass, n + 1)
+        slack = matching.weights[:, held].T.ravel() / sizes
+    else:
+        used, rows = np.unique(held[block] * n + point, return_inverse=True)
+        sizes = matching.sizes[used]
+        slack = matching.masses[used] / sizes
+    change = sparse.csr_array((effects[point, moment] * mass[block] / sizes[rows], (rows, moment * len(held) + block)))
+    matrix = sparse.hstack([change, -change], format="csc")  # the parts above and below zero
+    stage = np.tile(np.repeat(np.arange(n - 1), len(held)), 2)
+    weight = np.tile(np.ones(len(held)) if per_block else np.maximum(mass / mass.max(), _LIGHTEST), 2 * (n - 1))
+    ties = [] if per_block else [weight * np.tile(np.sqrt(np.arange(1.0, len(held) + 1)), 2 * (n - 1))]
+
+    free, tight, parts = np.arange(len(stage)), np.zeros(len(slack), dtype=bool), np.zeros(len(stage))
+    for cost in [*(weight * (stage == k) for k in range(n - 1)), *ties]:
+        x = cp.Variable(len(free), nonneg=True)
+        columns = matrix[:, free].tocsr()
+        constraints = [
+            columns @ x + slack >= 0,
+            *([columns[tight] @ x + slack[tight] <= 0] if tight.any() else []),
+        ]
+        solve_model(cp.Problem(cp.Minimize(cost[free] @ x), constraints))
+        duals = np.array(constraints[0].dual_value)
+        duals[tight] -= constraints[-1].dual_value if tight.any() else 0
+        parts[:], parts[free] = 0.0, x.value
+        level = columns @ x.value + slack
+        tight |= (duals > 1e-3 * _LIGHTEST) & (level < 1e-9)
+        free = free[(cost[free] - duals @ columns < 1e-6 * weight[free]) | (x.value > 0)]
+    above, below = parts.reshape(2, n - 1, len(held))
+    errors = np.zeros((n - 1, matching.count))
+    errors[:, held] = (above - below) * mass
+    return errors

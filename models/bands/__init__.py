@@ -1,0 +1,1 @@
+"""Grouped tables: a count, and perhaps a total, for each band (Reitano and his discussants)."""

@@ -1,0 +1,226 @@
+"""A portfolio tabulated by class and band, and Reitano's applications to it (section III)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from sharpbounds.lp.bounds import Bounds
+from sharpbounds.lp.errors import InputError, nearest
+from sharpbounds.lp.numbers import Floats, Number, floats, positive, to_float
+from sharpbounds.lp.numbers import probability as as_level
+
+from .closed_forms import limited_bounds, variance_bound
+from .table import frame_columns
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MODELS = ("fixed", "random", "poisson")
+_ROUNDING = 1e-12  # relative: far above that of a pairwise sum of positive terms
+
+
+class Estimate(NamedTuple):
+    """The true value is within `relative_error` times `value` of `value`."""
+
+    value: float
+    relative_error: float
+
+
+class BandedPortfolio:
+    """Rows of (class, band): edges, a count, a mean or total, and the claim probability of the class.
+
+    `group` labels the classes; without it, rows with one probability are one class. A DataFrame with these
+    columns can be given alone. The models for the total claims are "fixed" (each policy pays its own amount),
+    "random" (a claim is drawn from the amounts of its class) and "poisson" (compound Poisson). In the last two
+    the rows may count past claims; `policies` then gives the size of each row's class.
+
+    >>> book = sb.BandedPortfolio([0, 10], [10, 50], [800, 200], mean=[4, 20], probability=0.01)
+    >>> [round(bound, 6) for bound in book.variance()]
+    [918.72, 1702.8]
+    """
+
+    def __init__(
+        self,
+        lower: Any,
+        upper: Any = None,
+        count: Any = None,
+        total: Any = None,
+        mean: Any = None,
+        *,
+        probability: Any = None,
+        group: Any = None,
+        policies: Any = None,
+    ) -> None:
+        if hasattr(lower, "columns"):
+            optional = ("total", "mean", "probability", "group", "policies")
+            lower, upper, count, total, mean, q, group, policies = frame_columns(
+                lower, ("lower", "upper", "count"), optional
+            )
+            probability = q if probability is None else probability
+        if upper is None or count is None or probability is None or (total is None and mean is None):
+            raise InputError("a portfolio needs lower, upper, count, a mean or total, and a probability")
+        try:
+            given = (
+                lower,
+                upper,
+                count,
+                mean if total is None else total,
+                probability,
+                1.0 if policies is None else policies,
+            )
+            a, b, n, amount, q, size = np.broadcast_arrays(*(np.atleast_1d(np.asarray(c, dtype=float)) for c in given))
+        except (TypeError, ValueError):
+            raise InputError("the columns of a portfolio must be numbers, and of one length") from None
+        b = np.where(np.isnan(b), np.inf, b)
+        with np.errstate(all="ignore"):
+            m = np.where(n > 0, amount if total is None else amount / n, a)
+        for broken, fault in (
+            (
+                ~(np.isfinite(n) & (n >= 0) & np.isfinite(size) & (size >= 0)),
+                "has a count that is negative or missing",
+            ),
+            (~((q >= 0) & (q <= 1)), "has a probability that is not from 0 to 1"),
+            (~(np.isfinite(a) & (a >= 0) & (a <= b)), "needs edges with 0 <= lower <= upper"),
+            (~(np.isfinite(m) & (a <= m) & (m <= b)), "has a mean that is missing or outside its band"),
+        ):
+            if broken.any():
+                raise InputError(f"row {int(broken.argmax()) + 1} {fault}")
+        self._low, self._high, self._count, self._mean, self._q = a, b, n, m, q
+        self._group = q if group is None else np.asarray(group)
+        if self._group.shape != q.shape:
+            raise InputError("group needs one label for each row")
+        self._exposure = n
+        if policies is not None:
+            classes = self._classes()
+            self._exposure = size * n / np.maximum(np.bincount(classes, n), 1e-300)[classes]
+
+    def _classes(self) -> Any:
+        import pandas as pd
+
+        classes = pd.factorize(self._group, use_na_sentinel=False)[0]
+        first = np.zeros(classes.max() + 1)
+        first[classes[::-1]] = self._q[::-1]
+        if (differs := first[classes] != self._q).any():
+            raise InputError(f"row {int(differs.argmax()) + 1} has another probability than the rest of its class")
+        return classes
+
+    def mean(self) -> float:
+        """The expected total claims, which the table fixes exactly."""
+        return float((self._exposure * self._q * self._mean).sum())
+
+    def _weights(self, model: str, q: Floats) -> tuple[Floats, float]:
+        """The variance is a weighted sum of the variances within rows, plus a part that the table fixes."""
+        if model not in _MODELS:
+            raise InputError(f"unknown model {model!r}; {nearest(str(model), _MODELS)}")
+        n, m = self._exposure, self._mean
+        weights = n * q * (1 - q) if model == "fixed" else n * q
+        if model != "random":
+            return weights, float((weights * m**2).sum())
+        classes = self._classes()
+        centre = (np.bincount(classes, n * m) / np.maximum(np.bincount(classes, n), 1e-300))[classes]
+        return weights, float((weights * ((m - centre) ** 2 + (1 - q) * centre**2)).sum())  # (3.4) and (3.13)
+
+    def _bounds(self, name: str, weights: Floats, known: float) -> Bounds:
+        spreads = variance_bound(self._low, self._high, self._mean)
+        within = weights * np.where(weights > 0, spreads, 0.0)
+        notes = ["a closed form in floats, widened by its rounding error"]
+        notes += [
+            f"row {i + 1} is open-ended, and needs a cap to bound this" for i in np.flatnonzero(np.isinf(within))[:5]
+        ]
+        upper = (known + float(within.sum())) * (1 + _ROUNDING)
+        return Bounds(
+            name,
+            known * (1 - _ROUNDING),
+            upper,
+            sharp=True,
+            lower_attained=True,
+            upper_attained=math.isfinite(upper),
+            notes=tuple(notes),
+        )
+
+    def variance(self, model: str = "fixed") -> Bounds:
+        """Bounds on the variance of the total claims: (3.8), (3.14) or (3.16)."""
+        return self._bounds(f"variance of claims ({model})", *self._weights(model, self._q))
+
+    def sd_estimate(self, model: str = "fixed") -> Estimate:
+        """The standard deviation with the least relative error: the middle of its bounds (Lemma 1)."""
+        low, high = map(math.sqrt, self.variance(model))
+        return Estimate((low + high) / 2, 1.0 if math.isinf(high) else (high - low) / (high + low or 1))
+
+    def confidence_limits(self, level: Number = 0.95, model: str = "fixed") -> tuple[float, float]:
+        """Normal limits for the total claims that hold whatever the amounts within the bands: (3.32)."""
+        z = NormalDist().inv_cdf((1 + to_float(as_level(level, "the level"))) / 2)
+        reach = z * math.sqrt(self.variance(model).upper)
+        return self.mean() - reach, self.mean() + reach
+
+    def retention_table(self, retentions: Iterable[Number], skew: Number = 2) -> pd.DataFrame:
+        """For fixed amounts capped at each retention: sharp bounds on the mean and sd of the retained claims.
+
+        `mean_approx` is the paper's (3.38), with `skew` as its v, and `ratio_approx` its sd over mean, (3.37).
+        `ratio_lower` and `ratio_upper` enclose the true ratio, but need not be sharp.
+        """
+        import pandas as pd
+
+        a, b, m, v = self._low, self._high, self._mean, to_float(positive(skew, "the skew"))
+        expected, spread = self._exposure * self._q, self._weights("fixed", self._q)[0]
+        values, rows = floats(retentions, "the retentions"), []
+        for r in values.tolist():
+            firsts, seconds = limited_bounds(a, b, m, r)
+            means, sds = [float(expected @ x) for x in firsts], [math.sqrt(spread @ x) for x in seconds]
+            with np.errstate(all="ignore"):
+                share = np.where(np.isinf(b), 1.0, np.clip((b - r) / (b - a), 0, 1))
+                guess = np.where(r <= a, r, np.where(r >= b, m, m - share**v * (m - a)))
+                # (3.37) takes the sd midway between that of the means and the most that the bands allow.
+                room = float(spread @ seconds[1]) / (float(spread @ np.minimum(m, r) ** 2) or 1.0)
+                ratio = (1 + math.sqrt(room)) / 2 * np.sqrt(spread @ guess**2) / (expected @ guess)
+                rows.append([*means, expected @ guess, *sds, *(np.array(sds) / means[::-1]), ratio])
+        columns = [
+            "mean_lower",
+            "mean_upper",
+            "mean_approx",
+            "sd_lower",
+            "sd_upper",
+            "ratio_lower",
+            "ratio_upper",
+            "ratio_approx",
+        ]
+        return pd.DataFrame(rows, index=pd.Index(values, name="retention"), columns=columns)
+
+    def decrement_variance(self) -> Bounds:
+        """Bounds on the variance of the claim rate by amount, total claims over total exposure: (3.41) to (3.45)."""
+        exposure = float((self._exposure * self._mean).sum())
+        if not exposure:
+            raise InputError("the portfolio has no exposure, so it has no claim rate")
+        weights, known = self._weights("fixed", self._q)
+        return self._bounds("variance of the claim rate", weights / exposure**2, known / exposure**2)
+
+    def merged(self, groups: Mapping[Any, Any] | None = None) -> BandedPortfolio:
+        """The portfolio with classes merged, all or as `groups` maps them, at their average probability (3.48).
+
+        Compare its `mean` and `variance` with these to see the effect. For like amounts it is Lemma 2.
+        """
+        import pandas as pd
+
+        labels = (
+            np.zeros(len(self._q))
+            if groups is None
+            else np.array([groups.get(g, g) for g in self._group.tolist()], dtype=object)
+        )
+        classes = pd.factorize(labels)[0]
+        q = np.bincount(classes, self._exposure * self._q) / np.maximum(np.bincount(classes, self._exposure), 1e-300)
+        return BandedPortfolio(
+            self._low,
+            self._high,
+            self._exposure,
+            mean=self._mean,
+            probability=np.minimum(q, 1)[classes],
+            group=labels,
+        )
+
+    def __repr__(self) -> str:
+        return f"<BandedPortfolio of {len(self._q):,} rows>"

@@ -1,0 +1,1 @@
+"""Compound losses with a guaranteed bracket (Gerber)."""

@@ -1,0 +1,213 @@
+"""Bounds on the root of an equation in the law: extinction probabilities and Lundberg's coefficient."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sharpbounds.lp.bounds import Bounds
+from sharpbounds.lp.errors import InputError, SolverError
+from sharpbounds.lp.functions import Function, X, exp
+from sharpbounds.lp.laws import Discrete, Law
+from sharpbounds.lp.limits import MAX_VALUES
+from sharpbounds.lp.numbers import Floats, Number, Q, exact, floats, probability, short, to_float
+from sharpbounds.lp.risk import Risk
+from sharpbounds.lp.targets import E, P
+
+from ..sources import as_claims
+from .laws import as_risk
+
+
+@dataclass
+class _End:
+    bound: float
+    law: Law | None
+    reached: float
+    proved: bool = True
+
+
+class LundbergBounds(Bounds):
+    """Bounds on Lundberg's coefficient."""
+
+    def ruin_bound(self, surplus: Any) -> Any:
+        """An upper bound on the probability of ruin from this surplus, for every law that fits the facts."""
+        u = _surpluses(surplus)
+        with np.errstate(invalid="ignore"):
+            return np.where(u > 0, np.exp(-self.lower * u), 1.0).reshape(np.shape(surplus))[()]
+
+
+def extinction_bounds(risk: Risk) -> Bounds:
+    """Bounds on the probability that a branching process dies out, where X is the number of offspring.
+
+    >>> b = sb.extinction_bounds(sb.Risk(sb.Lattice(0, 10), sb.raw_moments([1.145, 3.8554])))
+    >>> round(b.lower, 7), round(b.upper, 7)
+    (0.8414693, 0.8868653)
+    """
+    span = as_risk(risk).support.span
+    some = span.points() if span.size is not None and span.size <= 100_000 else span.near(Q(1, 2)) + span.near(Q(5, 2))
+    if span.low is None or span.low < 0 or span.grid is None or any(x.q != 1 for x in some):
+        raise InputError("offspring are counted in whole numbers; use a support such as Lattice(0, 10)")
+    barren, mean = risk.bounds(P(X == 0)), risk.bounds(E(X - 1))
+
+    def excess(z: float) -> Function:
+        return (z**X if z else X == 0) - z
+
+    if mean.upper <= 0 and barren.lower > 0:
+        lower = _End(1.0, barren.minimizer, 1.0)
+    elif barren.lower <= 0:
+        lower = _End(0.0, barren.minimizer, _extinction(barren.minimizer))
+    else:
+        lower = _extreme_root(risk, excess, _extinction, mean.maximizer or barren.minimizer, -1, -1)
+    if barren.upper <= 0:
+        upper = _End(0.0, barren.maximizer, 0.0)
+    elif mean.lower <= 0 and (dying := risk.given(E(X) <= 1).bounds(P(X == 0))).upper > 0:
+        upper = _End(1.0, dying.maximizer, 1.0)
+    else:
+        upper = _extreme_root(risk, excess, _extinction, barren.maximizer, 1, 1)
+    lower.bound, upper.bound = max(lower.bound, 0.0), min(upper.bound, 1.0)
+    return _as_bounds(Bounds, "extinction probability", lower, upper, mean)
+
+
+def lundberg_bounds(risk: Risk, q: Number) -> LundbergBounds:
+    """Bounds on Lundberg's coefficient when each period has a premium of 1, and a claim X with probability q.
+
+    >>> b = sb.lundberg_bounds(sb.Risk(sb.Lattice(1, 11), sb.raw_moments([2.145, 7.1454])), 0.4)
+    >>> round(b.lower, 6), round(b.upper, 6), round(float(b.ruin_bound(10)), 4)
+    (0.105326, 0.12053, 0.3488)
+    """
+    chance = probability(q, "the claim probability q")
+    span = as_risk(risk).support.span
+    if span.low is None or span.low < 0 or span.high is None:
+        raise InputError("claims must lie between 0 and a cap, or no exponential moment is finite; bound the support")
+    mean, large = risk.bounds(E(X)), risk.bounds(P(X > 1))
+    _require_loading(chance, mean.upper)
+
+    def excess(z: float) -> Function:
+        return chance * (exp(z * X) - 1) - (exp(z) - 1)
+
+    def root(law: Law | None) -> float:
+        return _lundberg(law, chance, excess)
+
+    safe = _End(math.inf, large.minimizer, math.inf)  # claims that never exceed the premium cannot ruin
+    lower = _extreme_root(risk, excess, root, large.maximizer, -1, 1) if large.upper > 0 else safe
+    upper = _extreme_root(risk, excess, root, large.minimizer, 1, -1) if large.lower > 0 else safe
+    result: LundbergBounds = _as_bounds(LundbergBounds, "Lundberg coefficient", lower, upper, mean)
+    return result
+
+
+def ruin_probabilities(claims: Any, q: Number, surplus: Any) -> Any:
+    """The exact probability that the surplus ever falls below zero, for whole claims of a known law.
+
+    >>> sb.ruin_probabilities(sb.Discrete([2], [1]), 0.2, [0, 1]).round(6).tolist()
+    [0.25, 0.0625]
+    """
+    law, chance, u = (
+        as_claims(claims, "the claims"),
+        probability(q, "the claim probability q"),
+        _surpluses(surplus),
+    )
+    if not isinstance(law, Discrete) or (law.points % 1).any() or max(law.points[-1], u.max(initial=0)) > MAX_VALUES:
+        raise InputError(f"claims must be whole multiples of the premium, and all amounts at most {MAX_VALUES:,}")
+    _require_loading(chance, float(law.points @ law.masses))
+    from scipy.signal import lfilter
+
+    masses = to_float(chance) * np.bincount(law.points.astype(int), law.masses, 3)
+    beyond = np.cumsum(masses[::-1])[::-1][1:]  # P(the claim of a period > k), from k = 0
+    drops = beyond[1:] / (1 - beyond[0])  # P(the next record low is k lower), from k = 1
+    direct = np.zeros(int(u.max(initial=0)) + 1)
+    direct[: len(drops)] = np.cumsum(drops[::-1])[::-1][: len(direct)]
+    ruin = lfilter([1.0], np.append(1.0, -drops[: len(direct)]), direct)
+    return ruin[u.astype(int)].reshape(np.shape(surplus))[()]
+
+
+def _extreme_root(
+    risk: Risk,
+    excess: Callable[[float], Function],
+    root: Callable[[Law | None], float],
+    law: Law | None,
+    direction: int,
+    sense: int,
+) -> _End:
+    """The law with the extreme mean excess at one root has a root further out, until none does.
+
+    A point just beyond is a bound once every law's excess there is proved to have the sign -sense.
+    """
+    z, margin = root(law), 1e-14
+    for _ in range(200):
+        beyond = z * (1 + direction * margin)
+        side = risk._side(E(excess(beyond)), sense)
+        if side.found.bound is not None and sense * side.found.bound <= 0 and (direction > 0 or side.found.bound):
+            return _End(beyond, law, z, side.rigorous)
+        trial = side.found.law and risk.support.law(side.found.law)
+        if trial is not None and direction * (root(trial) - beyond) > 0:
+            law, z = trial, root(trial)
+        elif (margin := 8 * margin) > 0.5:
+            break
+    return _End(0.0 if direction < 0 else math.inf, law, z)
+
+
+def _extinction(law: Law | None) -> float:
+    from scipy.optimize import brentq
+
+    if not isinstance(law, Discrete):
+        raise SolverError("no extremal law was found for these facts; bound the support")
+    if law.cdf(0) == 0:
+        return 0.0
+
+    def surplus(z: float) -> float:
+        """(G(z) - z) / (1 - z), without the root at 1."""
+        sums = law.points if z == 1 else -np.expm1(law.points * math.log(z)) / (1 - z)
+        return float(1 - sums @ law.masses)
+
+    tiny = float(law.cdf(0)) / 2
+    return (
+        1.0
+        if surplus(1) >= 0
+        else tiny * 2
+        if surplus(tiny) <= 0
+        else float(brentq(surplus, tiny, 1, xtol=1e-300, rtol=1e-15))
+    )
+
+
+def _lundberg(law: Law | None, chance: Q, excess: Callable[[float], Function]) -> float:
+    from scipy.optimize import brentq
+
+    if law is None:
+        raise SolverError("no extremal law was found for these facts")
+    if not law._expect(X > 1):
+        return math.inf
+    z = 1 / to_float(law._top() or law._expect(X) + 1)
+
+    def scaled(x: float) -> float:
+        return math.atan(to_float(law._expect(excess(x)) / exact(x))) if x else to_float(chance * law._expect(X) - 1)
+
+    while scaled(z) < 0:
+        z *= 2
+    return float(brentq(scaled, 0, z, xtol=1e-300, rtol=1e-15))
+
+
+def _require_loading(chance: Q, mean: float) -> None:
+    if not math.isfinite(mean) or chance * exact(mean) >= 1:
+        raise InputError(
+            f"the premium of 1 is not above the expected claim, which can be {short(to_float(chance) * mean)} "
+            "a period, so ruin may be certain; lower q, or measure claims in units of a higher premium"
+        )
+
+
+def _surpluses(surplus: Any) -> Floats:
+    values = floats(np.ravel(surplus), "the surplus")
+    if (values < 0).any():
+        raise InputError("the surplus cannot be negative")
+    return values
+
+
+def _as_bounds(kind: type[Bounds], name: str, lower: _End, upper: _End, mean: Bounds) -> Any:
+    gap = max(0.0 if end.bound == end.reached else abs(end.bound - end.reached) for end in (lower, upper))
+    sharp = gap <= 1e-9 * max(x for x in (lower.bound, upper.bound, 1e-3) if math.isfinite(x))
+    proved = lower.proved and upper.proved and mean.proved
+    notes = tuple(note for note in mean.notes if "attained" not in note)
+    return kind(name, lower.bound, upper.bound, lower.law, upper.law, proved, sharp, gap, sharp, sharp, notes)
