@@ -1,6 +1,17 @@
+"""State what is known about a risk; get the narrowest range that any quantity of it can have, with a proof.
+
+>>> risk = sb.Risk(sb.Lattice(0, 10), sb.moments(mean=2, variance=16))
+>>> risk.bounds(sb.stop_loss(3))
+1.4 <= stop_loss(3) <= 1.4  (proved, sharp)
+"""
+
+from . import _plots as _plots  # registers the pictures; Matplotlib is imported when one is drawn
+from . import arithmetize, closed_forms, orders
+from ._batch import batch
+from ._tables.bands import read_bands
 from .lp.bounds import Bounds
 from .lp.certificate import Certificate
-from .lp.errors import *
+from .lp.errors import InconsistentFacts, InputError, SharpBoundsError, SolverError, VerificationError
 from .lp.facts import convex, symmetric, unimodal
 from .lp.functions import X, exp, function, log, maximum, minimum
 from .lp.laws import Discrete
@@ -9,3 +20,67 @@ from .lp.moments import moments, moments_of, raw_moments
 from .lp.risk import Risk
 from .lp.supports import Interval, Lattice, Points
 from .lp.targets import E, P, exceedance, layer, stop_loss
+from .models.bands.design import design_bands
+from .models.bands.portfolio import BandedPortfolio
+from .models.bands.table import Bands
+from .models.compound.model import Compound
+from .models.erlang.fits import erlang_fits
+from .models.erlang.laws import MixedErlang
+from .models.erlang.support import Erlangs
+from .models.extrema.laws import s_convex_extrema, stop_loss_extrema
+from .models.extrema.roots import extinction_bounds, lundberg_bounds, ruin_probabilities
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BandedPortfolio",
+    "Bands",
+    "Bounds",
+    "Certificate",
+    "Compound",
+    "Discrete",
+    "E",
+    "Erlangs",
+    "InconsistentFacts",
+    "InputError",
+    "Interval",
+    "Lattice",
+    "MixedErlang",
+    "P",
+    "Points",
+    "Risk",
+    "SharpBoundsError",
+    "SolverError",
+    "TVaR",
+    "VaR",
+    "VerificationError",
+    "X",
+    "arithmetize",
+    "batch",
+    "closed_forms",
+    "convex",
+    "design_bands",
+    "erlang_fits",
+    "exceedance",
+    "exp",
+    "exponential_premium",
+    "extinction_bounds",
+    "function",
+    "layer",
+    "log",
+    "lundberg_bounds",
+    "maximum",
+    "minimum",
+    "moments",
+    "moments_of",
+    "orders",
+    "raw_moments",
+    "read_bands",
+    "ruin_probabilities",
+    "s_convex_extrema",
+    "stop_loss",
+    "stop_loss_extrema",
+    "symmetric",
+    "unimodal",
+    "variance",
+]

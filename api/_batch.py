@@ -1,0 +1,199 @@
+"""Bounds for a whole portfolio of segments, on several cores or a cluster."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _typed
+from ._tables.claims import read_claims
+from ._tables.numerals import is_missing
+from ._tables.segments import fields_of, read_segments
+from ._tables.sheets import Options
+from .lp.display import Table
+from .lp.errors import InputError, SharpBoundsError, nearest
+from .lp.facts import Fact, as_facts
+from .lp.limits import MAX_ORDER
+from .lp.moments import moments, moments_of, raw_moments
+from .lp.numbers import brief, whole
+from .lp.parser import parse_target
+from .lp.risk import Risk
+from .lp.supports import Interval, Lattice, Support
+from .lp.targets import Target, as_target
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Record = dict[str, Any]
+_COLUMNS = ("segment", "target", "lower", "upper", "proved", "sharp", "notes", "error")
+_CHUNK = 50  # segments in one task: long enough to hide its dispatch, short enough to share out evenly
+
+
+def batch(
+    table: Any,
+    targets: Any,
+    *,
+    support: Support | str | None = None,
+    facts: Sequence[Fact] = (),
+    by: Any = None,
+    column: Any = None,
+    order: int = 2,
+    jobs: int | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Bounds for each segment of a DataFrame or a file: a row for each segment and target, in the same order.
+
+    A segment is a row with a `support` (or `start`, `stop`, `step`; or `low`, `high`) and `mean`, `sd` and so
+    on, or `m1`, `m2`, ... With `by`, the table holds raw claims in `column`, and each group gives `order`
+    moments. `support` serves rows with none, and `facts` hold for all. A bad row gets its `error`, and the
+    rest go on. `jobs` is joblib's `n_jobs`, so `joblib.parallel_config(backend="dask")` sends it to a cluster.
+
+    >>> segments = pd.DataFrame({"segment": ["motor", "fire"], "mean": [2, 20]})
+    >>> sb.batch(segments, P(X >= 10), support=sb.Lattice(0, 10))[["segment", "upper", "error"]]
+      segment  upper                                                       error
+    0   motor    0.2
+    1    fire    NaN  no law fits these facts. mean 20: on 0..10 it is at most 10
+    """
+    records, notes = segments(table, by, column, order, Options())
+    frame = solve_all(records, targets, support, facts, jobs, progress).to_frame()
+    frame.attrs["notes"] = notes
+    return frame
+
+
+def segments(table: Any, by: Any, column: Any, order: int, options: Options) -> tuple[list[Record], list[str]]:
+    is_file = isinstance(table, str | os.PathLike)
+    if not is_file and not hasattr(table, "columns"):
+        raise InputError(f"batch takes a DataFrame or the path of a file, but {brief(table)} was given")
+    if by is None and is_file:
+        return read_segments(table, options)
+    if by is None:
+        fields, notes = fields_of(list(table.columns))
+        rows = zip(table.index, table.astype(object).where(table.notna(), "").to_numpy().tolist())
+        return [{"segment": label} | {name: row[i] for name, i in fields.items()} for label, row in rows], notes
+    order = whole(order, "the order", 1, MAX_ORDER)
+    if is_file:
+        values, groups, faults, notes = read_claims(table, column, options, by)
+    else:
+        for name in (by, column):
+            if name not in table.columns:
+                raise InputError(f"there is no column {brief(name)}; {nearest(str(name), map(str, table.columns))}")
+        values, groups, faults, notes = (
+            table[column].to_numpy(),
+            table[by].astype(object).where(table[by].notna(), "").tolist(),
+            {},
+            [],
+        )
+    members: dict[Any, list[int]] = {}
+    for i, group in enumerate(groups):
+        members.setdefault(group, []).append(i)
+    return [
+        {"segment": g, "claims": values[rows], "order": order, "error": faults.get(g, "")}
+        for g, rows in members.items()
+    ], notes
+
+
+def solve_all(
+    records: Sequence[Record],
+    targets: Any,
+    support: Support | str | None,
+    facts: Sequence[Fact],
+    jobs: int | None,
+    progress: bool | None,
+) -> Table:
+    from joblib import Parallel, delayed, parallel
+    from tqdm import tqdm
+
+    wanted = [
+        parse_target(t) if isinstance(t, str) else as_target(t)
+        for t in (targets if isinstance(targets, list | tuple) else [targets])
+    ]
+    shared = _typed.support(support) if isinstance(support, str) else support
+    if jobs is not None and not whole(jobs, "jobs", -1, 4096):
+        raise InputError("jobs must be a number of processes, or -1 for one on each core")
+    size = min(_CHUNK, max(len(records) // 16, 1))
+    tasks = (
+        delayed(_solve_chunk)(records[i : i + size], wanted, shared, as_facts([facts]))
+        for i in range(0, len(records), size)
+    )
+    streams = parallel.get_active_backend()[0].supports_return_generator
+    rows = []
+    with tqdm(
+        total=len(records), unit="segment", disable=None if progress is None else not progress, leave=False
+    ) as bar:
+        for chunk in Parallel(n_jobs=jobs, return_as="generator" if streams else "list")(tasks):
+            rows += chunk
+            bar.update(len(chunk) // max(len(wanted), 1))
+    return Table({name: [row[i] for row in rows] for i, name in enumerate(_COLUMNS)})
+
+
+def _solve_chunk(
+    records: Iterable[Record], targets: Sequence[Target], support: Support | None, facts: Sequence[Fact]
+) -> list[tuple[Any, ...]]:
+    rows: list[tuple[Any, ...]] = []
+    for record in records:
+        risk = None
+        for target in targets:
+            try:
+                risk = risk or _risk(record, support).given(*facts)
+                b = risk.bounds(target)
+                notes = [
+                    *b.notes,
+                    *(outside_notes(record["claims"], risk.support) if "claims" in record else ()),
+                ]
+                rows.append((record["segment"], b.target, b.lower, b.upper, b.proved, b.sharp, "; ".join(notes), ""))
+            except SharpBoundsError as error:
+                rows.append((record["segment"], repr(target), math.nan, math.nan, False, False, "", str(error)))
+    return rows
+
+
+def _risk(record: Record, shared: Support | None) -> Risk:
+    if record.get("error"):
+        raise InputError(record["error"])
+    given = {name: value for name, value in record.items() if name != "segment" and not is_missing(value)}
+
+    def figure(name: str) -> Any:
+        value = given.get(name)
+        return _typed.figure(value, name) if isinstance(value, str) else value
+
+    support = given.get("support", shared)
+    if isinstance(support, str):
+        support = _typed.support(support)
+    elif "stop" in given:
+        support = Lattice(figure("start") or 0, figure("stop"), figure("step") if "step" in given else 1)
+    elif "high" in given:
+        support = Interval(figure("low") or 0, figure("high"))
+    if support is None:
+        raise InputError("the segment has no support; add a support column, or give one for all")
+    facts = [_typed.fact(words) for words in str(given.get("fact", "")).split(";") if words.strip()]
+    if named := {name: figure(name) for name in ("mean", "sd", "variance", "skewness", "kurtosis") if name in given}:
+        facts.append(moments(**named))
+    if orders := [k for k in range(1, 100) if f"m{k}" in given]:
+        facts.append(raw_moments([figure(f"m{k}") for k in range(1, max(orders) + 1)]))
+    if "moments" in given:
+        stated = given["moments"]
+        facts.append(
+            raw_moments(
+                stated if isinstance(stated, list | tuple | np.ndarray) else _typed.numbers(str(stated), "each moment")
+            )
+        )
+    if "claims" in given:
+        facts.append(moments_of(given["claims"], given["order"]))
+    if not facts:
+        raise InputError("the segment has no mean, moments or fact")
+    return Risk(support, *facts)
+
+
+def outside_notes(claims: Any, support: Support) -> list[str]:
+    """Only the moments of the data are facts, so the bounds need not hold for data that leave the support."""
+    values = np.asarray(claims, dtype=float)
+    ends = [end if end is None else float(end) for end in (support.span.low, support.span.high)]
+    count = int(
+        (values != np.clip(values, *[way * math.inf if end is None else end for end, way in zip(ends, (-1, 1))])).sum()
+    )
+    return [
+        f"{count:,} of the amounts lie outside the support, so the data's own value may lie outside the bounds"
+    ] * bool(count)

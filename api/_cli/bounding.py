@@ -1,0 +1,85 @@
+"""The commands bound, curve, run and verify."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from typing import Any
+
+from sharpbounds import _typed
+from sharpbounds._problem_file import read_problem
+from sharpbounds.lp.certificate import Certificate
+from sharpbounds.lp.curves import Envelope, solve_curve
+from sharpbounds.lp.display import draw
+from sharpbounds.lp.parser import parse_target, target_maker
+
+from . import options
+from .output import emit_picture, emit_table, print_notes, report
+
+TARGET_HELP = 'such as "stop_loss(30)", "TVaR(0.99)" or "P(X > 50)"'
+
+
+def add_commands(commands: Any) -> None:
+    parser = options.command(
+        commands,
+        "bound",
+        _bound,
+        "bound targets under what is known",
+        '"stop_loss(30)" --support 0:100 --mean 20 --sd 10',
+    )
+    parser.add_argument("targets", nargs="+", metavar="TARGET", help=TARGET_HELP)
+    options.add_facts(parser)
+    options.add_reporting(parser)
+
+    parser = options.command(
+        commands,
+        "curve",
+        _curve,
+        "bound a target over a range of its argument",
+        "stop_loss --at 0:100:20 --support 0:100 --mean 20 --sd 10",
+    )
+    parser.add_argument(
+        "target",
+        metavar="TARGET",
+        help='a name such as stop_loss or VaR, or a target in t such as "layer(t, 10)"',
+    )
+    parser.add_argument(
+        "--at", required=True, metavar="START:STOP:STEP", help="the values, with both ends in; or A,B,..."
+    )
+    options.add_facts(parser)
+    group = options.add_output(parser, table=True)
+    group.add_argument("--law", help="a law such as lognorm(s=1) to draw inside the bounds; by default the data")
+    options.add_solver(group)
+
+    parser = options.command(commands, "run", _run, "solve a problem file", "problem.toml --certificate proof.json")
+    parser.add_argument("file", metavar="FILE", help="a TOML file with a version, a support, facts and targets")
+    options.add_reporting(parser)
+
+    parser = options.command(
+        commands, "verify", _verify, "check a certificate in exact arithmetic, with no solver", "proof.json"
+    )
+    parser.add_argument("file", metavar="FILE")
+
+
+def _bound(args: Namespace) -> None:
+    targets = [parse_target(words) for words in args.targets]
+    report(args, options.risk_of(args)[0], targets)
+
+
+def _curve(args: Namespace) -> None:
+    curve = Envelope.unsolved(target_maker(args.target), _typed.grid(args.at))
+    risk, claims = options.risk_of(args)
+    solve_curve(risk, curve, args.solver or "auto")
+    emit_picture(args, lambda ax: draw(curve, ax, law=_typed.law(args.law) if args.law else claims))
+    print_notes(curve.notes)
+    emit_table(args, curve.table())
+
+
+def _run(args: Namespace) -> None:
+    problem = read_problem(args.file)
+    args.solver, args.sensitivity = args.solver or problem.solver, args.sensitivity or problem.sensitivity
+    print_notes(problem.notes)
+    report(args, problem.risk, problem.targets, preface=problem.title)
+
+
+def _verify(args: Namespace) -> None:
+    print(Certificate.load(args.file).verify())

@@ -1,0 +1,161 @@
+"""Options that several commands share, and what they make."""
+
+from __future__ import annotations
+
+import argparse
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from typing import Any
+
+from sharpbounds import _typed
+from sharpbounds._batch import outside_notes
+from sharpbounds._plots import KINDS
+from sharpbounds._tables.claims import read_claims
+from sharpbounds._tables.sheets import Options
+from sharpbounds.lp.errors import InputError
+from sharpbounds.lp.facts import Fact
+from sharpbounds.lp.moments import moments, moments_of, raw_moments
+from sharpbounds.lp.numbers import Floats
+from sharpbounds.lp.oracle import SOLVERS
+from sharpbounds.lp.parser import parse_number
+from sharpbounds.lp.risk import Risk
+
+from .output import print_notes
+
+_MOMENTS = ("mean", "sd", "variance", "skewness", "kurtosis")
+SUPPORT_HELP = (
+    "START:STOP[:STEP] for a lattice, LOW..HIGH for an interval (inf is allowed), {A,B,...}, or Erlangs(RATE,MAX_ORDER)"
+)
+
+
+def command(commands: Any, name: str, run: Callable[[Namespace], None], summary: str, example: str) -> ArgumentParser:
+    parser: ArgumentParser = commands.add_parser(
+        name,
+        help=summary,
+        description=summary[0].upper() + summary[1:] + ".",
+        epilog=f"example:\n  sharpbounds {name} {example}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.set_defaults(run=run)
+    return parser
+
+
+def number(words: str | None, what: str) -> Any:
+    return None if words is None else parse_number(words, what)
+
+
+def add_fact(parser: Any) -> None:
+    parser.add_argument(
+        "--fact",
+        action="append",
+        default=[],
+        help='such as "P(X > 50) <= 0.01" or "unimodal(10)"; repeat it for more',
+    )
+
+
+def add_facts(parser: ArgumentParser, required: bool = True) -> None:
+    group = parser.add_argument_group("what is known")
+    group.add_argument("--support", required=required, help=SUPPORT_HELP)
+    for name in _MOMENTS:
+        group.add_argument(
+            f"--{name}",
+            metavar="V",
+            help="a number, or a range LOW..HIGH" + "; 3 for a normal law" * (name == "kurtosis"),
+        )
+    group.add_argument("--moments", metavar="M1,M2,...", help="raw moments, from the first")
+    add_fact(group)
+    group.add_argument("--order", type=int, metavar="K", help="how many moments to take from --data")
+    add_data(parser)
+
+
+def add_data(parser: ArgumentParser) -> None:
+    group = add_file_options(parser)
+    group.add_argument("--data", metavar="FILE", help="a CSV, TSV or xlsx file of claims")
+    add_claim_options(group)
+
+
+def add_claim_options(group: Any) -> None:
+    group.add_argument("--column", metavar="NAME", help="the column of amounts, by name or by position from 1")
+    group.add_argument("--skip-missing", action="store_true", help="leave out rows with no amount, and say so")
+
+
+def add_file_options(parser: ArgumentParser) -> Any:
+    group = parser.add_argument_group("reading a file")
+    group.add_argument("--sheet", help="the sheet of a workbook, by name or by position from 1")
+    group.add_argument("--rows", metavar="FIRST:LAST", help="the rows to read, as a spreadsheet numbers them")
+    group.add_argument(
+        "--decimal",
+        choices=".,",
+        metavar="MARK",
+        help="the decimal mark, . or , where the file leaves it open",
+    )
+    group.add_argument("--encoding", help="if it is not UTF-8, UTF-16 or Windows-1252")
+    return group
+
+
+def add_output(parser: ArgumentParser, table: bool = False, plot: bool = True) -> Any:
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="print JSON")
+    if table:
+        group.add_argument("--out", metavar="FILE", help="write the table as .csv, .tsv or .xlsx")
+    if plot:
+        group.add_argument("--plot", metavar="FILE", help="save a picture as .png, .svg or .pdf")
+    return group
+
+
+def add_reporting(parser: ArgumentParser) -> None:
+    group = add_output(parser)
+    group.add_argument(
+        "--plot-kind",
+        choices=KINDS,
+        default=KINDS[0],
+        help="which picture of the first target (default: laws)",
+    )
+    group.add_argument("--certificate", metavar="FILE", help="save the proof, for `sharpbounds verify`")
+    group.add_argument("--sensitivity", action="store_true", help="say what each fact is worth")
+    group.add_argument(
+        "--what-if",
+        action="append",
+        default=[],
+        metavar="NAME=START:STOP:STEP",
+        help="tabulate the bounds as a stated number varies; at most twice",
+    )
+    add_solver(group)
+
+
+def add_solver(group: Any) -> None:
+    group.add_argument("--solver", choices=list(SOLVERS), help="who proposes each optimum (default: auto)")
+
+
+def file_options(args: Namespace) -> Options:
+    return Options(args.sheet, args.rows, args.decimal, args.encoding, args.skip_missing)
+
+
+def claims_of(args: Namespace) -> Floats | None:
+    if args.data is None:
+        if args.column is not None:
+            raise InputError("--column describes a file; name it with --data")
+        return None
+    claims = read_claims(args.data, args.column, file_options(args))
+    print_notes(claims.notes)
+    return claims.values
+
+
+def stated_facts(args: Namespace) -> list[Fact]:
+    facts = []
+    if named := {name: _typed.figure(words, name) for name in _MOMENTS if (words := getattr(args, name)) is not None}:
+        facts.append(moments(**named))
+    if args.moments is not None:
+        facts.append(raw_moments(_typed.numbers(args.moments, "each moment")))
+    return [*facts, *map(_typed.fact, args.fact)]
+
+
+def risk_of(args: Namespace) -> tuple[Risk, Floats | None]:
+    """The risk, and the claims that it was taken from if there are any."""
+    support, facts = _typed.support(args.support), stated_facts(args)
+    if (args.data is None) != (args.order is None):
+        raise InputError("--data and --order go together: the file, and how many of its moments to take")
+    if (claims := claims_of(args)) is not None:
+        facts.insert(0, moments_of(claims, args.order))
+        print_notes(outside_notes(claims, support))
+    return Risk(support, *facts), claims

@@ -1,0 +1,134 @@
+"""What the commands print and save."""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+import uuid
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from sharpbounds import _typed
+from sharpbounds._plots import save_picture
+from sharpbounds._tables.writing import write_table
+from sharpbounds.lp.bounds import Bounds
+from sharpbounds.lp.certificate import combined
+from sharpbounds.lp.display import Table
+from sharpbounds.lp.errors import InputError
+from sharpbounds.lp.numbers import brief
+from sharpbounds.lp.risk import Risk
+from sharpbounds.lp.targets import Target
+from sharpbounds.lp.what_if import what_if
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+
+
+def print_json(content: Any) -> None:
+    """JSON has no word for infinity, but 1e999 is a valid number that readers take as one."""
+    token = uuid.uuid4().hex
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            return plain(value.tolist())
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        if isinstance(value, float) and not math.isfinite(value):
+            return None if math.isnan(value) else "-" * (value < 0) + token
+        return value
+
+    print(json.dumps(plain(content), indent=1).replace(f'"{token}"', "1e999").replace(f'"-{token}"', "-1e999"))
+
+
+def records(table: Table) -> list[dict[str, Any]]:
+    return [dict(zip(table.columns, row)) for row in zip(*table.columns.values())]
+
+
+def emit_table(args: Namespace, table: Table, content: Any = None) -> None:
+    """To the file if one was named, and as JSON if that was asked for; otherwise to the terminal."""
+    if args.out:
+        write_table(table, args.out)
+    if args.json:
+        print_json(records(table) if content is None else content)
+    elif not args.out:
+        print(table.to_text(most=None))
+
+
+def emit_picture(args: Namespace, plot: Callable[[Any], Any]) -> None:
+    if args.plot:
+        save_picture(plot, args.plot)
+
+
+def bounds_text(results: Sequence[Bounds]) -> str:
+    columns = {
+        "target": [b.target for b in results],
+        "lower": [b.lower for b in results],
+        "upper": [b.upper for b in results],
+    }
+    table = Table({**columns, "": [b._verdict() for b in results]})
+    notes = [f"note on {b.target}: {note}" for b in results for note in b.notes]
+    return "\n".join([table.to_text(most=None, digits=12), *notes])
+
+
+def report(args: Namespace, risk: Risk, targets: Sequence[Target], laws: bool = True, preface: str = "") -> None:
+    """Everything is solved, then saved, then printed, so that an error leaves no partial result."""
+    results = [risk.bounds(target, args.solver or "auto") for target in targets]
+    vary = dict(map(_varied, args.what_if))
+    extras: list[dict[str, Table]] = [{} for _ in targets]
+    for extra, bounds, target in zip(extras, results, targets):
+        if args.sensitivity:
+            extra["sensitivity"] = bounds._solved("sensitivity").worth().table
+        if vary:
+            extra["what_if"] = what_if(risk, target, vary)
+    certificate = args.certificate and combined([bounds.certificate() for bounds in results])
+    emit_picture(args, lambda ax: results[0].plot(args.plot_kind, ax))
+    if certificate:
+        certificate.save(args.certificate)
+    if args.json:
+        print_json([b.to_dict() | {name: records(t) for name, t in extra.items()} for b, extra in zip(results, extras)])
+        return
+    parts = [*([preface] if preface else []), bounds_text(results)]
+    for bounds, extra in zip(results, extras):
+        if laws and bounds.maximizer is not None:
+            parts.append(f"Worst case for {bounds.target}\n{bounds.maximizer._table().to_text('  ')}")
+        if "sensitivity" in extra:
+            parts.append(f"What each fact is worth to {bounds.target}\n{_worth_text(extra['sensitivity'])}")
+        if "what_if" in extra:
+            parts.append(f"What if, for {bounds.target}\n{extra['what_if'].to_text('  ', None)}")
+    print("\n\n".join(parts))
+
+
+def _varied(words: str) -> tuple[str, list[Any]]:
+    name, equals, values = words.rpartition("=")
+    if not equals:
+        raise InputError(f"write --what-if as NAME=START:STOP:STEP or NAME=A,B,..., not {brief(words)}")
+    return name.strip(), _typed.grid(values)
+
+
+def _worth_text(table: Table) -> str:
+    rows = records(table)
+
+    def slope(row: dict[str, Any], side: str) -> str:
+        words = "none" if math.isnan(row[side]) else f"{row[side]:.7g}"
+        return words + (
+            f" (kink; {row[side + '_down']:.7g} downward)".replace("nan", "no law") if row[side + "_kink"] else ""
+        )
+
+    return Table(
+        {
+            "fact": [row["fact"] for row in rows],
+            **{f"{side} per unit": [slope(row, side) for row in rows] for side in ("lower", "upper")},
+            "binds": [
+                " and ".join(side for side in ("lower", "upper") if row[f"{side}_binds"]) or "no" for row in rows
+            ],
+            "bounds without it": [f"{row['lower_without']:.7g} to {row['upper_without']:.7g}" for row in rows],
+        }
+    ).to_text("  ", None)

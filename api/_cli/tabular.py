@@ -1,0 +1,153 @@
+"""The commands that start from a table: bands, design-bands and batch."""
+
+from __future__ import annotations
+
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from sharpbounds import _typed
+from sharpbounds._batch import segments, solve_all
+from sharpbounds._tables.bands import read_bands
+from sharpbounds._tables.writing import write_csv
+from sharpbounds.lp.errors import InputError
+from sharpbounds.lp.parser import parse_target
+from sharpbounds.models.bands.design import design_bands
+from sharpbounds.models.bands.table import Bands
+
+from . import options
+from .bounding import TARGET_HELP
+from .output import emit_table, print_notes, report
+
+_ROLES = {
+    "label": "ranges such as 2000-4999",
+    "lower": "lower edges",
+    "upper": "upper edges",
+    "count": "counts",
+    "total": "totals",
+    "mean": "means",
+}
+_SUMMARY = ("E(X)", "variance()", "VaR(0.5)", "VaR(0.9)", "VaR(0.99)", "TVaR(0.99)")
+
+
+def add_commands(commands: Any) -> None:
+    parser = options.command(commands, "bands", _bands, "bound targets from a grouped table", 'bands.csv "TVaR(0.99)"')
+    parser.add_argument("file", metavar="FILE", help="a CSV, TSV or xlsx table with a count for each band")
+    parser.add_argument("targets", nargs="*", metavar="TARGET", help=TARGET_HELP + "; with none, a summary")
+    options.add_fact(parser)
+    group = options.add_file_options(parser)
+    for role, content in _ROLES.items():
+        group.add_argument(
+            f"--{role}", metavar="COLUMN", help=f"the column of {content}, by name or by position from 1"
+        )
+    add_scales(group)
+    options.add_reporting(parser)
+
+    parser = options.command(
+        commands,
+        "design-bands",
+        _design,
+        "choose bands that pin down a standard deviation",
+        "--low 10000 --high 100000000 --tolerance 0.05",
+    )
+    parser.add_argument("--low", required=True, help="the lowest amount, above 0")
+    parser.add_argument("--high", required=True, help="the highest amount")
+    parser.add_argument("--tolerance", help="the relative error allowed in the sd, such as 0.05")
+    parser.add_argument("--ratio", help="or the ratio of each band's upper edge to its lower")
+    options.add_output(parser, table=True, plot=False)
+
+    _add_batch(
+        options.command(
+            commands,
+            "batch",
+            _batch,
+            "bound targets for every segment of a portfolio",
+            'segments.csv "stop_loss(30)" --out bounds.csv --jobs 2',
+        )
+    )
+
+
+def add_scales(group: Any) -> None:
+    group.add_argument("--scale", metavar="FACTOR", help="multiplies the totals: 1000 if they are in thousands")
+    group.add_argument(
+        "--edge-scale",
+        metavar="FACTOR",
+        help="multiplies the edges and means, and the totals unless --scale is given",
+    )
+    group.add_argument(
+        "--rounding",
+        default="0",
+        metavar="ERROR",
+        help="how far each printed mean or total may be off, such as 0.5",
+    )
+
+
+def _add_batch(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="a row for each segment with its support and moments, or raw claims"
+    )
+    parser.add_argument("targets", nargs="+", metavar="TARGET", help=TARGET_HELP)
+    parser.add_argument("--support", help="for segments that have none: " + options.SUPPORT_HELP)
+    options.add_fact(parser)
+    parser.add_argument("--by", metavar="COLUMN", help="the file holds raw claims, and this column their segments")
+    parser.add_argument(
+        "--order",
+        type=int,
+        default=2,
+        metavar="K",
+        help="moments to take from each segment's claims (default: 2)",
+    )
+    parser.add_argument("--jobs", type=int, metavar="N", help="processes to use; -1 for one on each core (default: 1)")
+    options.add_claim_options(options.add_file_options(parser))
+    options.add_output(parser, table=True, plot=False)
+
+
+def bands_of(args: Namespace, path: str, columns: dict[str, Any]) -> Bands:
+    scales = {name: options.number(getattr(args, name), name) for name in ("scale", "edge_scale", "rounding")}
+    bands = read_bands(
+        path,
+        **columns,
+        **scales,
+        rows=args.rows,
+        sheet=args.sheet,
+        decimal=args.decimal,
+        encoding=args.encoding,
+    )
+    print_notes(bands.notes)
+    return bands
+
+
+def _bands(args: Namespace) -> None:
+    targets = [parse_target(words) for words in args.targets or _SUMMARY]
+    bands = bands_of(args, args.file, {role: getattr(args, role) for role in _ROLES})
+    preface = "" if args.targets else bands._table().to_text(most=None)
+    report(args, bands.given(*map(_typed.fact, args.fact)), targets, laws=bool(args.targets), preface=preface)
+
+
+def _design(args: Namespace) -> None:
+    low, high, tolerance, ratio = (
+        options.number(getattr(args, name), name) for name in ("low", "high", "tolerance", "ratio")
+    )
+    design = design_bands(low, high, tolerance, ratio=ratio)
+    if not args.json:
+        print(repr(design).splitlines()[0])
+    emit_table(args, design._table(), vars(design))
+
+
+def _batch(args: Namespace) -> None:
+    targets, facts = (
+        [parse_target(words) for words in args.targets],
+        [_typed.fact(words) for words in args.fact],
+    )
+    if args.out and not Path(args.out).resolve().parent.is_dir():  # before the work, not after it
+        raise InputError(f"cannot write {args.out}: its folder does not exist")
+    found, notes = segments(args.file, args.by, args.column, args.order, options.file_options(args))
+    print_notes(notes)
+    table = solve_all(found, targets, args.support, facts, args.jobs, None)
+    if failed := sum(map(bool, table.columns["error"])):
+        print_notes([f"{failed:,} of {len(table.columns['error']):,} rows have an error, in their last column"])
+    if args.out or args.json:
+        emit_table(args, table)
+    else:
+        write_csv(table, sys.stdout)

@@ -1,0 +1,110 @@
+"""Problem files: a support, facts and targets in TOML. docs/formats.md describes them."""
+
+from __future__ import annotations
+
+import tomllib
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from . import _typed
+from ._tables.claims import read_claims
+from ._tables.sheets import Options
+from .lp.errors import InputError, nearest
+from .lp.files import PathLike, decode, read_bytes
+from .lp.moments import moments, moments_of, raw_moments
+from .lp.numbers import brief
+from .lp.oracle import check_solver
+from .lp.parser import parse_target
+from .lp.risk import Risk
+from .lp.targets import Target
+
+VERSION = 1
+_TOP = {
+    "version": int,
+    "title": str,
+    "support": str,
+    "facts": list,
+    "targets": list,
+    "moments": dict,
+    "raw_moments": list,
+    "data": dict,
+    "solver": str,
+    "sensitivity": bool,
+}
+_MOMENTS = dict.fromkeys(("mean", "sd", "variance", "skewness", "kurtosis"), object)
+_DATA = {"file": str, "column": object, "order": int, "sheet": object, "decimal": str, "encoding": str}
+_KINDS = {
+    int: "a whole number",
+    str: "text in quotes",
+    list: "a list in brackets",
+    dict: "a table",
+    bool: "true or false",
+}
+
+
+class ProblemFile(NamedTuple):
+    risk: Risk
+    targets: list[Target]
+    solver: str
+    sensitivity: bool
+    title: str
+    notes: list[str]
+
+
+def read_problem(path: PathLike) -> ProblemFile:
+    words = decode(read_bytes(path, 4), path)
+    try:
+        return _problem(
+            tomllib.loads(words.replace("\r\n", "\n").replace("\r", "\n"), parse_float=Decimal),
+            Path(path).parent,
+        )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (ValueError, ArithmeticError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def _problem(content: dict[str, Any], folder: Path) -> ProblemFile:
+    if content.get("version", VERSION) != VERSION:
+        raise InputError(f"it has version {brief(content['version'])}, and this release reads version {VERSION}")
+    _check(content, _TOP, ("version", "support", "targets"), "")
+    facts, notes = [], []
+    if "moments" in content:
+        facts.append(moments(**_check(content["moments"], _MOMENTS, ("mean",), " in [moments]")))
+    if "raw_moments" in content:
+        facts.append(raw_moments(content["raw_moments"]))
+    if "data" in content:
+        data = dict(_check(content["data"], _DATA, ("file", "order"), " in [data]"))
+        file, column, order = data.pop("file"), data.pop("column", None), data.pop("order")
+        claims = read_claims(folder / file, column, Options(**data))
+        facts.append(moments_of(claims.values, order))
+        notes = claims.notes
+    facts += [_typed.fact(_text(words, "fact")) for words in content.get("facts", [])]
+    targets = [parse_target(_text(words, "target")) for words in content["targets"]]
+    if not targets:
+        raise InputError('it has no target; list one, as in targets = ["stop_loss(30)"]')
+    risk, solver = (
+        Risk(_typed.support(content["support"]), *facts),
+        check_solver(content.get("solver", "auto")),
+    )
+    return ProblemFile(risk, targets, solver, content.get("sensitivity", False), content.get("title", ""), notes)
+
+
+def _check(table: dict[str, Any], kinds: dict[str, Any], needed: tuple[str, ...], where: str) -> dict[str, Any]:
+    for key, value in table.items():
+        if key not in kinds:
+            hint = "move it above the first table" if key in _TOP else nearest(key, kinds)
+            raise InputError(f"unknown key {brief(key)}{where}; {hint}")
+        if not isinstance(value, kinds[key]):
+            raise InputError(f"{key}{where} must be {_KINDS[kinds[key]]}, but is {brief(value)}")
+    for key in needed:
+        if key not in table:
+            raise InputError(f"the key {key!r} is missing{where}" + f"; add version = {VERSION}" * (key == "version"))
+    return table
+
+
+def _text(value: Any, what: str) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"each {what} must be text in quotes, but one is {brief(value)}")
+    return value

@@ -1,0 +1,102 @@
+"""Supports, ranges, laws and facts as they are typed on the command line and in files."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from .lp.errors import InputError
+from .lp.facts import Fact
+from .lp.laws import Discrete
+from .lp.limits import MAX_VALUES
+from .lp.numbers import Q, brief, exact, positive, to_float
+from .lp.parser import CALLS, parse, parse_fact, parse_number
+from .lp.supports import Interval, Lattice, Points, Support
+from .models.balls import kl_ball, wasserstein_ball
+from .models.erlang.support import Erlangs
+
+_SUPPORTS: dict[str, Callable[..., Any]] = {kind.__name__: kind for kind in (Lattice, Interval, Points, Erlangs)}
+
+
+def support(words: str) -> Support:
+    """START:STOP[:STEP], LOW..HIGH, {A, B, ...}, or a call such as Erlangs(1, 20)."""
+    words = words.strip()
+    if words.startswith("{") and words.endswith("}"):
+        return Points(numbers(words[1:-1], "each point"))
+    if words.count(":") in (1, 2):
+        return Lattice(*(parse_number(part, "each part of the support") for part in words.split(":")))
+    if words.count("..") == 1:
+        return Interval(*(parse_number(part, "each end of the support") for part in words.split("..")))
+    if words.startswith(tuple(_SUPPORTS)) and isinstance(value := parse(words, _SUPPORTS), Support):
+        return value
+    raise InputError(
+        f"cannot read the support {brief(words)}; write 0:100 or 0:100:0.5 for a lattice, 0..10 or 0..inf "
+        "for an interval, or {0, 1, 5} for points"
+    )
+
+
+def figure(words: str, what: str) -> Any:
+    """A number, or a range LOW..HIGH."""
+    parts = tuple(parse_number(part, what) for part in words.split(".."))
+    return parts[0] if len(parts) == 1 else parts
+
+
+def numbers(words: str, what: str) -> list[Any]:
+    return [figure(part, what) for part in words.split(",")]
+
+
+def grid(words: str) -> list[Q]:
+    """START:STOP[:STEP] with both ends in, or A,B,..."""
+    if words.count(":") not in (1, 2):
+        return [exact(value, "each value") for value in numbers(words, "each value")]
+    start, stop, *rest = (exact(parse_number(part), "each part of a range") for part in words.split(":"))
+    step = positive(rest[0] if rest else 1, "the step")
+    if not 0 <= (stop - start) / step < MAX_VALUES:
+        raise InputError(f"the range {brief(words)} is reversed, or has more than {MAX_VALUES:,} values")
+    return [start + k * step for k in range(int(((stop - start) / step).floor()) + 1)]
+
+
+def fact(words: str) -> Fact:
+    if "_ball" in words:
+        return parse_fact(words, {**_Laws(), **CALLS, "kl_ball": kl_ball, "wasserstein_ball": wasserstein_ball})
+    return parse_fact(words)
+
+
+def law(words: str) -> Any:
+    """A SciPy distribution such as lognorm(s=1), or Discrete([1, 2], [0.5, 0.5])."""
+    value = parse(words, _Laws())
+    if not hasattr(value, "cdf"):
+        raise InputError(f"expected a law such as lognorm(s=1) or poisson(5), but {brief(words)} was given")
+    return value
+
+
+class _Laws(Mapping[str, Callable[..., Any]]):
+    """SciPy's named distributions, and nothing else of it."""
+
+    def __init__(self) -> None:
+        from scipy import stats
+
+        kinds = stats.rv_continuous | stats.rv_discrete
+        self._families = {name: value for name, value in vars(stats).items() if isinstance(value, kinds)}
+
+    def __getitem__(self, name: str) -> Callable[..., Any]:
+        if name == "Discrete":
+            return Discrete
+        family: Any = self._families[name]
+
+        def frozen(*values: Any, **named: Any) -> Any:
+            def plain(value: Any) -> float:
+                return to_float(exact(value, f"each parameter of {name}"))
+
+            try:
+                return family(*map(plain, values), **{key: plain(value) for key, value in named.items()})
+            except TypeError:
+                raise InputError(f"{name} takes {family.shapes or 'no shape'}, and may take loc and scale") from None
+
+        return frozen
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(["Discrete", *self._families])
+
+    def __len__(self) -> int:
+        return len(self._families) + 1

@@ -1,0 +1,72 @@
+"""Formulas from the papers. They share no code with the linear program, and the tests compare the two.
+
+>>> sb.closed_forms.markov(2, 10)
+0.2
+"""
+
+from .models.arithmetization.closed_forms import (
+    gerber_premium_bounds,
+    interpolate_premium,
+    law_from_premiums,
+    matching_weights,
+    verbeek_premium_bound,
+)
+from .models.bands.closed_forms import (
+    convex_bounds,
+    limited_bounds,
+    mgf_bounds,
+    moment_bounds,
+    polarized,
+    ratio_bound,
+    seah_bound,
+    shiu_bound,
+    shiu_moment_bound,
+    variance_bound,
+    widest_mean,
+)
+from .models.compound.closed_forms import gerber_error_bound, panjer
+from .models.erlang.closed_forms import altiok_fit, johnson_taaffe_fit, whitt_fit
+from .models.extrema.closed_forms import lattice_s_convex_extrema, lattice_stop_loss, moment_space_is_nonempty
+from .models.inequalities import (
+    bowers_scarf,
+    cantelli,
+    de_vylder_goovaerts,
+    gauss,
+    markov,
+    two_moment_tvar,
+    two_moment_var,
+)
+
+__all__ = [
+    "altiok_fit",
+    "bowers_scarf",
+    "cantelli",
+    "convex_bounds",
+    "de_vylder_goovaerts",
+    "gauss",
+    "gerber_error_bound",
+    "gerber_premium_bounds",
+    "interpolate_premium",
+    "johnson_taaffe_fit",
+    "lattice_s_convex_extrema",
+    "lattice_stop_loss",
+    "law_from_premiums",
+    "limited_bounds",
+    "markov",
+    "matching_weights",
+    "mgf_bounds",
+    "moment_bounds",
+    "moment_space_is_nonempty",
+    "panjer",
+    "polarized",
+    "ratio_bound",
+    "seah_bound",
+    "shiu_bound",
+    "shiu_moment_bound",
+    "two_moment_tvar",
+    "two_moment_var",
+    "variance_bound",
+    "verbeek_premium_bound",
+    "whitt_fit",
+    "widest_mean",
+]
