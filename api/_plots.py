@@ -133,18 +133,18 @@ def _bounds(bounds: Bounds, ax: Axes, kind: str = "laws") -> None:
     answer = bounds._solved(f"{kind} picture")
     if kind == "sensitivity":
         return _worth(answer.worth(), ax)
-    return _dual(answer, ax) if kind == "dual" else _narrowing(answer, ax)
+    return _dual(answer, bounds.maximizer, ax) if kind == "dual" else _narrowing(answer, ax)
 
 
 KINDS = ("laws", "dual", "sensitivity", "narrowing")
 
 
-def _dual(answer: Answer, ax: Axes) -> None:
+def _dual(answer: Answer, law: Law | None, ax: Axes) -> None:
     side, target = answer.solved()[1], answer.target
-    law, problem = side.found.law, side.problem
+    problem = side.problem
     if not (
         isinstance(target, Expectation)
-        and law
+        and isinstance(law, Discrete)
         and side.rigorous
         and all(isinstance(f, Atoms) for f in problem.families)
     ):
@@ -152,7 +152,7 @@ def _dual(answer: Answer, ax: Axes) -> None:
             "the dual picture is of a finite, proved upper bound of an expectation, with no fact about shape"
         )
     program, multipliers = problem.program(-target.function), side.found.multipliers[0]
-    atoms = np.array([to_float(part.at) for part in law._parts if part.mass > 1 / exact(10**9)])
+    atoms = law.points[law.masses > 1e-9]
     reach = max(np.ptp(atoms) / 4, to_float(problem.scaling.scale))
     for i, cell in enumerate(program.cells):
         part = cell.span.between(exact(atoms.min() - reach), exact(atoms.max() + reach))

@@ -21,7 +21,7 @@ from .errors import InputError
 from .families import Atoms
 from .functions import Event
 from .limits import MAX_VALUES
-from .numbers import Floats, Q, brief, is_number, to_float
+from .numbers import Floats, Q, brief, listed, to_float
 from .oracle import Oracle
 from .piecewise import pieces
 from .targets import Exceedance, Expectation, Layer, Target, as_target
@@ -53,7 +53,7 @@ class Envelope:
             raise InputError(
                 f"curve takes a function that makes targets, such as sb.stop_loss, not {brief(make_target)}"
             )
-        items = limited(values, "the values of a curve")
+        items = listed(values, "the values of a curve", MAX_VALUES)
         try:
             name = next(iter(inspect.signature(make_target).parameters), "value")
         except (TypeError, ValueError):
@@ -135,12 +135,3 @@ def cost_of(target: Expectation, sweep: Sweep, engine: Engine) -> Sequence[Piece
 
 def _index(sweep: Sweep, x: Q) -> float:
     return float(max(min(sweep.grid.floor(x), 2**50), -(2**50)))
-
-
-def limited(values: Any, what: str) -> list[Any]:
-    if isinstance(values, str) or is_number(values) or not isinstance(values, Iterable):
-        raise InputError(f"{what} must be a list, but {brief(values)} was given")
-    items = list(islice(values.tolist() if getattr(values, "dtype", None) == np.float64 else values, MAX_VALUES + 1))  # type: ignore[attr-defined]
-    if len(items) > MAX_VALUES:
-        raise InputError(f"{what} may number at most {MAX_VALUES:,}; use a larger step")
-    return items

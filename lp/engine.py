@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from itertools import chain
 
 from sharpbounds.solvers.program import Infeasible
-from sharpbounds.solvers.rationals import snap
+from sharpbounds.solvers.rationals import simplest, snap
 
 from . import loss_search, quantile_search  # noqa: F401  (they register their searches)
-from .cover import Node, cover, least, middle
+from .cover import Node, cover, least
 from .cvxpy_model import ConvexOracle
 from .errors import InputError
 from .facts import Convex, Fact, Window
@@ -163,12 +163,12 @@ class _MeanSearch:
         goal = self._goal()
         if low == high or (node.bound is not None and goal is not None and node.bound >= goal):
             return node
-        cut = middle(low, high)
+        # A bound can turn on a tie at a plain mean such as 2.4, which only a cut exactly there settles.
+        cut = simplest((3 * low + high) / 4, (low + 3 * high) / 4)
         if case.found.law is not None:
             mean = min(max(case.found.law._expect(X), low), high)
             mean = mean if mean.height_bits() < 100 else min(max(snap(mean, (high - low) / 2**30), low), high)
             self._fix(mean)
-            cut = mean if abs(mean - cut) < (high - low) * Q(3, 8) else cut
         self._fix(cut)
         node.cut = None if self._finished() else cut
         return node

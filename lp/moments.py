@@ -16,7 +16,7 @@ from .constraints import Constraint, Range
 from .errors import InputError
 from .facts import Fact, Window, as_range
 from .functions import Function, X
-from .limits import MAX_ORDER
+from .limits import MAX_ORDER, MAX_TABULATED
 from .measures import Variance
 from .numbers import Number, Q, exact, listed, precision, short, text, to_float, whole
 from .targets import E, Target
@@ -233,7 +233,7 @@ def _as_integers(data: Any) -> tuple[Any, Q] | None:
 
 
 def _exact_items(values: Any, what: str) -> list[Q]:
-    items = listed(values, what)
+    items = listed(values, what, 25 * MAX_TABULATED)
     try:
         return [exact(item) for item in items]
     except InputError:  # go round again, to say where

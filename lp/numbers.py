@@ -7,6 +7,7 @@ import numbers
 from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from sharpbounds.solvers.rationals import Q, approximate, decimal_of, outward, precision, to_float
 
 from .errors import InputError
-from .limits import MAX_DIGITS
+from .limits import MAX_DIGITS, MAX_TABULATED
 
 __all__ = ["Floats", "Number", "Q", "approximate", "outward", "precision", "to_float"]
 
@@ -60,12 +61,15 @@ def exact_or_infinite(value: Any, direction: int, what: str) -> Q | None:
     return exact(value, what)
 
 
-def listed(values: Any, what: str) -> list[Any]:
+def listed(values: Any, what: str, most: int = MAX_TABULATED) -> list[Any]:
     if isinstance(values, str | bytes | dict) or not isinstance(values, Iterable):
         raise InputError(f"{what} must be a list of numbers, but {brief(values)} was given")
-    if isinstance(values, np.ndarray) and values.ndim != 1:
-        raise InputError(f"{what} must be one-dimensional, but its shape is {values.shape}")
-    return list(values)
+    if getattr(values, "ndim", 1) != 1:
+        raise InputError(f"{what} must be one-dimensional, but its shape is {np.shape(values)}")
+    items = list(islice(values, most + 1))
+    if len(items) > most:
+        raise InputError(f"{what} may number at most {most:,}; use fewer")
+    return items
 
 
 def floats(values: Any, what: str) -> Floats:

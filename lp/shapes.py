@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from sharpbounds.solvers.spans import Span
+from sharpbounds.solvers.spans import Listed, Span
 
 from .constraints import Constraint
 from .errors import InputError
@@ -44,11 +44,12 @@ def shaped(support: Support, facts: Sequence[Fact]) -> tuple[list[Family], list[
 
 def _symmetric_unimodal(span: Span, half: Span, centre: Q, edge: Q) -> tuple[list[Family], list[Constraint]]:
     """A mode and its mirror image make the law flat between them, out to `edge`."""
-    if span.grid is not None and half.size is not None:  # a point with no mirror image ends every run
-        outer = span.between(half.low, half.high)
-        if outer is not None and outer.size != half.size:
-            gap = next(x for x in outer.points() if not half.holds(x))
-            half = half.below(gap) or half
+    if isinstance(span.grid, Listed):  # a point with no mirror image has no mass, so every run ends before it
+        gaps = [abs(x - centre) for x in span.points() if not span.holds(2 * centre - x)]
+        inner = half.below(centre + min(gaps), strict=True) if gaps else half
+        if inner is None:
+            return [], []
+        half = inner
     if not half.holds(edge):
         return [], []
     beside = half.above(centre, strict=True)

@@ -12,7 +12,7 @@ from .constraints import Constraint
 from .errors import InputError
 from .families import Atoms, Family
 from .laws import Law
-from .limits import MAX_LATTICE, MAX_MAGNITUDE, MAX_TABULATED
+from .limits import MAX_LATTICE, MAX_MAGNITUDE
 from .mixtures import Mixture
 from .numbers import Number, Q, exact, exact_or_infinite, listed, positive, short, text
 
@@ -96,8 +96,6 @@ class Points(Support):
     """
 
     def __init__(self, values: Iterable[Number]) -> None:
-        if hasattr(values, "__len__") and len(values) > MAX_TABULATED:  # type: ignore[arg-type]
-            raise InputError(f"Points takes at most {MAX_TABULATED:,} values; use a Lattice or an Interval")
         points = distinct(sorted(exact(x, "each point") for x in listed(values, "the points")))
         if not points:
             raise InputError("the support is empty; give at least one point")

@@ -11,13 +11,13 @@ import numpy as np
 
 from .conflicts import Key
 from .constraints import Range, rows_of
-from .curves import SWEEP_FROM, cost_of, limited, limits_of, sweep_of
+from .curves import SWEEP_FROM, cost_of, limits_of, sweep_of
 from .display import Table
 from .engine import Engine, NoLaw
 from .errors import InconsistentFacts, InputError, nearest
 from .facts import Fact, Shape, as_range
 from .limits import MAX_VALUES
-from .numbers import Floats, Q, to_float
+from .numbers import Floats, Q, listed, to_float
 from .sensitivity import labels_of
 from .targets import Expectation, Target
 
@@ -31,7 +31,7 @@ def what_if(risk: Risk, target: Target, vary: Mapping[Any, Iterable[Any]]) -> Ta
         raise InputError(f"what_if varies one or two stated numbers; {nearest('', labels_of(risk.facts))}")
     names = [repr(name) if isinstance(name, Fact) else str(name) for name in vary]
     keys = [_key(risk.facts, name) for name in names]
-    axes = [limited(values, f"the values of {name}") for name, values in zip(names, vary.values())]
+    axes = [listed(values, f"the values of {name}", MAX_VALUES) for name, values in zip(names, vary.values())]
     if math.prod(map(len, axes)) > MAX_VALUES:
         raise InputError(f"a what-if table may have at most {MAX_VALUES:,} rows; use fewer values")
     scenarios = [_scenario(risk.facts, keys, values) for values in product(*axes)]

@@ -73,10 +73,12 @@ class Continuous(Law):
         if math.isinf(self.high):
             with np.errstate(all="ignore"):
                 far = edges[-1] + (edges[-1] - marks[0]) * 2.0 ** np.arange(-8, 900)
-                size = self.logpdf(far) + (2 * np.log(far - t) if not a else np.log((far - t) / a) + a * (far - t))
+                size = self.logpdf(far) + (
+                    2 * np.log(far - t) if not a else np.log((far - t) / a) + a * (far - t) * (1 + 1e-12)
+                )
             known = np.isfinite(size)
             last = np.flatnonzero(known)[-1] if known.any() else -1
-            if not math.isfinite(self.mean()) or (a and last >= 0 and size[last] > max(size[known].max() - 30, -700)):
+            if not math.isfinite(self.mean()) or (a and last >= 0 and size[last] >= max(size[known].max() - 30, -700)):
                 return math.inf
             matters = np.flatnonzero(known & (size > size[known].max(initial=-np.inf) - 45))
             if not a and len(matters) and matters[-1] == last and self.low > -math.inf:

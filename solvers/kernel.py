@@ -264,8 +264,8 @@ def _optimise(
         _eliminate(basis, False, d, work)
         leaving, step, largest = -1, np.inf, 0.0
         for j in range(m):
-            stuck = places[j, 0] == _ARTIFICIAL and not searching and abs(d[j]) > 1e-9
-            if stuck or d[j] > 0:
+            stuck = places[j, 0] == _ARTIFICIAL and not searching  # at zero, where it must stay
+            if abs(d[j]) > 1e-9 if stuck else d[j] > 0:
                 ratio = 0.0 if stuck else max(x[j], 0.0) / d[j]
                 if ratio < step or (ratio == step and abs(d[j]) > largest):
                     leaving, step, largest = j, ratio, abs(d[j])

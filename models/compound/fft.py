@@ -27,7 +27,11 @@ class Aggregate:
     def error(self, k: int) -> float:
         """By Cauchy-Schwarz against the weights that undo the tilt. It rises with k."""
         weights = math.sqrt(math.expm1(2 * self.tilt * (k + 1)) / math.expm1(2 * self.tilt))
-        return self.steady + self.noise * weights + 2 * EPSILON * math.sqrt(len(self.cdf)) * min(k, 4)
+        return self.steady + self.noise * weights + 4 * EPSILON * math.sqrt(len(self.cdf))
+
+    def mean_error(self, k: int) -> float:
+        """At least the average of the errors up to k."""
+        return sum(self.error(k * part // 16) for part in range(1, 17)) / 16 + self.error(k) / (k + 1)
 
 
 def aggregate(frequency: Frequency, masses: Floats, careful: bool, sampled: bool) -> Aggregate:

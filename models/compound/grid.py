@@ -128,7 +128,7 @@ class Grid:
             value = float((total.cdf[:k] * below).sum() + total.cdf[k] * -math.expm1(-a * rest) / a)
         else:
             value = float(self.step * total.cdf[:k].sum() + rest * total.cdf[k])
-        slack = end * (total.error(k) + 64 * EPSILON) + 2 * doubt
+        slack = end * (total.mean_error(k) + 64 * EPSILON) + 2 * doubt
         # For a > 0, g is a difference of two convex functions, so the excess can go either way.
         return max(value - excess - slack, 0.0), value + slack + (excess if a else 0.0)
 

@@ -208,11 +208,17 @@ def _law(points: list[Q], values: list[Q], direction: int) -> Discrete:
         hull.append((t, value, (value - hull[-1][1]) / (t - hull[-1][0]) if hull else Q(-1)))
     slopes = [slope for *_, slope in hull] + [Q(0)]
     atoms: list[list[Q]] = []
-    for (t, value, _), before, after in list(zip(hull, slopes, slopes[1:]))[::direction]:
+    for (t, *_), before, after in list(zip(hull, slopes, slopes[1:]))[::direction]:
         mass = after - before
         # Rounding in the sweep leaves dust, which joins its neighbour on the safe side.
-        if atoms and atoms[-1][1] < _DUST and atoms[-1][1] * abs(t - atoms[-1][0]) <= _DUST * max(value, atoms[-1][2]):
+        if atoms and atoms[-1][1] * max(abs(t - atoms[-1][0]), values[0]) < _DUST * values[0]:
             mass += atoms.pop()[1]
         if mass:
-            atoms.append([t, mass, value])
+            atoms.append([t, mass])
+    if direction < 0 and len(atoms) > 2 and atoms[-1][1] < _DUST:  # the lowest moves up, and more moves down for it
+        (top, _), (middle, _), (bottom, dust) = atoms[0], *atoms[-2:]
+        moved = dust * (middle - bottom) / (top - middle)
+        if moved < atoms[0][1] / 2:
+            atoms[0][1] -= moved
+            atoms[-2:] = [[middle, atoms[-2][1] + moved + dust]]
     return Discrete([atom[0] for atom in atoms], [atom[1] for atom in atoms])

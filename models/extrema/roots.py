@@ -16,7 +16,7 @@ from sharpbounds.lp.laws import Discrete, Law
 from sharpbounds.lp.limits import MAX_VALUES
 from sharpbounds.lp.numbers import Floats, Number, Q, exact, floats, probability, short, to_float
 from sharpbounds.lp.risk import Risk
-from sharpbounds.lp.targets import E, P
+from sharpbounds.lp.targets import E, P, stop_loss
 
 from ..sources import as_claims
 from .laws import as_risk
@@ -83,7 +83,7 @@ def lundberg_bounds(risk: Risk, q: Number) -> LundbergBounds:
     span = as_risk(risk).support.span
     if span.low is None or span.low < 0 or span.high is None:
         raise InputError("claims must lie between 0 and a cap, or no exponential moment is finite; bound the support")
-    mean, large = risk.bounds(E(X)), risk.bounds(P(X > 1))
+    mean, large = risk.bounds(E(X)), risk.bounds(stop_loss(1))
     _require_loading(chance, mean.upper)
 
     def excess(z: float) -> Function:

@@ -1,0 +1,84 @@
+import math
+
+import joblib
+import openpyxl
+import pandas as pd
+import pytest
+from reference import DATA, close
+
+import sharpbounds as sb
+from sharpbounds import P, X, closed_forms
+from sharpbounds._tables import writing
+
+SEGMENTS = pd.DataFrame(
+    {"Segment": [f"s{i}" for i in range(40)], "support": "0..100", "mean": 20.0, "sd": range(1, 41)}
+)
+
+
+def test_bounds_come_in_order_and_bad_rows_keep_their_place():
+    table = SEGMENTS.astype({"mean": object})
+    table.loc[3, "mean"], table.loc[5, "sd"], table.loc[7, "support"] = "twenty", 90, None
+    result = sb.batch(table, sb.stop_loss(30))
+    assert result.segment.tolist() == table.Segment.tolist() and result.index[result.error != ""].tolist() == [3, 5, 7]
+    assert "sd 90" in result.error[5] and math.isnan(result.upper[5])
+    for row in result[result.error == ""].itertuples():
+        assert (row.lower, row.upper) == close(
+            closed_forms.de_vylder_goovaerts(20, row.Index + 1, 30, 0, 100)
+        ) and row.proved
+
+
+def test_raw_claims_by_segment():
+    claims = pd.read_csv(DATA / "claims.csv")
+    for table in (claims, DATA / "claims.csv"):
+        result = sb.batch(table, [P(X >= 100), "E(X)"], by="Line", column="Loss", order=1, support="0..inf")
+        assert result.segment.tolist() == ["motor", "motor", "fire", "fire"]
+        assert result.upper.tolist() == close([30.4 / 300, 30.4 / 3, 89.6 / 300, 89.6 / 3])
+
+
+def test_cores_and_a_cluster_give_the_same_table():
+    distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
+    targets = [sb.stop_loss(30), P(X > 50)]
+    expected = sb.batch(SEGMENTS, targets)
+    pd.testing.assert_frame_equal(sb.batch(SEGMENTS, targets, jobs=2), expected)
+    settings = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "scheduler_port": 0,
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with (
+        distributed.LocalCluster(**settings) as cluster,
+        distributed.Client(cluster) as client,
+        joblib.parallel_config(backend="dask"),
+    ):
+        pd.testing.assert_frame_equal(sb.batch(SEGMENTS, targets), expected)
+        assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 1
+
+
+def test_progress_shows_when_asked(capsys):
+    sb.batch(SEGMENTS[:2], P(X > 50))
+    assert not capsys.readouterr().err
+    sb.batch(SEGMENTS[:2], P(X > 50), progress=True)
+    assert "segment" in capsys.readouterr().err
+
+
+def test_a_name_never_becomes_a_formula(cli, tmp_path):
+    (tmp_path / "in.csv").write_text("name;stop;m1;m2\n=1+1;10;2;20\n@SUM(A1);10;2,5;\n-2;10;x;\n")
+    for name in ("out.csv", "out.xlsx"):
+        status, _, err = cli("batch", "in.csv", "stop_loss(3)", "--out", name)
+        assert status == 0 and "1 of 3 rows have an error" in err
+    table = pd.read_csv("out.csv")
+    assert table.segment.tolist() == ["'=1+1", "'@SUM(A1)", "'-2"] and table.upper[:2].tolist() == close([1.4, 1.75])
+    assert {cell.data_type for cell in openpyxl.load_workbook("out.xlsx").active["A"]} == {"s"}
+
+
+def test_an_interrupt_leaves_the_old_file(cli, tmp_path, monkeypatch):
+    def interrupted(table, file, delimiter):
+        file.write("half")
+        raise KeyboardInterrupt
+
+    (tmp_path / "out.csv").write_text("old")
+    monkeypatch.setattr(writing, "write_csv", interrupted)
+    assert cli("batch", DATA / "segments.csv", "E(X)", "--out", "out.csv")[0] == 130
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("out.csv", "old")]
