@@ -58,7 +58,7 @@ def read(answer: Answer, engine: Engine) -> Bounds:
         law = side.found.law
         laws.append(law and support.law(_tidied(law, side, answer.target)))
         if side.found.bound is not None:
-            value = None if law is None else answer.target.value(law)
+            value = None if law is None else answer.target.value(law) if side.found.value is None else side.found.value
             side.found.attained |= value == side.found.bound
             reached = None if value is None else to_float(value)
             gap = max(gap, math.inf if reached is None else 0.0 if reached == bound else abs(reached - bound))

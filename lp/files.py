@@ -7,6 +7,7 @@ import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 
 from .errors import InputError
@@ -24,7 +25,8 @@ def read_bytes(path: PathLike, megabytes: int) -> bytes:
     try:
         with open(path, "rb") as file:
             too_large = os.fstat(file.fileno()).st_size > megabytes << 20
-            data = b"" if too_large else file.read((megabytes << 20) + 1)
+            # A pipe has no size, and one read up to the limit would reserve that much memory.
+            data = b"" if too_large else b"".join(islice(iter(lambda: file.read(1 << 20), b""), megabytes + 1))
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
     if too_large or len(data) > megabytes << 20:

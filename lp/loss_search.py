@@ -46,7 +46,7 @@ class _Lower:
         return self._goal
 
     def _improve(self, t: Q, best: Optimum) -> None:
-        slack = self.oracle.tolerance * abs(best.value)
+        slack, self.unmoved = self.oracle.tolerance * abs(best.value), 0
         self.t, self.best, self._goal = t, best, snap(best.value - slack, slack / 16) if slack else best.value
 
     def probe(self, t: Q) -> Optimum:
@@ -75,7 +75,18 @@ class _Lower:
     def cut(self, low: Q, high: Q) -> Q:
         """At the best t if it is inside, since the bounds of a node are exact at its ends."""
         margin = (high - low) / 16 if self.oracle.tolerance else 0
-        return self.t if low + margin < self.t < high - margin else middle(low, high)
+        guesses = [self.t, *(self._crossing(low, high) if self.t in (low, high) else ())]
+        return next((t for t in guesses if low + margin < t < high - margin), middle(low, high))
+
+    def _crossing(self, low: Q, high: Q) -> list[Q]:
+        """Where the lines through the probes on either side meet, which is exactly where a plain kink lies."""
+        index = bisect_left(self.probes, low, key=lambda probe: probe[0])
+        around = [(t, trial.value) for t, trial in self.probes[max(index - 1, 0) : index + 3]]
+        if len(around) < 4 or (around[1][0], around[2][0]) != (low, high):
+            return []
+        left, right = ((q - p) / (b - a) for (a, p), (b, q) in (around[:2], around[2:]))
+        t = (around[2][1] - around[1][1] + left * low - right * high) / (left - right) if left < right else low
+        return [t] if t.height_bits() < 100 else []
 
     def outwards(self, direction: int) -> list[Q]:
         """Where the search may start on one side: the end of the support, or points ever further out."""
@@ -116,7 +127,11 @@ class _LowerTVaR(_Lower):
         short = node.bound is None or node.bound < self.goal()
         flat = all(end.value - self.best.value <= self.best.value - self.goal() for end in ends)
         inside = self.oracle.problem.support.span.between(low, high, strict=True)
-        if short and (flat or inside is None or not self._has_atoms()):
+        # A best t that will not budge is a kink, where the multipliers of one side are no use on the other.
+        self.unmoved += short and self.t in (low, high)
+        if kink := short and self.t in (low, high) and self.unmoved > 4:
+            self.unmoved = 3
+        if short and (flat or kink or inside is None or not self._has_atoms()):
             node = self._solved(low, high, ends)
         if inside is not None and (node.bound is None or node.bound < self.goal()):
             node.cut = inside.near(self.cut(low, high))[0]
@@ -136,8 +151,10 @@ class _LowerTVaR(_Lower):
         bound = least([end.bound for end in ends])
         if bound is None:
             return Node(low, high, None, (Q(0), []), None)
-        for local in (False, True) if self.goal() <= bound < self.goal() + drop and self._has_atoms() else ():
-            lowered = [self._spent(end, t, local) for end, t in zip(ends, (low, high))]
+        for local in (None, False, True) if self.goal() <= bound < self.goal() + drop and self._has_atoms() else ():
+            lowered = [
+                end.multipliers if local is None else self._spent(end, t, local) for end, t in zip(ends, (low, high))
+            ]
             least_share = max(1 - self._slack(ends[0], lowered[0], high, -1, drop) / drop, Q(0))
             most_share = min(self._slack(ends[1], lowered[1], low, 1, drop) / drop, Q(1))
             if least_share <= most_share:

@@ -97,6 +97,8 @@ class Mixture(Law):
     def simplified(self) -> Law:
         """A Discrete if the law is one of moderate size, and otherwise itself."""
         blocks = self._blocks()
+        if self._atomic:
+            return Discrete(*gathered([(x, mass) for x, _, mass in blocks]))
         spans = [self._span.between(low, high) for low, high, _ in blocks]
         sizes = [span.size for span in spans if span is not None and span.size is not None]
         if len(sizes) < len(blocks) or sum(sizes) > _LISTED_UP_TO + len(blocks):

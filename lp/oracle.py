@@ -100,9 +100,10 @@ class Oracle:
 
         def real() -> tuple[Mixture | None, bool]:
             found, attained = realise(solution)
-            return None if found is None else mixture(found), attained
+            return None if found is None else limit if found is solution else mixture(found), attained
 
-        return Optimum(solution.value, solution.bound, solution.multipliers, mixture(solution), real, solution)
+        limit = mixture(solution)
+        return Optimum(solution.value, solution.bound, solution.multipliers, limit, real, solution)
 
 
 def check_solver(solver: object) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 from sharpbounds.solvers.forms import NOTHING, Form
@@ -18,7 +19,7 @@ from .functions import ONE, Function
 from .limits import MAX_ROWS
 from .mixtures import Mixture, Part
 from .numbers import Q
-from .piecewise import Pieces
+from .piecewise import Pieces, pieces
 from .scaling import Scaling
 from .shapes import shaped
 from .supports import Support
@@ -77,8 +78,12 @@ class Problem:
     def program(self, cost: Function | None = None) -> Program:
         """The program that minimises the mean of `cost`."""
         cells = []
+        shared = None
+        if cost is not None and self._plain and len(self.families) > 1:
+            with suppress(InputError):  # the cost may be undefined in a gap between the families
+                shared = pieces(cost, self.support.span)
         for index, family in enumerate(self.families):
-            costs = [(family.span, NOTHING)] if cost is None else self._pieces(family, cost)
+            costs = shared or ([(family.span, NOTHING)] if cost is None else self._pieces(family, cost))
             for span, rows, form in overlay(self._cells[index], costs):
                 if not self._plain:
                     rows, form = [(i, family.reduce(span, f)) for i, f in rows], family.reduce(span, form)

@@ -65,8 +65,9 @@ def _value_at_risk(target: VaR, oracle: Oracle, direction: int) -> Found:
             break
         x = between.near(middle(low, high))[0]
         inner, outer = (inner, x) if safe(x) else (x, outer)
-    width = outer - inner
-    for x in [outer] if span.grid is not None else [inner - k * width for k in (0, 1, 64)]:
+    # A law that only approaches its limit needs a little room to get past the level.
+    nudges = [0, *((abs(outer) or problem.scaling.scale) / 2**bits for bits in (44, 38, 33))]
+    for x in [outer] if span.grid is not None else [inner - direction * nudge for nudge in nudges]:
         if found := witness(x):
             return found
     return Found(proofs[-1][0], [proofs[-1][1]], [], oracle.minimize(X * -direction).realise()[0])

@@ -33,12 +33,7 @@ class Scaling:
         else:
             room = [abs(end - self.centre) for end in span.ends() if end != self.centre]
             self.scale = min(room, default=abs(self.centre) or Q(2)) / 2
-        self._rows = rows
-
-    @property
-    def moments(self) -> list[Q]:
-        """The raw moments that the equations fix, from order 0."""
-        return _moments(self._rows, self.ladder)
+        self._rows, self._span = rows, span
 
     def _power(self, k: int) -> list[Q]:
         """The multiples of the rows that add up to z**k."""
@@ -58,11 +53,25 @@ class Scaling:
         return fmpq_mat(table)
 
     def cushion(self) -> list[Q]:
-        """Multipliers for 1 + z**k with the highest even k that is fixed, scaled to a mean of one."""
-        weights = self._power((len(self.ladder) - 1) // 2 * 2)
+        """Multipliers, of value one, for a positive function that grows as fast as any whose mean is capped."""
+        degree = (len(self.ladder) - 1) // 2 * 2
+        weights = self._power(degree)
         weights[0] += 1
-        mean = sum((weight * row.rhs for weight, row in zip(weights, self._rows)), Q(0))
-        return [weight / mean for weight in weights] if mean >= 1 else [Q(1)]
+        ways = [way for way in (-1, 1) if self._span.end(way) is None]
+        for i, row in enumerate(self._rows):
+            poly = row.function.poly
+            if poly is None or row.band is not None or poly.degree() <= degree or not ways:
+                continue
+            # A row that is a lower bound caps only its own negative.
+            for turn in (-1, 1) if row.equality else (-1,):
+                rising = poly * (turn * row.sign)
+                least = min(rising(x) for x in (self.centre, *self._span.ends()))
+                if all(rising.leading_coefficient() * way ** poly.degree() > 0 for way in ways):
+                    size = abs(turn * row.rhs - least) + abs(rising.leading_coefficient()) * self.scale ** poly.degree()
+                    weights[i] += turn / size
+                    weights[0] += 1 - least / size
+        value = sum((weight * row.rhs for weight, row in zip(weights, self._rows)), Q(0))
+        return [weight / value for weight in weights] if value >= 1 else [Q(1)]
 
 
 def _ladder(rows: Sequence[Row], equations_only: bool) -> list[tuple[int, fmpq_poly]]:

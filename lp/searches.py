@@ -27,6 +27,7 @@ class Found:
     hints: list[Q] = field(default_factory=list)
     law: Mixture | None = None
     attained: bool = False
+    value: Q | None = None  # of the target under the law, where it is already known
     tight: bool = False  # the law is already known to come within rounding of the bound
 
 
@@ -59,6 +60,7 @@ def _expectation(target: Expectation, oracle: Oracle, direction: int) -> Found:
         return Found(None)
     found = witnessed(Found(-direction * best.bound, [best.multipliers]), best)
     found.tight = found.attained and best.value - best.bound <= abs(best.value) * 4 * FINEST + FINEST**2
+    found.value = -direction * best.value if found.law is best.limit else None
     return found
 
 
@@ -68,7 +70,7 @@ def _exponential_premium(target: ExponentialPremium, oracle: Oracle, direction: 
     if found.bound is None:
         return found
     bound = target.premium(found.bound, direction)
-    return replace(found, bound=bound, multipliers=found.multipliers if direction > 0 or bound > 0 else [])
+    return replace(found, bound=bound, value=None, multipliers=found.multipliers if direction > 0 or bound > 0 else [])
 
 
 @search.register
@@ -92,7 +94,12 @@ def _conditional(target: Conditional, oracle: Oracle, direction: int) -> Found:
         trial = oracle.minimize(target.excess(level) * -direction, goal=Q(0))
         if trial.reaches(Q(0)):
             found = replace(found, bound=level, multipliers=[trial.multipliers])
-            return found if improved is None else witnessed(found, improved)
+            found = found if improved is None else witnessed(found, improved)
+            slack = (abs(level) or size) / 2**36
+            if found.law is None or not found.law._expect(target.given) or abs(target.value(found.law) - level) > slack:
+                # Near a limit there may be optima with other ratios. Any law that beats this level is close enough.
+                return witnessed(found, oracle.minimize(target.excess(level - direction * slack) * -direction))
+            return found
         chance = trial.limit._expect(target.given)
         if trial.value >= 0 and trial.bound is not None:  # true, but too close to prove
             margin = 16 * margin or (tolerance or Q(1, 2**60)) * (abs(ratio) or size)

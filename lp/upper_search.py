@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from sharpbounds.solvers.rationals import snap
 
 from .cover import middle
 from .measures import LeastLoss, TVaR
+from .mixtures import Mixture
 from .numbers import Q
 from .oracle import Optimum, Oracle
-from .searches import FINEST, Found, shortened, witnessed
+from .searches import FINEST, Found, shortened
 
 
 class _Tangent(NamedTuple):
@@ -20,6 +22,8 @@ class _Tangent(NamedTuple):
     value: Q
     slope: Q
     optimum: Optimum
+    law: Mixture
+    attained: bool
 
 
 def upper_bound(target: LeastLoss, oracle: Oracle) -> Found:
@@ -36,13 +40,19 @@ def upper_bound(target: LeastLoss, oracle: Oracle) -> Found:
         if found.bound is None or -best.bound < found.bound:
             found = Found(-best.bound, [best.multipliers], [t])
         assert found.bound is not None
-        enough = found.bound - tolerance * abs(found.bound)
-        left, right = (best.limit._expect(slope) for slope in target.slopes(t))
-        own = target.best(best.limit)
-        if left <= 0 <= right or best.limit._expect(target.loss(own)) >= enough:
-            return witnessed(found, best)
+        # The slopes must be those of a real law: the limit may be another optimum than the laws that approach it.
+        law, attained = best.realise()
+        if law is None:
+            return found
+        enough = found.bound - (tolerance if attained else 16 * tolerance) * abs(found.bound)
+        left, right = (law._expect(slope) for slope in target.slopes(t))
+        own = target.best(law)
+        if left <= 0 <= right or law._expect(target.loss(own)) >= enough:
+            return replace(found, law=law, attained=attained)
         side = 1 if left > 0 else -1
-        tangent = sides[side] = _Tangent(t, -best.value, left if left > 0 else right, best)
+        tangent = sides[side] = _Tangent(
+            t, law._expect(target.loss(t)), left if left > 0 else right, best, law, attained
+        )
         if len(sides) == 1:
             reach = 4 * reach or abs(own - t) or oracle.problem.scaling.scale
             t, last = shortened(t - side * reach, oracle), tangent
@@ -63,10 +73,6 @@ def upper_bound(target: LeastLoss, oracle: Oracle) -> Found:
         span, last = oracle.problem.support.span, tangent
         if isinstance(target, TVaR) and span.grid is not None:  # between its points the loss is linear in t
             t = next((x for x in span.near(t) if a.t < x < b.t), t)
-    if len(sides) < 2:
-        return witnessed(found, best)
-    (first, attained), (second, too) = sides[-1].optimum.realise(), sides[1].optimum.realise()
-    if first is not None and second is not None:
-        found.law = first._blended(second, sides[1].slope / (sides[1].slope - sides[-1].slope))
-        found.attained = attained and too
-    return found
+    a, b = sides.get(-1, tangent), sides.get(1, tangent)
+    blend = a.law if a is b else a.law._blended(b.law, b.slope / (b.slope - a.slope))
+    return replace(found, law=blend, attained=a.attained and b.attained)

@@ -6,7 +6,7 @@ import warnings
 from typing import Any
 
 from .dense import Dense, Floats
-from .highs import OPTIONS
+from .highs import ATTEMPTS
 
 _CONIC_OPTIONS = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 
@@ -28,7 +28,7 @@ def run(problem: Any) -> str:
     import cvxpy as cp
 
     if problem.is_qp() and problem.objective.expr.is_pwl():
-        attempts: list[dict[str, Any]] = [{"solver": cp.HIGHS, "highs_options": dict(OPTIONS)}]
+        attempts: list[dict[str, Any]] = [{"solver": cp.HIGHS, "highs_options": dict(options)} for options in ATTEMPTS]
     else:
         attempts = [{"solver": cp.CLARABEL, **options} for options in (_CONIC_OPTIONS, {})]
     status = str(cp.SOLVER_ERROR)

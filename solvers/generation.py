@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from itertools import pairwise, zip_longest
+from itertools import zip_longest
 
 from .errors import SolverError
 from .newton import Outline, carried, guess, outline
 from .pricing import violations
-from .program import RAY, Cell, Column, Infeasible, Program, Solution
+from .program import ARTIFICIAL, RAY, Cell, Column, Infeasible, Program, Solution
 from .rationals import ONE, TWO, ZERO, Q, log2, sign, simplest, snap
 from .simplex import Simplex
-from .spans import Span
+from .spans import Even, Span
 
 TOLERANCE = TWO**-62  # relative, where the optimum cannot be reached in finitely many pivots
 _FORGIVEN = TWO**-140  # a shortfall left by atoms or values that are irrational
 _RUNGS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 22, 30, 40)
+_WIDEST, _NARROWEST = Q(1, 16), TWO**-24  # of a new pair of points, as a share of the old
 _MAX_ROUNDS = 400
 _PLAIN_BITS = 200  # multipliers this short may well be exactly optimal, which is worth one more check
 _HORIZON = TWO**200  # in scales: an optimum still running away out here is taken as unbounded
@@ -42,12 +44,15 @@ def solve(
         return slack, slack if goal is None else max(slack, value - goal)
 
     simplex, pool = _started(program, start, allowed)
-    last, wait = None, 0
+    last, wait, idle = None, 0, 0
     for turn in range(_MAX_ROUNDS + 4 * len(program.rhs)):
-        if not simplex.optimise([*pool, *program.fixed]) or _runs_away(program, simplex):
+        pivots = simplex.pivots
+        if not simplex.optimise([*pool, *program.fixed]):
             return _solution(program, simplex, None)
         value, duals = simplex.value(), simplex.multipliers()
-        if value == last and program.admits(flat := [value] + [ZERO] * (len(duals) - 1)) and not program.extra:
+        if (idle := idle + 1 if value == last and simplex.pivots == pivots else 0) > 2 or _runs_away(program, simplex):
+            break  # the dips are finer than the rounding of the columns, or lead ever further out
+        if value == last and (flat := _exact_proof(program, value)):
             return _solution(program, simplex, flat)  # a degenerate basis would only creep towards this
         slack, allowance = (ZERO, ZERO) if exact else allowed(value)
         proof = _cushioned(program, duals, allowance, shorten=value != last)
@@ -55,8 +60,7 @@ def solve(
         if not dips:
             if not settled:
                 break
-            plain = program.rational and max(y.height_bits() for y in duals) < _PLAIN_BITS
-            return _solution(program, simplex, duals if allowance and plain and program.admits(duals) else proof)
+            return _solution(program, simplex, (allowance and _exact_proof(program, value, duals)) or proof)
         shape = outline(program, simplex.basis, simplex.masses, proof, [x for _, x in dips]) if turn >= wait else None
         if shape is not None:
             leap = _leap(program, shape, allowed(value)[0] if goal is None else max(slack, allowance / 16))
@@ -78,10 +82,16 @@ def _started(
         shape = shape and carried(shape, start.program, program)
         if shape is not None and (leap := _leap(program, shape, allowed(start.value)[0])) is not None:
             return leap, []
-        start = start.basis
-    known = [c for place in start if (c := program.find(place.family, place.at, place.side)) is not None]
-    pool = known or seeds(program)
-    simplex = Simplex(program.rhs, known or [*pool, *program.fixed])
+    places = start.basis if isinstance(start, Solution) else start
+    # An artificial column at zero stands for a redundant row, and is needed again.
+    found = [c if c.family == ARTIFICIAL else program.find(c.family, c.at, c.side) for c in places]
+    known = [column for column in found if column is not None]
+    pool = [column for column in known if column.family != ARTIFICIAL] or seeds(program)
+    if known and isinstance(start, Solution) and not any(start.multipliers) and len(program.cells) < 5:
+        pool += seeds(program)  # the start was merely feasible, and a coarse grid saves a round or two
+    same = isinstance(start, Solution) and [c.vector for c in known] == [c.vector for c in places]
+    inverse = start.inverse if same and isinstance(start, Solution) else None
+    simplex = Simplex(program.rhs, known or [*pool, *program.fixed], inverse)
     return simplex, pool if simplex.feasible else _reach_feasibility(program, simplex, pool)
 
 
@@ -148,6 +158,13 @@ def _price(program: Program, multipliers: list[Q]) -> tuple[Dips, bool]:
     return [(cell, x) for cell, xs in found for x in xs or ()], all(xs is not None for _, xs in found)
 
 
+def _exact_proof(program: Program, value: Q, *guesses: list[Q]) -> list[Q] | None:
+    """Multipliers that need no cushion: a guess, or those that say only that no cost is below the value."""
+    flat = [] if program.extra else [[value] + [ZERO] * (len(program.rhs) - 1)]
+    plain = (y for y in (*guesses, *flat) if max(entry.height_bits() for entry in y) < _PLAIN_BITS)
+    return next(filter(program.admits, plain), None)
+
+
 def _any_proof(program: Program, simplex: Simplex, floor: Q) -> list[Q] | None:
     """The multipliers with the least cushion that makes them feasible."""
     duals, size = simplex.multipliers(), max(abs(simplex.value()), floor)
@@ -164,21 +181,26 @@ def _next_pool(program: Program, simplex: Simplex, dips: Dips, kept: list[Column
     held = [(c, mass) for c, mass in zip(simplex.basis, simplex.masses) if c.family >= 0]
     pool = kept or [column for column, _ in held]
     pool += [program.column(cell, x) for cell, x in dips]
+    atoms = sorted((c.family, c.at, mass) for c, mass in held if abs(c.side) < RAY)
     for cell, x in dips:
-        span = cell.span
-        pool += [program.column(cell, y) for y in _ladder(program, span, x)]
-        inside = sorted(
-            (c.at, mass) for c, mass in held if c.family == cell.family and abs(c.side) < RAY and span.covers(c.at)
-        )
-        for (a, p), (b, q) in pairwise(inside):
-            if a < x < b and p + q:
-                centre, width = (p * a + q * b) / (p + q), b - a
-                step = width * max(min(width / program.scale / 4, Q(1, 16)), TWO**-24)
-                guesses = [snap(centre + way * step, step / 4) for way in (-1, 1)]
-                if not simplex.feasible and span.grid is None:  # facts on the boundary need the very atom
+        span, index = cell.span, bisect_left(atoms, (cell.family, x))
+        if abs(x - program.centre) > 32 * program.scale:
+            pool += [program.column(cell, y) for y in _ladder(program, span, x)]
+        if not 0 < index < len(atoms):
+            continue
+        (left, a, p), (right, b, q) = atoms[index - 1 : index + 1]
+        if isinstance(span.grid, Even) and b - a <= 3 * span.grid.step:
+            continue
+        if left == right == cell.family and p + q and x < b and span.covers(a) and span.covers(b):
+            centre, width = (p * a + q * b) / (p + q), b - a
+            step = width * max(min(width / program.scale / 4, _WIDEST), _NARROWEST)
+            guesses = [centre - step, centre + step]
+            if span.grid is None:
+                guesses = [snap(guess, step / 4) for guess in guesses]
+                if not simplex.feasible:  # facts on the boundary need the very atom
                     guesses.append(simplest(centre - step, centre + step))
-                points = [span.near(guess)[0 if guess < centre else -1] for guess in guesses]
-                pool += [program.column(cell, y) for y in points if a < y < b and y != x]
+            points = [span.near(guess)[0 if guess < centre else -1] for guess in guesses]
+            pool += [program.column(cell, y) for y in points if a < y < b and y != x]
     return pool
 
 
@@ -186,7 +208,7 @@ def _ladder(program: Program, span: Span, x: Q) -> list[Q]:
     """Points on the way to a far dip. It is deep only because powers are large there, and holds little mass."""
     distance = (x - program.centre) / program.scale
     rungs = [program.centre + sign(distance) * program.scale * 2**k for k in _RUNGS if 2 ** (k + 1) < abs(distance)]
-    return [span.near(y)[0] for y in rungs if span.covers(y)] if abs(distance) > 32 else []
+    return [span.near(y)[0] for y in rungs if span.covers(y)]
 
 
 def _cost_unit(program: Program) -> Q:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import heapq
 import math
 from itertools import count
+from typing import Any
 
 import numpy as np
 from flint import arb, fmpq_poly
@@ -22,6 +23,7 @@ from .spans import Even, Span
 _MAX_BOXES = 4_000
 _MAX_WELLS = 12
 _FEW = 160
+_POWERS = np.vander(np.arange(float(_FEW)), 16, increasing=True).T
 _SAMPLES = 2_048
 
 
@@ -46,10 +48,10 @@ def violations(form: Form, span: Span) -> list[Q] | None:
 
 def _polynomial(poly: fmpq_poly, span: Span) -> list[Q] | None:
     """The least value is at an end or beside a stationary point, so the cost does not grow with the span."""
-    found = [x for x in span.ends() if poly(x) < 0]
     curved = poly.degree() > 1 and not span.single
     if curved and isinstance(span.grid, Even) and (size := span.size) is not None and size <= _FEW:
         return _scanned(poly, span.ends()[0], span.grid.step, size)
+    found = [x for x in span.ends() if poly(x) < 0]
     if curved and span.grid is None:
         if not found and nonnegative(poly, span):
             return []
@@ -82,10 +84,22 @@ def _rough_turning_points(poly: fmpq_poly, span: Span) -> list[Q]:
 
 def _scanned(poly: fmpq_poly, low: Q, step: Q, size: int) -> list[Q]:
     """On a few points, evaluating in integers is quicker than finding roots."""
-    values = list(map(poly(fmpq_poly([low, step])).numer(), range(size)))
-    dips = [i for i, value in enumerate(values) if value < 0]
+    whole = poly(fmpq_poly([low, step])).numer()
+    if whole.height_bits() < 400 and whole.degree() < len(_POWERS):  # floats find most dips; integers confirm them
+        rough = np.dot([float(c) for c in whole.coeffs()], _POWERS[: whole.degree() + 1, :size]).tolist()
+        if dips := [i for i in _local_minima(rough) if whole(i) < 0]:
+            return [low + step * i for i in dips]
+    values = list(map(whole, range(size)))
+    return [low + step * i for i in _local_minima(values)] if min(values) < 0 else []
+
+
+def _local_minima(values: list[Any]) -> list[int]:
+    """Those that are negative."""
+    last = len(values) - 1
     return [
-        low + step * i for i in dips if values[i] <= values[max(i - 1, 0)] and values[i] <= values[min(i + 1, size - 1)]
+        i
+        for i, value in enumerate(values)
+        if value < 0 and (not i or value <= values[i - 1]) and (i == last or value <= values[i + 1])
     ]
 
 
@@ -207,10 +221,4 @@ def _sampled(form: Form, span: Span) -> list[Q]:
 
 def _wells(points: list[Q], values: list[arb]) -> list[Q]:
     """The deepest negative local minima of a sequence."""
-    last = len(points) - 1
-    dips = [
-        i
-        for i, value in enumerate(values)
-        if value < 0 and value <= values[max(i - 1, 0)] and value <= values[min(i + 1, last)]
-    ]
-    return [points[i] for i in sorted(dips, key=values.__getitem__)[:_MAX_WELLS]]
+    return [points[i] for i in sorted(_local_minima(values), key=values.__getitem__)[:_MAX_WELLS]]

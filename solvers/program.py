@@ -102,7 +102,7 @@ class Program:
         for i, form in cell.rows:
             vector[i] = form.near(x)
         cost, weight = cell.cost.near(x), vector[0]
-        if weight != 1:
+        if weight != ONE:
             vector, cost = [entry / weight for entry in vector], cost / weight
         span = cell.span
         side = 1 if span.open_low and x == span.low else -1 if span.open_high and x == span.high else 0

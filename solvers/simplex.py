@@ -15,13 +15,16 @@ _PATIENCE = 12  # pivots without progress before Bland's rule, which cannot cycl
 class Simplex:
     """A basis with masses >= 0. Artificial columns stand in for whatever the real ones do not yet supply."""
 
-    def __init__(self, rhs: Sequence[Q], start: Sequence[Column]) -> None:
+    def __init__(self, rhs: Sequence[Q], start: Sequence[Column], known_inverse: fmpq_mat | None = None) -> None:
         """Start from as many of the given columns as are independent, preferring the first."""
         size = self.size = len(rhs)
         self.pivots = 0
         self._known: fmpq_mat | None = None  # the duals of this basis
         self.basis = list(start)
-        inverse = _inverse(self.basis, size) if len(start) == size else None
+        if known_inverse is not None:
+            inverse: fmpq_mat | None = fmpq_mat(known_inverse)
+        else:
+            inverse = _inverse(self.basis, size) if len(start) == size else None
         if inverse is None:
             self.basis = _independent([*start, *_units(rhs, start)], size)
             inverse = _inverse(self.basis, size)
@@ -63,7 +66,8 @@ class Simplex:
 
     def optimise(self, columns: Sequence[Column]) -> bool:
         """Pivot until none of the columns improves the value. False means that it falls without limit."""
-        if not columns:
+        basic = set(map(id, self.basis))
+        if all(id(column) in basic for column in columns):
             return True
         matrix = _matrix(columns, self.size)
         costs = fmpq_mat(1, len(columns), self._costs(columns))
@@ -87,9 +91,9 @@ class Simplex:
         rates: list[Q] = direction.entries()
         # Once feasible, an artificial column must stay at zero, so it leaves at any change.
         blocking = [
-            (self.masses[i] / rate, rank.get(id(self.basis[i]), -1), i)
-            for i, rate in enumerate(rates)
-            if rate > 0 or (self.feasible and rate and self.basis[i].family == ARTIFICIAL)
+            (mass / rate, rank.get(id(basic), -1), i)
+            for i, (rate, mass, basic) in enumerate(zip(rates, self.masses, self.basis))
+            if rate.p > 0 or (basic.family == ARTIFICIAL and self.feasible and rate)
         ]
         if not blocking:
             return None

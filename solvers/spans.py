@@ -77,6 +77,8 @@ class Span:
         """The number of points, or None if there is no end to them."""
         if self.grid is None or self.low is None or self.high is None:
             return 1 if self.single else None
+        if isinstance(self.grid, Even):
+            return int(((self.high - self.low) / self.grid.step).p) + 1
         return self.grid.floor(self.high) - self.grid.floor(self.low) + 1
 
     def end(self, direction: int) -> Q | None:
@@ -104,7 +106,7 @@ class Span:
         if side:
             return self.grid is None and x != self.end(side)
         if self.grid is not None:
-            return self.grid.floor(x) == self.grid.ceil(x)
+            return self.grid.point(self.grid.floor(x)) == x
         return not ((self.open_low and x == self.low) or (self.open_high and x == self.high))
 
     def above(self, x: Q, strict: bool = False) -> Span | None:
@@ -153,8 +155,8 @@ class Span:
             return [self.high]
         if self.grid is None:
             return [x]
-        below, above = self.grid.floor(x), self.grid.ceil(x)
-        return [self.grid.point(below)] if below == above else [self.grid.point(below), self.grid.point(above)]
+        below = self.grid.point(index := self.grid.floor(x))
+        return [below] if below == x else [below, self.grid.point(index + 1)]
 
     def inner(self) -> Q:
         """A member, away from the ends if there is room."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .blocks import Arithmetized
 from .matching import Matching
 
 _MAX_MOMENTS = 8  # beyond this, floats cannot tell the stages apart
+_STRETCH = 1_500  # blocks
 _LIGHTEST = 1e-7  # a smaller cost would be lost in the solver's tolerance
 
 
@@ -39,7 +41,7 @@ def nearest_moments(
     powers = np.vander(np.arange(n + 1.0), increasing=True).T
     # The mean can always be kept, by dispersal, so only the higher moments may err.
     effects = np.linalg.inv(powers)[:, 2:]
-    errors = _least_errors(matching, effects, per_block)
+    errors = _by_stretches(matching, effects, per_block)
     weights = matching.weights + effects @ errors
     masses = matching.summed(weights)
     masses = np.where(masses > 1e-12 * matching.sizes, masses, 0.0)
@@ -48,8 +50,29 @@ def nearest_moments(
     return matching.result(masses, (0.0, *deviations.tolist()))
 
 
-def _least_errors(matching: Matching, effects: Floats, per_block: bool) -> Floats:
-    """The error of each higher moment in each block, with the span as the unit.
+def _by_stretches(matching: Matching, effects: Floats, per_block: bool) -> Floats:
+    """The solver's time grows faster than the lattice, so stretches are solved apart, cut where there is most slack.
+
+    If the points at the cuts still come out non-negative, the parts are optimal together. Others are joined.
+    """
+    n, errors = matching.steps, np.zeros((matching.steps - 1, matching.count))
+    room = matching.masses[::n] / np.maximum(matching.sizes[::n], 1e-300)
+    room[:-1] += matching.weights.min(axis=0) >= 0
+    room[1:] += matching.weights.min(axis=0) >= 0
+    near = range(_STRETCH, matching.count - _STRETCH // 2, _STRETCH)
+    cuts = [0, *(start + int(room[start : start + _STRETCH // 4].argmax()) for start in near), matching.count]
+    solved: set[tuple[int, int]] = set()
+    while unsolved := set(pairwise(cuts)) - solved:
+        for first, last in unsolved:
+            errors[:, first:last] = _least_errors(matching, effects, per_block, range(first, last))
+        solved |= unsolved
+        masses = matching.summed(matching.weights + effects @ errors)
+        cuts = [0, *(cut for cut in cuts[1:-1] if masses[cut * n] >= -1e-12 * matching.sizes[cut * n]), cuts[-1]]
+    return errors
+
+
+def _least_errors(matching: Matching, effects: Floats, per_block: bool, blocks: range) -> Floats:
+    """The error of each higher moment in each of these blocks, with the span as the unit.
 
     Each error is scaled by its block's mass, so that the far tail is solved as well as the body. A stage
     is held at its optimum by complementary slackness, which unlike a bound on its cost keeps the model sparse.
@@ -57,8 +80,10 @@ def _least_errors(matching: Matching, effects: Floats, per_block: bool) -> Float
     import cvxpy as cp
     from scipy import sparse
 
-    n, held = matching.steps, np.flatnonzero(matching.block_masses > 0)
-    mass = matching.block_masses[held]
+    n, held = matching.steps, blocks.start + np.flatnonzero(matching.block_masses[blocks] > 0)
+    mass, errors = matching.block_masses[held], np.zeros((n - 1, len(blocks)))
+    if not len(held):
+        return errors
     point, moment, block = (axis.ravel() for axis in np.indices((n + 1, n - 1, len(held))))
     if per_block:
         rows, sizes = block * (n + 1) + point, np.repeat(mass, n + 1)
@@ -67,11 +92,13 @@ def _least_errors(matching: Matching, effects: Floats, per_block: bool) -> Float
         used, rows = np.unique(held[block] * n + point, return_inverse=True)
         sizes = matching.sizes[used]
         slack = matching.masses[used] / sizes
+        # A cut is left to the caller: no change of one block can use up this much slack.
+        slack[np.isin(used, [end * n for end in (blocks.start, blocks.stop) if 0 < end < matching.count])] = 1e3
     change = sparse.csr_array((effects[point, moment] * mass[block] / sizes[rows], (rows, moment * len(held) + block)))
     matrix = sparse.hstack([change, -change], format="csc")  # the parts above and below zero
     stage = np.tile(np.repeat(np.arange(n - 1), len(held)), 2)
     weight = np.tile(np.ones(len(held)) if per_block else np.maximum(mass / mass.max(), _LIGHTEST), 2 * (n - 1))
-    ties = [] if per_block else [weight * np.tile(np.sqrt(np.arange(1.0, len(held) + 1)), 2 * (n - 1))]
+    ties = [] if per_block else [weight * np.tile(np.sqrt(held + 1.0), 2 * (n - 1))]
 
     free, tight, parts = np.arange(len(stage)), np.zeros(len(slack), dtype=bool), np.zeros(len(stage))
     for cost in [*(weight * (stage == k) for k in range(n - 1)), *ties]:
@@ -89,6 +116,5 @@ def _least_errors(matching: Matching, effects: Floats, per_block: bool) -> Float
         tight |= (duals > 1e-3 * _LIGHTEST) & (level < 1e-9)
         free = free[(cost[free] - duals @ columns < 1e-6 * weight[free]) | (x.value > 0)]
     above, below = parts.reshape(2, n - 1, len(held))
-    errors = np.zeros((n - 1, matching.count))
-    errors[:, held] = (above - below) * mass
+    errors[:, held - blocks.start] = (above - below) * mass
     return errors

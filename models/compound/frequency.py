@@ -47,8 +47,12 @@ class Panjer(Frequency):
 
     def transform(self, z: Any) -> tuple[Any, Floats]:
         if not self.spread:
-            values = np.exp(self.mean * (z - 1))
-            return values, self.mean * np.abs(values)
+            # Below exp(-70) a term is far under the rounding of the first, and costs more than the FFT.
+            matters = np.flatnonzero(z.real >= z[0].real - 70 / (self.mean or 1))
+            values, slopes = np.zeros_like(z), np.zeros(len(z))
+            values[matters] = np.exp(self.mean * (z[matters] - 1))
+            slopes[matters] = self.mean * np.abs(values[matters])
+            return values, slopes
         from scipy.special import log1p
 
         size = self.mean / self.spread

@@ -119,3 +119,19 @@ def test_envelopes_of_the_cdf_and_the_quantiles():
     risk = sb.Risk(sb.Interval(0, math.inf), E(X) == 2)
     assert risk.curve(lambda t: P(X <= t), [4, 10]).lower.tolist() == close([0.5, 0.8])
     assert risk.curve(sb.VaR, [0.5, 0.8]).upper.tolist() == close([4, 10])
+
+
+def test_a_dual_that_is_tangent_at_infinity():
+    """Spare variance escapes to infinity, so the worst case has only 0 and VaR; the condition is never met."""
+    risk = sb.Risk(sb.Interval(0, math.inf), sb.moments(mean=3.6, variance=(3, 4)), E(X, given=X > 4.5) == 5.5)
+    assert checked(risk.bounds(sb.VaR(0.1))).upper == close(3.6 / 0.9)
+
+
+def test_a_tie_at_the_level_is_proved_exactly():
+    risk = sb.Risk(sb.Lattice(0, math.inf), E(X) == 7, E(X**0.5) <= 2.7)
+    assert checked(risk.bounds(sb.VaR(0.5))).upper == 13
+
+
+def test_the_worst_tvar_is_reached_by_a_law_and_not_by_a_limit():
+    risk = sb.Risk(sb.Interval(0, 10), sb.symmetric(5), P(X > 0) == 1)
+    assert checked(risk.bounds(sb.TVaR(0.1))).upper == close(5 / 0.9)

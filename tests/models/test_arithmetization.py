@@ -214,3 +214,11 @@ def test_each_block_is_its_s_convex_maximum(n):
 def test_bad_input(law, span, message):
     with pytest.raises(sb.InputError, match=message):
         arithmetize.disperse(law, span)
+
+
+def test_stretches_solved_apart_are_optimal_together(monkeypatch):
+    sample = np.random.default_rng(0).uniform(0, 300, 200)
+    whole = arithmetize.nearest_moments(sample, 1, moments=3)
+    monkeypatch.setattr("sharpbounds.models.arithmetization.nearest._STRETCH", 4)
+    apart = arithmetize.nearest_moments(sample, 1, moments=3)
+    assert apart.deviations == close(whole.deviations) and apart.moment(1) == close(sample.mean())

@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+import highspy
 import numpy as np
 import pytest
 from reference import HURRICANES, SOLVERS, checked, close, hard_problems, linprog_bounds
@@ -68,3 +69,17 @@ def test_a_proposal_is_confirmed_without_a_pivot(solver):
     program = problem.program(sb.maximum(X - 30, 0))
     start = propose(recombined(program, problem.scaling.transform), PROPOSERS[solver])
     assert solve(program, start).pivots == 0 < solve(program).pivots
+
+
+@float_solvers
+def test_a_thread_pool_that_other_code_started(solver):
+    other = highspy.Highs()
+    other.resetGlobalScheduler(True)
+    other.setOptionValue("output_flag", False)
+    other.setOptionValue("threads", 2)
+    other.addVar(0, 1)
+    other.run()
+    try:
+        assert PROPOSERS[solver](Dense(np.ones((1, 2)), np.ones(1), np.zeros(1, bool), np.arange(2.0))) == close([1, 0])
+    finally:
+        other.resetGlobalScheduler(True)

@@ -1,0 +1,35 @@
+"""Runs every benchmark, or those named, and prints the tables of docs/speed.md.
+
+python benchmarks/run.py [NAME...]
+"""
+
+import os
+import platform
+import sys
+from importlib.metadata import version
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would spin, and count as CPU time
+
+import applications
+import engine
+import harness
+import peers
+
+SUITES = [
+    *(engine.single_problems, engine.curves, engine.intervals, engine.command_line),
+    *(applications.extrema, applications.erlang, applications.compound, applications.arithmetization),
+    *(applications.bands, applications.batches),
+]
+
+if __name__ == "__main__":
+    wanted = set(sys.argv[1:])
+    packages = ", ".join(f"{name} {version(name)}" for name in ("cvxpy", "highspy", "numpy", "python-flint", "numba"))
+    print(
+        f"{os.cpu_count()} cores, {platform.system()} {platform.machine()}, Python {platform.python_version()}, {packages}\n"
+    )
+    print(harness.HEAD)
+    for suite in SUITES:
+        for row in suite() if not wanted or suite.__name__ in wanted else ():
+            print(row.line(), flush=True)
+    if not wanted or "peers" in wanted:
+        print("", *peers.table(), sep="\n")
