@@ -19,7 +19,7 @@ from .lp.errors import InputError, SharpBoundsError, nearest
 from .lp.facts import Fact, as_facts
 from .lp.limits import MAX_ORDER
 from .lp.moments import moments, moments_of, raw_moments
-from .lp.numbers import brief, whole
+from .lp.numbers import brief, to_float, whole
 from .lp.parser import parse_target
 from .lp.risk import Risk
 from .lp.supports import Interval, Lattice, Support
@@ -190,10 +190,11 @@ def _risk(record: Record, shared: Support | None) -> Risk:
 def outside_notes(claims: Any, support: Support) -> list[str]:
     """Only the moments of the data are facts, so the bounds need not hold for data that leave the support."""
     values = np.asarray(claims, dtype=float)
-    ends = [end if end is None else float(end) for end in (support.span.low, support.span.high)]
-    count = int(
-        (values != np.clip(values, *[way * math.inf if end is None else end for end, way in zip(ends, (-1, 1))])).sum()
+    low, high = support.span.low, support.span.high
+    inside = (values >= (-math.inf if low is None else to_float(low))) & (
+        values <= (math.inf if high is None else to_float(high))
     )
+    count = int((~inside).sum())
     return [
         f"{count:,} of the amounts lie outside the support, so the data's own value may lie outside the bounds"
     ] * bool(count)

@@ -53,7 +53,7 @@ class ProblemFile(NamedTuple):
 
 
 def read_problem(path: PathLike) -> ProblemFile:
-    words = decode(read_bytes(path, 4), path)
+    words, _ = decode(read_bytes(path, 4), path)
     try:
         return _problem(
             tomllib.loads(words.replace("\r\n", "\n").replace("\r", "\n"), parse_float=Decimal),

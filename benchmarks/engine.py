@@ -53,7 +53,8 @@ def single_problems():
 def _peak_megabytes(points):
     script = (
         "import sharpbounds as sb, fractions\n"
-        f"sb.Risk(sb.Lattice(0, 150, fractions.Fraction(150, {points - 1})), sb.raw_moments({HURRICANES})).bounds(sb.stop_loss(30))\n"
+        f"sb.Risk(sb.Lattice(0, 150, fractions.Fraction(150, {points - 1})), "
+        f"sb.raw_moments({HURRICANES})).bounds(sb.stop_loss(30))\n"
         "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
     if not Path("/proc/self/status").exists():  # without it, count only what Python allocates

@@ -25,7 +25,8 @@ if __name__ == "__main__":
     wanted = set(sys.argv[1:])
     packages = ", ".join(f"{name} {version(name)}" for name in ("cvxpy", "highspy", "numpy", "python-flint", "numba"))
     print(
-        f"{os.cpu_count()} cores, {platform.system()} {platform.machine()}, Python {platform.python_version()}, {packages}\n"
+        f"{os.cpu_count()} cores, {platform.system()} {platform.machine()}, Python {platform.python_version()}, "
+        f"{packages}\n"
     )
     print(harness.HEAD)
     for suite in SUITES:

@@ -74,7 +74,6 @@ def read(answer: Answer, engine: Engine) -> Bounds:
     if not proved:
         notes.append(_why_unproved(answer.risk))
     notes += support.remarks(lower, upper)
-    attained = [side.found.attained for side in sides]
     return Bounds(
         repr(answer.target),
         lower,
@@ -84,7 +83,8 @@ def read(answer: Answer, engine: Engine) -> Bounds:
         proved,
         sharp,
         gap,
-        *attained,
+        sides[0].found.attained,
+        sides[1].found.attained,
         tuple(notes),
         answer,
     )

@@ -11,7 +11,7 @@ from .errors import InputError
 from .facts import Fact
 from .files import PathLike, decode, read_bytes, replacing
 from .functions import opaques
-from .numbers import Q, outward, text
+from .numbers import Q, brief, outward, text
 from .supports import Support
 from .targets import Target
 from .verify import FORMAT, VERSION, verify
@@ -38,7 +38,7 @@ class Certificate:
             raise InputError("this is not a sharpbounds certificate; make one with --certificate")
         if content.get("version") != VERSION or isinstance(content["version"], bool):
             raise InputError(
-                f"the certificate has version {str(content.get('version'))[:20]}, and this release reads "
+                f"the certificate has version {brief(content.get('version'))}, and this release reads "
                 f"version {VERSION}; upgrade sharpbounds"
             )
         self._content = content
@@ -55,7 +55,7 @@ class Certificate:
     @classmethod
     def load(cls, path: PathLike) -> Certificate:
         """Read a certificate from a file."""
-        return cls.from_json(decode(read_bytes(path, _MAX_MEGABYTES), path))
+        return cls.from_json(decode(read_bytes(path, _MAX_MEGABYTES), path)[0])
 
     def to_json(self) -> str:
         """The certificate as JSON text."""

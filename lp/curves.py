@@ -6,7 +6,6 @@ import inspect
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -89,7 +88,7 @@ def solve_curve(risk: Risk, curve: Envelope, solver: str = "auto") -> Envelope:
     # Only where the optimum is sure to be reached can the laws be left unread.
     plain = len(linear) == len(targets) and engine.window is None and type(engine.oracle) is Oracle
     for direction, column in ((-1, curve.lower), (1, curve.upper)):
-        for turn, row in enumerate(np.flatnonzero(np.isnan(column))):
+        for turn, row in enumerate(np.flatnonzero(np.isnan(column)).tolist()):
             side = risk._side(targets[row], direction, solver, restart=not turn) if plain else None
             if side is not None and side.found.tight:
                 column[row], curve.proved = limit(side, direction), curve.proved and side.rigorous

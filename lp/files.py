@@ -34,14 +34,14 @@ def read_bytes(path: PathLike, megabytes: int) -> bytes:
     return data
 
 
-def decode(data: bytes, path: PathLike, encoding: str | None = None) -> str:
-    """Text in the encoding given, or marked in it, or else UTF-8 or Windows-1252."""
+def decode(data: bytes, path: PathLike, encoding: str | None = None) -> tuple[str, str]:
+    """The text and its encoding: the one given, or marked in it, or else UTF-8 or Windows-1252."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if marked is None and data[:200].count(0) * 4 > len(data[:200]):  # UTF-16 with no mark
         marked = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     for name in [encoding] if encoding else [marked] if marked else ["utf-8", "cp1252"]:
         try:
-            return data.decode(name).lstrip("\ufeff").removesuffix("\x1a")
+            return data.decode(name).lstrip("\ufeff").removesuffix("\x1a"), name
         except UnicodeError:
             continue
         except (LookupError, ValueError):

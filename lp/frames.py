@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import pandas as pd
-from pandas.plotting import PlotAccessor  # type: ignore[attr-defined]
+from pandas.plotting import PlotAccessor
 
 from .display import draw
 
@@ -18,9 +18,9 @@ class Frame(pd.DataFrame):
         return _Plotter(self)
 
 
-class _Plotter(PlotAccessor):  # type: ignore[misc]
+class _Plotter(PlotAccessor):
     def __call__(self, *args: Any, **options: Any) -> Any:
-        picture = vars(self._parent).get("_picture")
+        picture = vars(vars(self)["_parent"]).get("_picture")
         if picture is None or args or options.keys() - {"ax", "law"}:
             return super().__call__(*args, **options)
         return draw(picture, options.pop("ax", None), **options)

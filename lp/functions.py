@@ -124,7 +124,7 @@ class Function:
         """The values at an array of points, in floats."""
         points = np.asarray(x, dtype=float)
         with np.errstate(all="ignore"):
-            return _evaluate(self, points) + np.zeros_like(points)
+            return np.array(np.broadcast_to(_evaluate(self, points), points.shape))
 
     def __repr__(self) -> str:
         return _write(self)[0]

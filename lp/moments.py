@@ -91,7 +91,7 @@ class Moments(_Named):
                 first, last = self.stated[name]
                 below = None if first is None else min(first * unit for unit in units)
                 above = None if last is None else max(last * unit for unit in units)
-                result.append(Constraint(_central(low, _ORDERS[name]), below, above, units[0] + abs(below or 0)))
+                result.append(Constraint(_central(low, _ORDERS[name]), below, above, units[0] + abs(below or Q(0))))
         return result
 
     def without(self, name: str) -> Fact | None:

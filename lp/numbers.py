@@ -21,7 +21,7 @@ from .limits import MAX_DIGITS, MAX_TABULATED
 __all__ = ["Floats", "Number", "Q", "approximate", "outward", "precision", "to_float"]
 
 Number = int | float | Fraction | Decimal | np.integer[Any] | np.floating[Any] | Q
-Floats = NDArray[np.float64]
+Floats = NDArray[Any]  # of float64, which NumPy's stubs lose track of in arithmetic
 MAX_BITS = math.ceil(MAX_DIGITS * math.log2(10))
 
 
@@ -65,7 +65,7 @@ def listed(values: Any, what: str, most: int = MAX_TABULATED) -> list[Any]:
     if isinstance(values, str | bytes | dict) or not isinstance(values, Iterable):
         raise InputError(f"{what} must be a list of numbers, but {brief(values)} was given")
     if getattr(values, "ndim", 1) != 1:
-        raise InputError(f"{what} must be one-dimensional, but its shape is {np.shape(values)}")
+        raise InputError(f"{what} must be one-dimensional, but it is a table")
     items = list(islice(values, most + 1))
     if len(items) > most:
         raise InputError(f"{what} may number at most {most:,}; use fewer")

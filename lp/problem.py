@@ -8,6 +8,7 @@ from functools import cached_property
 
 from sharpbounds.solvers.forms import NOTHING, Form
 from sharpbounds.solvers.program import Cell, Program
+from sharpbounds.solvers.rationals import ZERO
 from sharpbounds.solvers.signs import split
 from sharpbounds.solvers.spans import Span, overlay
 
@@ -32,7 +33,7 @@ class Problem:
     """Row 0 is the total mass; then come the rows of the support, of the facts in order, and of the shape."""
 
     def __init__(
-        self, support: Support, facts: Sequence[Fact], window: Window | None = None, widening: Q = Q(0)
+        self, support: Support, facts: Sequence[Fact], window: Window | None = None, widening: Q = ZERO
     ) -> None:
         self.support, self.facts, self.window, self.widening = support, facts, window, widening
         self.families, shape = shaped(support, facts)

@@ -113,7 +113,7 @@ class _Slopes:
         return down, up, abs(closer[1] - closer[0]) > abs(up - down) / 2
 
     def _noise(self, step: Q) -> float:
-        return to_float(2 * self.accuracy * abs(self.bound or 0) / step) + 1e-25 / to_float(self.unit)
+        return to_float(2 * self.accuracy * abs(self.bound or Q(0)) / step) + 1e-25 / to_float(self.unit)
 
     def _quotients(self, step: Q) -> tuple[float, float]:
         down, up = (self._quotient(way * step) for way in (-1, 1))

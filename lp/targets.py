@@ -68,7 +68,7 @@ class Target(ABC):
     def __lt__(self, other: Any) -> NoReturn:
         raise InputError("a fact cannot be strict, since bounds include their limits; use ==, <= or >=")
 
-    __gt__ = __ne__ = __lt__  # type: ignore[assignment]
+    __gt__ = __ne__ = __lt__
     __hash__ = object.__hash__
 
 

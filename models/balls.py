@@ -39,4 +39,4 @@ def wasserstein_ball(law: Any, radius: Number) -> Fact:
 
 
 def _rounded(law: Known, points: Floats) -> Floats:
-    return np.maximum(np.diff(law.cdf((points[1:] + points[:-1]) / 2), prepend=0, append=1), 0)
+    return np.asarray(np.diff(law.cdf((points[1:] + points[:-1]) / 2), prepend=0, append=1)).clip(0)

@@ -101,9 +101,9 @@ def gerber_distance(first: Any, second: Any, a: Number = 0, start: Number | None
     >>> round(sb.orders.gerber_distance(stats.uniform(), sb.Discrete([0, 1], [0.5, 0.5])), 9)
     0.125
     """
-    laws = as_known(first), as_known(second)
+    g, h = as_known(first), as_known(second)
     low = None if start is None else to_float(exact(start, "the start"))
-    return max(0.0, *(_greatest_excess(*laws[::way], aversion(a), 0.0, low) for way in (1, -1)))
+    return max(0.0, *(_greatest_excess(p, q, aversion(a), 0.0, low) for p, q in ((g, h), (h, g))))
 
 
 def aversion(a: Number) -> float:

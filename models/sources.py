@@ -55,7 +55,8 @@ class Continuous(Law):
     def mass(self, left: Floats, right: Floats) -> Floats:
         """P(left < X <= right), from whichever tail is smaller, so that nothing cancels."""
         below = self.cdf(right)
-        return np.maximum(np.where(below < 0.5, below - self.cdf(left), self.sf(left) - self.sf(right)), 0.0)
+        mass = np.where(below < 0.5, below - self.cdf(left), self.sf(left) - self.sf(right))
+        return np.asarray(mass.clip(0.0))
 
     def marks(self) -> Floats:
         """Quantiles from far in one tail to far in the other."""

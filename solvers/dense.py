@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq_mat, fmpq_poly
@@ -13,7 +13,7 @@ from .forms import NOTHING, Form
 from .program import SLACK, Cell, Column, Program
 from .rationals import ZERO, Q, snap, to_float
 
-Floats = NDArray[np.float64]
+Floats = NDArray[Any]  # of float64, which NumPy's stubs lose track of in arithmetic
 _SAMPLE = 1_200  # points in all
 _LARGEST = 1e9  # HiGHS refuses entries from 1e15, and is unreliable well before
 

@@ -65,10 +65,7 @@ def _ratio(small: Order, large: Order, start: Q | None) -> arb:
         return arb(0)
     a, p, k = (s - t for s, t in zip(small, large))
     u = arb(start)
-    if a:
-        falling = a * start + max(p, ZERO) + max(k, ZERO) <= 0
-    else:
-        falling = k <= 0 or arb(p) * u.log() + arb(k) < 0
+    falling = a * start + max(p, ZERO) + max(k, ZERO) <= 0 if a else (k <= 0 or arb(p) * u.log() + arb(k) < 0)
     if not falling:
         return arb("nan")
     # The factor 2 absorbs the rounding of an irrational rate a.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import Any
 
 from flint import arb, fmpq_poly
 
@@ -47,7 +48,8 @@ def sign_of(value: Value) -> int:
 
 def real_roots(poly: fmpq_poly) -> list[arb]:
     """A ball round each distinct real root, at the working precision."""
-    return [root.real for root, _ in poly.numer().complex_roots() if root.imag.is_zero()]
+    roots: list[Any] = poly.numer().complex_roots()  # pairs of a root and its multiplicity, whatever the stubs say
+    return [root.real for root, _ in roots if root.imag.is_zero()]
 
 
 def nonnegative(poly: fmpq_poly, span: Span) -> bool:

@@ -51,7 +51,7 @@ class Sweep:
             and program.rational
             and len(program.rhs) <= _MAX_ROWS
             and isinstance(grid, Even)
-            and all(cell.family == 0 and cell.rows[0][1].poly == 1 for cell in program.cells)
+            and all(cell.family == 0 and cell.rows[0][1].poly.is_one() for cell in program.cells)
             and all(abs(x - program.centre) < _MAX_INDEX * grid.step for c in program.cells for x in c.span.ends())
         )
 

@@ -4,6 +4,7 @@ import json
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 from hypothesis import assume, given
@@ -224,7 +225,7 @@ def test_a_banded_sample_is_inside(sample, cuts, with_totals, open_ends, level, 
     points = [x for x, n in sample for _ in range(n)]
     truth = Truth({x: Fraction(points.count(x), len(points)) for x in points})
     edges = [-math.inf if open_ends else -4, *sorted(cuts), math.inf if open_ends else 20]
-    groups = [[x for x in points if a < x <= b] for a, b in zip(edges, edges[1:])]
+    groups = [[x for x in points if a < x <= b] for a, b in pairwise(edges)]
     bands = sb.Bands(edges[:-1], edges[1:], list(map(len, groups)), list(map(sum, groups)) if with_totals else None)
     mean = truth.mean(lambda x: x)
     for target, value in [

@@ -206,6 +206,7 @@ def _compound(args: Namespace) -> None:
     sources = [args.severity, args.bands, args.support or args.data]
     if sum(source is not None for source in sources) != 1:
         raise InputError("give the claims in one way: --severity, --data, --bands, or --support with facts")
+    severity: Any
     if args.support is not None:
         severity = options.risk_of(args)[0]
     elif args.bands is not None:

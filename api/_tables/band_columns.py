@@ -72,7 +72,8 @@ def _recognised(
         matches = [i for i, name in enumerate(names) if _HEADERS[role].fullmatch(name) and i not in columns.values()]
         if role not in columns and len(matches) > 1:
             raise InputError(
-                f"both {brief(header[matches[0]])} and {brief(header[matches[1]])} could be the {role}; choose with --{role}"
+                f"both {brief(header[matches[0]])} and {brief(header[matches[1]])} could be the {role}; "
+                f"choose with --{role}"
             )
         if role not in columns and matches:
             columns[role] = matches[0]

@@ -147,16 +147,11 @@ class _Reader:
         notes += [self._checked_total(row, lines, mark) for row in totals]
         notes += _mended_edges(lines)
         means = [self._mean(line) for line in lines]
-        edges_of = [
-            [None if x is None else exact(x) * self.edge_scale for x in (line.lower, line.upper)] for line in lines
-        ]
+        lower = [None if line.lower is None else _scaled(line.lower, self.edge_scale) for line in lines]
+        upper = [None if line.upper is None else _scaled(line.upper, self.edge_scale) for line in lines]
         try:
-            bands = Bands(
-                *zip(*edges_of),
-                [line.count for line in lines],
-                mean=means,
-                names=[f"row {line.number}" for line in lines],
-            )
+            names = [f"row {line.number}" for line in lines]
+            bands = Bands(lower, upper, [line.count for line in lines], mean=means, names=names)
         except InputError as error:
             hint = (
                 " If the file holds several tables, choose one with --rows"
@@ -191,6 +186,8 @@ class _Reader:
                 )
         else:
             edges = [self._number(row, role, mark) for role in ("lower", "upper")]
+            if edges == [None, None]:
+                raise InputError(f"row {number} has no edges; mend it, or leave it out with --rows")
             if (
                 str(self._cell(cells, "lower")).startswith("-")
                 and edges[0] is None
@@ -230,6 +227,10 @@ class _Reader:
             f"row {row[0]} looks like a total, but its {role} is {stated[role]} and the bands add up to "
             f"{sum(getattr(line, role) or 0 for line in lines)}; look for a missing band, or leave it out with --rows"
         )
+
+
+def _scaled(edge: Decimal, scale: Q) -> Q | None:
+    return exact(edge) * scale if edge.is_finite() else None
 
 
 def _mended_edges(lines: list[_Line]) -> list[str]:

@@ -77,7 +77,8 @@ def _locate(head: Sequence[Row], column: str | int | None) -> tuple[int, int]:
             names = [str(cell) for cell in head[start - 1][1]] if start else []
             if column is not None and index is None:
                 raise NoSuchColumn(
-                    f"there is no column {brief(column)}; {nearest(str(column), names) if names else 'choose one by position'}"
+                    f"there is no column {brief(column)}; "
+                    + (nearest(str(column), names) if names else "choose one by position")
                 )
             if index is None and len(numeric) > 1:
                 raise NoSuchColumn(
@@ -98,7 +99,8 @@ def _read(sheet: Sheet, start: int, index: int, group: int | None, options: Opti
     kept = body(sheet, rows, start, options, lambda cells: numerals.is_numeral(cell_at(cells, index)))
     mark = numerals.decimal_mark([[(n, cell_at(cells, index)) for n, cells in kept]], sheet.delimiter, options.decimal)
     values: list[float] = []
-    groups, faults, missing = [], {}, []
+    faults: dict[str, str] = {}
+    groups, missing = [], []
     since = 0  # the last subtotal
     for number, cells in kept:
         cell, owner = cell_at(cells, index), str(cell_at(cells, group))
@@ -175,7 +177,8 @@ def _read_tidy(
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             frame = pd.read_csv(
-                io.BytesIO(data), sep=sheet.delimiter, decimal=mark, header=None, skip_blank_lines=False, na_filter=False,
+                io.BytesIO(data), sep=sheet.delimiter, decimal=mark, header=None, skip_blank_lines=False,
+                na_filter=False,
                 dtype={index: float} | ({} if group is None else {group: str}),
             )  # fmt: skip
     except ValueError:

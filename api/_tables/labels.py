@@ -11,7 +11,8 @@ from .sheets import Cell
 
 _UNITS = {"k": 3, "thousand": 3, "m": 6, "mn": 6, "mm": 6, "million": 6, "b": 9, "bn": 9, "billion": 9}
 _AMOUNT = (
-    rf"(-?(?:{numerals.CURRENCY})? ?-?[0-9](?:[0-9.,'\u2019]*[0-9])?(?: [0-9]{{3}})*(?:[.,][0-9]+)?(?: ?{numerals.CURRENCY})?)"
+    rf"(-?(?:{numerals.CURRENCY})? ?-?[0-9](?:[0-9.,'\u2019]*[0-9])?(?: [0-9]{{3}})*(?:[.,][0-9]+)?"
+    rf"(?: ?{numerals.CURRENCY})?)"
     rf"(?: ?({'|'.join(_UNITS)})\b)?"
 )
 _BELOW = r"(?:<=?|\u2264|under|below|less than|up to|at most|to)"
@@ -19,9 +20,11 @@ _ABOVE = r"(?:>=?|\u2265|over|above|more than|greater than|at least|from)"
 _PATTERNS = {
     name: re.compile(pattern, re.IGNORECASE)
     for name, pattern in {
-        "both": rf"(?:{_ABOVE} ?|between |[\[(\]] ?)?{_AMOUNT} ?(?:(?:-|to|and|but|\.\.|;|, )? ?{_BELOW}|-|to|and|through|\.\.|;|, ) ?{_AMOUNT} ?[\])\[]?",
+        "both": rf"(?:{_ABOVE} ?|between |[\[(\]] ?)?{_AMOUNT} ?"
+        rf"(?:(?:-|to|and|but|\.\.|;|, )? ?{_BELOW}|-|to|and|through|\.\.|;|, ) ?{_AMOUNT} ?[\])\[]?",
         "upper": rf"{_BELOW} ?{_AMOUNT}|{_AMOUNT} (?:or|and) (?:less|under|below|fewer)",
-        "lower": rf"{_ABOVE} ?{_AMOUNT}|[\[(]?{_AMOUNT} ?(?:\+|plus|-|(?:or|and|&) (?:more|over|above|up|greater|higher)|[,;] ?inf\))",
+        "lower": rf"{_ABOVE} ?{_AMOUNT}|[\[(]?{_AMOUNT} ?"
+        rf"(?:\+|plus|-|(?:or|and|&) (?:more|over|above|up|greater|higher)|[,;] ?inf\))",
         "point": _AMOUNT,
     }.items()
 }

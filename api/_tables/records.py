@@ -7,10 +7,11 @@ from collections.abc import Callable, Sequence
 
 from sharpbounds.lp.errors import InputError
 
-from .numerals import is_numeral
+from .numerals import CURRENCY, is_numeral
 from .sheets import Cell, Options, Row, Sheet, plain
 
 HEADER_WITHIN = 200  # rows
+_UNIT = re.compile(rf"|-|%|{CURRENCY}|[(\[](?!.*(?:[Tt]housand|[Mm]illion))[^0-9]+[)\]]")
 
 
 def is_remark(cells: Sequence[Cell]) -> bool:
@@ -45,9 +46,11 @@ def body(
     last = max((number for number, cells in inside if is_data(cells)), default=0)
     names = [plain(cell) for cell in header]
     kept: list[Row] = []
-    skipped: dict[str, list[int]] = {"empty": [], "the header again": [], "a remark": []}
+    skipped: dict[str, list[int]] = {"empty": [], "the header again": [], "a remark": [], "units": []}
     for number, cells in inside:
-        if cells and is_data(cells):
+        if start and number == start + 1 and cells and all(_UNIT.fullmatch(str(cell)) for cell in cells):
+            skipped["units"].append(number)
+        elif cells and is_data(cells):
             kept.append((number, cells))
         elif not cells:
             skipped["empty"].append(number)

@@ -21,7 +21,8 @@ T = TypeVar("T")
 Cell = str | float  # a workbook's numbers need no reading
 Row = tuple[int, list[Cell]]  # numbered from 1, as in a spreadsheet
 MAX_MEGABYTES, MAX_CELLS = 500, 50_000_000
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+# Invisible marks go, and full-width digits and punctuation become plain.
+_PLAIN = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {c: c - 0xFEE0 for c in range(0xFF0B, 0xFF1A)}
 _TOTAL = re.compile(r"(grand |sub ?-?)?(totals?|totale?s?|sum|summe|gesamt|overall|all)\b", re.IGNORECASE)
 
 
@@ -83,7 +84,10 @@ def read_table(path: PathLike, options: Options, reader: Callable[[Sheet], T]) -
     if data.startswith(b"PK\x03\x04"):
         sheets = _workbook(data, path, options.sheet)
     else:
-        sheets = [_delimited(decode(data, path, options.encoding), str(path))]
+        text, encoding = decode(data, path, options.encoding)
+        sheets = [_delimited(text, str(path))]
+        if encoding == "cp1252" and not options.encoding:
+            sheets[0].notes.append("the file is not UTF-8, and was read as Windows-1252; for another, use --encoding")
     results, errors = [], []
     for sheet in sheets:
         try:
@@ -106,7 +110,7 @@ class NoSuchColumn(InputError):
 
 def _cell(value: Any) -> Cell:
     if isinstance(value, str):
-        return (value if value.isascii() else value.translate(_INVISIBLE)).strip()
+        return (value if value.isascii() else value.translate(_PLAIN)).strip()
     if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300:
         return value
     return "" if value is None else str(value)

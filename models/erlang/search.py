@@ -29,7 +29,7 @@ def power_moments(moments: Floats) -> Floats:
     rising = np.zeros((size, size))
     for j in range(size):
         rising[j, : j + 1] = np.polynomial.polynomial.polyfromroots(-np.arange(j))
-    return np.round(np.linalg.inv(rising)) * np.append(1, moments)
+    return np.asarray(np.round(np.linalg.inv(rising)) * np.append(1, moments))
 
 
 def candidates(moments: Floats, max_order: int, progress: Callable[[range], Iterable[int]] = iter) -> Sets:
@@ -53,7 +53,7 @@ def _bernstein(table: Floats, low: float, high: float) -> Floats:
         for i in range(m + 1)
     ]
     basis = [[math.comb(c, i) / math.comb(m, i) for i in range(m + 1)] for c in range(m + 1)]
-    return np.array(basis) @ np.array(shift) @ table.T
+    return np.asarray(np.array(basis) @ np.array(shift) @ table.T)
 
 
 def _grown(sets: Sets, means: Floats, m: int, top: int) -> Sets:

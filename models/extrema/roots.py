@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from sharpbounds.lp.targets import E, P, stop_loss
 
 from ..sources import as_claims
 from .laws import as_risk
+
+B = TypeVar("B", bound=Bounds)
 
 
 @dataclass
@@ -95,8 +97,7 @@ def lundberg_bounds(risk: Risk, q: Number) -> LundbergBounds:
     safe = _End(math.inf, large.minimizer, math.inf)  # claims that never exceed the premium cannot ruin
     lower = _extreme_root(risk, excess, root, large.maximizer, -1, 1) if large.upper > 0 else safe
     upper = _extreme_root(risk, excess, root, large.minimizer, 1, -1) if large.lower > 0 else safe
-    result: LundbergBounds = _as_bounds(LundbergBounds, "Lundberg coefficient", lower, upper, mean)
-    return result
+    return _as_bounds(LundbergBounds, "Lundberg coefficient", lower, upper, mean)
 
 
 def ruin_probabilities(claims: Any, q: Number, surplus: Any) -> Any:
@@ -205,7 +206,7 @@ def _surpluses(surplus: Any) -> Floats:
     return values
 
 
-def _as_bounds(kind: type[Bounds], name: str, lower: _End, upper: _End, mean: Bounds) -> Any:
+def _as_bounds(kind: type[B], name: str, lower: _End, upper: _End, mean: Bounds) -> B:
     gap = max(0.0 if end.bound == end.reached else abs(end.bound - end.reached) for end in (lower, upper))
     sharp = gap <= 1e-9 * max(x for x in (lower.bound, upper.bound, 1e-3) if math.isfinite(x))
     proved = lower.proved and upper.proved and mean.proved

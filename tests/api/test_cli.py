@@ -26,7 +26,10 @@ def test_bound_prints_the_worst_case(cli):
     assert (
         status == 0
         and out.split()
-        == "target lower upper stop_loss(3) 0 1.4 proved, sharp Worst case for stop_loss(3) point mass 0 0.8 10 0.2".split()
+        == (
+            "target lower upper stop_loss(3) 0 1.4 proved, sharp "
+            + "Worst case for stop_loss(3) point mass 0 0.8 10 0.2"
+        ).split()
     )
 
 

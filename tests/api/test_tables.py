@@ -39,16 +39,20 @@ def saved(tmp_path):
     "content",
     [
         CLEAN,
+        CLEAN.replace("mean\n", "mean\n-,-,-,($)\n"),
         CLEAN.replace("\n", "\r\n").replace(",", "\t"),
         CLEAN.replace("\n", "\r").replace(",,", ",inf,"),
         "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
         " LOWER , Upper,COUNT ,Mean,\n\n0, 2000 ,5,1380.5,\n,,,,\n2000,5000,1500,3627,\n5000,NA,23,7791,\n",
-        "Sinistres d\u00e9clar\u00e9s;;\n\nRange;Count;Total\n< 2.000 \u20ac;5;6.902,50 \u20ac\n2.000 \u20ac \u2013 4.999 \u20ac;1.500;5.440.500\n5.000 \u20ac +;23;179.193\nTotal;1.528;5.626.595,50\nSource: made up\n",
-        'Table 1. Claims, by size\nAmount Range,Number of Policies,Average Amount\n"<$2,000",5,"$1,380.50"\n"$2,000 under $5,000","1,500","$3,627*"\n"5,000 or more",23,"$7,791"\n,"1,528",\n* Revised\n',
+        "Sinistres d\u00e9clar\u00e9s;;\n\nRange;Count;Total\n< 2.000 \u20ac;5;6.902,50 \u20ac\n"
+        "2.000 \u20ac \u2013 4.999 \u20ac;1.500;5.440.500\n5.000 \u20ac +;23;179.193\n"
+        "Total;1.528;5.626.595,50\nSource: made up\n",
+        'Table 1. Claims, by size\nAmount Range,Number of Policies,Average Amount\n"<$2,000",5,"$1,380.50"\n'
+        '"$2,000 under $5,000","1,500","$3,627*"\n"5,000 or more",23,"$7,791"\n,"1,528",\n* Revised\n',
         "Band\tFrequency\tMean\nover 5k\t23\t7 791\n2 001 to 5 000\t1\u00a0500\t3 627\nup to 2 000\t5\t1 380,5\n",
         'bin,n,avg\n"(0, 2000]",5,1380.5\n"(2000,5000]",1500,3627\n"[5000, inf)",23,7791\n',
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_band_table(saved, content, encoding):
     assert sb.read_bands(saved(content, encoding)).to_frame().to_numpy().tolist() == BANDS

@@ -1,0 +1,21 @@
+"""Draws each kind of picture, and saves them in the current folder as pictures.png and envelope.png."""
+
+import numpy as np
+from matplotlib import pyplot
+from scipy import stats
+
+import sharpbounds as sb
+
+risk = sb.Risk(sb.Lattice(0, 100, 0.1), sb.moments(mean=20, sd=10, skewness=1, kurtosis=4.5))
+curve = risk.curve(sb.stop_loss, np.linspace(10, 60, 101))
+curve.plot(law=stats.gamma(4, scale=5)).figure.savefig("envelope.png", dpi=110)
+
+bounds = risk.bounds(sb.stop_loss(30))
+figure, axes = pyplot.subplots(3, 2, figsize=(13, 11), layout="constrained")
+for kind, ax in zip(("laws", "dual", "sensitivity", "narrowing"), axes.flat):
+    bounds.plot(kind, ax=ax)
+sb.Risk(sb.Interval(0, 100), sb.moments(mean=20, sd=10), sb.unimodal(15)).bounds(sb.TVaR(0.9)).plot(ax=axes[2, 0])
+severity = sb.Discrete([0, 7, 12, 17, 21, 23, 28, 39, 46, 53, 67], np.array([1, 2, 3, 1, 1, 1, 2, 2, 2, 3, 2]) / 20)
+sb.arithmetize.admissible_spans(severity, 2, 3, 25).plot(ax=axes[2, 1])
+figure.savefig("pictures.png", dpi=80)
+print("Saved pictures.png and envelope.png")
