@@ -53,10 +53,9 @@ def batch(
     rest go on. `jobs` is joblib's `n_jobs`, so `joblib.parallel_config(backend="dask")` sends it to a cluster.
 
     >>> segments = pd.DataFrame({"segment": ["motor", "fire"], "mean": [2, 20]})
-    >>> sb.batch(segments, P(X >= 10), support=sb.Lattice(0, 10))[["segment", "upper", "error"]]
-      segment  upper                                                       error
-    0   motor    0.2
-    1    fire    NaN  no law fits these facts. mean 20: on 0..10 it is at most 10
+    >>> table = sb.batch(segments, P(X >= 10), support=sb.Lattice(0, 10))
+    >>> table.upper.round(9).tolist(), table.error.tolist()
+    ([0.2, nan], ['', 'no law fits these facts. mean 20: on 0..10 it is at most 10'])
     """
     records, notes = segments(table, by, column, order, Options())
     frame = solve_all(records, targets, support, facts, jobs, progress).to_frame()

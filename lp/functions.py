@@ -18,7 +18,11 @@ _SERIALS = count(1)
 
 
 class Function:
-    """A function of X, built with arithmetic, `abs`, `maximum`, `minimum`, `exp` and `log`."""
+    """A function of X, built with arithmetic, `abs`, `maximum`, `minimum`, `exp` and `log`.
+
+    >>> sb.minimum(X**2, 10)([1, 2, 5])
+    array([ 1.,  4., 10.])
+    """
 
     __slots__ = ("args", "depth", "op", "poly", "size", "value")
     __array_ufunc__ = None  # so that a NumPy number on the left defers to us
@@ -121,10 +125,10 @@ class Function:
         )
 
     def __call__(self, x: Any) -> Floats:
-        """The values at an array of points, in floats."""
+        """The value at a point, or the values at an array of them, in floats."""
         points = np.asarray(x, dtype=float)
         with np.errstate(all="ignore"):
-            return np.array(np.broadcast_to(_evaluate(self, points), points.shape))
+            return np.array(np.broadcast_to(_evaluate(self, points), points.shape))[()]
 
     def __repr__(self) -> str:
         return _write(self)[0]

@@ -115,6 +115,8 @@ def _least_errors(matching: Matching, effects: Floats, per_block: bool, blocks: 
         level = columns @ x.value + slack
         tight |= (duals > 1e-3 * _LIGHTEST) & (level < 1e-9)
         free = free[(cost[free] - duals @ columns < 1e-6 * weight[free]) | (x.value > 0)]
+        if not len(free):
+            break  # every error is zero
     above, below = parts.reshape(2, n - 1, len(held))
     errors[:, held - blocks.start] = (above - below) * mass
     return errors

@@ -23,14 +23,8 @@ def results(cli, *words):
 
 def test_bound_prints_the_worst_case(cli):
     status, out, _ = cli("bound", "stop_loss(3)", *FACTS)
-    assert (
-        status == 0
-        and out.split()
-        == (
-            "target lower upper stop_loss(3) 0 1.4 proved, sharp "
-            + "Worst case for stop_loss(3) point mass 0 0.8 10 0.2"
-        ).split()
-    )
+    shown = "target lower upper stop_loss(3) 0 1.4 proved, sharp Worst case for stop_loss(3) point mass 0 0.8 10 0.2"
+    assert status == 0 and out.split() == shown.split()
 
 
 def test_json(cli):
