@@ -56,9 +56,9 @@ def read(answer: Answer, engine: Engine) -> Bounds:
     laws: list[Law | None] = []
     for side, bound, name in zip(sides, (lower, upper), ("lower", "upper")):
         law = side.found.law
-        laws.append(law and support.law(_tidied(law, side, answer.target)))
+        laws.append(law and support._law(_tidied(law, side, answer.target)))
         if side.found.bound is not None:
-            value = None if law is None else answer.target.value(law) if side.found.value is None else side.found.value
+            value = None if law is None else answer.target._value(law) if side.found.value is None else side.found.value
             side.found.attained |= value == side.found.bound
             reached = None if value is None else to_float(value)
             gap = max(gap, math.inf if reached is None else 0.0 if reached == bound else abs(reached - bound))
@@ -73,7 +73,7 @@ def read(answer: Answer, engine: Engine) -> Bounds:
     proved = all(side.rigorous for side in sides)
     if not proved:
         notes.append(_why_unproved(answer.risk))
-    notes += support.remarks(lower, upper)
+    notes += support._remarks(lower, upper)
     return Bounds(
         repr(answer.target),
         lower,
@@ -130,7 +130,7 @@ def _tidied(law: Mixture, side: Side, target: Target) -> Mixture:
     total = sum((part.mass for part in parts), Q(0))
     tidy = law._with([part._replace(mass=part.mass / total) for part in parts])
     try:
-        before, after = target.value(law), target.value(tidy)
+        before, after = target._value(law), target._value(tidy)
     except InputError:  # the dust was all that met a condition
         return law
     return tidy if abs(after - before) <= dust * max(abs(before), Q(bool(problem.widening))) else law

@@ -75,12 +75,12 @@ class Certificate:
 
 
 def write_certificate(support: Support, facts: Sequence[Fact], target: Target, sides: Sequence[Side]) -> Certificate:
-    functions = [*target.functions(), *(f for fact in facts for f in fact.functions())]
+    functions = [*target._functions(), *(f for fact in facts for f in fact._functions())]
     tables = {
         opaque.name: [text(opaque.at(x)) for x in support.span.points()] for f in functions for opaque in opaques(f)
     }
     problem = {
-        "support": {"kind": type(support).__name__, **support.arguments()},
+        "support": {"kind": type(support).__name__, **support._arguments()},
         "facts": [repr(fact) for fact in facts],
         "target": repr(target),
         "widening": text(sides[0].problem.widening),

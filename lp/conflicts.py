@@ -18,7 +18,7 @@ _MAX_TRIALS = 300
 
 
 def keys_of(facts: Sequence[Fact]) -> list[Key]:
-    return [(i, name) for i, fact in enumerate(facts) for name in fact.statements()]
+    return [(i, name) for i, fact in enumerate(facts) for name in fact._statements()]
 
 
 def keeping(facts: Sequence[Fact], kept: Sequence[Key]) -> list[Fact]:
@@ -26,9 +26,9 @@ def keeping(facts: Sequence[Fact], kept: Sequence[Key]) -> list[Fact]:
     result = []
     for i, whole in enumerate(facts):
         fact: Fact | None = whole
-        for name in whole.statements():
-            if fact is not None and (i, name) not in kept and name in fact.statements():
-                fact = fact.without(name)
+        for name in whole._statements():
+            if fact is not None and (i, name) not in kept and name in fact._statements():
+                fact = fact._without(name)
         if fact is not None:
             result.append(fact)
     return result
@@ -61,7 +61,7 @@ def explain(support: Support, facts: Sequence[Fact]) -> InconsistentFacts:
 
 def _reason(support: Support, facts: Sequence[Fact], keys: list[Key]) -> str:
     for index, name in reversed(keys):
-        quantity, limits = facts[index].quantity(name), facts[index].statements()[name]
+        quantity, limits = facts[index]._quantity(name), facts[index]._statements()[name]
         others = [key for key in keys if key != (index, name)]
         if quantity is None or limits is None or len(keys_of(keeping(facts, others))) < len(others):
             continue
@@ -82,10 +82,10 @@ def _reason(support: Support, facts: Sequence[Fact], keys: list[Key]) -> str:
         else:
             verdict = f"it is at {'most' if too_high else 'least'} {words}"
         context = f"with {_listed(facts, others)} " if others else ""
-        return f"{facts[index].describe(name)}: {context}on {support} {verdict}"
+        return f"{facts[index]._describe(name)}: {context}on {support} {verdict}"
     return f"{_listed(facts, keys)} cannot hold on {support}"
 
 
 def _listed(facts: Sequence[Fact], keys: Sequence[Key]) -> str:
-    words = [facts[index].describe(name) for index, name in keys]
+    words = [facts[index]._describe(name) for index, name in keys]
     return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)

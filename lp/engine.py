@@ -176,6 +176,6 @@ class _MeanSearch:
 
 def _has_rounded_numbers(facts: Sequence[Fact]) -> bool:
     """Whether some stated number has as many digits as a computed float."""
-    numbers = [x for fact in facts for limits in fact.statements().values() for x in limits or () if x]
+    numbers = [x for fact in facts for limits in fact._statements().values() for x in limits or () if x]
     decimals = [as_decimal(x) for x in numbers]
     return any(decimal is not None and 14 <= len(decimal.as_tuple().digits) <= 17 for decimal in decimals)

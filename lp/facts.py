@@ -21,32 +21,32 @@ class Fact(ABC):
     """One or more named statements, each of which can be changed or dropped alone."""
 
     @abstractmethod
-    def statements(self) -> dict[str, Range | None]:
+    def _statements(self) -> dict[str, Range | None]:
         """The name of each statement, with the numbers in it that can be varied."""
 
-    def constraints(self, window: Window | None) -> list[Constraint]:
+    def _constraints(self, window: Window | None) -> list[Constraint]:
         """Constraints that hold for each law that fits the fact and has its mean in the window."""
         return []
 
-    def window(self) -> Window | None:
+    def _window(self) -> Window | None:
         """The range of the mean, if the fact is linear only once the mean is fixed."""
         return None
 
-    def restated(self, name: str, limits: Range) -> Fact:
+    def _restated(self, name: str, limits: Range) -> Fact:
         raise InputError(f"{name} has no number to vary")
 
-    def without(self, name: str) -> Fact | None:
+    def _without(self, name: str) -> Fact | None:
         """The fact less one statement, and less any that are defined through it."""
         return None
 
-    def quantity(self, name: str) -> tuple[Target, Callable[[float], float]] | None:
+    def _quantity(self, name: str) -> tuple[Target, Callable[[float], float]] | None:
         """A target, and the increasing function of it that the statement is about."""
         return None
 
-    def describe(self, name: str) -> str:
+    def _describe(self, name: str) -> str:
         return name
 
-    def functions(self) -> list[Function]:
+    def _functions(self) -> list[Function]:
         """The user's functions of X that it is made of."""
         return []
 
@@ -70,22 +70,22 @@ class Statement(Fact):
         if limits == (None, None):
             raise InputError(f"a range for {target!r} needs at least one finite end")
         self.target, self.limits = target, limits
-        self._constraints = target.constraints(limits)
+        self._rows = target._constraints(limits)
 
-    def statements(self) -> dict[str, Range | None]:
+    def _statements(self) -> dict[str, Range | None]:
         return {repr(self): self.limits}
 
-    def constraints(self, window: Window | None) -> list[Constraint]:
-        return self._constraints
+    def _constraints(self, window: Window | None) -> list[Constraint]:
+        return self._rows
 
-    def restated(self, name: str, limits: Range) -> Fact:
+    def _restated(self, name: str, limits: Range) -> Fact:
         return Statement(self.target, limits)
 
-    def quantity(self, name: str) -> tuple[Target, Callable[[float], float]]:
+    def _quantity(self, name: str) -> tuple[Target, Callable[[float], float]]:
         return self.target, float
 
-    def functions(self) -> list[Function]:
-        return self.target.functions()
+    def _functions(self) -> list[Function]:
+        return self.target._functions()
 
     def __repr__(self) -> str:
         low, high = self.limits
@@ -103,10 +103,10 @@ class Shape(Fact):
     def __init__(self, kind: str, point: Q) -> None:
         self.kind, self.point = kind, point
 
-    def statements(self) -> dict[str, Range | None]:
+    def _statements(self) -> dict[str, Range | None]:
         return {repr(self): (self.point, self.point)}
 
-    def restated(self, name: str, limits: Range) -> Fact:
+    def _restated(self, name: str, limits: Range) -> Fact:
         if limits[0] is None or limits[0] != limits[1]:
             raise InputError(f"{self.kind} takes one number, not a range")
         return Shape(self.kind, limits[0])
@@ -119,7 +119,7 @@ class Convex(Fact):
     def __init__(self, build: Callable[[Any, Any], Any]) -> None:
         self.build = build
 
-    def statements(self) -> dict[str, Range | None]:
+    def _statements(self) -> dict[str, Range | None]:
         return {repr(self): None}
 
     def __eq__(self, other: object) -> bool:

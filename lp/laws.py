@@ -46,7 +46,7 @@ class Law(ABC):
 
     def evaluate(self, target: Target) -> float:
         """The value of a target under this law."""
-        return to_float(as_target(target).value(self))
+        return to_float(as_target(target)._value(self))
 
     def moment(self, k: Number) -> float:
         """The raw moment E X**k."""

@@ -37,8 +37,8 @@ class _Lower:
     def __init__(self, target: LeastLoss, oracle: Oracle) -> None:
         self.target, self.oracle = target, oracle
         self.precision = oracle.tolerance / 8 or FINEST
-        t = shortened(target.best(oracle.any_law().limit), oracle)
-        self._improve(t, oracle.minimize(target.loss(t), tolerance=self.precision))
+        t = shortened(target._best(oracle.any_law().limit), oracle)
+        self._improve(t, oracle.minimize(target._loss(t), tolerance=self.precision))
         self.probes = [(self.t, self.best)]
         self.descend()
 
@@ -54,7 +54,7 @@ class _Lower:
         index = bisect_left(self.probes, t, key=lambda probe: probe[0])
         at, trial = min(self.probes[max(index - 1, 0) : index + 1], key=lambda probe: abs(probe[0] - t))
         if at != t:
-            trial = self.oracle.minimize(self.target.loss(t), tolerance=self.precision, near=trial)
+            trial = self.oracle.minimize(self.target._loss(t), tolerance=self.precision, near=trial)
             self.probes.insert(index, (t, trial))
             if trial.value < self.best.value:
                 self._improve(t, trial)
@@ -63,7 +63,7 @@ class _Lower:
     def descend(self) -> None:
         """Move t to where the best law so far has its least loss, while that helps."""
         for _ in range(4):
-            t = shortened(self.target.best(self.best.limit), self.oracle)
+            t = shortened(self.target._best(self.best.limit), self.oracle)
             if t == self.t or self.probe(t) is not self.best:
                 break
 
@@ -102,7 +102,7 @@ class _LowerTVaR(_Lower):
     def run(self) -> Found:
         for start in self.outwards(-1):
             for by_mean in (False, True):
-                claim = self.target.opening(start, self.goal(), by_mean)
+                claim = self.target._opening(start, self.goal(), by_mean)
                 opening = self.oracle.minimize(claim.function, claim.least)
                 if opening.reaches(claim.least):
                     return self._from(start, by_mean, opening)
@@ -159,7 +159,9 @@ class _LowerTVaR(_Lower):
             most_share = min(self._slack(ends[1], lowered[1], low, 1, drop) / drop, Q(1))
             if least_share <= most_share:
                 share = least_share if least_share == most_share else middle(least_share, most_share)
-                programs = [self.oracle.problem.program(self.target.minorant(t, low, high, share)) for t in (low, high)]
+                programs = [
+                    self.oracle.problem.program(self.target._minorant(t, low, high, share)) for t in (low, high)
+                ]
                 if all(program.admits(y) for program, y in zip(programs, lowered)):
                     return Node(low, high, min(map(programs[0].value, lowered)), (share, lowered), None)
         return Node(low, high, bound - drop, (Q(0), [_lowered(end, drop) for end in ends]), None)
@@ -185,7 +187,7 @@ class _LowerTVaR(_Lower):
         room, share = [Q(0), Q(1)], self.share
         for _ in range(3):
             ends = [
-                self.oracle.minimize(self.target.minorant(t, low, high, share), self.goal(), self.precision, near)
+                self.oracle.minimize(self.target._minorant(t, low, high, share), self.goal(), self.precision, near)
                 for t, near in zip((low, high), probes)
             ]
             node = Node(low, high, least([end.bound for end in ends]), (share, [e.multipliers for e in ends]), None)
@@ -233,7 +235,7 @@ class _LowerVariance(_Lower):
             return end, True, extreme
         for end in self.outwards(direction):
             self.explore(end)
-            claim = self.target.opening(end, direction, self.goal(), False)
+            claim = self.target._opening(end, direction, self.goal(), False)
             if (opening := self.oracle.minimize(claim.function, claim.least)).reaches(claim.least):
                 return end, False, opening
         return None
@@ -242,6 +244,6 @@ class _LowerVariance(_Lower):
         trial = self.oracle.minimize((X - low) * (X - high), self.goal(), self.precision)
         node = Node(low, high, trial.bound, trial.multipliers, None)
         if low < high and not trial.reaches(self.goal()) and self.best.value > 0:
-            self.explore(shortened(self.target.best(trial.limit), self.oracle))
+            self.explore(shortened(self.target._best(trial.limit), self.oracle))
             node.cut = self.cut(low, high)
         return node

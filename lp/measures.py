@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 class _Measure(Target):
-    def functions(self) -> list[Function]:
+    def _functions(self) -> list[Function]:
         return []
 
 
@@ -35,10 +35,10 @@ class VaR(_Measure):
     def __init__(self, level: Number) -> None:
         self.level = probability(level, "the level")
 
-    def value(self, law: Law) -> Q:
+    def _value(self, law: Law) -> Q:
         return law._quantile(self.level)
 
-    def claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
         return [Claim(X <= bound, self.level) if direction > 0 else Claim(X >= bound, 1 - self.level, True)]
 
     def __repr__(self) -> str:
@@ -49,28 +49,28 @@ class LeastLoss(_Measure):
     """The least over t of E loss(t), where the loss is convex in t."""
 
     @abstractmethod
-    def loss(self, t: Q) -> Function: ...
+    def _loss(self, t: Q) -> Function: ...
 
     @abstractmethod
-    def slopes(self, t: Q) -> tuple[Function, Function]:
+    def _slopes(self, t: Q) -> tuple[Function, Function]:
         """The derivatives of the loss in t, from the left and from the right."""
 
     @abstractmethod
-    def best(self, law: Law) -> Q:
+    def _best(self, law: Law) -> Q:
         """The t at which the least is reached."""
 
     @abstractmethod
-    def floors(self, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+    def _floors(self, bound: Q, hints: Sequence[Q]) -> list[Claim]:
         """Claims that put E loss(t) above the bound for every t."""
 
-    def value(self, law: Law) -> Q:
-        return law._expect(self.loss(self.best(law)))
+    def _value(self, law: Law) -> Q:
+        return law._expect(self._loss(self._best(law)))
 
-    def claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
         if direction < 0:
-            return self.floors(bound, hints)
+            return self._floors(bound, hints)
         (t,) = hints
-        return [Claim(-self.loss(t), -bound)]
+        return [Claim(-self._loss(t), -bound)]
 
 
 class TVaR(LeastLoss):
@@ -83,33 +83,33 @@ class TVaR(LeastLoss):
     def __init__(self, level: Number) -> None:
         self.level = probability(level, "the level")
 
-    def loss(self, t: Q) -> Function:
+    def _loss(self, t: Q) -> Function:
         return maximum(X - t, 0) / (1 - self.level) + t
 
-    def slopes(self, t: Q) -> tuple[Function, Function]:
+    def _slopes(self, t: Q) -> tuple[Function, Function]:
         return 1 - (X >= t) / (1 - self.level), 1 - (X > t) / (1 - self.level)
 
-    def best(self, law: Law) -> Q:
+    def _best(self, law: Law) -> Q:
         return law._quantile(self.level)
 
-    def minorant(self, t: Q, low: Q, high: Q, share: Q) -> Function:
+    def _minorant(self, t: Q, low: Q, high: Q, share: Q) -> Function:
         """Below the loss, since max(x - t, 0) >= w (x - t) for any w from 0 to 1, and linear in t."""
         weight = (X >= high) + ((X > low) & (X < high)) * share
         return (X - t) * weight / (1 - self.level) + t
 
-    def opening(self, start: Q, bound: Q, by_mean: bool) -> Claim:
+    def _opening(self, start: Q, bound: Q, by_mean: bool) -> Claim:
         """Settles every t below `start`: by the minorant with w = 1, or since the loss still falls there."""
         return Claim((X - start) / (1 - self.level) + start, bound) if by_mean else Claim(X >= start, 1 - self.level)
 
-    def floors(self, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+    def _floors(self, bound: Q, hints: Sequence[Q]) -> list[Claim]:
         """The hints are by_mean, t0, share, t1, share, t2, ... Beyond the bound, the loss is at least t."""
         cuts, shares = hints[1::2], hints[2::2]
         if len(cuts) != len(shares) + 1 or cuts[-1] < bound or not all(0 <= share <= 1 for share in shares):
             raise ValueError("the cuts do not reach the bound, or a share is not from 0 to 1")
         return [
-            self.opening(cuts[0], bound, bool(hints[0])),
+            self._opening(cuts[0], bound, bool(hints[0])),
             *(
-                Claim(self.minorant(t, low, high, share), bound)
+                Claim(self._minorant(t, low, high, share), bound)
                 for (low, high), share in zip(pairwise(cuts), shares)
                 for t in (low, high)
             ),
@@ -120,30 +120,30 @@ class TVaR(LeastLoss):
 
 
 class Variance(LeastLoss):
-    def loss(self, t: Q) -> Function:
+    def _loss(self, t: Q) -> Function:
         return (X - t) ** 2
 
-    def slopes(self, t: Q) -> tuple[Function, Function]:
+    def _slopes(self, t: Q) -> tuple[Function, Function]:
         return (slope := 2 * (t - X)), slope
 
-    def best(self, law: Law) -> Q:
+    def _best(self, law: Law) -> Q:
         return law._expect(X)
 
-    def opening(self, end: Q, direction: int, bound: Q, by_mean: bool) -> Claim:
+    def _opening(self, end: Q, direction: int, bound: Q, by_mean: bool) -> Claim:
         """Settles every mean beyond `end`: there is none, or the mass on the near side spreads enough."""
         inside = (end - X) * direction
         return Claim(inside, Q(0)) if by_mean else Claim(maximum(inside, 0) ** 2, bound)
 
-    def floors(self, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+    def _floors(self, bound: Q, hints: Sequence[Q]) -> list[Claim]:
         """The hints are by_mean for each end, then cuts. With its mean in [a, b], Var X >= E (X - a)(X - b)."""
         if bound <= 0:
             return []
         left, right, first, *cuts = hints
         return [
-            self.opening(first, -1, bound, bool(left)),
-            self.opening(cuts[-1] if cuts else first, 1, bound, bool(right)),
+            self._opening(first, -1, bound, bool(left)),
+            self._opening(cuts[-1] if cuts else first, 1, bound, bool(right)),
             *(Claim((X - a) * (X - b), bound) for a, b in pairwise([first, *cuts])),
-        ] + ([] if cuts else [Claim(self.loss(first), bound)])
+        ] + ([] if cuts else [Claim(self._loss(first), bound)])
 
     def __repr__(self) -> str:
         return "variance()"
@@ -155,7 +155,7 @@ class ExponentialPremium(_Measure):
         # Less one, so that a tolerance relative to its mean is one relative to the premium, however small.
         self.function = exp(a * maximum(X - retention, 0)) - 1
 
-    def value(self, law: Law) -> Q:
+    def _value(self, law: Law) -> Q:
         top = law._top()
         shift = Q(0) if top is None or self.a * (top - self.retention) < 500 else top - self.retention
         f = exp(self.a * (maximum(X - self.retention, 0) - shift)) if shift else self.function
@@ -169,7 +169,7 @@ class ExponentialPremium(_Measure):
             value = edge(arb(max(mean, Q(0))).log1p() / self.a, direction)
         return value + direction * abs(value) / 2**150
 
-    def claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
         with precision():
             mean = edge(arb(self.a * bound).expm1(), -direction)
         return [] if direction < 0 and bound <= 0 else [Claim(self.function * -direction, -direction * mean)]

@@ -29,13 +29,13 @@ class _Named(Fact):
     def __init__(self, stated: dict[str, Range]) -> None:
         self.stated = stated
 
-    def statements(self) -> dict[str, Range | None]:
+    def _statements(self) -> dict[str, Range | None]:
         return dict(self.stated)
 
-    def restated(self, name: str, limits: Range) -> Fact:
+    def _restated(self, name: str, limits: Range) -> Fact:
         return type(self)({**self.stated, name: limits})
 
-    def describe(self, name: str) -> str:
+    def _describe(self, name: str) -> str:
         low, high = self.stated[name]
         return f"{name} {short(low)}" if low == high else f"{name} from {short(low, -1)} to {short(high)}"
 
@@ -54,7 +54,7 @@ class Moments(_Named):
         if self.spread is not None and None in stated["mean"]:
             raise InputError("with an sd or a variance, the range of the mean needs two finite ends")
         if stated.keys() & ("skewness", "kurtosis"):
-            if self.spread is None or self.window() or self.spread[0] != self.spread[1]:
+            if self.spread is None or self._window() or self.spread[0] != self.spread[1]:
                 raise InputError(
                     "skewness and kurtosis need one mean and one sd or variance, not ranges; "
                     "give ranges for raw moments with raw_moments"
@@ -62,11 +62,11 @@ class Moments(_Named):
             if not self.spread[0]:
                 raise InputError("skewness and kurtosis are undefined when the variance is 0; leave them out")
 
-    def window(self) -> Window | None:
+    def _window(self) -> Window | None:
         low, high = self.stated["mean"]
         return (low, high) if self.spread and low is not None and high is not None and low != high else None
 
-    def constraints(self, window: Window | None) -> list[Constraint]:
+    def _constraints(self, window: Window | None) -> list[Constraint]:
         low, high = self.stated["mean"]
         size = max((abs(x) for x in (low, high) if x is not None), default=Q(0))
         if self.spread is None or low is None or high is None:
@@ -94,12 +94,12 @@ class Moments(_Named):
                 result.append(Constraint(_central(low, _ORDERS[name]), below, above, units[0] + abs(below or Q(0))))
         return result
 
-    def without(self, name: str) -> Fact | None:
+    def _without(self, name: str) -> Fact | None:
         order = _ORDERS[name]
         kept = {k: v for k, v in self.stated.items() if k != name and (_ORDERS[k] < order or order > 2)}
         return Moments(kept) if kept else None
 
-    def quantity(self, name: str) -> tuple[Target, Callable[[float], float]]:
+    def _quantity(self, name: str) -> tuple[Target, Callable[[float], float]]:
         if _ORDERS[name] <= 2:
             root = name == "sd"
             return E(X) if name == "mean" else Variance(), lambda v: math.sqrt(max(v, 0)) if root else v
@@ -119,19 +119,19 @@ class RawMoments(_Named):
     def _order(name: str) -> int:
         return int(name[5:-1] or 1)
 
-    def constraints(self, window: Window | None) -> list[Constraint]:
-        return [c for name, limits in self.stated.items() for c in self.quantity(name)[0].constraints(limits)]
+    def _constraints(self, window: Window | None) -> list[Constraint]:
+        return [c for name, limits in self.stated.items() for c in self._quantity(name)[0]._constraints(limits)]
 
-    def without(self, name: str) -> Fact | None:
+    def _without(self, name: str) -> Fact | None:
         kept = {k: v for k, v in self.stated.items() if k != name}
         return RawMoments(kept) if kept else None
 
-    def quantity(self, name: str) -> tuple[Target, Callable[[float], float]]:
+    def _quantity(self, name: str) -> tuple[Target, Callable[[float], float]]:
         return E(_central(Q(0), self._order(name))), float
 
-    def describe(self, name: str) -> str:
+    def _describe(self, name: str) -> str:
         low, high = self.stated[name]
-        return f"{name} = {short(low)}" if low == high else super().describe(name)
+        return f"{name} = {short(low)}" if low == high else super()._describe(name)
 
     def __repr__(self) -> str:
         known = {self._order(name): _written(limits) for name, limits in self.stated.items()}

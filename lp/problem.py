@@ -37,8 +37,8 @@ class Problem:
     ) -> None:
         self.support, self.facts, self.window, self.widening = support, facts, window, widening
         self.families, shape = shaped(support, facts)
-        stated = [constraint for fact in facts for constraint in fact.constraints(window)]
-        constraints = [Constraint(ONE, Q(1), Q(1)), *support.constraints(), *stated, *shape]
+        stated = [constraint for fact in facts for constraint in fact._constraints(window)]
+        constraints = [Constraint(ONE, Q(1), Q(1)), *support._constraints(), *stated, *shape]
         self.rows = [row for constraint in constraints for row in rows_of(constraint, widening)]
         if len(self.rows) > MAX_ROWS:
             raise InputError(
@@ -145,5 +145,5 @@ class Problem:
 
 def window_of(facts: Sequence[Fact]) -> Window | None:
     """The range of means that must be searched, if there is one. It is reversed if the facts conflict."""
-    windows = [window for fact in facts if (window := fact.window()) is not None]
+    windows = [window for fact in facts if (window := fact._window()) is not None]
     return (max(low for low, _ in windows), min(high for _, high in windows)) if windows else None

@@ -21,7 +21,7 @@ def _value_at_risk(target: VaR, oracle: Oracle, direction: int) -> Found:
 
     def safe(x: Q) -> bool:
         """Whether x is proved to be a bound. Each x found safe is tighter than those before."""
-        (claim,) = target.claims(direction, x, ())
+        (claim,) = target._claims(direction, x, ())
         best = oracle.minimize(claim.function, goal=claim.least + claim.strict * Q(1, 2**80))
         if result := best.reaches(claim.least, claim.strict):
             proofs.append((x, best.multipliers))
@@ -30,7 +30,7 @@ def _value_at_risk(target: VaR, oracle: Oracle, direction: int) -> Found:
     def witness(x: Q) -> Found | None:
         """The answer, if some law has its VaR at x or further out."""
         law, attained = oracle.minimize(X < x if direction > 0 else X > x).realise()
-        if law is None or direction * (target.value(law) - x) < 0:
+        if law is None or direction * (target._value(law) - x) < 0:
             return None
         bound, multipliers = proofs[-1]
         jumps = all(isinstance(family, Atoms | Mirrored) for family in problem.families)

@@ -83,7 +83,7 @@ def _conditional(target: Conditional, oracle: Oracle, direction: int) -> Found:
         error.multipliers = best.multipliers
         raise error
     found = witnessed(Found(None), best)
-    ratio = target.value(law)
+    ratio = target._value(law)
     size = abs(ratio) + law._expect(abs(target.function * target.given)) / law._expect(target.given) or Q(1)
     tolerance, improved = oracle.tolerance / 2**12, None
     if not oracle.problem.program(target.excess(Q(0))).rational:
@@ -96,7 +96,11 @@ def _conditional(target: Conditional, oracle: Oracle, direction: int) -> Found:
             found = replace(found, bound=level, multipliers=[trial.multipliers])
             found = found if improved is None else witnessed(found, improved)
             slack = (abs(level) or size) / 2**36
-            if found.law is None or not found.law._expect(target.given) or abs(target.value(found.law) - level) > slack:
+            if (
+                found.law is None
+                or not found.law._expect(target.given)
+                or abs(target._value(found.law) - level) > slack
+            ):
                 # Near a limit there may be optima with other ratios. Any law that beats this level is close enough.
                 return witnessed(found, oracle.minimize(target.excess(level - direction * slack) * -direction))
             return found

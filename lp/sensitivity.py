@@ -81,7 +81,7 @@ class _Slopes:
         self.direction, self.bound = direction, bound
         engine = risk._engine(solver)
         self.widening = engine.oracle.problem.widening
-        self.limits = risk.facts[key[0]].statements()[key[1]]
+        self.limits = risk.facts[key[0]]._statements()[key[1]]
         size = max((abs(x) for x in self.limits or () if x), default=Q(0))
         is_position = key[1] == "mean" or key[1].startswith(("unimodal", "symmetric"))
         self.unit = TWO ** log2(engine.oracle.problem.scaling.scale if is_position else size or Q(1))
@@ -125,7 +125,7 @@ class _Slopes:
         low, high = (None if x is None else x + step for x in self.limits)
         facts = list(self.risk.facts)
         try:
-            facts[index] = facts[index].restated(name, (low, high))
+            facts[index] = facts[index]._restated(name, (low, high))
             engine = Engine(self.risk.support, facts, self.solver, widenings=[self.widening] if self.widening else [])
             moved = engine.side(self.target, self.direction).found.bound
         except (NoLaw, InputError):  # such as a negative variance, or a mode off the lattice

@@ -22,7 +22,7 @@ def shaped(support: Support, facts: Sequence[Fact]) -> tuple[list[Family], list[
     On a grid, the mode must also be at least as likely as its neighbours.
     """
     mode, centre = _point(facts, "unimodal"), _point(facts, "symmetric")
-    families, span = support.families(), support.span
+    families, span = support._families(), support.span
     if mode is None and centre is None:
         return families, []
     banded = any(family.band is not None for family in families)

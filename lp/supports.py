@@ -20,36 +20,36 @@ from .numbers import Number, Q, exact, exact_or_infinite, listed, positive, shor
 class Support(ABC):
     """A set of component laws. Subclasses are found by name when a certificate is read."""
 
-    kinds: ClassVar[dict[str, type[Support]]] = {}
+    _kinds: ClassVar[dict[str, type[Support]]] = {}
     span: Span  # of X
 
     def __init_subclass__(cls) -> None:
-        Support.kinds[cls.__name__] = cls
+        Support._kinds[cls.__name__] = cls
 
     @abstractmethod
-    def arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> dict[str, Any]:
         """Exact text, or lists of it, from which the constructor makes the same support."""
 
-    def families(self) -> list[Family]:
+    def _families(self) -> list[Family]:
         return [Atoms(self.span)]
 
-    def constraints(self) -> list[Constraint]:
+    def _constraints(self) -> list[Constraint]:
         """What the support itself says of the law."""
         return []
 
-    def law(self, mixture: Mixture) -> Law:
+    def _law(self, mixture: Mixture) -> Law:
         """A mixture of the components, as users should see it."""
         return mixture.simplified()
 
-    def remarks(self, lower: float, upper: float) -> list[str]:
+    def _remarks(self, lower: float, upper: float) -> list[str]:
         """Advice to print beside these bounds."""
         return []
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(self.arguments().values())})"
+        return f"{type(self).__name__}({', '.join(self._arguments().values())})"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Support) and type(self) is type(other) and self.arguments() == other.arguments()
+        return isinstance(other, Support) and type(self) is type(other) and self._arguments() == other._arguments()
 
     def __hash__(self) -> int:
         return hash(repr(self))
@@ -80,7 +80,7 @@ class Lattice(Support):
                 )
         self.span = Span(low, high, self._grid)
 
-    def arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> dict[str, Any]:
         return {"start": text(self.span.low, -1), "stop": text(self.span.high), "step": text(self._grid.step)}
 
     def __str__(self) -> str:
@@ -102,11 +102,11 @@ class Points(Support):
         self._values = points
         self.span = Span(*ends(points[0], points[-1]), Listed(points))
 
-    def arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> dict[str, Any]:
         return {"values": [text(x) for x in self._values]}
 
     def __repr__(self) -> str:
-        return f"Points([{', '.join(self.arguments()['values'])}])"
+        return f"Points([{', '.join(self._arguments()['values'])}])"
 
     def __str__(self) -> str:
         if len(self._values) <= 6:
@@ -124,7 +124,7 @@ class Interval(Support):
     def __init__(self, low: Number, high: Number) -> None:
         self.span = Span(*ends(low, high))
 
-    def arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> dict[str, Any]:
         return {"low": text(self.span.low, -1), "high": text(self.span.high)}
 
     def __str__(self) -> str:

@@ -31,17 +31,17 @@ class Target(ABC):
     __array_ufunc__ = None
 
     @abstractmethod
-    def value(self, law: Law) -> Q: ...
+    def _value(self, law: Law) -> Q: ...
 
     @abstractmethod
-    def claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
         """Linear claims that together imply the bound, whatever the hints. Bad hints raise ValueError."""
 
     @abstractmethod
-    def functions(self) -> list[Function]:
+    def _functions(self) -> list[Function]:
         """The user's functions of X that it is made of."""
 
-    def constraints(self, limits: Range) -> list[Constraint]:
+    def _constraints(self, limits: Range) -> list[Constraint]:
         """The fact that the quantity lies within limits."""
         raise InputError(
             f"{self!r} can be bounded, but not stated as a fact. State a quantile as P(X <= 50) >= 0.99, "
@@ -84,16 +84,16 @@ class Expectation(Target):
     def function(self) -> Function:
         return self._function
 
-    def value(self, law: Law) -> Q:
+    def _value(self, law: Law) -> Q:
         return law._expect(self.function)
 
-    def claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
         return [Claim(self.function * -direction, -direction * bound)]
 
-    def functions(self) -> list[Function]:
+    def _functions(self) -> list[Function]:
         return [self.function]
 
-    def constraints(self, limits: Range) -> list[Constraint]:
+    def _constraints(self, limits: Range) -> list[Constraint]:
         return [Constraint(self.function, *limits, max(abs(x) for x in limits if x is not None))]
 
     def _compared(self, other: Any, has_low: bool, has_high: bool) -> Fact:
@@ -177,18 +177,18 @@ class Conditional(Target):
         """Its mean has the sign of the conditional mean less the level."""
         return (self.function - level) * self.given
 
-    def value(self, law: Law) -> Q:
+    def _value(self, law: Law) -> Q:
         if not (chance := law._expect(self.given)):
             raise InputError(f"{self!r} is undefined: this law gives {self.given!r} no probability")
         return law._expect(self.excess(Q(0))) / chance
 
-    def claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
         return [Claim(self.excess(bound) * -direction, Q(0))]
 
-    def functions(self) -> list[Function]:
+    def _functions(self) -> list[Function]:
         return [self.function, self.given]
 
-    def constraints(self, limits: Range) -> list[Constraint]:
+    def _constraints(self, limits: Range) -> list[Constraint]:
         low, high = limits
         if low is not None and low == high:
             return [Constraint(self.excess(low), Q(0), Q(0), abs(low))]

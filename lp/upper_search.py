@@ -31,10 +31,10 @@ def upper_bound(target: LeastLoss, oracle: Oracle) -> Found:
     tolerance = oracle.tolerance / 32 or FINEST
     sides: dict[int, _Tangent] = {}
     found, last = Found(None), None
-    t, reach = shortened(target.best(oracle.any_law().limit), oracle), Q(0)
+    t, reach = shortened(target._best(oracle.any_law().limit), oracle), Q(0)
     for _ in range(200):
         nearest = min(sides.values(), key=lambda tangent: abs(tangent.t - t), default=None)
-        best = oracle.minimize(-target.loss(t), near=nearest and nearest.optimum)
+        best = oracle.minimize(-target._loss(t), near=nearest and nearest.optimum)
         if best.bound is None:
             return Found(None)
         if found.bound is None or -best.bound < found.bound:
@@ -45,13 +45,13 @@ def upper_bound(target: LeastLoss, oracle: Oracle) -> Found:
         if law is None:
             return found
         enough = found.bound - (tolerance if attained else 16 * tolerance) * abs(found.bound)
-        left, right = (law._expect(slope) for slope in target.slopes(t))
-        own = target.best(law)
-        if left <= 0 <= right or law._expect(target.loss(own)) >= enough:
+        left, right = (law._expect(slope) for slope in target._slopes(t))
+        own = target._best(law)
+        if left <= 0 <= right or law._expect(target._loss(own)) >= enough:
             return replace(found, law=law, attained=attained)
         side = 1 if left > 0 else -1
         tangent = sides[side] = _Tangent(
-            t, law._expect(target.loss(t)), left if left > 0 else right, best, law, attained
+            t, law._expect(target._loss(t)), left if left > 0 else right, best, law, attained
         )
         if len(sides) == 1:
             reach = 4 * reach or abs(own - t) or oracle.problem.scaling.scale

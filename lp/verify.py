@@ -2,7 +2,7 @@
 
 The whole argument is weak duality. If cost(x) - y . rows(x) >= 0 at every point of the support, and y >= 0
 on each inequality, then every law that fits the facts has E cost >= y . rhs. `Program.admits` checks the
-premise in exact or ball arithmetic, and `Target.claims` says which such bounds imply a bound on the target.
+premise in exact or ball arithmetic, and `Target._claims` says which such bounds imply a bound on the target.
 """
 
 from __future__ import annotations
@@ -41,7 +41,7 @@ def verify(content: dict[str, Any]) -> str:
 class _Checker:
     def __init__(self, stated: dict[str, Any]) -> None:
         arguments = {name: _argument(value) for name, value in stated["support"].items() if name != "kind"}
-        self.support = Support.kinds[stated["support"]["kind"]](**arguments)
+        self.support = Support._kinds[stated["support"]["kind"]](**arguments)
         self.tables = {name: self._table(name, values) for name, values in stated["tables"].items()}
         calls: dict[str, Callable[..., Any]] = {"function": lambda name: self.tables[name]}
         self.facts: list[Fact] = [parse_fact(words, calls) for words in stated["facts"]]
@@ -111,7 +111,7 @@ class _Checker:
             return None
         bound = _number(case["bound"])
         try:
-            claims = self.target.claims(direction, bound, _numbers(case["hints"]))
+            claims = self.target._claims(direction, bound, _numbers(case["hints"]))
         except (ValueError, IndexError):
             raise VerificationError(f"the hints of the {name} bound do not fit its target") from None
         _require(
@@ -139,7 +139,7 @@ class _Checker:
                 excess >= -slack and (excess <= slack or not row.equality),
                 f"the {name} law does not fit the facts",
             )
-        return self.target.value(problem.mixture(parts))
+        return self.target._value(problem.mixture(parts))
 
     def _table(self, name: str, written: list[str]) -> Function:
         span, values = self.support.span, _numbers(written)

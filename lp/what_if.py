@@ -61,7 +61,7 @@ def _key(facts: Sequence[Fact], name: str) -> Key:
 def _scenario(facts: Sequence[Fact], keys: Sequence[Key], values: Sequence[Any]) -> list[Fact]:
     changed = list(facts)
     for (index, name), value in zip(keys, values):
-        changed[index] = changed[index].restated(name, _limits(changed[index].statements()[name], value, name))
+        changed[index] = changed[index]._restated(name, _limits(changed[index]._statements()[name], value, name))
     return changed
 
 
@@ -87,9 +87,9 @@ def _swept(risk: Risk, target: Target, scenarios: Sequence[Sequence[Fact]]) -> t
         return lower, upper
     taken, sides = [], []
     for number, facts in enumerate(scenarios):
-        if any(fact.window() for fact in facts):
+        if any(fact._window() for fact in facts):
             continue
-        new = [rows[0], *(row for fact in facts for c in fact.constraints(None) for row in rows_of(c, Q(0)))]
+        new = [rows[0], *(row for fact in facts for c in fact._constraints(None) for row in rows_of(c, Q(0)))]
         if len(new) == len(rows) and all(
             a.function is b.function and a.sign == b.sign and a.equality == b.equality for a, b in zip(new, rows)
         ):

@@ -163,8 +163,8 @@ def encloses(bounds, value):
 
 
 def fits(law, fact):
-    for name, (low, high) in fact.statements().items():
-        if (quantity := fact.quantity(name)) is not None:
+    for name, (low, high) in fact._statements().items():
+        if (quantity := fact._quantity(name)) is not None:
             try:
                 value = quantity[1](law.evaluate(quantity[0]))
             except sb.InputError:  # a conditional fact holds of a law that never meets its condition

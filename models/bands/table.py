@@ -60,7 +60,7 @@ class Banded(Support):
             raise InputError("every band is empty; give at least one a count above 0")
         self.span = Span(self.held[0].low, self.held[-1].high)
 
-    def arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> dict[str, Any]:
         return {
             "lower": [text(band.low, -1) for band in self.bands],
             "upper": [text(band.high) for band in self.bands],
@@ -68,10 +68,10 @@ class Banded(Support):
             "mean": [None if b.mean[0] is None else [text(b.mean[0]), text(b.mean[1])] for b in self.bands],
         }
 
-    def families(self) -> list[Family]:
+    def _families(self) -> list[Family]:
         return [Atoms(Span(band.low, band.high), i) for i, band in enumerate(self.held)]
 
-    def constraints(self) -> list[Constraint]:
+    def _constraints(self) -> list[Constraint]:
         total = sum((band.weight for band in self.held), Q(0))
         result = []
         for i, band in enumerate(self.held):
@@ -82,7 +82,7 @@ class Banded(Support):
                 result.append(Constraint(X, share * low, share * high, band=where))
         return result
 
-    def remarks(self, lower: float, upper: float) -> list[str]:
+    def _remarks(self, lower: float, upper: float) -> list[str]:
         if math.isfinite(lower) and math.isfinite(upper):
             return []
         return [
@@ -92,7 +92,7 @@ class Banded(Support):
         ]
 
     def __repr__(self) -> str:
-        shown = {name: str(values).replace("'", "") for name, values in self.arguments().items()}
+        shown = {name: str(values).replace("'", "") for name, values in self._arguments().items()}
         return f"Bands({', '.join(f'{name}={values}' for name, values in shown.items())})"
 
     def __str__(self) -> str:

@@ -62,17 +62,17 @@ class Erlangs(Support):
         self.orders = Span(Q(whole(min_order, "min_order", 0, last)), Q(last), Even(Q(0), Q(1)))
         self.span = Span(Q(0), None)
 
-    def arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> dict[str, Any]:
         return {
             "rate": text(self.rate),
             "max_order": text(self.orders.high),
             "min_order": text(self.orders.low),
         }
 
-    def families(self) -> list[Family]:
+    def _families(self) -> list[Family]:
         return [_Orders(self.orders, self.rate)]
 
-    def law(self, mixture: Mixture) -> MixedErlang:
+    def _law(self, mixture: Mixture) -> MixedErlang:
         return self.mixing(Discrete(*gathered([(part.at, part.mass) for part in mixture._parts])))
 
     def mixing(self, orders: Discrete) -> MixedErlang:

@@ -143,7 +143,7 @@ def _extreme_root(
         side = risk._side(E(excess(beyond)), sense)
         if side.found.bound is not None and sense * side.found.bound <= 0 and (direction > 0 or side.found.bound):
             return _End(beyond, law, z, side.rigorous)
-        trial = side.found.law and risk.support.law(side.found.law)
+        trial = side.found.law and risk.support._law(side.found.law)
         if trial is not None and direction * (root(trial) - beyond) > 0:
             law, z = trial, root(trial)
         elif (margin := 8 * margin) > 0.5:
