@@ -105,12 +105,15 @@ def batches():
     segments = pd.DataFrame({"mean": rng.uniform(10, 30, 10_000).round(2), "sd": rng.uniform(3, 20, 10_000).round(2)})
 
     def run(rows, jobs):
-        return lambda: sb.batch(
-            segments[:rows], sb.stop_loss(30), support=sb.Lattice(0, 100), jobs=jobs, progress=False
-        )
+        return sb.batch(rows, sb.stop_loss(30), support=sb.Lattice(0, 100), jobs=jobs, progress=False)
 
-    (small, alone, shared), (_, first, second) = race(
-        run(1000, 1), run(10_000, 1), run(10_000, 2), rounds=2, clock=time.perf_counter
+    # The time for 1,000 is the average over all ten thousands, so that both sides solve the same segments.
+    (tenths, alone, shared), (_, first, second) = race(
+        lambda: [run(segments[start : start + 1000], 1) for start in range(0, 10_000, 1000)],
+        lambda: run(segments, 1),
+        lambda: run(segments, 2),
+        rounds=2,
+        clock=time.perf_counter,
     )
     require(first.equals(second) and first.proved.all(), "the batches differ")
     expected = [sb.closed_forms.de_vylder_goovaerts(mean, sd, 30, 0, 100) for mean, sd in segments.to_numpy()]
@@ -123,4 +126,4 @@ def batches():
         "1.6 times",
         alone / shared >= 1.6,
     )
-    yield at_most("10,000 segments, against 1,000", alone, small, 12)
+    yield at_most("10,000 segments, against 1,000", alone, tenths / 10, 12)

@@ -1,8 +1,8 @@
 """Other tools on the problems that they can pose. Those that are not installed are left out."""
 
-import contextlib
-import io
+from functools import partial
 from importlib.util import find_spec
+from unittest import mock
 
 import highspy
 import numpy as np
@@ -41,6 +41,7 @@ def _warm_highs():
 
 def _rsome():
     """It lifts the second moment into a cone, and takes it as a cap, which the worst case reaches."""
+    import ecos
     import rsome
     from rsome import dro, eco_solver
 
@@ -50,7 +51,7 @@ def _rsome():
     laws.suppset(z >= -MEAN / SD, z <= (150 - MEAN) / SD, rsome.square(z) <= square)
     laws.exptset(rsome.E(z) == 0, rsome.E(square) == 1)
     model.minsup(rsome.E(rsome.maxof(MEAN + SD * z - 30, 0)), laws)
-    with contextlib.redirect_stdout(io.StringIO()):
+    with mock.patch("ecos.solve", partial(ecos.solve, verbose=False)):  # RSOME has no way to silence it
         model.solve(eco_solver, display=False)
     return model.get()
 

@@ -17,6 +17,7 @@ from .fft import EPSILON, Aggregate, aggregate
 from .frequency import Frequency
 
 Bracket = tuple[float, float]
+_CHUNK = 2**15  # so that SciPy's many temporary arrays stay in the cache
 
 
 class Grid:
@@ -34,7 +35,9 @@ class Grid:
     def _survival(self) -> Floats:
         """At each point, and at three beyond the last."""
         assert isinstance(self.severity, Continuous)
-        values: Floats = self.severity.sf(multiples(self.span, self.size + 3))
+        values = multiples(self.span, self.size + 3)
+        for start in range(0, len(values), _CHUNK):
+            values[start : start + _CHUNK] = self.severity.sf(values[start : start + _CHUNK])
         return values
 
     @cached_property
@@ -88,8 +91,8 @@ class Grid:
         masses = np.maximum(-np.diff(self._survival), 0.0)
         whole, right, doubt = masses[: self.size], masses[: self.size] / 2, np.full(self.size, np.inf)
         right[1:] += (masses[2:-1] - masses[: self.size - 1]) / 24
-        doubt[2:] = np.abs(np.diff(masses, 3))[: self.size - 2]
-        doubt[2:] = np.maximum(doubt[2:], np.abs(np.diff(masses, 3))[1 : self.size - 1]) / 16
+        third = np.abs(np.diff(masses, 3))
+        doubt[2:] = np.maximum(third[: self.size - 2], third[1 : self.size - 1]) / 16
         rough = np.flatnonzero(doubt > 1e-6 * whole.max() / self.size + 1e-15)
         for run in np.split(rough, np.flatnonzero(np.diff(rough) > 64) + 1):
             cells = slice(run[0], run[-1] + 1)
