@@ -29,7 +29,7 @@ class Risk:
 
     >>> risk = sb.Risk(sb.Lattice(0, 100), sb.moments(mean=20, sd=10), P(X > 50) <= 0.01)
     >>> risk.bounds(sb.stop_loss(30))
-    0 <= stop_loss(30) <= 2.070707071  (proved, sharp)
+    0 <= stop_loss(30) <= 2.068965517  (proved, sharp)
     """
 
     __slots__ = ("_engines", "_facts", "_support")

@@ -3,7 +3,6 @@
 import doctest
 import inspect
 import math
-import pkgutil
 import re
 import runpy
 import shlex
@@ -20,8 +19,14 @@ from scipy import stats
 import sharpbounds as sb
 
 FLAGS = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
-MODULES = ["sharpbounds"] + [
-    module.name for module in pkgutil.walk_packages(sb.__path__, "sharpbounds.") if "__main__" not in module.name
+# From the tree, since an editable install hides the mapped folders from pkgutil.
+MODULES = [
+    ".".join(["sharpbounds", *path.relative_to(ROOT).with_suffix("").parts])
+    .replace(".api", "")
+    .removesuffix(".__init__")
+    for layer in ("api", "lp", "models", "solvers")
+    for path in sorted((ROOT / layer).rglob("*.py"))
+    if ">>>" in path.read_text(encoding="utf-8")
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PUBLIC = {name: getattr(sb, name) for name in sb.__all__} | {
@@ -50,7 +55,7 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("name", [name for name in MODULES if ">>>" in inspect.getsource(import_module(name))])
+@pytest.mark.parametrize("name", MODULES)
 def test_docstrings(name):
     names = {"sb": sb, "E": sb.E, "P": sb.P, "X": sb.X, "math": math, "stats": stats, "pd": pd, "Path": Path}
     tests = doctest.DocTestFinder().find(import_module(name), globs=names)

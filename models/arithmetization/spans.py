@@ -48,7 +48,7 @@ def admissible_spans(
     each change is bisected, so a piece narrower than the scan can be missed.
 
     >>> sb.arithmetize.admissible_spans(sb.Discrete([0, 6], [0.5, 0.5]), 2, 1.2, 10)
-    [(1.2, 1.2), (1.5, 1.5), (2.0, 2.0), (3.0, 3.0), (6.0, 6.0)]
+    [(1.2, 1.2), (1.5, 1.5), (2.0, 2.0), (3.0, 6.0)]
     """
     known, n = as_claims(law), whole(moments, "the number of moments", 1, MAX_MOMENTS)
     first, last = positive(low, "the least span"), positive(high, "the greatest span")

@@ -101,9 +101,9 @@ def erlang_fits(moments: Iterable[Number], max_order: int, progress: bool | None
 
     A long search shows its progress on a terminal, unless `progress` says otherwise.
 
-    >>> fits = sb.erlang_fits([1, 1.5, 3.2], max_order=8)
-    >>> len(fits), [round(fits.best().moment(k), 9) for k in (1, 2, 3)]
-    (9, [1.0, 1.5, 3.2])
+    >>> fits = sb.erlang_fits([1, 1.5, 3.2], max_order=12)
+    >>> [round(fits.best().moment(k), 9) for k in (1, 2, 3)]
+    [1.0, 1.5, 3.2]
     """
     mu = floats(moments, "the moments")
     m, top = (

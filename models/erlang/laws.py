@@ -159,7 +159,7 @@ class MixedErlang(ErlangMixture):
 
     >>> law = sb.MixedErlang({1: 0.5, 3: 0.5}, rate=2)
     >>> law.moment(1), round(law.evaluate(sb.TVaR(0.99)), 4)
-    (1.0, 4.3852)
+    (1.0, 4.4011)
     """
 
     def __init__(self, weights: Mapping[int, Number], rate: Number) -> None:

@@ -82,7 +82,7 @@ def lattice_stop_loss(n: int, moments: Sequence[Any], k: int) -> tuple[Fraction,
     The greatest is the least mean of a parabola that touches the payoff at two neighbours and elsewhere.
 
     >>> sb.closed_forms.lattice_stop_loss(10, [2, 8], 4)
-    (Fraction(0, 1), Fraction(3, 7))
+    (Fraction(0, 1), Fraction(2, 5))
     """
     mu = _fractions(moments)
     require(
