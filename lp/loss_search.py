@@ -6,6 +6,7 @@ The lower bound is not convex in t, so it is found by branch and bound.
 from __future__ import annotations
 
 from bisect import bisect_left
+from itertools import product
 
 from sharpbounds.solvers.rationals import snap
 
@@ -100,12 +101,15 @@ class _LowerTVaR(_Lower):
     share = Q(1, 2)
 
     def run(self) -> Found:
-        for start in self.outwards(-1):
-            for by_mean in (False, True):
-                claim = self.target._opening(start, self.goal(), by_mean)
-                opening = self.oracle.minimize(claim.function, claim.least)
-                if opening.reaches(claim.least):
-                    return self._from(start, by_mean, opening)
+        # Below the least VaR the loss still falls, so a start close under it saves the costly distant probes.
+        span, scale = self.oracle.problem.support.span, self.oracle.problem.scaling.scale
+        near = [self.t - k * scale for k in (1, 2)] if self.oracle.tolerance else []
+        starts = [(span.near(snap(t, scale / 16))[0], False) for t in near if span.covers(t)]
+        for start, by_mean in [*starts, *product(self.outwards(-1), (False, True))]:
+            claim = self.target._opening(start, self.goal(), by_mean)
+            opening = self.oracle.minimize(claim.function, claim.least)
+            if opening.reaches(claim.least):
+                return self._from(start, by_mean, opening)
         return Found(None)
 
     def _from(self, start: Q, by_mean: bool, opening: Optimum) -> Found:
@@ -129,13 +133,21 @@ class _LowerTVaR(_Lower):
         inside = self.oracle.problem.support.span.between(low, high, strict=True)
         # A best t that will not budge is a kink, where the multipliers of one side are no use on the other.
         self.unmoved += short and self.t in (low, high)
-        if kink := short and self.t in (low, high) and self.unmoved > 4:
+        kink = short and self.t in (low, high) and self.unmoved > (4 if all(map(self._is_straight, (-1, 1))) else 12)
+        if kink:
             self.unmoved = 3
         if short and (flat or kink or inside is None or not self._has_atoms()):
             node = self._solved(low, high, ends)
         if inside is not None and (node.bound is None or node.bound < self.goal()):
             node.cut = inside.near(self.cut(low, high))[0]
         return node
+
+    def _is_straight(self, side: int) -> bool:
+        """Whether the loss leaves the best t along a line. Round a smooth minimum it follows a parabola."""
+        index = bisect_left(self.probes, self.t, key=lambda probe: probe[0])
+        around = [self.probes[i] for i in (index + side, index + 2 * side) if 0 <= i < len(self.probes)]
+        slopes = [(trial.value - self.best.value) / abs(t - self.t) for t, trial in around]
+        return len(slopes) < 2 or slopes[0] >= slopes[1] * Q(3, 4)
 
     def _has_atoms(self) -> bool:
         families = self.oracle.problem.families
