@@ -259,7 +259,8 @@ def exceedance(t: Number) -> Expectation:
 def as_target(value: object) -> Target:
     if not isinstance(value, Target):
         hint = f"{'P' if isinstance(value, Event) else 'E'}({value!r})" if isinstance(value, Function) else ""
-        raise InputError(f"expected a target such as {hint or 'stop_loss(30)'}, but {brief(value)} was given")
+        hint = hint or ("sb.stop_loss(30), with no quotes" if isinstance(value, str) else "stop_loss(30)")
+        raise InputError(f"expected a target such as {hint}, but {brief(value)} was given")
     return value
 
 

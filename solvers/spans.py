@@ -69,10 +69,6 @@ class Span:
         return self.low is not None and self.low == self.high
 
     @property
-    def continuous(self) -> bool:
-        return self.grid is None and not self.single
-
-    @property
     def size(self) -> int | None:
         """The number of points, or None if there is no end to them."""
         if self.grid is None or self.low is None or self.high is None:

@@ -79,8 +79,8 @@ def test_commands_in_the_manual(page, cli, folder):
     shutil.copytree(DATA, folder / "tests" / "data")
     for text in blocks(page, "toml"):
         (folder / text.splitlines()[0].removeprefix("# ")).write_text(text)
-    for session in blocks(page, "console"):
-        for entry in re.split(r"^\$ ", session.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
+    for block in blocks(page, "console"):
+        for entry in re.split(r"^\$ ", block.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
             command, _, shown = entry.partition("\n")
             program, *words = shlex.split(command.removeprefix("pip install . && "))
             status, out, err = cli(*words)
