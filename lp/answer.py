@@ -12,6 +12,7 @@ from .engine import Engine, Side
 from .errors import InputError
 from .facts import Convex
 from .laws import Law
+from .measures import TVaR, VaR
 from .mixtures import Mixture, Part
 from .numbers import Q, outward, to_float
 from .targets import Target
@@ -65,6 +66,8 @@ def read(answer: Answer, engine: Engine) -> Bounds:
             if law is not None and not side.found.attained:
                 notes.append(f"the {name} bound is approached but not attained")
     size = max((abs(x) for x in (lower, upper) if math.isfinite(x)), default=0.0)
+    if isinstance(answer.target, VaR | TVaR):
+        size = max(size, to_float(engine.oracle.problem.least_size))
     floats_only = any(isinstance(fact, Convex) for fact in answer.risk.facts)
     sharp = gap <= (1e-5 if floats_only else SHARP) * (size if size > 1e-25 or not gap else 1)
     if not sharp:

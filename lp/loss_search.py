@@ -46,8 +46,12 @@ class _Lower:
     def goal(self) -> Q:
         return self._goal
 
+    def _size(self, value: Q) -> Q:
+        """What the tolerance is relative to."""
+        return abs(value)
+
     def _improve(self, t: Q, best: Optimum) -> None:
-        slack, self.unmoved = self.oracle.tolerance * abs(best.value), 0
+        slack, self.unmoved = self.oracle.tolerance * self._size(best.value), 0
         self.t, self.best, self._goal = t, best, snap(best.value - slack, slack / 16) if slack else best.value
 
     def probe(self, t: Q) -> Optimum:
@@ -99,6 +103,9 @@ class _Lower:
 class _LowerTVaR(_Lower):
     target: TVaR
     share = Q(1, 2)
+
+    def _size(self, value: Q) -> Q:
+        return max(abs(value), self.oracle.problem.least_size)
 
     def run(self) -> Found:
         # Below the least VaR the loss still falls, so a start close under it saves the costly distant probes.

@@ -76,6 +76,12 @@ class Problem:
             ]
         return cells
 
+    @property
+    def least_size(self) -> Q:
+        """Where gains can cancel losses, a smaller amount gets no finer tolerance: that would chase zero for ever."""
+        low = self.support.span.low
+        return self.scaling.scale / 2**10 if low is None or low < 0 else ZERO
+
     def program(self, cost: Function | None = None) -> Program:
         """The program that minimises the mean of `cost`."""
         cells = []

@@ -66,7 +66,8 @@ def _value_at_risk(target: VaR, oracle: Oracle, direction: int) -> Found:
         x = between.near(middle(low, high))[0]
         inner, outer = (inner, x) if safe(x) else (x, outer)
     # A law that only approaches its limit needs a little room to get past the level.
-    nudges = [0, *((abs(outer) or problem.scaling.scale) / 2**bits for bits in (44, 38, 33))]
+    # Next to zero, room in proportion to the bound is too little.
+    nudges = sorted({size / 2**bits for size in (abs(outer), problem.scaling.scale) for bits in (44, 38, 33)} | {Q(0)})
     for x in [outer] if span.grid is not None else [inner - direction * nudge for nudge in nudges]:
         if found := witness(x):
             return found

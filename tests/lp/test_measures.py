@@ -135,3 +135,16 @@ def test_a_tie_at_the_level_is_proved_exactly():
 def test_the_worst_tvar_is_reached_by_a_law_and_not_by_a_limit():
     risk = sb.Risk(sb.Interval(0, 10), sb.symmetric(5), P(X > 0) == 1)
     assert checked(risk.bounds(sb.TVaR(0.1))).upper == close(5 / 0.9)
+
+
+@pytest.mark.parametrize("low", [-3, -4, -5])
+def test_a_var_whose_bound_is_zero_has_its_law(low):
+    # Three quarters at x and one at 20 have the mean 5 when x = 0.
+    b = sb.Risk(sb.Interval(low, 20), E(X) == 5).bounds(sb.VaR(0.75))
+    assert -1e-15 < b.lower <= 0 and b.sharp and 0 <= b.minimizer.quantile(0.75) < 1e-11
+
+
+def test_a_tvar_whose_bound_is_zero_is_sharp():
+    # The flattest law is uniform on [-1.5, 0.5], and the mean of its upper half is zero.
+    b = sb.Risk(sb.Interval(-float("inf"), float("inf")), E(X) == -0.5, sb.unimodal(-1.5)).bounds(sb.TVaR(0.5))
+    assert -1e-12 < b.lower <= 0 and b.sharp and b.certificate().verify()
