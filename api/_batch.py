@@ -18,7 +18,7 @@ from .lp.display import Table
 from .lp.errors import InputError, SharpBoundsError, nearest
 from .lp.facts import Fact, as_facts
 from .lp.limits import MAX_ORDER
-from .lp.moments import moments, moments_of, raw_moments
+from .lp.moments import MOMENT_NAMES, moments, moments_of, raw_moments
 from .lp.numbers import brief, to_float, whole
 from .lp.parser import parse_target
 from .lp.risk import Risk
@@ -168,7 +168,7 @@ def _risk(record: Record, shared: Support | None) -> Risk:
     if support is None:
         raise InputError("the segment has no support; add a support column, or give one for all")
     facts = [_typed.fact(words) for words in str(given.get("fact", "")).split(";") if words.strip()]
-    if named := {name: figure(name) for name in ("mean", "sd", "variance", "skewness", "kurtosis") if name in given}:
+    if named := {name: figure(name) for name in MOMENT_NAMES if name in given}:
         facts.append(moments(**named))
     if orders := [k for k in range(1, 100) if f"m{k}" in given]:
         facts.append(raw_moments([figure(f"m{k}") for k in range(1, max(orders) + 1)]))

@@ -12,7 +12,7 @@ from ._tables.claims import read_claims
 from ._tables.sheets import Options
 from .lp.errors import InputError, nearest
 from .lp.files import PathLike, decode, read_bytes
-from .lp.moments import moments, moments_of, raw_moments
+from .lp.moments import MOMENT_NAMES, moments, moments_of, raw_moments
 from .lp.numbers import brief
 from .lp.oracle import check_solver
 from .lp.parser import parse_target
@@ -32,7 +32,7 @@ _TOP = {
     "solver": str,
     "sensitivity": bool,
 }
-_MOMENTS = dict.fromkeys(("mean", "sd", "variance", "skewness", "kurtosis"), object)
+_MOMENTS = dict.fromkeys(MOMENT_NAMES, object)
 _DATA = {"file": str, "column": object, "order": int, "sheet": object, "decimal": str, "encoding": str}
 _KINDS = {
     int: "a whole number",

@@ -14,7 +14,7 @@ from .facts import Convex
 from .laws import Law
 from .measures import TVaR, VaR
 from .mixtures import Mixture, Part
-from .numbers import Q, outward, to_float
+from .numbers import Q, to_float
 from .targets import Target
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class Answer:
 
 def read(answer: Answer, engine: Engine) -> Bounds:
     sides, support = answer.solved(), answer.risk.support
-    lower, upper = (limit(side, direction) for side, direction in zip(sides, (-1, 1)))
+    lower, upper = (side.found.rounded(direction) for side, direction in zip(sides, (-1, 1)))
     gap, notes = 0.0, []
     laws: list[Law | None] = []
     for side, bound, name in zip(sides, (lower, upper), ("lower", "upper")):
@@ -97,10 +97,6 @@ def widening_notes(engine: Engine) -> list[str]:
     size = to_float(engine.oracle.problem.widening)
     note = f"the facts missed what is possible by rounding error, so they were widened by {size:g} of their size"
     return [note] if size else []
-
-
-def limit(side: Side, direction: int) -> float:
-    return direction * math.inf if side.found.bound is None else outward(side.found.bound, direction)
 
 
 def _why_unproved(risk: Risk) -> str:

@@ -11,7 +11,7 @@ from .errors import InputError
 from .facts import Fact
 from .files import PathLike, decode, read_bytes, replacing
 from .functions import opaques
-from .numbers import Q, brief, outward, text
+from .numbers import Q, brief, text
 from .supports import Support
 from .targets import Target
 from .verify import FORMAT, VERSION, verify
@@ -98,7 +98,7 @@ def combined(certificates: Sequence[Certificate]) -> Certificate:
 
 def _side(side: Side, direction: int) -> dict[str, Any]:
     found = side.found
-    bound = direction * math.inf if found.bound is None else outward(found.bound, direction)
+    bound = found.rounded(direction)
     law = found.law and [{"family": p.family, "at": text(p.at), "mass": text(p.mass)} for p in found.law._parts]
     cases = [] if found.bound is None else [_case(case) for case in side.cases]
     return {"bound": bound if math.isfinite(bound) else text(None, direction), "law": law, "cases": cases}

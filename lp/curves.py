@@ -12,7 +12,7 @@ import numpy as np
 
 from sharpbounds.solvers.sweep import Piece, Sweep
 
-from .answer import limit, widening_notes
+from .answer import widening_notes
 from .bounds import Bounds
 from .display import Table
 from .engine import Engine
@@ -91,7 +91,7 @@ def solve_curve(risk: Risk, curve: Envelope, solver: str = "auto") -> Envelope:
         for turn, row in enumerate(np.flatnonzero(np.isnan(column)).tolist()):
             side = risk._side(targets[row], direction, solver, restart=not turn) if plain else None
             if side is not None and side.found.tight:
-                column[row], curve.proved = limit(side, direction), curve.proved and side.rigorous
+                column[row], curve.proved = side.found.rounded(direction), curve.proved and side.rigorous
             else:
                 curve.record(row, risk.bounds(targets[row], solver))
     curve.notes = widening_notes(engine)

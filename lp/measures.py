@@ -193,7 +193,11 @@ def exponential_premium(a: Number, retention: Number = 0) -> Target:
     >>> round(sb.Discrete([0, 1000], [0.5, 0.5]).evaluate(sb.exponential_premium(2)), 4)
     999.6534
     """
-    aversion = exact(a, "the risk aversion a")
-    if aversion < 0:
-        raise InputError(f"the risk aversion a cannot be negative, but {text(aversion)} was given")
+    aversion = risk_aversion(a)
     return ExponentialPremium(aversion, exact(retention, "the retention")) if aversion else stop_loss(retention)
+
+
+def risk_aversion(a: Number) -> Q:
+    if (value := exact(a, "the risk aversion a")) < 0:
+        raise InputError(f"the risk aversion a cannot be negative, but {text(value)} was given")
+    return value

@@ -23,6 +23,7 @@ from .targets import E, Target
 
 Given = Number | tuple[Number, Number] | None
 _ORDERS = {"mean": 1, "sd": 2, "variance": 2, "skewness": 3, "kurtosis": 4}
+MOMENT_NAMES = tuple(_ORDERS)  # the keywords of `moments`
 
 
 class _Named(Fact):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import singledispatch
 
@@ -10,7 +11,7 @@ from sharpbounds.solvers.rationals import snap
 from .errors import InputError
 from .measures import ExponentialPremium
 from .mixtures import Mixture
-from .numbers import Q
+from .numbers import Q, outward
 from .oracle import Optimum, Oracle
 from .targets import Conditional, Expectation, Target
 
@@ -29,6 +30,10 @@ class Found:
     attained: bool = False
     value: Q | None = None  # of the target under the law, where it is already known
     tight: bool = False  # the law is already known to come within rounding of the bound
+
+    def rounded(self, direction: int) -> float:
+        """The bound as a float, rounded outward."""
+        return direction * math.inf if self.bound is None else outward(self.bound, direction)
 
 
 class NoChance(InputError):

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 
 from sharpbounds.solvers.rationals import TWO, log2
 
-from .answer import limit
 from .conflicts import Key, keeping, keys_of
 from .cvxpy_model import ConvexOracle
 from .display import Table
@@ -55,7 +54,7 @@ def worth(risk: Risk, target: Target, solver: str, sides: Sequence[Side]) -> Wor
         for (name, direction), side in zip(_SIDES.items(), sides):
             without = _without(risk, rest, target, solver, direction)
             down, up, kink = _Slopes(risk, target, solver, key, direction, side.found.bound).both()
-            bound = limit(side, direction)
+            bound = side.found.rounded(direction)
             row[name] = (down + up) / 2 if not kink else down if math.isnan(up) else up
             row[f"{name}_binds"] = abs(down) > 0 or abs(up) > 0 or not math.isclose(without, bound, rel_tol=1e-7)
             row |= {
@@ -72,7 +71,7 @@ def worth(risk: Risk, target: Target, solver: str, sides: Sequence[Side]) -> Wor
 
 
 def _without(risk: Risk, rest: Sequence[Fact], target: Target, solver: str, direction: int) -> float:
-    return limit(Engine(risk.support, rest, solver).side(target, direction), direction)
+    return Engine(risk.support, rest, solver).side(target, direction).found.rounded(direction)
 
 
 class _Slopes:

@@ -13,6 +13,7 @@ import numpy as np
 from sharpbounds.lp.errors import InputError
 from sharpbounds.lp.laws import Discrete
 from sharpbounds.lp.limits import MAX_ORDER
+from sharpbounds.lp.measures import risk_aversion
 from sharpbounds.lp.numbers import Floats, Number, exact, to_float, whole
 from sharpbounds.lp.piecewise import require_tabulable
 from sharpbounds.lp.supports import Support
@@ -107,9 +108,7 @@ def gerber_distance(first: Any, second: Any, a: Number = 0, start: Number | None
 
 
 def aversion(a: Number) -> float:
-    if (value := to_float(exact(a, "the risk aversion a"))) < 0:
-        raise InputError(f"the risk aversion a cannot be negative, but {value:g} was given")
-    return value
+    return to_float(risk_aversion(a))
 
 
 def _greatest_excess(first: Known, second: Known, a: float, slack: float, start: float | None = None) -> float:

@@ -160,11 +160,6 @@ def highest(law: Known) -> float:
     return law.high if isinstance(law, Continuous) else float(law.points[law.masses > 0][-1])
 
 
-def tail(law: Known, t: float) -> float:
-    """P(X > t)."""
-    return float(law.sf(t) if isinstance(law, Continuous) else law.masses[law.points > t].sum())
-
-
 def excess(law: Known, t: float, a: float = 0.0) -> float:
     """E h(max(X - t, 0)), as for `Continuous.excess`."""
     if isinstance(law, Continuous):

@@ -14,7 +14,7 @@ from sharpbounds._tables.claims import read_claims
 from sharpbounds._tables.sheets import Options
 from sharpbounds.lp.errors import InputError
 from sharpbounds.lp.facts import Fact
-from sharpbounds.lp.moments import moments, moments_of, raw_moments
+from sharpbounds.lp.moments import MOMENT_NAMES, moments, moments_of, raw_moments
 from sharpbounds.lp.numbers import Floats
 from sharpbounds.lp.oracle import SOLVERS
 from sharpbounds.lp.parser import parse_number
@@ -22,7 +22,6 @@ from sharpbounds.lp.risk import Risk
 
 from .output import print_notes
 
-_MOMENTS = ("mean", "sd", "variance", "skewness", "kurtosis")
 SUPPORT_HELP = (
     "START:STOP[:STEP] for a lattice, LOW..HIGH for an interval (inf is allowed), {A,B,...}, or Erlangs(RATE,MAX_ORDER)"
 )
@@ -56,7 +55,7 @@ def add_fact(parser: Any) -> None:
 def add_facts(parser: ArgumentParser, required: bool = True) -> None:
     group = parser.add_argument_group("what is known")
     group.add_argument("--support", required=required, help=SUPPORT_HELP)
-    for name in _MOMENTS:
+    for name in MOMENT_NAMES:
         group.add_argument(
             f"--{name}",
             metavar="V",
@@ -143,7 +142,9 @@ def claims_of(args: Namespace) -> Floats | None:
 
 def stated_facts(args: Namespace) -> list[Fact]:
     facts = []
-    if named := {name: _typed.figure(words, name) for name in _MOMENTS if (words := getattr(args, name)) is not None}:
+    if named := {
+        name: _typed.figure(words, name) for name in MOMENT_NAMES if (words := getattr(args, name)) is not None
+    }:
         facts.append(moments(**named))
     if args.moments is not None:
         facts.append(raw_moments(_typed.numbers(args.moments, "each moment")))

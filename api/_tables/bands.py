@@ -120,11 +120,8 @@ class _Reader:
             for mark in ".,":  # the table may make sense, with whole counts, only one way
                 with suppress(InputError):
                     bands = self._bands(mark)
-                    readings += (
-                        [bands]
-                        if not (bands._table().columns["count"] and any(n % 1 for n in bands._table().columns["count"]))
-                        else []
-                    )
+                    if not any(n % 1 for n in bands._table().columns["count"]):
+                        readings.append(bands)
             if len(readings) == 1:
                 return readings[0]
             raise

@@ -58,6 +58,9 @@ class Matching(Blocks):
         self.sizes = self.summed(np.tile(self.block_masses, (n + 1, 1)))
         self.masses = np.where(masses >= -_NOISE * self.sizes, np.maximum(masses, 0.0), masses)
 
+    def admissible(self, per_block: bool) -> bool:
+        return bool(((self.weights if per_block else self.masses) >= 0).all())
+
 
 def match_moments(law: Any, span: Number, *, moments: int = 1, stop: Number | None = None) -> Arithmetized:
     """Keep the mass and the first `moments` moments of each block of that many spans.

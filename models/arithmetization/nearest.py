@@ -36,7 +36,7 @@ def nearest_moments(
     n = matching.steps
     if n > _MAX_MOMENTS:
         raise InputError(f"nearest_moments keeps at most {_MAX_MOMENTS} moments, but {n} were asked for")
-    if (matching.weights if per_block else matching.masses).min() >= 0:
+    if matching.admissible(per_block):
         return matching.result(matching.masses, (0.0,) * n)
     powers = np.vander(np.arange(n + 1.0), increasing=True).T
     # The mean can always be kept, by dispersal, so only the higher moments may err.
@@ -57,8 +57,9 @@ def _by_stretches(matching: Matching, effects: Floats, per_block: bool) -> Float
     """
     n, errors = matching.steps, np.zeros((matching.steps - 1, matching.count))
     room = matching.masses[::n] / np.maximum(matching.sizes[::n], 1e-300)
-    room[:-1] += matching.weights.min(axis=0) >= 0
-    room[1:] += matching.weights.min(axis=0) >= 0
+    sound = matching.weights.min(axis=0) >= 0
+    room[:-1] += sound
+    room[1:] += sound
     near = range(_STRETCH, matching.count - _STRETCH // 2, _STRETCH)
     cuts = [0, *(start + int(room[start : start + _STRETCH // 4].argmax()) for start in near), matching.count]
     solved: set[tuple[int, int]] = set()

@@ -102,8 +102,7 @@ def _exact_parts(law: Discrete, n: int, low: Q, high: Q, stop: Q | None, per_blo
 
 def _scanned(law: Known, n: int, low: float, high: float, stop: Q | None, per_block: bool) -> list[tuple[float, float]]:
     def admissible(span: float) -> bool:
-        matching = Matching(law, span, stop, n)
-        return bool(((matching.weights if per_block else matching.masses) >= 0).all())
+        return Matching(law, span, stop, n).admissible(per_block)
 
     spans = np.geomspace(low, high, _SCAN)
     if stop is not None:  # the verdict can jump where a block is lost

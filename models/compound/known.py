@@ -44,12 +44,12 @@ class KnownCompound:
     ) -> tuple[list[Bracket], Grid]:
         """Brackets on the given span, or on ever finer ones until they are within the tolerances or cannot be."""
         top = max(self._reach(target) for target in targets) or Q(1)
-        chosen, careful, before = span is not None, span is None, math.inf
+        chosen, before = span is not None, math.inf
         if span is not None and top / span > MAX_POINTS:
             raise InputError(f"reaching {short(top)} takes more than {MAX_POINTS:,} points; use a larger span")
         span = span or self._span(top, _FIRST_POINTS, 2**18)
         for _ in range(200):
-            grid = Grid(self.frequency, self.severity, span, top, careful and top / span <= MAX_POINTS // 4)
+            grid = Grid(self.frequency, self.severity, span, top, not chosen and top / span <= MAX_POINTS // 4)
             found = [self._bracket(target, grid) for target in targets]
             brackets = [bracket for bracket in found if bracket is not None]
             if len(brackets) < len(found):  # a quantile lies further out, or the claims are rounded too coarsely

@@ -144,8 +144,8 @@ def _extreme_root(
         if side.found.bound is not None and sense * side.found.bound <= 0 and (direction > 0 or side.found.bound):
             return _End(beyond, law, z, side.rigorous)
         trial = side.found.law and risk.support._law(side.found.law)
-        if trial is not None and direction * (root(trial) - beyond) > 0:
-            law, z = trial, root(trial)
+        if trial is not None and direction * ((further := root(trial)) - beyond) > 0:
+            law, z = trial, further
         elif (margin := 8 * margin) > 0.5:
             break
     return _End(0.0 if direction < 0 else math.inf, law, z)
