@@ -9,17 +9,17 @@ from . import _plots as _plots  # registers the pictures; Matplotlib is imported
 from . import arithmetize, closed_forms, orders
 from ._batch import batch
 from ._tables.bands import read_bands
-from .lp.bounds import Bounds
-from .lp.certificate import Certificate
-from .lp.errors import InconsistentFacts, InputError, SharpBoundsError, SolverError, VerificationError
-from .lp.facts import convex, symmetric, unimodal
-from .lp.functions import X, exp, function, log, maximum, minimum
-from .lp.laws import Discrete
-from .lp.measures import TVaR, VaR, exponential_premium, variance
-from .lp.moments import moments, moments_of, raw_moments
+from .lp.base.errors import InconsistentFacts, InputError, SharpBoundsError, SolverError, VerificationError
+from .lp.language.facts import convex, symmetric, unimodal
+from .lp.language.functions import X, exp, function, log, maximum, minimum
+from .lp.language.laws import Discrete
+from .lp.language.measures import TVaR, VaR, exponential_premium, variance
+from .lp.language.moments import moments, moments_of, raw_moments
+from .lp.language.supports import Interval, Lattice, Points
+from .lp.language.targets import E, P, exceedance, layer, stop_loss
+from .lp.proof.certificate import Certificate
+from .lp.results.bounds import Bounds
 from .lp.risk import Risk
-from .lp.supports import Interval, Lattice, Points
-from .lp.targets import E, P, exceedance, layer, stop_loss
 from .models.bands.design import design_bands
 from .models.bands.portfolio import BandedPortfolio
 from .models.bands.table import Bands

@@ -14,16 +14,16 @@ from ._tables.claims import read_claims
 from ._tables.numerals import is_missing
 from ._tables.segments import fields_of, read_segments
 from ._tables.sheets import Options
-from .lp.display import Table
-from .lp.errors import InputError, SharpBoundsError, nearest
-from .lp.facts import Fact, as_facts
-from .lp.limits import MAX_ORDER
-from .lp.moments import MOMENT_NAMES, moments, moments_of, raw_moments
-from .lp.numbers import brief, to_float, whole
-from .lp.parser import parse_target
+from .lp.base.display import Table
+from .lp.base.errors import InputError, SharpBoundsError, nearest
+from .lp.base.limits import MAX_ORDER
+from .lp.base.numbers import brief, to_float, whole
+from .lp.language.facts import Fact, as_facts
+from .lp.language.moments import MOMENT_NAMES, moments, moments_of, raw_moments
+from .lp.language.parser import parse_target
+from .lp.language.supports import Interval, Lattice, Support
+from .lp.language.targets import Target, as_target
 from .lp.risk import Risk
-from .lp.supports import Interval, Lattice, Support
-from .lp.targets import Target, as_target
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .lp.answer import Answer
-from .lp.bounds import Bounds
-from .lp.conflicts import keeping
-from .lp.curves import Envelope
-from .lp.display import pictures
-from .lp.errors import InputError, nearest
-from .lp.families import Atoms
-from .lp.files import PathLike, replacing
-from .lp.laws import Discrete, Law
-from .lp.numbers import exact, to_float
-from .lp.sensitivity import Worth, labels_of
-from .lp.targets import Expectation
+from .lp.base.display import pictures
+from .lp.base.errors import InputError, nearest
+from .lp.base.files import PathLike, replacing
+from .lp.base.numbers import exact, to_float
+from .lp.language.laws import Discrete, Law
+from .lp.language.targets import Expectation
+from .lp.outside.sources import as_known
+from .lp.posing.families import Atoms
+from .lp.results.answer import Answer
+from .lp.results.bounds import Bounds
+from .lp.results.curves import Envelope
+from .lp.results.sensitivity import Worth, labels_of
+from .lp.search.conflicts import keeping
 from .models.arithmetization.spans import Spans
 from .models.extrema.laws import Extrema
-from .models.sources import as_known
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

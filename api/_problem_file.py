@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 from . import _typed
 from ._tables.claims import read_claims
 from ._tables.sheets import Options
-from .lp.errors import InputError, nearest
-from .lp.files import PathLike, decode, read_bytes
-from .lp.moments import MOMENT_NAMES, moments, moments_of, raw_moments
-from .lp.numbers import brief
-from .lp.oracle import check_solver
-from .lp.parser import parse_target
+from .lp.base.errors import InputError, nearest
+from .lp.base.files import PathLike, decode, read_bytes
+from .lp.base.numbers import brief
+from .lp.language.moments import MOMENT_NAMES, moments, moments_of, raw_moments
+from .lp.language.parser import parse_target
+from .lp.language.targets import Target
 from .lp.risk import Risk
-from .lp.targets import Target
+from .lp.search.oracle import check_solver
 
 VERSION = 1
 _TOP = {

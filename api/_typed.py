@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from .lp.errors import InputError
-from .lp.facts import Fact
-from .lp.laws import Discrete
-from .lp.limits import MAX_VALUES
-from .lp.numbers import Q, brief, exact, positive, to_float
-from .lp.parser import CALLS, parse, parse_fact, parse_number
-from .lp.supports import Interval, Lattice, Points, Support
+from .lp.base.errors import InputError
+from .lp.base.limits import MAX_VALUES
+from .lp.base.numbers import Q, brief, exact, positive, to_float
+from .lp.language.facts import Fact
+from .lp.language.laws import Discrete
+from .lp.language.parser import CALLS, parse, parse_fact, parse_number
+from .lp.language.supports import Interval, Lattice, Points, Support
 from .models.balls import kl_ball, wasserstein_ball
 from .models.erlang.support import Erlangs
 

@@ -5,20 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from .answer import Answer, read
-from .bounds import Bounds
-from .conflicts import explain
-from .curves import Envelope, solve_curve
-from .cvxpy_model import Model, to_cvxpy
-from .engine import Engine, NoLaw, Side
-from .errors import InputError
-from .facts import Fact, as_facts
-from .numbers import brief
-from .oracle import check_solver
-from .problem import Problem, window_of
-from .supports import Support
-from .targets import Expectation, Target, as_target
-from .what_if import what_if
+from .base.errors import InputError
+from .base.numbers import brief
+from .language.facts import Fact, as_facts
+from .language.supports import Support
+from .language.targets import Expectation, Target, as_target
+from .posing.problem import Problem, window_of
+from .results.answer import Answer, read
+from .results.bounds import Bounds
+from .results.curves import Envelope, solve_curve
+from .results.what_if import what_if
+from .search.conflicts import explain
+from .search.cvxpy_model import Model, to_cvxpy
+from .search.engine import Engine, NoLaw, Side
+from .search.oracle import check_solver
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from sharpbounds.lp.facts import Fact, convex
-from sharpbounds.lp.numbers import Floats, Number, positive, to_float
-
-from .sources import Known, as_known
+from sharpbounds.lp.base.numbers import Floats, Number, positive, to_float
+from sharpbounds.lp.language.facts import Fact, convex
+from sharpbounds.lp.outside.sources import Known, as_known
 
 
 def kl_ball(law: Any, radius: Number) -> Fact:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from sharpbounds.lp.errors import InputError
+from sharpbounds.lp.base.errors import InputError
 
 
 def require(condition: object, need: str) -> None:

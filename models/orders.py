@@ -10,16 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from sharpbounds.lp.errors import InputError
-from sharpbounds.lp.laws import Discrete
-from sharpbounds.lp.limits import MAX_ORDER
-from sharpbounds.lp.measures import risk_aversion
-from sharpbounds.lp.numbers import Floats, Number, exact, to_float, whole
-from sharpbounds.lp.piecewise import require_tabulable
-from sharpbounds.lp.supports import Support
-
-from .quadrature import integrate
-from .sources import Continuous, Known, as_known, excess, tilt
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.limits import MAX_ORDER
+from sharpbounds.lp.base.numbers import Floats, Number, exact, to_float, whole
+from sharpbounds.lp.language.laws import Discrete
+from sharpbounds.lp.language.measures import risk_aversion
+from sharpbounds.lp.language.piecewise import require_tabulable
+from sharpbounds.lp.language.supports import Support
+from sharpbounds.lp.outside.quadrature import integrate
+from sharpbounds.lp.outside.sources import Continuous, Known, as_known, excess, tilt
 
 _TOLERANCE = 1e-9
 

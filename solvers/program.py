@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 from flint import arb, fmpq_mat
 
-from .forms import NOTHING, Form
-from .growth import Order
-from .pricing import violations
-from .rationals import ONE, TWO, ZERO, Q, approximate, precision
-from .spans import Span
+from sharpbounds.solvers.algebra.forms import NOTHING, Form
+from sharpbounds.solvers.algebra.growth import Order
+from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, approximate, precision
+from sharpbounds.solvers.algebra.spans import Span
+from sharpbounds.solvers.algebra.violations import violations
 
 SLACK, ARTIFICIAL = -1, -2  # in the place of a family
 RAY = 2  # as a side, with the sign of the direction

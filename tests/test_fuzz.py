@@ -16,7 +16,7 @@ from sharpbounds._problem_file import read_problem
 from sharpbounds._tables.claims import read_claims
 from sharpbounds._tables.segments import read_segments
 from sharpbounds._tables.sheets import Options
-from sharpbounds.lp.parser import parse_target
+from sharpbounds.lp.language.parser import parse_target
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="the cap on time needs a POSIX timer")
 

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Sequence
 
 from sharpbounds import __version__
-from sharpbounds.lp.errors import InconsistentFacts, InputError, SharpBoundsError, VerificationError
+from sharpbounds.lp.base.errors import InconsistentFacts, InputError, SharpBoundsError, VerificationError
 
 from . import bounding, modelling, tabular
 

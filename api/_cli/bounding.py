@@ -7,10 +7,10 @@ from typing import Any
 
 from sharpbounds import _typed
 from sharpbounds._problem_file import read_problem
-from sharpbounds.lp.certificate import Certificate
-from sharpbounds.lp.curves import Envelope, solve_curve
-from sharpbounds.lp.display import draw
-from sharpbounds.lp.parser import parse_target, target_maker
+from sharpbounds.lp.base.display import draw
+from sharpbounds.lp.language.parser import parse_target, target_maker
+from sharpbounds.lp.proof.certificate import Certificate
+from sharpbounds.lp.results.curves import Envelope, solve_curve
 
 from . import options
 from .output import emit_picture, emit_table, print_notes, report

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from sharpbounds import _typed, arithmetize
-from sharpbounds.lp.display import Table, draw
-from sharpbounds.lp.errors import InputError
-from sharpbounds.lp.numbers import exact, to_float
-from sharpbounds.lp.parser import parse_target, target_maker
+from sharpbounds.lp.base.display import Table, draw
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import exact, to_float
+from sharpbounds.lp.language.parser import parse_target, target_maker
 from sharpbounds.models.compound.model import Compound
 from sharpbounds.models.erlang.fits import erlang_fits
 from sharpbounds.models.extrema.laws import s_convex_extrema, stop_loss_extrema

@@ -12,13 +12,13 @@ from sharpbounds._batch import outside_notes
 from sharpbounds._plots import KINDS
 from sharpbounds._tables.claims import read_claims
 from sharpbounds._tables.sheets import Options
-from sharpbounds.lp.errors import InputError
-from sharpbounds.lp.facts import Fact
-from sharpbounds.lp.moments import MOMENT_NAMES, moments, moments_of, raw_moments
-from sharpbounds.lp.numbers import Floats
-from sharpbounds.lp.oracle import SOLVERS
-from sharpbounds.lp.parser import parse_number
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Floats
+from sharpbounds.lp.language.facts import Fact
+from sharpbounds.lp.language.moments import MOMENT_NAMES, moments, moments_of, raw_moments
+from sharpbounds.lp.language.parser import parse_number
 from sharpbounds.lp.risk import Risk
+from sharpbounds.lp.search.oracle import SOLVERS
 
 from .output import print_notes
 

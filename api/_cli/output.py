@@ -15,14 +15,14 @@ import numpy as np
 from sharpbounds import _typed
 from sharpbounds._plots import save_picture
 from sharpbounds._tables.writing import write_table
-from sharpbounds.lp.bounds import Bounds
-from sharpbounds.lp.certificate import combined
-from sharpbounds.lp.display import Table
-from sharpbounds.lp.errors import InputError
-from sharpbounds.lp.numbers import brief
+from sharpbounds.lp.base.display import Table
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import brief
+from sharpbounds.lp.language.targets import Target
+from sharpbounds.lp.proof.certificate import combined
+from sharpbounds.lp.results.bounds import Bounds
+from sharpbounds.lp.results.what_if import what_if
 from sharpbounds.lp.risk import Risk
-from sharpbounds.lp.targets import Target
-from sharpbounds.lp.what_if import what_if
 
 
 def print_notes(notes: Iterable[str]) -> None:

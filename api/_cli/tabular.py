@@ -11,8 +11,8 @@ from sharpbounds import _typed
 from sharpbounds._batch import segments, solve_all
 from sharpbounds._tables.bands import read_bands
 from sharpbounds._tables.writing import write_csv
-from sharpbounds.lp.errors import InputError
-from sharpbounds.lp.parser import parse_target
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.language.parser import parse_target
 from sharpbounds.models.bands.design import design_bands
 from sharpbounds.models.bands.table import Bands
 

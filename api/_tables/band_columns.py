@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 
-from sharpbounds.lp.errors import InputError, nearest
-from sharpbounds.lp.numbers import brief
+from sharpbounds.lp.base.errors import InputError, nearest
+from sharpbounds.lp.base.numbers import brief
 
 from .labels import read_label
 from .numerals import is_numeral

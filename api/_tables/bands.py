@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 from itertools import pairwise
 
-from sharpbounds.lp.errors import InputError
-from sharpbounds.lp.files import PathLike
-from sharpbounds.lp.numbers import Number, Q, brief, exact, positive, short
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.files import PathLike
+from sharpbounds.lp.base.numbers import Number, Q, brief, exact, positive, short
 from sharpbounds.models.bands.table import MAX_BANDS, Bands, mean_range
 
 from . import numerals

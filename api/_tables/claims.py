@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sharpbounds.lp.errors import InputError, nearest
-from sharpbounds.lp.files import PathLike
-from sharpbounds.lp.numbers import Floats, brief, short
+from sharpbounds.lp.base.errors import InputError, nearest
+from sharpbounds.lp.base.files import PathLike
+from sharpbounds.lp.base.numbers import Floats, brief, short
 
 from . import numerals
 from .records import HEADER_WITHIN, body, is_remark, require_width

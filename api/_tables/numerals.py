@@ -6,8 +6,8 @@ import re
 from collections.abc import Sequence
 from decimal import Decimal
 
-from sharpbounds.lp.errors import InputError
-from sharpbounds.lp.numbers import brief
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import brief
 
 from .sheets import Cell
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 
-from sharpbounds.lp.errors import InputError
+from sharpbounds.lp.base.errors import InputError
 
 from .numerals import CURRENCY, is_numeral
 from .sheets import Cell, Options, Row, Sheet, plain

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from sharpbounds.lp.errors import InputError
-from sharpbounds.lp.files import PathLike
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.files import PathLike
 
 from . import numerals
 from .records import HEADER_WITHIN, body, require_width

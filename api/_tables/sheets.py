@@ -13,9 +13,9 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, TypeVar
 
-from sharpbounds.lp.errors import InputError, nearest
-from sharpbounds.lp.files import PathLike, decode, read_bytes
-from sharpbounds.lp.numbers import brief
+from sharpbounds.lp.base.errors import InputError, nearest
+from sharpbounds.lp.base.files import PathLike, decode, read_bytes
+from sharpbounds.lp.base.numbers import brief
 
 T = TypeVar("T")
 Cell = str | float  # a workbook's numbers need no reading

@@ -10,8 +10,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from sharpbounds.lp.display import Table
-from sharpbounds.lp.files import PathLike, replacing
+from sharpbounds.lp.base.display import Table
+from sharpbounds.lp.base.files import PathLike, replacing
 
 
 def write_table(table: Table, path: PathLike) -> None:

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from sharpbounds.lp.errors import InputError
-from sharpbounds.lp.laws import Discrete
-from sharpbounds.lp.limits import MAX_TABULATED
-from sharpbounds.lp.numbers import Floats, Number, Q, exact, positive, short, to_float
-
-from ..quadrature import integrate
-from ..sources import Continuous, as_claims, excess, highest
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.limits import MAX_TABULATED
+from sharpbounds.lp.base.numbers import Floats, Number, Q, exact, positive, short, to_float
+from sharpbounds.lp.language.laws import Discrete
+from sharpbounds.lp.outside.quadrature import integrate
+from sharpbounds.lp.outside.sources import Continuous, as_claims, excess, highest
 
 _FAR_TAIL = 1e-15  # where a law with no upper end stops by default
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from sharpbounds.lp.errors import InputError
-from sharpbounds.lp.laws import Discrete
-from sharpbounds.lp.numbers import Floats, Number, to_float
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Floats, Number, to_float
+from sharpbounds.lp.language.laws import Discrete
+from sharpbounds.lp.outside.quadrature import integrate
+from sharpbounds.lp.outside.sources import Continuous, highest, tilt
 
 from ..orders import aversion
-from ..quadrature import integrate
-from ..sources import Continuous, highest, tilt
 from .blocks import Arithmetized, Blocks, snapped
 
 _MAX_PARTITION = 5_000  # spans, for a law with a density: each takes a root search

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from sharpbounds.lp.display import Table
-from sharpbounds.lp.errors import InputError
-from sharpbounds.lp.numbers import Floats, Number, short, whole
+from sharpbounds.lp.base.display import Table
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Floats, Number, short, whole
 
 from .blocks import Arithmetized, Blocks
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from sharpbounds.lp.cvxpy_model import solve_model
-from sharpbounds.lp.errors import InputError
-from sharpbounds.lp.numbers import Floats, Number, to_float
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Floats, Number, to_float
+from sharpbounds.lp.search.cvxpy_model import solve_model
 
 from .blocks import Arithmetized
 from .matching import Matching

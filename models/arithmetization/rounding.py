@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sharpbounds.lp.laws import Discrete
-from sharpbounds.lp.numbers import Number, to_float
+from sharpbounds.lp.base.numbers import Number, to_float
+from sharpbounds.lp.language.laws import Discrete
 
 from .blocks import Arithmetized, Blocks, snapped
 

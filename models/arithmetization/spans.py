@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sharpbounds.lp.display import draw
-from sharpbounds.lp.errors import InputError
-from sharpbounds.lp.families import Span, pieces
-from sharpbounds.lp.functions import Function, X, constant
-from sharpbounds.lp.laws import Discrete
-from sharpbounds.lp.numbers import Number, Q, positive, short, to_float, whole
-from sharpbounds.lp.supports import distinct
+from sharpbounds.lp.base.display import draw
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Number, Q, positive, short, to_float, whole
+from sharpbounds.lp.language.functions import Function, X, constant
+from sharpbounds.lp.language.laws import Discrete
+from sharpbounds.lp.language.supports import distinct
+from sharpbounds.lp.outside.sources import Known, as_claims
+from sharpbounds.lp.posing.families import Span, pieces
 
-from ..sources import Known, as_claims
 from .matching import MAX_MOMENTS, Matching
 
 if TYPE_CHECKING:

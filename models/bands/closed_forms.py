@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sharpbounds.lp.laws import Discrete
+from sharpbounds.lp.language.laws import Discrete
 
 from ..inequalities import require
 

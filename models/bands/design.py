@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sharpbounds.lp.display import Table
-from sharpbounds.lp.errors import InputError
-from sharpbounds.lp.numbers import Floats, Number, positive, probability, short, to_float
+from sharpbounds.lp.base.display import Table
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Floats, Number, positive, probability, short, to_float
 
 _MAX_BANDS = 100_000
 

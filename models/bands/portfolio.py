@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sharpbounds.lp.bounds import Bounds
-from sharpbounds.lp.errors import InputError, nearest
-from sharpbounds.lp.numbers import Floats, Number, floats, positive, to_float
-from sharpbounds.lp.numbers import probability as as_level
+from sharpbounds.lp.base.errors import InputError, nearest
+from sharpbounds.lp.base.numbers import Floats, Number, floats, positive, to_float
+from sharpbounds.lp.base.numbers import probability as as_level
+from sharpbounds.lp.results.bounds import Bounds
 
 from .closed_forms import limited_bounds, variance_bound
 from .table import frame_columns

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from sharpbounds.lp.constraints import Constraint, Range
-from sharpbounds.lp.display import Table
-from sharpbounds.lp.errors import InputError
-from sharpbounds.lp.facts import as_range
-from sharpbounds.lp.families import Atoms, Family, Span
-from sharpbounds.lp.functions import ONE, Event, X
-from sharpbounds.lp.numbers import Number, Q, exact, exact_or_infinite, listed, short, text, to_float
+from sharpbounds.lp.base.display import Table
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Number, Q, exact, exact_or_infinite, listed, short, text, to_float
+from sharpbounds.lp.language.constraints import Constraint, Range
+from sharpbounds.lp.language.facts import as_range
+from sharpbounds.lp.language.functions import ONE, Event, X
+from sharpbounds.lp.language.supports import Support, ends
+from sharpbounds.lp.posing.families import Atoms, Family, Span
 from sharpbounds.lp.risk import Risk
-from sharpbounds.lp.supports import Support, ends
 
 if TYPE_CHECKING:
     import pandas as pd

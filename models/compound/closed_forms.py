@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sharpbounds.lp.numbers import Floats, Number, floats, whole
+from sharpbounds.lp.base.numbers import Floats, Number, floats, whole
 
 from ..inequalities import require
 from ..orders import gerber_distance

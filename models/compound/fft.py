@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sharpbounds.lp.numbers import Floats
+from sharpbounds.lp.base.numbers import Floats
 
 from .frequency import Frequency
 

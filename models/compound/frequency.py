@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from sharpbounds.lp.errors import InputError
-from sharpbounds.lp.laws import Discrete
-from sharpbounds.lp.numbers import Floats
-
-from ..sources import as_claims, is_discrete
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Floats
+from sharpbounds.lp.language.laws import Discrete
+from sharpbounds.lp.outside.sources import as_claims, is_discrete
 
 MAX_COUNT = 2_000  # of a tabulated count: each value costs a pass over the transform
 

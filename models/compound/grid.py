@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from sharpbounds.lp.laws import Discrete
-from sharpbounds.lp.numbers import Floats, Q, to_float
+from sharpbounds.lp.base.numbers import Floats, Q, to_float
+from sharpbounds.lp.language.laws import Discrete
+from sharpbounds.lp.outside.quadrature import integrate
+from sharpbounds.lp.outside.sources import Continuous, Known
 
 from ..arithmetization.blocks import multiples, snapped
-from ..quadrature import integrate
-from ..sources import Continuous, Known
 from .fft import EPSILON, Aggregate, aggregate
 from .frequency import Frequency
 

@@ -8,13 +8,13 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from sharpbounds.lp.errors import InputError, SolverError
-from sharpbounds.lp.laws import Discrete
-from sharpbounds.lp.measures import ExponentialPremium, TVaR, VaR
-from sharpbounds.lp.numbers import Q, exact, short, to_float
-from sharpbounds.lp.targets import Exceedance, Layer, Target
+from sharpbounds.lp.base.errors import InputError, SolverError
+from sharpbounds.lp.base.numbers import Q, exact, short, to_float
+from sharpbounds.lp.language.laws import Discrete
+from sharpbounds.lp.language.measures import ExponentialPremium, TVaR, VaR
+from sharpbounds.lp.language.targets import Exceedance, Layer, Target
+from sharpbounds.lp.outside.sources import Continuous, Known, excess
 
-from ..sources import Continuous, Known, excess
 from .frequency import Frequency
 from .grid import Bracket, Grid
 

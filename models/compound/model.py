@@ -6,18 +6,18 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from sharpbounds.lp.bounds import Bounds
-from sharpbounds.lp.curves import Envelope
-from sharpbounds.lp.errors import InputError, SolverError
-from sharpbounds.lp.functions import X
-from sharpbounds.lp.measures import ExponentialPremium, TVaR, VaR
-from sharpbounds.lp.numbers import Number, Q, exact, positive, short, to_float
+from sharpbounds.lp.base.errors import InputError, SolverError
+from sharpbounds.lp.base.numbers import Number, Q, exact, positive, short, to_float
+from sharpbounds.lp.language.functions import X
+from sharpbounds.lp.language.measures import ExponentialPremium, TVaR, VaR
+from sharpbounds.lp.language.targets import E, Exceedance, Layer, Target, as_target
+from sharpbounds.lp.outside.sources import as_claims
+from sharpbounds.lp.results.bounds import Bounds
+from sharpbounds.lp.results.curves import Envelope
 from sharpbounds.lp.risk import Risk
-from sharpbounds.lp.targets import E, Exceedance, Layer, Target, as_target
 
 from ..arithmetization.blocks import Arithmetized
 from ..extrema.laws import stop_loss_extrema
-from ..sources import as_claims
 from .frequency import as_frequency
 from .grid import Bracket
 from .known import KnownCompound

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from sharpbounds.lp.display import Table
-from sharpbounds.lp.engine import Engine, NoLaw
-from sharpbounds.lp.errors import InputError
-from sharpbounds.lp.functions import X
-from sharpbounds.lp.laws import Discrete
-from sharpbounds.lp.moments import raw_moments
-from sharpbounds.lp.numbers import Floats, Number, floats, whole
-from sharpbounds.lp.supports import Lattice
-from sharpbounds.lp.targets import E
+from sharpbounds.lp.base.display import Table
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Floats, Number, floats, whole
+from sharpbounds.lp.language.functions import X
+from sharpbounds.lp.language.laws import Discrete
+from sharpbounds.lp.language.moments import raw_moments
+from sharpbounds.lp.language.supports import Lattice
+from sharpbounds.lp.language.targets import E
+from sharpbounds.lp.outside.sources import as_known
+from sharpbounds.lp.search.engine import Engine, NoLaw
 
-from ..sources import as_known
 from . import search
 from .laws import MixedErlang
 from .search import Sets

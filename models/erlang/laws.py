@@ -8,13 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from sharpbounds.lp.display import Table
-from sharpbounds.lp.errors import InputError
-from sharpbounds.lp.functions import Function
-from sharpbounds.lp.laws import Discrete, Law
-from sharpbounds.lp.limits import MAX_TABULATED
-from sharpbounds.lp.measures import ExponentialPremium
-from sharpbounds.lp.numbers import (
+from sharpbounds.lp.base.display import Table
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.limits import MAX_TABULATED
+from sharpbounds.lp.base.numbers import (
     Floats,
     Number,
     Q,
@@ -26,10 +23,13 @@ from sharpbounds.lp.numbers import (
     to_float,
     whole,
 )
-from sharpbounds.lp.targets import Target
+from sharpbounds.lp.language.functions import Function
+from sharpbounds.lp.language.laws import Discrete, Law
+from sharpbounds.lp.language.measures import ExponentialPremium
+from sharpbounds.lp.language.targets import Target
+from sharpbounds.lp.outside.sources import as_known
 
 from ..arithmetization.rounding import round_up
-from ..sources import as_known
 from .expectations import ErlangMeans
 
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sharpbounds.lp.numbers import Floats
+from sharpbounds.lp.base.numbers import Floats
 
 Sets = NDArray[np.int64]
 CELLS = 96

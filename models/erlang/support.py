@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from sharpbounds.lp.families import Even, Family, Form, Pieces, Span, Table, frozen, pieces
-from sharpbounds.lp.functions import Function
-from sharpbounds.lp.laws import Discrete, gathered
-from sharpbounds.lp.mixtures import Mixture
-from sharpbounds.lp.numbers import Number, Q, positive, short, text, whole
-from sharpbounds.lp.supports import Support
+from sharpbounds.lp.base.numbers import Number, Q, positive, short, text, whole
+from sharpbounds.lp.language.functions import Function
+from sharpbounds.lp.language.laws import Discrete, gathered
+from sharpbounds.lp.language.supports import Support
+from sharpbounds.lp.posing.families import Even, Family, Form, Pieces, Span, Table, frozen, pieces
+from sharpbounds.lp.posing.mixtures import Mixture
 
 from .expectations import ErlangMeans
 from .laws import MixedErlang

@@ -9,18 +9,18 @@ from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from sharpbounds.lp.curves import SWEEP_FROM, Envelope, solve_curve
-from sharpbounds.lp.display import draw
-from sharpbounds.lp.errors import InputError
-from sharpbounds.lp.facts import Convex, Shape
-from sharpbounds.lp.functions import Function, X, maximum
-from sharpbounds.lp.laws import Discrete, Law
-from sharpbounds.lp.numbers import Number, Q, brief, exact, to_float
-from sharpbounds.lp.piecewise import require_tabulable
-from sharpbounds.lp.problem import Problem, window_of
+from sharpbounds.lp.base.display import draw
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Number, Q, brief, exact, to_float
+from sharpbounds.lp.language.facts import Convex, Shape
+from sharpbounds.lp.language.functions import Function, X, maximum
+from sharpbounds.lp.language.laws import Discrete, Law
+from sharpbounds.lp.language.piecewise import require_tabulable
+from sharpbounds.lp.language.supports import distinct
+from sharpbounds.lp.language.targets import E, Expectation, stop_loss
+from sharpbounds.lp.posing.problem import Problem, window_of
+from sharpbounds.lp.results.curves import SWEEP_FROM, Envelope, solve_curve
 from sharpbounds.lp.risk import Risk
-from sharpbounds.lp.supports import distinct
-from sharpbounds.lp.targets import E, Expectation, stop_loss
 
 from ..erlang.support import Erlangs, of_order
 

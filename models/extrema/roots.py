@@ -9,16 +9,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sharpbounds.lp.bounds import Bounds
-from sharpbounds.lp.errors import InputError, SolverError
-from sharpbounds.lp.functions import Function, X, exp
-from sharpbounds.lp.laws import Discrete, Law
-from sharpbounds.lp.limits import MAX_VALUES
-from sharpbounds.lp.numbers import Floats, Number, Q, exact, floats, probability, short, to_float
+from sharpbounds.lp.base.errors import InputError, SolverError
+from sharpbounds.lp.base.limits import MAX_VALUES
+from sharpbounds.lp.base.numbers import Floats, Number, Q, exact, floats, probability, short, to_float
+from sharpbounds.lp.language.functions import Function, X, exp
+from sharpbounds.lp.language.laws import Discrete, Law
+from sharpbounds.lp.language.targets import E, P, stop_loss
+from sharpbounds.lp.outside.sources import as_claims
+from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.risk import Risk
-from sharpbounds.lp.targets import E, P, stop_loss
 
-from ..sources import as_claims
 from .laws import as_risk
 
 B = TypeVar("B", bound=Bounds)

@@ -9,10 +9,10 @@ from reference import HURRICANES, SOLVERS, checked, close, hard_problems, linpro
 
 import sharpbounds as sb
 from sharpbounds import E, P, X
-from sharpbounds.lp.oracle import SOLVERS as PROPOSERS
-from sharpbounds.lp.problem import Problem
-from sharpbounds.solvers.dense import Dense, propose, recombined
-from sharpbounds.solvers.generation import solve
+from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.lp.search.oracle import SOLVERS as PROPOSERS
+from sharpbounds.solvers.exact.generation import solve
+from sharpbounds.solvers.floats.dense import Dense, propose, recombined
 
 every_solver = pytest.mark.parametrize("solver", SOLVERS)
 float_solvers = pytest.mark.parametrize("solver", ["highs", "cvxpy"])

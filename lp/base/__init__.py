@@ -1,0 +1,1 @@
+"""Numbers, errors, limits, files and display."""

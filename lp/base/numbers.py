@@ -1,0 +1,144 @@
+"""Users' numbers in, exact rationals inside, and text out."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable
+from decimal import Decimal
+from fractions import Fraction
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sharpbounds.solvers.algebra.rationals import Q, approximate, decimal_of, outward, precision, to_float
+
+from .errors import InputError
+from .limits import MAX_DIGITS, MAX_TABULATED
+
+__all__ = ["Floats", "Number", "Q", "approximate", "outward", "precision", "to_float"]
+
+Number = int | float | Fraction | Decimal | np.integer[Any] | np.floating[Any] | Q
+Floats = NDArray[Any]  # of float64, which NumPy's stubs lose track of in arithmetic
+MAX_BITS = math.ceil(MAX_DIGITS * math.log2(10))
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float | Q | Decimal | numbers.Real) and not isinstance(value, bool)
+
+
+def exact(value: Any, what: str = "a number") -> Q:
+    """A finite number as a rational. A float means its shortest decimal."""
+    if isinstance(value, Q):
+        result = value
+    elif not is_number(value):
+        raise InputError(f"{what} must be a number, but {brief(value)} was given")
+    elif isinstance(value, int | np.integer):
+        result = Q(int(value))
+    elif isinstance(value, numbers.Rational):
+        result = Q(int(value.numerator), int(value.denominator))
+    elif not (value.is_finite() if isinstance(value, Decimal) else math.isfinite(value)):
+        raise InputError(f"{what} must be a finite number, but {value} was given")
+    elif isinstance(value, Decimal):
+        if abs(value.adjusted()) > MAX_DIGITS:
+            raise _too_long(what)
+        result = Q(*value.as_integer_ratio())
+    else:  # the shortest decimal of a float32 is not that of the float64 it widens to
+        return decimal_of(float(value) if isinstance(value, float) else float(str(value)))
+    if result.height_bits() > MAX_BITS:
+        raise _too_long(what)
+    return result
+
+
+def exact_or_infinite(value: Any, direction: int, what: str) -> Q | None:
+    """None for an end that is infinite in the given direction."""
+    if isinstance(value, float | np.floating | Decimal) and value == value and abs(value) == math.inf:
+        if value * direction < 0:
+            raise InputError(f"{what} cannot be {value}; put the lower end first")
+        return None
+    return exact(value, what)
+
+
+def listed(values: Any, what: str, most: int = MAX_TABULATED) -> list[Any]:
+    if isinstance(values, str | bytes | dict) or not isinstance(values, Iterable):
+        raise InputError(f"{what} must be a list of numbers, but {brief(values)} was given")
+    if getattr(values, "ndim", 1) != 1:
+        raise InputError(f"{what} must be one-dimensional, but it is a table")
+    items = list(islice(values, most + 1))
+    if len(items) > most:
+        raise InputError(f"{what} may number at most {most:,}; use fewer")
+    return items
+
+
+def floats(values: Any, what: str) -> Floats:
+    """A one-dimensional array of finite floats."""
+    try:
+        array = np.array(values if hasattr(values, "dtype") else listed(values, what), dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{what} must be a list of numbers, but {brief(values)} was given") from None
+    if array.ndim != 1:
+        raise InputError(f"{what} must be one-dimensional, but its shape is {array.shape}")
+    if not np.isfinite(array).all():
+        position = int(np.argmin(np.isfinite(array)))
+        raise InputError(f"{what} must be finite, but item {position + 1} is {array[position]}")
+    return array
+
+
+def positive(value: Any, what: str) -> Q:
+    result = exact(value, what)
+    if result <= 0:
+        raise InputError(f"{what} must be above 0, but {short(result)} was given")
+    return result
+
+
+def probability(value: Any, what: str) -> Q:
+    result = exact(value, what)
+    if not 0 < result < 1:
+        raise InputError(f"{what} must lie strictly between 0 and 1, such as 0.99; {short(result)} was given")
+    return result
+
+
+def whole(value: Any, what: str, least: int, most: int) -> int:
+    result = exact(value, what)
+    if result.q != 1 or not least <= result <= most:
+        raise InputError(f"{what} must be a whole number from {least} to {most:,}; {short(result)} was given")
+    return int(result.p)
+
+
+def as_decimal(value: Q) -> Decimal | None:
+    """The number as a decimal, if it ends."""
+    denominator = int(value.q)
+    places = denominator.bit_length()
+    if pow(10, places, denominator):
+        return None
+    digits = str(value.p * 10**places // denominator)
+    kept = digits.rstrip("0") or "0"
+    return Decimal(f"{kept}e{len(digits) - len(kept) - places}") if value else Decimal(0)
+
+
+def text(value: Q | None, direction: int = 1) -> str:
+    """Text that reads back as exactly this number. None is infinite in the given direction."""
+    if value is None:
+        return "inf" if direction > 0 else "-inf"
+    decimal = as_decimal(value)
+    if decimal is None or len(decimal.as_tuple().digits) > 40:
+        return str(value)
+    return format(decimal, "f" if -7 < decimal.adjusted() < 21 else "e")
+
+
+def short(value: Q | float | None, direction: int = 1) -> str:
+    """Ten significant digits, for messages and tables."""
+    if value is None:
+        return text(None, direction)
+    return f"{(to_float(value) if isinstance(value, Q) else value) + 0.0:.10g}"
+
+
+def brief(value: object) -> str:
+    shown = repr(value)
+    return shown if len(shown) <= 60 else shown[:57] + "..."
+
+
+def _too_long(what: str) -> InputError:
+    return InputError(f"{what} has more than {MAX_DIGITS:,} digits; round it")

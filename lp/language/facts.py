@@ -1,0 +1,196 @@
+"""What is known of a risk."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Number, Q, brief, exact, exact_or_infinite, short, text
+
+from .constraints import Constraint, Range
+
+if TYPE_CHECKING:
+    from .functions import Function
+    from .targets import Target
+
+Window = tuple[Q, Q]  # a range for the mean
+
+
+class Fact(ABC):
+    """One or more named statements, each of which can be changed or dropped alone."""
+
+    @abstractmethod
+    def _statements(self) -> dict[str, Range | None]:
+        """The name of each statement, with the numbers in it that can be varied."""
+
+    def _constraints(self, window: Window | None) -> list[Constraint]:
+        """Constraints that hold for each law that fits the fact and has its mean in the window."""
+        return []
+
+    def _window(self) -> Window | None:
+        """The range of the mean, if the fact is linear only once the mean is fixed."""
+        return None
+
+    def _restated(self, name: str, limits: Range) -> Fact:
+        raise InputError(f"{name} has no number to vary")
+
+    def _without(self, name: str) -> Fact | None:
+        """The fact less one statement, and less any that are defined through it."""
+        return None
+
+    def _quantity(self, name: str) -> tuple[Target, Callable[[float], float]] | None:
+        """A target, and the increasing function of it that the statement is about."""
+        return None
+
+    def _describe(self, name: str) -> str:
+        return name
+
+    def _functions(self) -> list[Function]:
+        """The user's functions of X that it is made of."""
+        return []
+
+    def __bool__(self) -> NoReturn:
+        raise InputError(
+            f"the fact {self!r} has no truth value. Write a range as E(X).between(1, 2), not 1 <= E(X) <= 2, "
+            "and pass several facts one by one"
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Fact) and repr(self) == repr(other)
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+
+class Statement(Fact):
+    """An expectation, plain or conditional, that lies within limits."""
+
+    def __init__(self, target: Target, limits: Range) -> None:
+        if limits == (None, None):
+            raise InputError(f"a range for {target!r} needs at least one finite end")
+        self.target, self.limits = target, limits
+        self._rows = target._constraints(limits)
+
+    def _statements(self) -> dict[str, Range | None]:
+        return {repr(self): self.limits}
+
+    def _constraints(self, window: Window | None) -> list[Constraint]:
+        return self._rows
+
+    def _restated(self, name: str, limits: Range) -> Fact:
+        return Statement(self.target, limits)
+
+    def _quantity(self, name: str) -> tuple[Target, Callable[[float], float]]:
+        return self.target, float
+
+    def _functions(self) -> list[Function]:
+        return self.target._functions()
+
+    def __repr__(self) -> str:
+        low, high = self.limits
+        if low is None or high is None or low == high:
+            relation = "<=" if low is None else ">=" if high is None else "=="
+            return f"{self.target!r} {relation} {text(high if low is None else low)}"
+        words = repr(self.target)
+        simple = words.endswith(")") and not any(sign in _outside_parentheses(words) for sign in "+-*/")
+        return f"{words if simple else f'({words})'}.between({text(low)}, {text(high)})"
+
+
+class Shape(Fact):
+    """A statement about the shape of the law round one point."""
+
+    def __init__(self, kind: str, point: Q) -> None:
+        self.kind, self.point = kind, point
+
+    def _statements(self) -> dict[str, Range | None]:
+        return {repr(self): (self.point, self.point)}
+
+    def _restated(self, name: str, limits: Range) -> Fact:
+        if limits[0] is None or limits[0] != limits[1]:
+            raise InputError(f"{self.kind} takes one number, not a range")
+        return Shape(self.kind, limits[0])
+
+    def __repr__(self) -> str:
+        return f"{self.kind}({text(self.point)})"
+
+
+class Convex(Fact):
+    def __init__(self, build: Callable[[Any, Any], Any]) -> None:
+        self.build = build
+
+    def _statements(self) -> dict[str, Range | None]:
+        return {repr(self): None}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Convex) and self.build is other.build
+
+    __hash__ = Fact.__hash__
+
+    def __repr__(self) -> str:
+        return f"convex({getattr(self.build, '__name__', 'build')})"
+
+
+def unimodal(mode: Number) -> Fact:
+    """The density, or the mass on a lattice, rises up to the mode and falls after it.
+
+    On an interval the mode itself may hold an atom.
+
+    >>> risk = sb.Risk(sb.Interval(0, 10), E(X) == 2, sb.unimodal(0))
+    >>> round(risk.bounds(P(X >= 3)).upper, 6)
+    0.333333
+    """
+    return Shape("unimodal", exact(mode, "the mode"))
+
+
+def symmetric(center: Number) -> Fact:
+    """X - center has the same law as center - X.
+
+    >>> sb.Risk(sb.Lattice(0, 10), sb.symmetric(4)).bounds(P(X >= 5)).upper
+    0.5
+    """
+    return Shape("symmetric", exact(center, "the center"))
+
+
+def convex(build: Callable[[Any, Any], Any]) -> Fact:
+    """Any CVXPY constraints on a finite support. `build(points, masses)` returns one, or a list of them.
+
+    The bounds then hold to the solver's tolerance, and are not proved.
+
+    >>> risk = sb.Risk(sb.Lattice(0, 9), sb.convex(lambda points, masses: [masses <= 0.25]))
+    >>> round(risk.bounds(E(X)).upper, 6)
+    7.5
+    """
+    if not callable(build):
+        raise InputError(f"convex takes a function build(points, masses), but {brief(build)} was given")
+    return Convex(build)
+
+
+def as_range(value: Any, what: str) -> Range:
+    """A number, or a pair of them."""
+    if isinstance(value, str) or not hasattr(value, "__len__") or getattr(value, "ndim", 1) == 0:
+        return (number := exact(value, what)), number
+    if len(value) != 2:
+        raise InputError(f"{what} must be a number or a pair (low, high), but {brief(value)} was given")
+    low, high = (exact_or_infinite(end, way, what) for end, way in zip(value, (-1, 1)))
+    if low is not None and high is not None and low > high:
+        raise InputError(f"the range of {what} is reversed: {short(low)} is above {short(high)}")
+    return low, high
+
+
+def as_facts(values: Sequence[Any]) -> tuple[Fact, ...]:
+    facts = [fact for value in values for fact in (value if isinstance(value, list | tuple) else [value])]
+    for fact in facts:
+        if not isinstance(fact, Fact):
+            raise InputError(f"expected a fact such as E(X) == 2 or P(X > 5) <= 0.1, but {brief(fact)} was given")
+    return tuple(facts)
+
+
+def _outside_parentheses(words: str) -> str:
+    depth, kept = 0, []
+    for character in words:
+        depth += (character == "(") - (character == ")")
+        if not depth:
+            kept.append(character)
+    return "".join(kept)

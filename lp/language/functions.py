@@ -1,0 +1,349 @@
+"""Functions of the risk X, and events, as expression trees."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import reduce
+from itertools import count
+from typing import Any, NoReturn
+
+import numpy as np
+from flint import fmpq_poly
+
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.limits import MAX_DEGREE, MAX_DEPTH, MAX_NODES
+from sharpbounds.lp.base.numbers import MAX_BITS, Floats, Number, Q, brief, exact, is_number, text, to_float
+
+_SERIALS = count(1)
+
+
+class Function:
+    """A function of X, built with arithmetic, `abs`, `maximum`, `minimum`, `exp` and `log`.
+
+    >>> sb.minimum(X**2, 10)([1, 2, 5])
+    array([ 1.,  4., 10.])
+    """
+
+    __slots__ = ("args", "depth", "op", "poly", "size", "value")
+    __array_ufunc__ = None  # so that a NumPy number on the left defers to us
+
+    def __init__(self, op: str, args: tuple[Function, ...] = (), value: Any = None) -> None:
+        self.op, self.args, self.value = op, args, value
+        size, depth, polynomial = 1, 0, True
+        for arg in args:
+            size += arg.size
+            depth = max(depth, arg.depth)
+            polynomial = polynomial and arg.poly is not None
+        self.size: int = size
+        self.depth: int = depth + 1
+        if size > MAX_NODES or depth >= MAX_DEPTH:
+            raise InputError(f"a function may have {MAX_NODES:,} operations nested {MAX_DEPTH} deep; simplify this one")
+        self.poly: fmpq_poly | None = _polynomial(self) if polynomial else None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.op, self.args, self.value)
+
+    def __add__(self, other: Operand) -> Function:
+        terms = self.args if self.op == "+" else (self,)  # flat, so that a long sum is not a deep one
+        return Function("+", (*terms, as_function(other)))
+
+    def __radd__(self, other: Operand) -> Function:
+        return as_function(other) + self
+
+    def __sub__(self, other: Operand) -> Function:
+        return self + -as_function(other)
+
+    def __rsub__(self, other: Operand) -> Function:
+        return as_function(other) - self
+
+    def __neg__(self) -> Function:
+        return constant(-self.value) if self.op == "number" else Function("neg", (self,))
+
+    def __pos__(self) -> Function:
+        return self
+
+    def __mul__(self, other: Operand) -> Function:
+        return Function("*", (self, as_function(other)))
+
+    def __rmul__(self, other: Operand) -> Function:
+        return as_function(other) * self
+
+    def __truediv__(self, other: Operand) -> Function:
+        return Function("/", (self, as_function(other)))
+
+    def __rtruediv__(self, other: Operand) -> Function:
+        return as_function(other) / self
+
+    def __pow__(self, other: Operand) -> Function:
+        return Function("**", (self, as_function(other)))
+
+    def __rpow__(self, other: Operand) -> Function:
+        return as_function(other) ** self
+
+    def __abs__(self) -> Function:
+        return Function("abs", (self,))
+
+    def __lt__(self, other: Operand) -> Event:
+        return Event("<", (self, as_function(other)))
+
+    def __le__(self, other: Operand) -> Event:
+        return Event("<=", (self, as_function(other)))
+
+    def __gt__(self, other: Operand) -> Event:
+        return Event(">", (self, as_function(other)))
+
+    def __ge__(self, other: Operand) -> Event:
+        return Event(">=", (self, as_function(other)))
+
+    def __eq__(self, other: Operand) -> Event:  # type: ignore[override]
+        return Event("==", (self, as_function(other)))
+
+    def __ne__(self, other: Operand) -> Event:  # type: ignore[override]
+        return Event("!=", (self, as_function(other)))
+
+    __hash__ = object.__hash__
+
+    def __and__(self, other: object) -> Event:
+        return Event("&", (as_event(self), as_event(other)))
+
+    def __or__(self, other: object) -> Event:
+        return Event("|", (as_event(self), as_event(other)))
+
+    def __rand__(self, other: object) -> Event:
+        return as_event(other) & self
+
+    def __ror__(self, other: object) -> Event:
+        return as_event(other) | self
+
+    def __invert__(self) -> Event:
+        return Event("~", (as_event(self),))
+
+    def __bool__(self) -> NoReturn:
+        raise InputError(
+            f"{self!r} has no truth value. Join events with &, | and ~, as in (1 < X) & (X <= 2), "
+            "and use sb.maximum and sb.minimum for max and min"
+        )
+
+    def __call__(self, x: Any) -> Floats:
+        """The value at a point, or the values at an array of them, in floats."""
+        points = np.asarray(x, dtype=float)
+        with np.errstate(all="ignore"):
+            return np.array(np.broadcast_to(_evaluate(self, points), points.shape))[()]
+
+    def __repr__(self) -> str:
+        return _write(self)[0]
+
+
+class Event(Function):
+    """A set of values of X. In arithmetic it counts as 1 on the set and 0 off it."""
+
+    __slots__ = ()
+
+
+Operand = Function | Number
+
+
+class Opaque:
+    """A user's callable, under a name that a certificate can refer to."""
+
+    def __init__(self, call: Callable[[float], Any], name: str) -> None:
+        self.call, self.name = call, name
+
+    def at(self, x: Q) -> Q:
+        what = f"function({self.name!r}) at X = {to_float(x):.10g}"
+        try:
+            with np.errstate(all="ignore"):
+                value = self.call(np.float64(to_float(x)))
+        except (ArithmeticError, ValueError) as error:
+            raise InputError(f"{what} failed: {error}. Narrow the support or mend the function") from error
+        value = value.item() if isinstance(value, np.ndarray | np.bool_) and value.size == 1 else value
+        return exact(int(value) if isinstance(value, bool) else value, what)
+
+
+def constant(value: Q) -> Function:
+    return Function("number", (), value)
+
+
+def as_function(value: Any) -> Function:
+    if isinstance(value, Function):
+        return value
+    if not is_number(value):
+        hint = "; wrap a Python function in sb.function" if callable(value) else ""
+        raise InputError(f"expected a number or a function of X, but {brief(value)} was given{hint}")
+    return constant(exact(value))
+
+
+def as_event(value: object) -> Event:
+    if not isinstance(value, Event):
+        raise InputError(
+            f"expected an event such as X > 3, but {brief(value)} was given. Put each comparison in "
+            "parentheses, as in (X > 1) & (X < 3), and write a condition as E(X, given=X > 3)"
+        )
+    return value
+
+
+def maximum(first: Operand, second: Operand, *more: Operand) -> Function:
+    """The largest of several functions of X.
+
+    >>> sb.Discrete([0, 10], [0.8, 0.2]).evaluate(E(sb.maximum(X - 3, 0)))
+    1.4
+    """
+    return Function("maximum", tuple(map(as_function, (first, second, *more))))
+
+
+def minimum(first: Operand, second: Operand, *more: Operand) -> Function:
+    """The smallest of several functions of X.
+
+    >>> sb.Discrete([0, 10], [0.8, 0.2]).evaluate(E(sb.minimum(X, 3)))
+    0.6
+    """
+    return Function("minimum", tuple(map(as_function, (first, second, *more))))
+
+
+def exp(f: Operand) -> Function:
+    """The exponential of a function of X.
+
+    >>> round(sb.Risk(sb.Interval(0, 2), E(X) == 1).bounds(E(sb.exp(X))).lower, 6)
+    2.718282
+    """
+    return Function("exp", (as_function(f),))
+
+
+def log(f: Operand) -> Function:
+    """The natural logarithm of a function of X, which must be positive on the support.
+
+    >>> round(sb.Risk(sb.Interval(1, 9), E(X) == 2).bounds(E(sb.log(X))).upper, 6)
+    0.693147
+    """
+    return Function("log", (as_function(f),))
+
+
+def function(f: Callable[[float], Any]) -> Function:
+    """Any Python function of one number, as a function of X.
+
+    On a finite support it is tabulated, and the bounds are proved for that table. On an interval it can only
+    be sampled, so they are not proved.
+
+    >>> risk = sb.Risk(sb.Lattice(0, 10), E(X) == 2)
+    >>> risk.bounds(E(sb.function(lambda x: x // 5))).upper
+    0.4
+    """
+    if not callable(f):
+        raise InputError(f"sb.function takes a Python function of one number, but {brief(f)} was given")
+    name = "".join(c for c in getattr(f, "__name__", "f") if c.isascii() and (c.isalnum() or c == "_"))
+    return Function("function", (), Opaque(f, f"{name} {next(_SERIALS)}"))
+
+
+def opaques(f: Function) -> list[Opaque]:
+    return [f.value] if f.op == "function" else [found for arg in f.args for found in opaques(arg)]
+
+
+def whole_power(base: fmpq_poly, exponent: int) -> fmpq_poly:
+    bits = max(base.numer().height_bits(), base.denom().bit_length())
+    if base.degree() * exponent > MAX_DEGREE or bits * exponent > 64 * MAX_BITS:
+        raise _too_large()
+    return base**exponent
+
+
+def checked(poly: fmpq_poly) -> fmpq_poly:
+    if poly.degree() > MAX_DEGREE or max(poly.numer().height_bits(), poly.denom().bit_length()) > 64 * MAX_BITS:
+        raise _too_large()
+    return poly
+
+
+def _too_large() -> InputError:
+    return InputError(f"a power or product is too large: the degree may be at most {MAX_DEGREE}")
+
+
+def _polynomial(f: Function) -> fmpq_poly | None:
+    """The function as one polynomial, given that its arguments are."""
+    op = f.op
+    if op == "number":
+        return fmpq_poly([f.value])
+    polys: list[Any] = [arg.poly for arg in f.args]
+    result: fmpq_poly | None = None
+    if op == "+":
+        result = sum(polys[1:], polys[0])
+    elif op == "X":
+        result = fmpq_poly([0, 1])
+    elif op == "neg":
+        result = -polys[0]
+    elif op == "*":
+        result = checked(polys[0] * polys[1])
+    elif op == "/" and polys[1].degree() < 1:
+        if polys[1].is_zero():
+            raise InputError("a function is divided by zero")
+        result = checked(polys[0] / polys[1][0])
+    elif op == "**" and polys[1].degree() < 1 and polys[1][0].q == 1 and polys[1][0] >= 0:
+        result = whole_power(polys[0], int(polys[1][0].p))
+    return result
+
+
+_NUMPY: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "*": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b),  # an event masks what is undefined
+    "/": np.divide,
+    "**": np.power,
+    "maximum": np.maximum,
+    "minimum": np.minimum,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+    "&": np.minimum,
+    "|": np.maximum,
+    "neg": np.negative,
+    "abs": np.abs,
+    "exp": np.exp,
+    "log": np.log,
+    "~": lambda a: 1 - a,
+}
+
+
+def _evaluate(f: Function, x: Floats) -> Floats:
+    if f.op == "X":
+        return x
+    if f.op == "number":
+        return np.asarray(to_float(f.value))
+    if f.op == "function":
+        return np.array([to_float(f.value.at(exact(point))) for point in x.flat]).reshape(x.shape)
+    values = [_evaluate(arg, x) for arg in f.args]
+    return np.asarray(reduce(_NUMPY[f.op], values) if len(values) > 1 else _NUMPY[f.op](values[0]), dtype=float)
+
+
+_COMPARISON, _UNARY, _ATOM = 0, 5, 7
+_RANKS = {"|": 1, "&": 2, "+": 3, "*": 4, "/": 4, "**": 6}
+
+
+def _write(f: Function) -> tuple[str, int]:
+    """Python text for the function, and how tightly it binds."""
+
+    def wrapped(arg: Function, least: int) -> str:
+        words, rank = _write(arg)
+        return words if rank >= least else f"({words})"
+
+    if f.op == "X":
+        return "X", _ATOM
+    if f.op == "number":
+        words = text(f.value)
+        return words, _RANKS["/"] if "/" in words else _UNARY if f.value < 0 else _ATOM
+    if f.op == "function":
+        return f"function({f.value.name!r})", _ATOM
+    if f.op in ("neg", "~"):
+        return ("-" if f.op == "neg" else "~") + wrapped(f.args[0], _UNARY + 1), _UNARY
+    if f.op.isalpha():
+        return f"{f.op}({', '.join(wrapped(arg, 0) for arg in f.args)})", _ATOM
+    rank = _RANKS.get(f.op, _COMPARISON)
+    words = wrapped(f.args[0], rank + (f.op == "**" or rank == _COMPARISON))
+    for arg in f.args[1:]:
+        if f.op == "+" and (arg.op == "neg" or (arg.op == "number" and arg.value < 0)):
+            words += " - " + wrapped(arg.args[0] if arg.op == "neg" else -arg, rank + 1)
+        else:
+            words += ("**" if f.op == "**" else f" {f.op} ") + wrapped(arg, rank + 1)
+    return words, rank
+
+
+X = Function("X")
+ONE = constant(Q(1))

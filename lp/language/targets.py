@@ -1,0 +1,272 @@
+"""What can be bounded: expectations, plain and conditional. Risk measures are in `measures`."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, overload
+
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Number, Q, brief, exact, exact_or_infinite, text
+
+from .constraints import Constraint, Range
+from .facts import Fact, Statement, as_range
+from .functions import Event, Function, Operand, X, as_event, as_function, constant, maximum, minimum
+
+if TYPE_CHECKING:
+    from .laws import Law
+
+
+class Claim(NamedTuple):
+    """Every law that fits the facts has E function >= least, or > least if strict."""
+
+    function: Function
+    least: Q
+    strict: bool = False
+
+
+class Target(ABC):
+    """A quantity of a law. A direction of -1 means its lower bound, and +1 its upper."""
+
+    __array_ufunc__ = None
+
+    @abstractmethod
+    def _value(self, law: Law) -> Q: ...
+
+    @abstractmethod
+    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+        """Linear claims that together imply the bound, whatever the hints. Bad hints raise ValueError."""
+
+    @abstractmethod
+    def _functions(self) -> list[Function]:
+        """The user's functions of X that it is made of."""
+
+    def _constraints(self, limits: Range) -> list[Constraint]:
+        """The fact that the quantity lies within limits."""
+        raise InputError(
+            f"{self!r} can be bounded, but not stated as a fact. State a quantile as P(X <= 50) >= 0.99, "
+            "and a variance with moments(mean=, variance=)"
+        )
+
+    def between(self, low: Number, high: Number) -> Fact:
+        """The fact that the quantity lies from low to high."""
+        return Statement(self, as_range((low, high), repr(self)))
+
+    def _compared(self, other: Any, has_low: bool, has_high: bool) -> Fact:
+        limit = exact(other, f"the number that {self!r} is compared with")
+        return Statement(self, (limit if has_low else None, limit if has_high else None))
+
+    def __eq__(self, other: Any) -> Fact:  # type: ignore[override]
+        return self._compared(other, True, True)
+
+    def __le__(self, other: Any) -> Fact:
+        return self._compared(other, False, True)
+
+    def __ge__(self, other: Any) -> Fact:
+        return self._compared(other, True, False)
+
+    def __lt__(self, other: Any) -> NoReturn:
+        raise InputError("a fact cannot be strict, since bounds include their limits; use ==, <= or >=")
+
+    __gt__ = __ne__ = __lt__
+    __hash__ = object.__hash__
+
+
+class Expectation(Target):
+    """E f(X). These can be added and scaled."""
+
+    _plain = True  # its text needs no parentheses as a factor
+
+    def __init__(self, function: Function, words: str | None = None, plain: bool = True) -> None:
+        self._function, self._words, self._plain = function, words, plain
+
+    @cached_property
+    def function(self) -> Function:
+        return self._function
+
+    def _value(self, law: Law) -> Q:
+        return law._expect(self.function)
+
+    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+        return [Claim(self.function * -direction, -direction * bound)]
+
+    def _functions(self) -> list[Function]:
+        return [self.function]
+
+    def _constraints(self, limits: Range) -> list[Constraint]:
+        return [Constraint(self.function, *limits, max(abs(x) for x in limits if x is not None))]
+
+    def _compared(self, other: Any, has_low: bool, has_high: bool) -> Fact:
+        if isinstance(other, Expectation):
+            return (self - other)._compared(0, has_low, has_high)
+        return super()._compared(other, has_low, has_high)
+
+    def __add__(self, other: Expectation | Number) -> Expectation:
+        term = _term(other)
+        return Expectation(self.function + term.function, f"{self!r} + {term._factor()}", False)
+
+    def __sub__(self, other: Expectation | Number) -> Expectation:
+        term = _term(other)
+        return Expectation(self.function - term.function, f"{self!r} - {term._factor()}", False)
+
+    def __radd__(self, other: Number) -> Expectation:
+        return self if other == 0 else _term(other) + self
+
+    def __rsub__(self, other: Number) -> Expectation:
+        return _term(other) - self
+
+    def __mul__(self, factor: Number) -> Expectation:
+        if isinstance(factor, Target):
+            raise InputError("expectations can be added and scaled, but not multiplied; see sb.variance")
+        size = _term(factor)
+        return Expectation(size.function * self.function, f"{size!r} * {self._factor()}")
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Number) -> Expectation:
+        if isinstance(divisor, Target) or exact(divisor) == 0:
+            raise InputError("divide an expectation only by a number other than 0; for a ratio use given=")
+        return self * (1 / exact(divisor))
+
+    def __neg__(self) -> Expectation:
+        return self * -1
+
+    def _factor(self) -> str:
+        return repr(self) if self._plain else f"({self!r})"
+
+    def __repr__(self) -> str:
+        return self._words or f"{'P' if isinstance(self.function, Event) else 'E'}({self.function!r})"
+
+
+class Layer(Expectation):
+    """The part of X from `attachment` up, capped at `limit`. A curve makes thousands, so it is built lazily."""
+
+    def __init__(self, attachment: Q, limit: Q | None) -> None:
+        self.attachment, self.limit = attachment, limit
+
+    @cached_property
+    def function(self) -> Function:
+        excess = maximum(X - self.attachment, 0)
+        return excess if self.limit is None else minimum(excess, self.limit)
+
+    def __repr__(self) -> str:
+        if self.limit is None:
+            return f"stop_loss({text(self.attachment)})"
+        return f"layer({text(self.attachment)}, {text(self.limit)})"
+
+
+class Exceedance(Expectation):
+    def __init__(self, threshold: Q) -> None:
+        self.threshold = threshold
+
+    @cached_property
+    def function(self) -> Function:
+        return X > self.threshold
+
+    def __repr__(self) -> str:
+        return f"exceedance({text(self.threshold)})"
+
+
+class Conditional(Target):
+    """E[f(X) | event], over the laws that give the event some probability."""
+
+    def __init__(self, function: Function, given: Event) -> None:
+        self.function, self.given = function, given
+
+    def excess(self, level: Q) -> Function:
+        """Its mean has the sign of the conditional mean less the level."""
+        return (self.function - level) * self.given
+
+    def _value(self, law: Law) -> Q:
+        if not (chance := law._expect(self.given)):
+            raise InputError(f"{self!r} is undefined: this law gives {self.given!r} no probability")
+        return law._expect(self.excess(Q(0))) / chance
+
+    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+        return [Claim(self.excess(bound) * -direction, Q(0))]
+
+    def _functions(self) -> list[Function]:
+        return [self.function, self.given]
+
+    def _constraints(self, limits: Range) -> list[Constraint]:
+        low, high = limits
+        if low is not None and low == high:
+            return [Constraint(self.excess(low), Q(0), Q(0), abs(low))]
+        below = [] if low is None else [Constraint(self.excess(low), Q(0), None, abs(low))]
+        return below + ([] if high is None else [Constraint(self.excess(high), None, Q(0), abs(high))])
+
+    def __repr__(self) -> str:
+        return f"{Expectation(self.function)!r}"[:-1] + f", given={self.given!r})"
+
+
+@overload
+def E(f: Operand) -> Expectation: ...
+@overload
+def E(f: Operand, given: Event) -> Conditional: ...
+def E(f: Operand, given: Event | None = None) -> Target:
+    """The mean of a function of X, or its mean given an event. Compare it with a number to state a fact.
+
+    >>> risk = sb.Risk(sb.Lattice(0, 10), E(X) == 2, E(X**2).between(5, 6))
+    >>> risk.bounds(E(X - 3, given=X > 3)).upper
+    7.0
+    """
+    return Expectation(as_function(f)) if given is None else Conditional(as_function(f), as_event(given))
+
+
+@overload
+def P(event: Event) -> Expectation: ...
+@overload
+def P(event: Event, given: Event) -> Conditional: ...
+def P(event: Event, given: Event | None = None) -> Target:
+    """The probability of an event, or its probability given another.
+
+    >>> sb.Risk(sb.Lattice(0, 10), E(X) == 2).bounds(P((X >= 5) & (X < 8))).upper
+    0.4
+    """
+    return E(as_event(event)) if given is None else E(as_event(event), given)
+
+
+def stop_loss(retention: Number) -> Expectation:
+    """The net stop-loss premium E max(X - retention, 0).
+
+    >>> sb.Discrete([0, 10], [0.8, 0.2]).evaluate(sb.stop_loss(3))
+    1.4
+    """
+    return Layer(exact(retention, "the retention"), None)
+
+
+def layer(attachment: Number, limit: Number) -> Expectation:
+    """The net premium of a layer of width `limit`: E min(max(X - attachment, 0), limit).
+
+    >>> sb.Discrete([0, 10], [0.8, 0.2]).evaluate(sb.layer(3, 5))
+    1.0
+    """
+    width = exact_or_infinite(limit, 1, "the limit")
+    if width is not None and width < 0:
+        raise InputError(f"the limit is the layer's width and cannot be negative, but {text(width)} was given")
+    return Layer(exact(attachment, "the attachment"), width)
+
+
+def exceedance(t: Number) -> Expectation:
+    """The tail probability P(X > t).
+
+    >>> sb.Discrete([0, 10], [0.8, 0.2]).evaluate(sb.exceedance(0))
+    0.2
+    """
+    return Exceedance(exact(t, "the threshold"))
+
+
+def as_target(value: object) -> Target:
+    if not isinstance(value, Target):
+        hint = f"{'P' if isinstance(value, Event) else 'E'}({value!r})" if isinstance(value, Function) else ""
+        hint = hint or ("sb.stop_loss(30), with no quotes" if isinstance(value, str) else "stop_loss(30)")
+        raise InputError(f"expected a target such as {hint}, but {brief(value)} was given")
+    return value
+
+
+def _term(value: Expectation | Number) -> Expectation:
+    if isinstance(value, Expectation):
+        return value
+    number = exact(value, "what is added to or scales an expectation")
+    return Expectation(constant(number), text(number))

@@ -1,0 +1,1 @@
+"""Laws from outside, such as SciPy's, and their integrals in floats."""

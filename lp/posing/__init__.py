@@ -1,0 +1,1 @@
+"""A support and facts in, a program out."""

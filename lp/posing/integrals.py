@@ -1,0 +1,120 @@
+"""Running integrals and running sums of formulas, for laws that are flat over a stretch."""
+
+from __future__ import annotations
+
+from itertools import accumulate
+
+from flint import arb, arb_series, fmpq_poly
+
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Q, exact, precision, to_float
+from sharpbounds.lp.language.piecewise import require_tabulable
+from sharpbounds.solvers.algebra.forms import NOTHING, Form, Term, Value
+from sharpbounds.solvers.algebra.growth import Growth
+from sharpbounds.solvers.algebra.spans import Even, Span
+from sharpbounds.solvers.algebra.terms import Constant, Exp, Log, Power, Table, frozen, multiply
+
+
+def running_total(form: Form, span: Span, direction: int) -> Form:
+    """The integral or sum of the formula from the near end of the span to x, going in the given direction."""
+    start = span.end(-direction)
+    assert start is not None
+    if span.grid is None:
+        return _integral(form, start) * direction if not span.single else NOTHING
+    if isinstance(span.grid, Even) and not form.terms:
+        total = _summed(form.poly, span.grid.step * direction)
+        return Form(total - total(start - span.grid.step * direction))
+    if span.size is None:
+        raise InputError("on an endless lattice, unimodal takes only piecewise polynomials; give it an end")
+    require_tabulable(span)
+    points = span.points()[::direction]
+    with precision():
+        totals = list(accumulate(form.at(x) for x in points))
+    first, grid = span.grid.floor(start), span.grid
+    return Form.of(Table(f"sum({form.key})@{start},{direction}", lambda x: totals[abs(grid.floor(x) - first)]))
+
+
+def _summed(poly: fmpq_poly, step: Q) -> fmpq_poly:
+    """The polynomial S with S(x) - S(x - step) = poly(x), by Faulhaber's formula."""
+    shift = fmpq_poly([1, 1 / step])
+    parts = (fmpq_poly.bernoulli_poly(k + 1)(shift) * (c * step**k / (k + 1)) for k, c in enumerate(poly.coeffs()))
+    return sum(parts, fmpq_poly())
+
+
+def _integral(form: Form, start: Q) -> Form:
+    primitive = form.poly.integral()
+    result = Form(primitive - primitive(start))
+    if not form.terms:
+        return result
+    rest = Form(fmpq_poly(), form.terms)
+    parts = [_primitive(term, weight) for term, weight in form.terms.items()]
+    known = [part for part in parts if part is not None]
+    mean = _Mean(rest, sum(known, NOTHING), start) if len(known) == len(parts) else _quadrature(rest, start)
+    return result + Form.of(mean) * fmpq_poly([-start, 1])
+
+
+def _primitive(term: Term, weight: fmpq_poly) -> Form | None:
+    """An antiderivative of weight * term, where the term is a constant or a function of a straight line."""
+    if isinstance(term, Constant):
+        return Form.of(term) * weight.integral()
+    if not isinstance(term, Exp | Log | Power) or term.argument.terms or term.argument.poly.degree() != 1:
+        return None
+    line = term.argument.poly
+    inverse = fmpq_poly([-line[0], 1]) / line[1]
+    inner = weight(inverse) / line[1]  # the weight in terms of the argument u
+    if isinstance(term, Exp):
+        total = fmpq_poly()
+        while not inner.is_zero():
+            total, inner = total + inner, -inner.derivative()
+        return Form.of(term) * total(line)
+    if isinstance(term, Log):
+        total = inner.integral()
+        return Form.of(term) * total(line) - Form(total.right_shift(1).integral()(line))
+    if term.exponent.q == 1 and term.exponent < 0 <= term.exponent + inner.degree() + 1:
+        return None
+    total = fmpq_poly([c / (term.exponent + k + 1) for k, c in enumerate(inner.coeffs())])
+    return Form.of(Power(term.argument, term.exponent + 1)) * total(line)
+
+
+class _Mean(Term):
+    """The average of a formula between `start` and x. Unlike the quotient, it is well behaved at `start`."""
+
+    def __init__(self, form: Form, primitive: Form, start: Q) -> None:
+        self.form, self.start = form, start
+        self.key = f"mean({form.key})@{start}"
+        self.rigorous = form.rigorous
+        width = Form.of(Power(Form(fmpq_poly([-start, 1])), Q(-1)))
+        self.quotient = multiply(primitive - frozen(primitive, start), width)
+
+    def at(self, x: Q) -> Value:
+        return self.form.at(x) if x == self.start else self.quotient.at(x)
+
+    def over(self, x: arb) -> arb:
+        wide, close = self.form.over(x.union(arb(self.start))), self.quotient.over(x)
+        return close if close.is_finite() and not close.rad() > wide.rad() else wide
+
+    def series(self, x: arb_series) -> arb_series:
+        """For x a point or a ball, plus the variable. Coefficient k is an average of the formula's, over k + 1."""
+        if x[0].rel_accuracy_bits() > 100 or abs(x[0] - self.start) > 64 * x[0].rad():
+            return self.quotient.series(x)
+        try:
+            wide = self.form.series(arb_series([x[0].union(arb(self.start)), 1], prec=x.prec))
+        except (ValueError, ZeroDivisionError):
+            return self.quotient.series(x)
+        coefficients = [wide[k] / (k + 1) for k in range(x.prec)]
+        return arb_series(coefficients, prec=x.prec) if coefficients[-1].is_finite() else self.quotient.series(x)
+
+    def growth(self, direction: int, start: Q | None) -> Growth:
+        return self.quotient.growth(direction, start)
+
+
+def _quadrature(form: Form, start: Q) -> Term:
+    def mean(x: Q) -> Q:
+        from scipy.integrate import quad
+
+        def along(share: float) -> float:
+            return to_float(form.near(start + (x - start) * exact(share)))
+
+        return exact(quad(along, 0, 1, epsabs=0, epsrel=1e-12, full_output=True)[0], "an average of a function")
+
+    return Table(f"mean({form.key})@{start}", mean, rigorous=False)

@@ -1,0 +1,114 @@
+"""A law as the program sees it: masses on the components of its families."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+from sharpbounds.lp.base.display import Table
+from sharpbounds.lp.base.numbers import Q, to_float
+from sharpbounds.lp.language.functions import ONE, Function, X
+from sharpbounds.lp.language.laws import Discrete, Law, gathered
+from sharpbounds.solvers.algebra.rationals import snap
+from sharpbounds.solvers.algebra.spans import Span
+
+from .families import Atoms, Block, Family, Mirrored
+
+_LISTED_UP_TO = 200_000  # points of the flat runs on a lattice
+
+
+class Part(NamedTuple):
+    family: int
+    at: Q
+    mass: Q
+    side: int = 0  # +1 or -1 for the limit from above or below
+
+
+class Mixture(Law):
+    """A mixture of component laws. Users meet it as the extremal law of a unimodal risk on an interval."""
+
+    def __init__(self, span: Span, families: Sequence[Family], parts: Sequence[Part]) -> None:
+        self._span, self._families, self._parts = span, families, parts
+
+    def _with(self, parts: Sequence[Part]) -> Mixture:
+        return Mixture(self._span, self._families, parts)
+
+    def _blended(self, other: Mixture, share: Q) -> Mixture:
+        """This law with probability `share`, and otherwise the other."""
+        weighted = [(part, share) for part in self._parts] + [(part, 1 - share) for part in other._parts]
+        return self._with([part._replace(mass=part.mass * weight) for part, weight in weighted if weight])
+
+    def _contributions(self, f: Function) -> list[Q]:
+        values = [Q(0)] * len(self._parts)
+        for index in {part.family for part in self._parts}:
+            family = self._families[index]
+            tables = [family.pieces(f)] + ([] if isinstance(family, Atoms) else [family.pieces(ONE)])
+            for i, part in enumerate(self._parts):
+                if part.family == index:
+                    found = [next(p for p in table if p[0].holds(part.at, part.side)) for table in tables]
+                    value, *weight = (family.reduce(found[0][0], form).near(part.at) for _, form in found)
+                    values[i] = part.mass * value / (weight[0] if weight else 1)
+        return values
+
+    def _expect(self, f: Function) -> Q:
+        return sum(self._contributions(f), Q(0))
+
+    def _blocks(self) -> list[Block]:
+        """The law as uniform stretches and atoms; empty if it is not made of those."""
+        return [
+            (low, high, share * part.mass)
+            for part in self._parts
+            for low, high, share in self._families[part.family].blocks(part.at) or ()
+        ]
+
+    @property
+    def _atomic(self) -> bool:
+        return all(isinstance(self._families[part.family], Atoms | Mirrored) for part in self._parts)
+
+    def _quantile(self, level: Q) -> Q:
+        blocks = self._blocks()
+        if self._atomic:
+            points, masses = gathered([(x, mass) for x, _, mass in blocks])
+            return points[min(bisect_left(list(accumulate(masses)), level), len(points) - 1)]
+
+        def cdf(x: Q) -> Q:
+            return self._expect(X <= x)
+
+        marks = sorted(x for block in blocks for x in block[:2]) or [Q(0), 2 * self._expect(X) / (1 - level)]
+        index = min(bisect_left(marks, level, key=cdf), len(marks) - 1)
+        low, high = marks[max(index - 1, 0)], marks[index]
+        if (grid := self._span.grid) is not None:
+            first, last = grid.floor(low), grid.floor(high)
+            while first < last:
+                middle = (first + last) // 2
+                first, last = (first, middle) if cdf(grid.point(middle)) >= level else (middle + 1, last)
+            return grid.point(first)
+        if low == high or (before := self._expect(X < high)) < level:
+            return high
+        if blocks:  # the cdf is a straight line between marks
+            return low + (high - low) * (level - cdf(low)) / (before - cdf(low))
+        while high - low > high / 2**56:
+            x = snap((low + high) / 2, (high - low) / 8)
+            low, high = (low, x) if cdf(x) >= level else (x, high)
+        return high
+
+    def simplified(self) -> Law:
+        """A Discrete if the law is one of moderate size, and otherwise itself."""
+        blocks = self._blocks()
+        if self._atomic:
+            return Discrete(*gathered([(x, mass) for x, _, mass in blocks]))
+        spans = [self._span.between(low, high) for low, high, _ in blocks]
+        sizes = [span.size for span in spans if span is not None and span.size is not None]
+        if len(sizes) < len(blocks) or sum(sizes) > _LISTED_UP_TO + len(blocks):
+            return self
+        atoms = [(x, b[2] / n) for b, span, n in zip(blocks, spans, sizes) if span for x in span.points()]
+        return Discrete(*gathered(atoms))
+
+    def _table(self) -> Table:
+        rows = [[to_float(x) for x in block] for block in sorted(self._blocks())]
+        return Table(dict(zip(("uniform from", "to", "mass"), zip(*rows))))
+
+    def __repr__(self) -> str:
+        return f"<mixture of {len(self._parts)} uniform laws>"

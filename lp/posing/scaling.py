@@ -1,0 +1,94 @@
+"""Standardised moments. Raw powers make floats fail, so the rows are recombined exactly before any is taken."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from flint import fmpq_mat, fmpq_poly
+
+from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.language.constraints import Row
+from sharpbounds.solvers.algebra.rationals import TWO, log2, snap
+from sharpbounds.solvers.algebra.spans import Span
+
+
+class Scaling:
+    """The variable z = (X - centre) / scale, with the mean near 0 and the sd near 1 where they are known."""
+
+    def __init__(self, rows: Sequence[Row], span: Span) -> None:
+        self._size = len(rows)
+        self.ladder = _ladder(rows, equations_only=True)
+        rough = self.ladder if len(self.ladder) > 2 else _ladder(rows, equations_only=False)
+        known = _moments(rows, rough[:3])
+        self.centre = known[1] if len(known) > 1 else span.inner()
+        if len(known) > 2 and known[2] > known[1] ** 2:
+            variance = known[2] - known[1] ** 2
+            scale = TWO ** (log2(variance) // 2)
+            for _ in range(2):
+                scale = (scale + variance / scale) / 2
+            self.scale: Q = snap(scale, scale / 8)
+            self.centre = snap(self.centre, scale / 8)
+        else:
+            room = [abs(end - self.centre) for end in span.ends() if end != self.centre]
+            self.scale = min(room, default=abs(self.centre) or Q(2)) / 2
+        self._rows, self._span = rows, span
+
+    def _power(self, k: int) -> list[Q]:
+        """The multiples of the rows that add up to z**k."""
+        weights = [Q(0)] * self._size
+        rest = (fmpq_poly([-self.centre, 1]) / self.scale) ** k
+        for degree, (index, poly) in reversed(list(enumerate(self.ladder[: k + 1]))):
+            weights[index] = rest[degree] / poly[degree]
+            rest -= poly * weights[index]
+        return weights
+
+    @cached_property
+    def transform(self) -> fmpq_mat:
+        """Replaces the rows that fix moments by the powers of z, and keeps the others."""
+        table = [[Q(int(i == j)) for j in range(self._size)] for i in range(self._size)]
+        for k, (index, _) in enumerate(self.ladder):
+            table[index] = self._power(k)
+        return fmpq_mat(table)
+
+    def cushion(self) -> list[Q]:
+        """Multipliers, of value one, for a positive function that grows as fast as any whose mean is capped."""
+        degree = (len(self.ladder) - 1) // 2 * 2
+        weights = self._power(degree)
+        weights[0] += 1
+        ways = [way for way in (-1, 1) if self._span.end(way) is None]
+        for i, row in enumerate(self._rows):
+            poly = row.function.poly
+            if poly is None or row.band is not None or poly.degree() <= degree or not ways:
+                continue
+            # A row that is a lower bound caps only its own negative.
+            for turn in (-1, 1) if row.equality else (-1,):
+                rising = poly * (turn * row.sign)
+                least = min(rising(x) for x in (self.centre, *self._span.ends()))
+                if all(rising.leading_coefficient() * way ** poly.degree() > 0 for way in ways):
+                    size = abs(turn * row.rhs - least) + abs(rising.leading_coefficient()) * self.scale ** poly.degree()
+                    weights[i] += turn / size
+                    weights[0] += 1 - least / size
+        value = sum((weight * row.rhs for weight, row in zip(weights, self._rows)), Q(0))
+        return [weight / value for weight in weights] if value >= 1 else [Q(1)]
+
+
+def _ladder(rows: Sequence[Row], equations_only: bool) -> list[tuple[int, fmpq_poly]]:
+    """A row of each degree 0, 1, 2, ... for as long as there is one."""
+    by_degree: dict[int, tuple[int, fmpq_poly]] = {}
+    for i, row in enumerate(rows):
+        poly = row.function.poly
+        if poly is not None and row.band is None and (row.equality or not equations_only):
+            by_degree.setdefault(poly.degree(), (i, poly * row.sign))
+    ladder: list[tuple[int, fmpq_poly]] = []
+    while len(ladder) in by_degree:
+        ladder.append(by_degree[len(ladder)])
+    return ladder
+
+
+def _moments(rows: Sequence[Row], ladder: Sequence[tuple[int, fmpq_poly]]) -> list[Q]:
+    known: list[Q] = []
+    for degree, (index, poly) in enumerate(ladder):
+        lower = sum((poly[k] * known[k] for k in range(degree)), Q(0))
+        known.append((rows[index].rhs - lower) / poly[degree])
+    return known

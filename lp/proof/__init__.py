@@ -1,0 +1,1 @@
+"""The certificate and its check. Nothing here searches or solves."""

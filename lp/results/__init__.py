@@ -1,0 +1,1 @@
+"""Turns solved sides into what users read."""

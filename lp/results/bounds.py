@@ -1,0 +1,101 @@
+"""The answer to a question about a law that is only partly known."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+from sharpbounds.lp.base.display import Table, draw
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import short
+from sharpbounds.lp.language.laws import Law
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+    from sharpbounds.lp.proof.certificate import Certificate
+
+    from .answer import Answer
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bounds:
+    """The range of a target over every law that fits the facts. It unpacks as `lower, upper`.
+
+    `lower` and `upper` are rounded outward. `minimizer` and `maximizer` fit the facts, and are None for an
+    infinite bound; `gap` is the furthest that either falls short. `proved` says that the range was checked
+    in exact or ball arithmetic over the whole support, and `sharp` that it cannot be narrowed.
+
+    >>> b = sb.Risk(sb.Lattice(0, 10), sb.moments(mean=2, variance=4)).bounds(sb.stop_loss(4))
+    >>> b.lower, round(b.upper, 6), b.proved, b.sharp
+    (0.0, 0.4, True, True)
+    """
+
+    target: str
+    lower: float
+    upper: float
+    minimizer: Law | None = None
+    maximizer: Law | None = None
+    proved: bool = False
+    sharp: bool = False
+    gap: float = 0.0
+    lower_attained: bool = False
+    upper_attained: bool = False
+    notes: tuple[str, ...] = ()
+    _source: Answer | None = None
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.lower, self.upper))
+
+    def sensitivity(self) -> pd.DataFrame:
+        """What each fact is worth: a row for each, described in docs/sensitivity.md.
+
+        `lower` and `upper` are the change in each bound per unit rise in the number that was stated.
+        """
+        from sharpbounds.lp.base.frames import pictured
+
+        worth = self._solved("sensitivity").worth()
+        return pictured(worth.table.to_frame().set_index("fact"), worth)
+
+    def certificate(self) -> Certificate:
+        """The proof, which can be saved and checked again without a solver."""
+        return self._solved("certificate").certificate()
+
+    def plot(self, kind: str = "laws", ax: Axes | None = None) -> Axes:
+        """Draw the extremal "laws", the "dual" over the payoff, the "sensitivity", or the "narrowing" by facts."""
+        return draw(self, ax, kind=kind)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
+        plain = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        for name in ("minimizer", "maximizer"):
+            plain[name] = plain[name] and plain[name].to_dict()
+        return plain | {"notes": list(self.notes)}
+
+    def _solved(self, what: str) -> Answer:
+        if self._source is None:
+            raise InputError(f"{self.target} was not bounded by one linear program, so it has no {what}")
+        return self._source
+
+    def _verdict(self) -> str:
+        return f"{'proved' if self.proved else 'not proved'}, {'sharp' if self.sharp else 'valid but not sharp'}"
+
+    def _table(self) -> Table:
+        return Table({"target": [self.target], "lower": [self.lower], "upper": [self.upper], "": [self._verdict()]})
+
+    def __repr__(self) -> str:
+        head = f"{short(self.lower)} <= {self.target} <= {short(self.upper)}  ({self._verdict()})"
+        return "\n".join([head, *(f"  note: {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        laws = (("Best case", self.minimizer), ("Worst case", self.maximizer))
+        return "".join(
+            [
+                self._table().to_html(),
+                *(f"<p>Note: {escape(note)}</p>" for note in self.notes),
+                *(f"<details><summary>{name}</summary>{law._repr_html_()}</details>" for name, law in laws if law),
+            ]
+        )

@@ -1,0 +1,141 @@
+"""What each fact is worth: the slopes of the bounds in its number, and the bounds without it.
+
+The slopes are difference quotients of exact solutions over a tiny step to either side. Unlike the dual
+multipliers, these serve every target, speak in the user's own numbers, and tell both slopes at a kink.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from sharpbounds.lp.base.display import Table
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Q, short, to_float
+from sharpbounds.lp.language.facts import Fact
+from sharpbounds.lp.language.measures import ExponentialPremium
+from sharpbounds.lp.language.targets import Expectation, Target
+from sharpbounds.lp.search.conflicts import Key, keeping, keys_of
+from sharpbounds.lp.search.cvxpy_model import ConvexOracle
+from sharpbounds.lp.search.engine import Engine, NoLaw, Side
+from sharpbounds.solvers.algebra.rationals import TWO, log2
+
+if TYPE_CHECKING:
+    from sharpbounds.lp.risk import Risk
+
+_SIDES = {"lower": -1, "upper": 1}
+
+
+@dataclass
+class Worth:
+    """The table of `Bounds.sensitivity`."""
+
+    target: Target
+    table: Table
+
+
+def labels_of(facts: Sequence[Fact]) -> dict[str, Key]:
+    """A distinct name for each statement."""
+    labels: dict[str, Key] = {}
+    for index, name in keys_of(facts):
+        labels[f"{name} (fact {index + 1})" if name in labels else name] = index, name
+    return labels
+
+
+def worth(risk: Risk, target: Target, solver: str, sides: Sequence[Side]) -> Worth:
+    labels = labels_of(risk.facts)
+    rows: list[dict[str, Any]] = []
+    for label, key in labels.items():
+        rest = keeping(risk.facts, [other for other in labels.values() if other != key])
+        row: dict[str, Any] = {"fact": label}
+        for (name, direction), side in zip(_SIDES.items(), sides):
+            without = _without(risk, rest, target, solver, direction)
+            down, up, kink = _Slopes(risk, target, solver, key, direction, side.found.bound).both()
+            bound = side.found.rounded(direction)
+            row[name] = (down + up) / 2 if not kink else down if math.isnan(up) else up
+            row[f"{name}_binds"] = abs(down) > 0 or abs(up) > 0 or not math.isclose(without, bound, rel_tol=1e-7)
+            row |= {
+                f"{name}_kink": kink,
+                f"{name}_down": down if kink else row[name],
+                f"{name}_without": without,
+            }
+        rows.append(row)
+    columns = [
+        "fact",
+        *(name + suffix for suffix in ("", "_binds", "_kink", "_down", "_without") for name in _SIDES),
+    ]
+    return Worth(target, Table({column: [row[column] for row in rows] for column in columns}))
+
+
+def _without(risk: Risk, rest: Sequence[Fact], target: Target, solver: str, direction: int) -> float:
+    return Engine(risk.support, rest, solver).side(target, direction).found.rounded(direction)
+
+
+class _Slopes:
+    def __init__(self, risk: Risk, target: Target, solver: str, key: Key, direction: int, bound: Q | None) -> None:
+        self.risk, self.target, self.solver, self.key = risk, target, solver, key
+        self.direction, self.bound = direction, bound
+        engine = risk._engine(solver)
+        self.widening = engine.oracle.problem.widening
+        self.limits = risk.facts[key[0]]._statements()[key[1]]
+        size = max((abs(x) for x in self.limits or () if x), default=Q(0))
+        is_position = key[1] == "mean" or key[1].startswith(("unimodal", "symmetric"))
+        self.unit = TWO ** log2(engine.oracle.problem.scaling.scale if is_position else size or Q(1))
+        self.accuracy = _accuracy(engine, target)
+
+    def both(self) -> tuple[float, float, bool]:
+        """The slope for a fall in the number, that for a rise, and whether they differ. NaN where no law fits."""
+        if self.bound is None or self.limits is None:
+            return math.nan, math.nan, False
+        step = self.unit * TWO ** (log2(self.accuracy) * 2 // 5)
+        size = to_float(abs(self.bound))
+        linear = 30 * to_float(step / self.unit) * size
+        down, up = self._quotients(step)
+        for _ in range(6):  # a step that leaves the possible on both sides, or moves the bound far, is too long
+            changes = [abs(slope) * to_float(step) for slope in (down, up) if not math.isnan(slope)]
+            if changes and (not size or max(changes) <= linear):
+                break
+            longer, step = (down, up), step / 32
+            down, up = self._quotients(step)
+            if any(abs(new) > 16 * abs(old) > 0 for new, old in zip((down, up), longer)):
+                down, up = (new * math.inf if abs(new) > 16 * abs(old) else new for new, old in zip((down, up), longer))
+                break
+        if math.isnan(down) or math.isnan(up) or math.isinf(down) or math.isinf(up):
+            return down, up, not (math.isnan(down) and math.isnan(up))
+        if short(down) == short(up) or abs(up - down) <= 64 * self._noise(step):
+            return down, up, False
+        # Curvature makes the two differ as well, but then the difference shrinks with the step.
+        closer = self._quotients(step / 8)
+        return down, up, abs(closer[1] - closer[0]) > abs(up - down) / 2
+
+    def _noise(self, step: Q) -> float:
+        return to_float(2 * self.accuracy * abs(self.bound or Q(0)) / step) + 1e-25 / to_float(self.unit)
+
+    def _quotients(self, step: Q) -> tuple[float, float]:
+        down, up = (self._quotient(way * step) for way in (-1, 1))
+        return (0.0 if abs(down) <= self._noise(step) else down), (0.0 if abs(up) <= self._noise(step) else up)
+
+    def _quotient(self, step: Q) -> float:
+        assert self.bound is not None and self.limits is not None
+        index, name = self.key
+        low, high = (None if x is None else x + step for x in self.limits)
+        facts = list(self.risk.facts)
+        try:
+            facts[index] = facts[index]._restated(name, (low, high))
+            engine = Engine(self.risk.support, facts, self.solver, widenings=[self.widening] if self.widening else [])
+            moved = engine.side(self.target, self.direction).found.bound
+        except (NoLaw, InputError):  # such as a negative variance, or a mode off the lattice
+            return math.nan
+        return self.direction * math.inf * to_float(step) if moved is None else to_float((moved - self.bound) / step)
+
+
+def _accuracy(engine: Engine, target: Target) -> Q:
+    """The relative error of a bound before it is rounded to a float."""
+    if isinstance(engine.oracle, ConvexOracle):
+        return Q(1, 2**27)
+    if engine.window is None and isinstance(target, Expectation | ExponentialPremium):
+        exact = not engine.oracle.tolerance and engine.oracle.problem.program(target.function).rational
+        return Q(1, 2**180 if exact and isinstance(target, Expectation) else 2**60)
+    return 4 * engine.oracle.tolerance or Q(1, 2**55)

@@ -1,0 +1,1 @@
+"""Finds bounds by solving programs."""

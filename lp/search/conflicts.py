@@ -1,0 +1,92 @@
+"""Explains why no law fits: a smallest set of statements that conflict, and what the others leave for one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import combinations
+
+from sharpbounds.lp.base.errors import InconsistentFacts, SharpBoundsError
+from sharpbounds.lp.base.numbers import outward, short, to_float
+from sharpbounds.lp.language.facts import Fact
+from sharpbounds.lp.language.functions import X
+from sharpbounds.lp.language.supports import Support
+from sharpbounds.lp.language.targets import E
+
+from .engine import Engine, NoLaw
+
+Key = tuple[int, str]  # a fact's position, and the name of one of its statements
+_MAX_TRIALS = 300
+
+
+def keys_of(facts: Sequence[Fact]) -> list[Key]:
+    return [(i, name) for i, fact in enumerate(facts) for name in fact._statements()]
+
+
+def keeping(facts: Sequence[Fact], kept: Sequence[Key]) -> list[Fact]:
+    """The facts less every other statement, and less those that are defined through one."""
+    result = []
+    for i, whole in enumerate(facts):
+        fact: Fact | None = whole
+        for name in whole._statements():
+            if fact is not None and (i, name) not in kept and name in fact._statements():
+                fact = fact._without(name)
+        if fact is not None:
+            result.append(fact)
+    return result
+
+
+def explain(support: Support, facts: Sequence[Fact]) -> InconsistentFacts:
+    def conflict(kept: Sequence[Key]) -> bool:
+        try:
+            engine = Engine(support, keeping(facts, kept), "auto")
+            if engine.window is not None:
+                engine.side(E(0 * X), 1)
+        except NoLaw:
+            return True
+        return False
+
+    keys = everything = keys_of(facts)
+    block = max(len(keys) // 2, 1)
+    while block:  # drop whole blocks first, so that hundreds of facts need few solves
+        for start in reversed(range(0, len(keys), block)):
+            if conflict(rest := keys[:start] + keys[start + block :]):
+                keys = rest
+        block //= 2
+    # None of these can go, but a different and smaller set may conflict too.
+    smaller = (list(subset) for size in range(1, len(keys)) for subset in combinations(everything, size))
+    keys = next((subset for subset, _ in zip(smaller, range(_MAX_TRIALS)) if conflict(subset)), keys)
+    if not keys:
+        return InconsistentFacts(f"no law fits {support}")
+    return InconsistentFacts(f"no law fits these facts. {_reason(support, facts, keys)}", keeping(facts, keys))
+
+
+def _reason(support: Support, facts: Sequence[Fact], keys: list[Key]) -> str:
+    for index, name in reversed(keys):
+        quantity, limits = facts[index]._quantity(name), facts[index]._statements()[name]
+        others = [key for key in keys if key != (index, name)]
+        if quantity is None or limits is None or len(keys_of(keeping(facts, others))) < len(others):
+            continue
+        try:
+            engine = Engine(support, keeping(facts, others), "auto")
+            sides = [(way, engine.side(quantity[0], way).found.bound) for way in (-1, 1)]
+        except (NoLaw, SharpBoundsError):
+            continue
+        least, most = (way * float("inf") if b is None else quantity[1](outward(b, way)) for way, b in sides)
+        low, high = (None if x is None else to_float(x) for x in limits)
+        too_high = low is not None and (high is None or low - most >= least - high)
+        limit, stated = (most, low) if too_high else (least, high)
+        words = short(limit) if stated is None or short(limit) != short(stated) else repr(limit)
+        if short(least) == short(most):
+            verdict = f"it is {words}"
+        elif stated is not None and least < stated < most and words != repr(limit):
+            verdict = f"it lies from {short(least)} to {short(most)}, but not there"
+        else:
+            verdict = f"it is at {'most' if too_high else 'least'} {words}"
+        context = f"with {_listed(facts, others)} " if others else ""
+        return f"{facts[index]._describe(name)}: {context}on {support} {verdict}"
+    return f"{_listed(facts, keys)} cannot hold on {support}"
+
+
+def _listed(facts: Sequence[Fact], keys: Sequence[Key]) -> str:
+    words = [facts[index]._describe(name) for index, name in keys]
+    return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)

@@ -1,0 +1,62 @@
+"""Branch and bound over one number: the mechanism behind every search that is not convex."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import count
+from typing import Generic, TypeVar
+
+from sharpbounds.lp.base.numbers import Q
+from sharpbounds.solvers.algebra.rationals import snap
+
+T = TypeVar("T")
+_MAX_SPLITS = 400  # past this the bound is still safe, and its gap shows that it is not sharp
+
+
+@dataclass
+class Node(Generic[T]):
+    """A lower bound for one range of the number, with its proof."""
+
+    low: Q
+    high: Q
+    bound: Q | None  # None is minus infinity
+    proof: T
+    cut: Q | None  # where to split it; None if splitting cannot help
+
+
+def cover(low: Q, high: Q, bound: Callable[[Q, Q], Node[T]], goal: Callable[[], Q | None]) -> list[Node[T]]:
+    """Nodes that cover the range in order, split until each reaches the goal, which may fall meanwhile."""
+    order = count()
+    heap: list[tuple[bool, Q, int, Node[T]]] = []
+    settled = []
+
+    def add(node: Node[T]) -> None:
+        if node.cut is None:
+            settled.append(node)
+        else:
+            heapq.heappush(heap, (node.bound is not None, node.bound or Q(0), next(order), node))
+
+    add(bound(low, high))
+    for _ in range(_MAX_SPLITS):
+        if not heap:
+            break
+        lowest, target = heap[0][-1], goal()
+        if lowest.bound is not None and target is not None and lowest.bound >= target:
+            break
+        heapq.heappop(heap)
+        assert lowest.cut is not None
+        add(bound(lowest.low, lowest.cut))
+        add(bound(lowest.cut, lowest.high))
+    return sorted([*settled, *(entry[-1] for entry in heap)], key=lambda node: node.low)
+
+
+def middle(low: Q, high: Q) -> Q:
+    """A short number near the middle."""
+    return snap((low + high) / 2, (high - low) / 16)
+
+
+def least(bounds: list[Q | None]) -> Q | None:
+    finite = [bound for bound in bounds if bound is not None]
+    return min(finite) if len(finite) == len(bounds) else None

@@ -1,0 +1,78 @@
+"""Upper bounds on TVaR and the variance: the least over t of the greatest expected loss, which is convex."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.language.measures import LeastLoss, TVaR
+from sharpbounds.lp.posing.mixtures import Mixture
+from sharpbounds.solvers.algebra.rationals import snap
+
+from .cover import middle
+from .oracle import Optimum, Oracle
+from .searches import FINEST, Found, shortened
+
+
+class _Tangent(NamedTuple):
+    """The expected loss of one law near t."""
+
+    t: Q
+    value: Q
+    slope: Q
+    optimum: Optimum
+    law: Mixture
+    attained: bool
+
+
+def upper_bound(target: LeastLoss, oracle: Oracle) -> Found:
+    """Cutting planes. The worst law need not be a vertex: it may blend two whose losses slope opposite ways."""
+    tolerance = oracle.tolerance / 32 or FINEST
+    sides: dict[int, _Tangent] = {}
+    found, last = Found(None), None
+    t, reach = shortened(target._best(oracle.any_law().limit), oracle), Q(0)
+    for _ in range(200):
+        nearest = min(sides.values(), key=lambda tangent: abs(tangent.t - t), default=None)
+        best = oracle.minimize(-target._loss(t), near=nearest and nearest.optimum)
+        if best.bound is None:
+            return Found(None)
+        if found.bound is None or -best.bound < found.bound:
+            found = Found(-best.bound, [best.multipliers], [t])
+        assert found.bound is not None
+        # The slopes must be those of a real law: the limit may be another optimum than the laws that approach it.
+        law, attained = best.realise()
+        if law is None:
+            return found
+        enough = found.bound - (tolerance if attained else 16 * tolerance) * abs(found.bound)
+        left, right = (law._expect(slope) for slope in target._slopes(t))
+        own = target._best(law)
+        if left <= 0 <= right or law._expect(target._loss(own)) >= enough:
+            return replace(found, law=law, attained=attained)
+        side = 1 if left > 0 else -1
+        tangent = sides[side] = _Tangent(
+            t, law._expect(target._loss(t)), left if left > 0 else right, best, law, attained
+        )
+        if len(sides) == 1:
+            reach = 4 * reach or abs(own - t) or oracle.problem.scaling.scale
+            t, last = shortened(t - side * reach, oracle), tangent
+            continue
+        a, b = sides[-1], sides[1]
+        crossing = (b.value - a.value + a.slope * a.t - b.slope * b.t) / (a.slope - b.slope)
+        t = crossing if a.t < crossing < b.t else middle(a.t, b.t)
+        smooth = False
+        if last is not None and abs(tangent.slope) < abs(last.slope) / 2:
+            # The slope is falling away, so the least is smooth, and the secant method is much faster.
+            secant = tangent.t - tangent.slope * (tangent.t - last.t) / (tangent.slope - last.slope)
+            if smooth := bool(oracle.tolerance) and a.t < secant < b.t:
+                t = secant
+        if not smooth and a.value + a.slope * (crossing - a.t) >= enough:
+            break
+        if t.height_bits() > 40:
+            t = snap(t, min(t - a.t, b.t - t) / 2**20)
+        span, last = oracle.problem.support.span, tangent
+        if isinstance(target, TVaR) and span.grid is not None:  # between its points the loss is linear in t
+            t = next((x for x in span.near(t) if a.t < x < b.t), t)
+    a, b = sides.get(-1, tangent), sides.get(1, tangent)
+    blend = a.law if a is b else a.law._blended(b.law, b.slope / (b.slope - a.slope))
+    return replace(found, law=blend, attained=a.attained and b.attained)

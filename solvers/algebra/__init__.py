@@ -1,0 +1,1 @@
+"""Exact numbers, spans, formulas and their signs."""

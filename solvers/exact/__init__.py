@@ -1,0 +1,1 @@
+"""The rational simplex and column generation."""

@@ -1,0 +1,138 @@
+"""The revised simplex method in rational arithmetic, over whichever columns it is handed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from flint import fmpq_mat
+
+from sharpbounds.solvers.algebra.rationals import ONE, ZERO, Q
+from sharpbounds.solvers.program import ARTIFICIAL, Column
+
+_PATIENCE = 12  # pivots without progress before Bland's rule, which cannot cycle, takes over
+
+
+class Simplex:
+    """A basis with masses >= 0. Artificial columns stand in for whatever the real ones do not yet supply."""
+
+    def __init__(self, rhs: Sequence[Q], start: Sequence[Column], known_inverse: fmpq_mat | None = None) -> None:
+        """Start from as many of the given columns as are independent, preferring the first."""
+        size = self.size = len(rhs)
+        self.pivots = 0
+        self._known: fmpq_mat | None = None  # the duals of this basis
+        self.basis = list(start)
+        if known_inverse is not None:
+            inverse: fmpq_mat | None = fmpq_mat(known_inverse)
+        else:
+            inverse = _inverse(self.basis, size) if len(start) == size else None
+        if inverse is None:
+            self.basis = _independent([*start, *_units(rhs, start)], size)
+            inverse = _inverse(self.basis, size)
+        assert inverse is not None
+        self.inverse = inverse
+        self.masses: list[Q] = (inverse * fmpq_mat(size, 1, rhs)).entries()
+        for i, mass in enumerate(self.masses):
+            if mass < 0:  # the negated column has a positive mass
+                self.basis[i] = Column(ARTIFICIAL, ZERO, 0, [-entry for entry in self.basis[i].vector], ZERO)
+                self.masses[i] = -mass
+                for j in range(size):
+                    inverse[i, j] = -inverse[i, j]
+        self.feasible = not self.shortfall()
+
+    def shortfall(self) -> Q:
+        return sum((mass for c, mass in zip(self.basis, self.masses) if c.family == ARTIFICIAL), ZERO)
+
+    def accept(self) -> None:
+        """End the search for feasibility, forgiving any shortfall."""
+        self.masses = [ZERO if c.family == ARTIFICIAL else mass for c, mass in zip(self.basis, self.masses)]
+        self.feasible, self._known = True, None
+
+    def _costs(self, columns: Sequence[Column]) -> list[Q]:
+        if self.feasible:
+            return [column.cost for column in columns]
+        return [ONE if column.family == ARTIFICIAL else ZERO for column in columns]
+
+    def value(self) -> Q:
+        """The cost, or the shortfall while there is one."""
+        return sum((cost * mass for cost, mass in zip(self._costs(self.basis), self.masses)), ZERO)
+
+    def _duals(self) -> fmpq_mat:
+        if self._known is None:
+            self._known = fmpq_mat(1, self.size, self._costs(self.basis)) * self.inverse
+        return self._known
+
+    def multipliers(self) -> list[Q]:
+        return self._duals().entries()
+
+    def optimise(self, columns: Sequence[Column]) -> bool:
+        """Pivot until none of the columns improves the value. False means that it falls without limit."""
+        basic = set(map(id, self.basis))
+        if all(id(column) in basic for column in columns):
+            return True
+        matrix = _matrix(columns, self.size)
+        costs = fmpq_mat(1, len(columns), self._costs(columns))
+        rank = {id(column): i for i, column in enumerate(columns)}
+        stalled = 0
+        while self.feasible or self.shortfall():
+            reduced = (costs - self._duals() * matrix).entries()
+            negative = [j for j, r in enumerate(reduced) if r.p < 0]
+            if not negative:
+                break
+            entering = negative[0] if stalled > _PATIENCE else min(negative, key=reduced.__getitem__)
+            step = self._enter(columns[entering], rank)
+            if step is None:
+                return False
+            stalled = 0 if step else stalled + 1
+        return True
+
+    def _enter(self, column: Column, rank: dict[int, int]) -> Q | None:
+        size = self.size
+        direction = self.inverse * fmpq_mat(size, 1, column.vector)
+        rates: list[Q] = direction.entries()
+        # Once feasible, an artificial column must stay at zero, so it leaves at any change.
+        blocking = [
+            (mass / rate, rank.get(id(basic), -1), i)
+            for i, (rate, mass, basic) in enumerate(zip(rates, self.masses, self.basis))
+            if rate.p > 0 or (basic.family == ARTIFICIAL and self.feasible and rate)
+        ]
+        if not blocking:
+            return None
+        step, _, row = min(blocking)
+        if step:
+            self.masses = [mass - step * rate for mass, rate in zip(self.masses, rates)]
+        self.masses[row], self.basis[row] = step, column
+        direction[row, 0] = rates[row] - 1
+        picker = fmpq_mat(1, size)
+        picker[0, row] = 1 / rates[row]
+        self.inverse -= direction * (picker * self.inverse)
+        self.pivots, self._known = self.pivots + 1, None
+        return step
+
+
+def _matrix(columns: Sequence[Column], size: int) -> fmpq_mat:
+    return fmpq_mat(len(columns), size, [entry for column in columns for entry in column.vector]).transpose()
+
+
+def _inverse(columns: Sequence[Column], size: int) -> fmpq_mat | None:
+    try:
+        return _matrix(columns, size).inv()
+    except ZeroDivisionError:
+        return None
+
+
+def _units(rhs: Sequence[Q], columns: Sequence[Column]) -> list[Column]:
+    """An artificial column for each row, in that row's units, so that the shortfall has none."""
+    sizes = [abs(b) or max((abs(c.vector[i]) for c in columns), default=ZERO) or ONE for i, b in enumerate(rhs)]
+    return [
+        Column(ARTIFICIAL, ZERO, 0, [size if j == i else ZERO for j in range(len(rhs))], ZERO)
+        for i, size in enumerate(sizes)
+    ]
+
+
+def _independent(columns: Sequence[Column], size: int) -> list[Column]:
+    echelon = _matrix(columns, size).rref()[0]
+    chosen: list[Column] = []
+    for j, column in enumerate(columns):
+        if len(chosen) < size and echelon[len(chosen), j]:
+            chosen.append(column)
+    return chosen

@@ -1,0 +1,1 @@
+"""HiGHS, CVXPY and the compiled sweep."""

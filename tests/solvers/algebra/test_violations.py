@@ -1,0 +1,63 @@
+"""The check that every proof rests on."""
+
+import math
+
+import pytest
+from flint import fmpq_poly
+
+from sharpbounds import X, exp, log
+from sharpbounds.lp.language.piecewise import pieces
+from sharpbounds.solvers.algebra.forms import Form
+from sharpbounds.solvers.algebra.rationals import Q, outward, simplest
+from sharpbounds.solvers.algebra.signs import nonnegative
+from sharpbounds.solvers.algebra.spans import Even, Span
+from sharpbounds.solvers.algebra.violations import violations
+
+T = fmpq_poly([0, 1])
+TINY = Q(1, 10**50)
+
+
+@pytest.mark.parametrize(
+    ("poly", "low", "high", "expected"),
+    [
+        ((T**2 - 2) ** 2, 0, 5, True),
+        ((T**2 - 2) ** 2 - TINY, 0, 5, False),
+        ((T**2 - 2) ** 2 + TINY, None, None, True),
+        (T * (5 - T) * (T - 1) ** 2, 0, 5, True),
+        (T * (5 - T), 0, None, False),
+        ((T - 1) ** 3 * (T**2 + 1), 1, None, True),
+        ((T - 1) ** 3, 0, 9, False),
+        (-(T**2), -1, 1, False),
+        (T**5 - T + 1, -1, 7, True),
+    ],
+)
+def test_nonnegative(poly, low, high, expected):
+    span = Span(*(None if end is None else Q(end) for end in (low, high)))
+    assert nonnegative(poly, span) is expected
+    assert (violations(Form(poly), span) == []) is expected
+
+
+def test_one_bad_point_in_a_trillion():
+    span, k = Span(Q(0), Q(10**12), Even(Q(0), Q(1))), 777_777_777_777
+    assert violations(Form((T - k) * (T - k - 1) * (T**2 + 3)), span) == []
+    assert set(violations(Form((T - k) * (T - k - 2) * (T**2 + 3)), span)) == {k + 1}
+
+
+@pytest.mark.parametrize("high", [Q(30), None])
+def test_smooth_functions(high):
+    span = Span(Q(1, 2), high)
+    for f in (exp(X - 1) - X, X - 1 - log(X), (X + 4) / 4 - X**0.5):
+        assert violations(pieces(f + 1e-25, span)[0][1], span) == []
+        assert violations(pieces(f - 1e-25, span)[0][1], span)
+
+
+def test_a_tail_that_turns_negative_far_out():
+    span = Span(Q(1), None)
+    assert violations(pieces(10**6 - log(X) - X**0.25, span)[0][1], span)[0] > 10**23
+
+
+def test_rounding_is_outward():
+    assert outward(Q(1, 5), -1) == math.nextafter(0.2, 0) and outward(Q(1, 5), 1) == 0.2
+    assert outward(Q(10**400), 1) == math.inf > outward(Q(10**400), -1)
+    assert outward(Q(1, 10**400), 1) > 0 == outward(Q(1, 10**400), -1)
+    assert simplest(Q(314, 100), Q(315, 100)) == Q(22, 7)
