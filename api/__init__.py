@@ -5,7 +5,6 @@
 1.4 <= stop_loss(3) <= 1.4  (proved, sharp)
 """
 
-from . import _plots as _plots  # registers the pictures; Matplotlib is imported when one is drawn
 from . import arithmetize, closed_forms, orders
 from ._batch import batch
 from ._tables.bands import read_bands

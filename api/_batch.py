@@ -23,7 +23,8 @@ from .lp.language.moments import MOMENT_NAMES, moments, moments_of, raw_moments
 from .lp.language.parser import parse_target
 from .lp.language.supports import Interval, Lattice, Support
 from .lp.language.targets import Target, as_target
-from .lp.risk import Risk
+from .lp.results.reading import solve_bounds
+from .lp.risk import Risk, inquiry_into
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -134,14 +135,14 @@ def _solve_chunk(
 ) -> list[tuple[Any, ...]]:
     rows: list[tuple[Any, ...]] = []
     for record in records:
-        risk = None
+        inquiry = None
         for target in targets:
             try:
-                risk = risk or _risk(record, support).given(*facts)
-                b = risk.bounds(target)
+                inquiry = inquiry or inquiry_into(_risk(record, support).given(*facts))
+                b = solve_bounds(inquiry, target)
                 notes = [
                     *b.notes,
-                    *(outside_notes(record["claims"], risk.support) if "claims" in record else ()),
+                    *(outside_notes(record["claims"], inquiry.support) if "claims" in record else ()),
                 ]
                 rows.append((record["segment"], b.target, b.lower, b.upper, b.proved, b.sharp, "; ".join(notes), ""))
             except SharpBoundsError as error:

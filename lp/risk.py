@@ -7,18 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 from .base.errors import InputError
 from .base.numbers import brief
-from .language.facts import Fact, as_facts
+from .language.facts import Fact, as_facts, window_of
 from .language.supports import Support
 from .language.targets import Expectation, Target, as_target
-from .posing.problem import Problem, window_of
-from .results.answer import Answer, read
+from .posing.problem import Problem
 from .results.bounds import Bounds
-from .results.curves import Envelope, solve_curve
+from .results.curves import solve_curve
+from .results.envelope import Envelope
+from .results.reading import solve_bounds
 from .results.what_if import what_if
-from .search.conflicts import explain
 from .search.cvxpy_model import Model, to_cvxpy
-from .search.engine import Engine, NoLaw, Side
-from .search.oracle import check_solver
+from .search.inquiry import Inquiry
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,13 +31,12 @@ class Risk:
     0 <= stop_loss(30) <= 2.068965517  (proved, sharp)
     """
 
-    __slots__ = ("_engines", "_facts", "_support")
+    __slots__ = ("_facts", "_support")
 
     def __init__(self, support: Support, *facts: Fact) -> None:
         if not isinstance(support, Support):
             raise InputError(f"a Risk starts with a support such as Lattice(0, 100), but {brief(support)} was given")
         self._support, self._facts = support, as_facts(facts)
-        self._engines: dict[str, Engine] = {}
 
     @property
     def support(self) -> Support:
@@ -50,22 +48,18 @@ class Risk:
 
     def given(self, *more_facts: Fact) -> Risk:
         """The same risk with more facts."""
-        return self._with([*self.facts, *more_facts])
-
-    def _with(self, facts: Iterable[Fact]) -> Risk:
-        return Risk(self.support, *facts)
+        return Risk(self.support, *self.facts, *more_facts)
 
     def bounds(self, target: Target, solver: str = "auto") -> Bounds:
         """The narrowest range of the target, with the laws that reach it and a proof.
 
         With `solver` "highs" or "cvxpy", that solver proposes each optimum and exact arithmetic finishes it.
         """
-        target = as_target(target)
-        return read(Answer(self, target, solver, self._sides(target, solver)), self._engine(solver))
+        return solve_bounds(inquiry_into(self, solver), as_target(target))
 
     def curve(self, make_target: Callable[[Any], Target], values: Iterable[Any], solver: str = "auto") -> pd.DataFrame:
         """The bounds of `make_target(value)` for each value: a table with `lower` and `upper` by value."""
-        return solve_curve(self, Envelope.unsolved(make_target, values), solver).to_frame()
+        return solve_curve(inquiry_into(self, solver), Envelope.unsolved(make_target, values)).to_frame()
 
     def what_if(
         self, target: Target, vary: Mapping[Any, Iterable[Any]] | None = None, /, **named: Iterable[Any]
@@ -75,7 +69,7 @@ class Risk:
         `vary` takes names that are not identifiers, as in the rows of `Bounds.sensitivity`, or facts.
         """
         varied = {**(vary or {}), **named}
-        frame = what_if(self, as_target(target), varied).to_frame()
+        frame = what_if(self.support, self.facts, as_target(target), varied).to_frame()
         return frame.set_index(list(frame.columns[: len(varied)]))
 
     def to_cvxpy(self, target: Target, sense: str = "max") -> Any:
@@ -92,28 +86,16 @@ class Risk:
         problem = Problem(self.support, self.facts)
         atoms = []
         if not all(family.span.size for family in problem.families):
-            atoms = [p for side in self._sides(target, "auto") if side.found.law for p in side.found.law._parts]
+            atoms = [p for side in inquiry_into(self).sides(target) if side.found.law for p in side.found.law.parts]
         return to_cvxpy(Model(problem, atoms, target.function), sense)
-
-    def _engine(self, solver: str = "auto") -> Engine:
-        if check_solver(solver) not in self._engines:
-            try:
-                self._engines[solver] = Engine(self.support, self.facts, solver)
-            except NoLaw:
-                raise explain(self.support, self.facts) from None
-        return self._engines[solver]
-
-    def _side(self, target: Target, direction: int, solver: str = "auto", restart: bool = True) -> Side:
-        try:
-            return self._engine(solver).side(target, direction, restart)
-        except NoLaw:
-            raise explain(self.support, self.facts) from None
-
-    def _sides(self, target: Target, solver: str = "auto") -> tuple[Side, Side]:
-        return self._side(target, -1, solver), self._side(target, 1, solver)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Risk, (self.support, *self.facts)
 
     def __repr__(self) -> str:
         return f"Risk({', '.join(map(repr, (self.support, *self.facts)))})"
+
+
+def inquiry_into(risk: Risk, solver: str = "auto") -> Inquiry:
+    """The state for one call that solves the risk."""
+    return Inquiry(risk.support, risk.facts, solver)

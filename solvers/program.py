@@ -14,9 +14,10 @@ from typing import NamedTuple
 
 from flint import arb, fmpq_mat
 
+from sharpbounds.solvers.algebra.balls import precision
 from sharpbounds.solvers.algebra.forms import NOTHING, Form
 from sharpbounds.solvers.algebra.growth import Order
-from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, approximate, precision
+from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, approximate
 from sharpbounds.solvers.algebra.spans import Span
 from sharpbounds.solvers.algebra.violations import violations
 
@@ -70,8 +71,9 @@ class Program:
     scale: Q = ONE
     # Multipliers whose combination of the rows is positive and has the value 1. Taking a little of it away
     # makes nearly feasible multipliers feasible; on a tail it must grow as fast as the rows do.
-    cushion: Sequence[Q] = (ONE,)
+    interior: Sequence[Q] = (ONE,)
     extra: Sequence[Column] = field(default_factory=tuple)  # columns that belong to no cell
+    faithful: bool = True  # false if the cells only approximate the problem that they stand for
 
     def with_cells(self, cells: Sequence[Cell]) -> Program:
         return replace(self, cells=cells)
@@ -90,6 +92,8 @@ class Program:
     @cached_property
     def rigorous(self) -> bool:
         """Whether pricing proves anything: a table can only be sampled on an infinite set."""
+        if not self.faithful:
+            return False
         return self.rational or all(
             form.rigorous and (form.smooth or cell.span.size is not None)
             for cell in self.cells
@@ -189,8 +193,8 @@ class Solution:
     def atoms(self) -> list[tuple[Column, Q]]:
         return [(c, mass) for c, mass in zip(self.basis, self.masses) if c.family >= 0 and mass]
 
-    def lever(self, x: Q) -> list[Q] | None:
-        """Multipliers of value one that vanish at every column of the basis but the atom at x, if it has one."""
+    def sensitivity_to(self, x: Q) -> list[Q] | None:
+        """The row of the inverse for the atom at x: multipliers of value one that vanish at the other basic columns."""
         for i, (column, mass) in enumerate(zip(self.basis, self.masses)):
             if column.family >= 0 and not column.side and column.at == x and mass:
                 return [self.inverse[i, j] / mass for j in range(len(self.basis))]

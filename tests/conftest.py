@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -16,6 +17,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("sharpbounds")
+
+
+def pytest_configure():
+    import sharpbounds
+
+    if Path(sharpbounds.__file__).resolve().parents[1] != Path(__file__).resolve().parents[1]:
+        print(f'These tests run {sharpbounds.__file__}, not this tree. To test an edit, pip install -e ".[test]"')
 
 
 @pytest.fixture

@@ -1,21 +1,79 @@
+"""The layout of docs/architecture.md. Imports inside functions and for type checking count too."""
+
 import ast
+from graphlib import TopologicalSorter
 
 import pytest
 from reference import ROOT
 
-MAY_IMPORT = {"solvers": {"solvers"}, "lp": {"lp", "solvers"}, "models": {"models", "lp"}}
+# From the bottom up. A file imports from its own room and those before it.
+ROOMS = [
+    *("solvers/algebra", "solvers/program.py", "solvers/floats", "solvers/exact"),
+    *("lp/base", "lp/language", "lp/outside", "lp/posing", "lp/proof", "lp/search", "lp/results", "lp/risk.py"),
+    *("models", "api"),
+]
+NEVER = {
+    "lp/proof": {"solvers/floats", "solvers/exact"},
+    "models": {room for room in ROOMS if room.startswith("solvers")},
+}
+TREES = {
+    path.relative_to(ROOT).as_posix(): ast.parse(path.read_text(encoding="utf-8"))
+    for layer in ("api", "models", "lp", "solvers")
+    for path in sorted((ROOT / layer).rglob("*.py"))
+}
 
 
-@pytest.mark.parametrize("layer", MAY_IMPORT)
-def test_a_layer_imports_only_what_lies_under_it(layer):
-    used = set()
-    for path in (ROOT / layer).rglob("*.py"):
-        package = ["sharpbounds", *path.relative_to(ROOT).parts[:-1]]
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom):
-                base = package[: len(package) - node.level + 1] if node.level else []
-                names = [[*base, *(node.module.split(".") if node.module else []), alias.name] for alias in node.names]
-            else:
-                names = [[*alias.name.split("."), ""] for alias in node.names] if isinstance(node, ast.Import) else []
-            used |= {name[1] for name in names if name[0] == "sharpbounds"}
-    assert used == MAY_IMPORT[layer]
+def module_of(file):
+    return ["sharpbounds", *file.removeprefix("api/").removesuffix(".py").split("/")]
+
+
+FILES = {".".join(module_of(file)).removesuffix(".__init__"): file for file in TREES}
+
+
+def imports(file):
+    found = set()
+    for node in ast.walk(TREES[file]):
+        if isinstance(node, ast.Import):
+            found |= {FILES.get(alias.name) for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            package = module_of(file)[: -node.level] if node.level else []
+            base = ".".join([*package, *([node.module] if node.module else [])])
+            found |= {FILES.get(f"{base}.{alias.name}", FILES.get(base)) for alias in node.names}
+    return found - {None}
+
+
+def room_of(file):
+    (room,) = (room for room in ROOMS if file == room or file.startswith(room + "/"))
+    return room
+
+
+@pytest.mark.parametrize("room", ROOMS)
+def test_a_room_imports_only_what_lies_under_it(room):
+    files = [file for file in TREES if file not in ("lp/__init__.py", "solvers/__init__.py") and room_of(file) == room]
+    allowed = set(ROOMS[: ROOMS.index(room) + 1]) - NEVER.get(room, set())
+    assert any(map(imports, files))
+    assert not [(file, used) for file in files for used in imports(file) if room_of(used) not in allowed]
+
+
+def test_no_files_import_each_other_in_a_circle():
+    order = list(TopologicalSorter({file: imports(file) for file in TREES}).static_order())
+    assert order.index("solvers/program.py") < order.index("lp/risk.py")
+
+
+def private_names_used(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) not in ("self", "cls", "super()"):
+            yield node.attr
+        elif isinstance(node, ast.ImportFrom) and node.module not in (None, "sharpbounds"):
+            yield from (alias.name for alias in node.names)
+
+
+@pytest.mark.parametrize("file", TREES)
+def test_a_file_uses_only_the_public_names_of_another(file):
+    nodes = list(ast.walk(TREES[file]))
+    own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+    own |= {node.attr for node in nodes if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)}
+    own |= {node.target.id for node in nodes if isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name)}
+    standard = {"_replace", "_asdict", "_repr_html_"}
+    used = {name for name in private_names_used(TREES[file]) if name.startswith("_") and not name.endswith("__")}
+    assert not used - own - standard

@@ -7,10 +7,11 @@ from typing import Any
 
 from sharpbounds import _typed
 from sharpbounds._problem_file import read_problem
-from sharpbounds.lp.base.display import draw
 from sharpbounds.lp.language.parser import parse_target, target_maker
 from sharpbounds.lp.proof.certificate import Certificate
-from sharpbounds.lp.results.curves import Envelope, solve_curve
+from sharpbounds.lp.results.curves import solve_curve
+from sharpbounds.lp.results.envelope import Envelope
+from sharpbounds.lp.risk import inquiry_into
 
 from . import options
 from .output import emit_picture, emit_table, print_notes, report
@@ -68,8 +69,8 @@ def _bound(args: Namespace) -> None:
 def _curve(args: Namespace) -> None:
     curve = Envelope.unsolved(target_maker(args.target), _typed.grid(args.at))
     risk, claims = options.risk_of(args)
-    solve_curve(risk, curve, args.solver or "auto")
-    emit_picture(args, lambda ax: draw(curve, ax, law=_typed.law(args.law) if args.law else claims))
+    solve_curve(inquiry_into(risk, args.solver or "auto"), curve)
+    emit_picture(args, lambda ax: curve.plot(ax, law=_typed.law(args.law) if args.law else claims))
     print_notes(curve.notes)
     emit_table(args, curve.table())
 

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from sharpbounds import _typed, arithmetize
-from sharpbounds.lp.base.display import Table, draw
+from sharpbounds.lp.base.display import Table, table_of
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import exact, to_float
 from sharpbounds.lp.language.parser import parse_target, target_maker
-from sharpbounds.models.compound.model import Compound
+from sharpbounds.lp.results.envelope import Envelope
+from sharpbounds.models.compound.model import Compound, bracketed
 from sharpbounds.models.erlang.fits import erlang_fits
 from sharpbounds.models.extrema.laws import s_convex_extrema, stop_loss_extrema
 from sharpbounds.models.extrema.roots import extinction_bounds, lundberg_bounds
@@ -166,10 +167,10 @@ def _erlang(args: Namespace) -> None:
         "targets": values,
     }
     if args.out or args.json:
-        emit_table(args, fits._table(), content)
+        emit_table(args, table_of(fits), content)
     if not args.json:
         rule = "the least rate" if distance is None else f"the least Kolmogorov-Smirnov distance, {distance:.6g}"
-        print(f"{len(fits):,} fits. This one has {rule}:\n{best._table().to_text('  ')}")
+        print(f"{len(fits):,} fits. This one has {rule}:\n{table_of(best).to_text('  ')}")
         print("".join(f"\n{name} = {value:.10g}" for name, value in values.items()), end="\n" * bool(values))
 
 
@@ -198,7 +199,7 @@ def _arithmetize(args: Namespace) -> None:
             raise InputError(f"--{name.replace('_', '-')} does not apply to --method {args.method}")
     result = method(law, span, stop=stop, **{name: value for name, value in given.items() if value is not None})  # type: ignore[operator]
     emit_picture(args, result.plot)
-    emit_table(args, result._table(), result.to_dict())
+    emit_table(args, table_of(result), result.to_dict())
     return print_notes(result.notes())
 
 
@@ -217,8 +218,8 @@ def _compound(args: Namespace) -> None:
         severity = options.claims_of(args) if args.severity is None else _typed.law(args.severity)
     total, tolerance = Compound(_typed.law(args.frequency), severity), number(args.tolerance, "the tolerance")
     if args.at is not None and len(args.targets) == 1:
-        curve = total._curve(target_maker(args.targets[0]), _typed.grid(args.at), tolerance, None)
-        emit_picture(args, lambda ax: draw(curve, ax))
+        curve = bracketed(total, Envelope.unsolved(target_maker(args.targets[0]), _typed.grid(args.at)), tolerance)
+        emit_picture(args, curve.plot)
         print_notes(curve.notes)
         return emit_table(args, curve.table())
     if args.at is not None or args.plot or args.out:

@@ -9,7 +9,6 @@ from typing import Any
 
 from sharpbounds import _typed
 from sharpbounds._batch import outside_notes
-from sharpbounds._plots import KINDS
 from sharpbounds._tables.claims import read_claims
 from sharpbounds._tables.sheets import Options
 from sharpbounds.lp.base.errors import InputError
@@ -17,6 +16,7 @@ from sharpbounds.lp.base.numbers import Floats
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.moments import MOMENT_NAMES, moments, moments_of, raw_moments
 from sharpbounds.lp.language.parser import parse_number
+from sharpbounds.lp.results.bounds import KINDS
 from sharpbounds.lp.risk import Risk
 from sharpbounds.lp.search.oracle import SOLVERS
 

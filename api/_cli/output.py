@@ -13,16 +13,17 @@ from typing import Any
 import numpy as np
 
 from sharpbounds import _typed
-from sharpbounds._plots import save_picture
 from sharpbounds._tables.writing import write_table
-from sharpbounds.lp.base.display import Table
+from sharpbounds.lp.base.display import Table, table_of
+from sharpbounds.lp.base.drawing import save_picture
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import brief
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.lp.proof.certificate import combined
-from sharpbounds.lp.results.bounds import Bounds
+from sharpbounds.lp.results.bounds import Bounds, answer_of, verdict_of
+from sharpbounds.lp.results.reading import solve_bounds
 from sharpbounds.lp.results.what_if import what_if
-from sharpbounds.lp.risk import Risk
+from sharpbounds.lp.risk import Risk, inquiry_into
 
 
 def print_notes(notes: Iterable[str]) -> None:
@@ -73,21 +74,22 @@ def bounds_text(results: Sequence[Bounds]) -> str:
         "lower": [b.lower for b in results],
         "upper": [b.upper for b in results],
     }
-    table = Table({**columns, "": [b._verdict() for b in results]})
+    table = Table({**columns, "": [verdict_of(b) for b in results]})
     notes = [f"note on {b.target}: {note}" for b in results for note in b.notes]
     return "\n".join([table.to_text(most=None, digits=12), *notes])
 
 
 def report(args: Namespace, risk: Risk, targets: Sequence[Target], laws: bool = True, preface: str = "") -> None:
     """Everything is solved, then saved, then printed, so that an error leaves no partial result."""
-    results = [risk.bounds(target, args.solver or "auto") for target in targets]
+    inquiry = inquiry_into(risk, args.solver or "auto")
+    results = [solve_bounds(inquiry, target) for target in targets]
     vary = dict(map(_varied, args.what_if))
     extras: list[dict[str, Table]] = [{} for _ in targets]
     for extra, bounds, target in zip(extras, results, targets):
         if args.sensitivity:
-            extra["sensitivity"] = bounds._solved("sensitivity").worth().table
+            extra["sensitivity"] = answer_of(bounds, "sensitivity").worth().table
         if vary:
-            extra["what_if"] = what_if(risk, target, vary)
+            extra["what_if"] = what_if(risk.support, risk.facts, target, vary)
     certificate = args.certificate and combined([bounds.certificate() for bounds in results])
     emit_picture(args, lambda ax: results[0].plot(args.plot_kind, ax))
     if certificate:
@@ -98,7 +100,7 @@ def report(args: Namespace, risk: Risk, targets: Sequence[Target], laws: bool = 
     parts = [*([preface] if preface else []), bounds_text(results)]
     for bounds, extra in zip(results, extras):
         if laws and bounds.maximizer is not None:
-            parts.append(f"Worst case for {bounds.target}\n{bounds.maximizer._table().to_text('  ')}")
+            parts.append(f"Worst case for {bounds.target}\n{table_of(bounds.maximizer).to_text('  ')}")
         if "sensitivity" in extra:
             parts.append(f"What each fact is worth to {bounds.target}\n{_worth_text(extra['sensitivity'])}")
         if "what_if" in extra:

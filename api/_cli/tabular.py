@@ -11,6 +11,7 @@ from sharpbounds import _typed
 from sharpbounds._batch import segments, solve_all
 from sharpbounds._tables.bands import read_bands
 from sharpbounds._tables.writing import write_csv
+from sharpbounds.lp.base.display import table_of
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.language.parser import parse_target
 from sharpbounds.models.bands.design import design_bands
@@ -121,7 +122,7 @@ def bands_of(args: Namespace, path: str, columns: dict[str, Any]) -> Bands:
 def _bands(args: Namespace) -> None:
     targets = [parse_target(words) for words in args.targets or _SUMMARY]
     bands = bands_of(args, args.file, {role: getattr(args, role) for role in _ROLES})
-    preface = "" if args.targets else bands._table().to_text(most=None)
+    preface = "" if args.targets else table_of(bands).to_text(most=None)
     report(args, bands.given(*map(_typed.fact, args.fact)), targets, laws=bool(args.targets), preface=preface)
 
 
@@ -132,7 +133,7 @@ def _design(args: Namespace) -> None:
     design = design_bands(low, high, tolerance, ratio=ratio)
     if not args.json:
         print(repr(design).splitlines()[0])
-    emit_table(args, design._table(), vars(design))
+    emit_table(args, table_of(design), vars(design))
 
 
 def _batch(args: Namespace) -> None:

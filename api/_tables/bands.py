@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from itertools import pairwise
 
+from sharpbounds.lp.base.display import table_of
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.files import PathLike
 from sharpbounds.lp.base.numbers import Number, Q, brief, exact, positive, short
@@ -120,7 +121,7 @@ class _Reader:
             for mark in ".,":  # the table may make sense, with whole counts, only one way
                 with suppress(InputError):
                     bands = self._bands(mark)
-                    if not any(n % 1 for n in bands._table().columns["count"]):
+                    if not any(n % 1 for n in table_of(bands).columns["count"]):
                         readings.append(bands)
             if len(readings) == 1:
                 return readings[0]

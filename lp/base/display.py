@@ -1,18 +1,14 @@
-"""How results show in a terminal, in a notebook and as a picture."""
+"""How results show in a terminal and in a notebook."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import singledispatch
 from html import escape
-from typing import TYPE_CHECKING, Any
-
-from .errors import InputError
+from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
 
 _SHOWN_ROWS = 24
 
@@ -55,16 +51,11 @@ def _cell(value: Any, digits: int) -> str:
     return f"{value + 0.0:.{digits}g}" if isinstance(value, float) else "" if value is None else str(value)
 
 
-@singledispatch
-def pictures(result: Any, ax: Axes, **options: Any) -> None:
-    """The plotting layer, which sits above this one, registers a picture for each kind of result."""
-    raise InputError(f"there is no picture of {type(result).__name__}")
+class Tabular(Protocol):
+    """A result that shows as a table. The hook is hidden from users; other code calls `table_of`."""
+
+    def _table(self) -> Table: ...
 
 
-def draw(result: Any, ax: Axes | None, **options: Any) -> Axes:
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots(figsize=(7, 4.2), layout="constrained")[1]
-    pictures(result, ax, **options)
-    return ax
+def table_of(result: Tabular) -> Table:
+    return result._table()

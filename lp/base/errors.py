@@ -4,12 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sharpbounds.solvers.algebra.errors import InputError, SharpBoundsError, SolverError
-
-if TYPE_CHECKING:
-    from sharpbounds.lp.language.facts import Fact
 
 __all__ = ["InconsistentFacts", "InputError", "SharpBoundsError", "SolverError", "VerificationError"]
 
@@ -24,7 +21,7 @@ class InconsistentFacts(SharpBoundsError):
     no law fits these facts. variance 17: with mean 2 on 0..10 it is at most 16
     """
 
-    def __init__(self, message: str, facts: Sequence[Fact] = ()) -> None:
+    def __init__(self, message: str, facts: Sequence[Any] = ()) -> None:
         super().__init__(message)
         self.facts = tuple(facts)
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 from pandas.plotting import PlotAccessor
-
-from .display import draw
 
 
 class Frame(pd.DataFrame):
@@ -23,10 +22,10 @@ class _Plotter(PlotAccessor):
         picture = vars(vars(self)["_parent"]).get("_picture")
         if picture is None or args or options.keys() - {"ax", "law"}:
             return super().__call__(*args, **options)
-        return draw(picture, options.pop("ax", None), **options)
+        return picture(**options)
 
 
-def pictured(frame: pd.DataFrame, picture: object) -> Frame:
+def pictured(frame: pd.DataFrame, picture: Callable[..., Any]) -> Frame:
     result = Frame(frame)
     result.attrs = frame.attrs
     vars(result)["_picture"] = picture

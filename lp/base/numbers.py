@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sharpbounds.solvers.algebra.rationals import Q, approximate, decimal_of, outward, precision, to_float
+from sharpbounds.solvers.algebra.balls import precision
+from sharpbounds.solvers.algebra.rationals import Q, approximate, decimal_of, outward, to_float
 
 from .errors import InputError
 from .limits import MAX_DIGITS, MAX_TABULATED

@@ -1,21 +1,23 @@
-"""What is known of a risk."""
+"""What is known of a risk, and what the engine needs of a fact.
+
+As in `quantities`, a subclass fills in the hooks, and other code calls the functions that follow the class.
+"""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, Q, brief, exact, exact_or_infinite, short, text
 
 from .constraints import Constraint, Range
-
-if TYPE_CHECKING:
-    from .functions import Function
-    from .targets import Target
+from .functions import Function
+from .quantities import Quantity, constraints_within, functions_in
 
 Window = tuple[Q, Q]  # a range for the mean
+Key = tuple[int, str]  # a fact's position, and the name of one of its statements
 
 
 class Fact(ABC):
@@ -40,7 +42,7 @@ class Fact(ABC):
         """The fact less one statement, and less any that are defined through it."""
         return None
 
-    def _quantity(self, name: str) -> tuple[Target, Callable[[float], float]] | None:
+    def _quantity(self, name: str) -> tuple[Quantity, Callable[[float], float]] | None:
         """A target, and the increasing function of it that the statement is about."""
         return None
 
@@ -64,14 +66,75 @@ class Fact(ABC):
         return hash(repr(self))
 
 
+def statements_of(fact: Fact) -> dict[str, Range | None]:
+    return fact._statements()
+
+
+def constraints_of(facts: Sequence[Fact], window: Window | None = None) -> list[Constraint]:
+    return [constraint for fact in facts for constraint in fact._constraints(window)]
+
+
+def functions_of(facts: Sequence[Fact]) -> list[Function]:
+    return [f for fact in facts for f in fact._functions()]
+
+
+def window_of(facts: Sequence[Fact]) -> Window | None:
+    """The range of means that must be searched, if there is one. It is reversed if the facts conflict."""
+    windows = [window for fact in facts if (window := fact._window()) is not None]
+    return (max(low for low, _ in windows), min(high for _, high in windows)) if windows else None
+
+
+def keys_of(facts: Sequence[Fact]) -> list[Key]:
+    return [(i, name) for i, fact in enumerate(facts) for name in fact._statements()]
+
+
+def keeping(facts: Sequence[Fact], kept: Sequence[Key]) -> list[Fact]:
+    """The facts less every other statement, and less those that are defined through one."""
+    result = []
+    for i, whole in enumerate(facts):
+        fact: Fact | None = whole
+        for name in whole._statements():
+            if fact is not None and (i, name) not in kept and name in fact._statements():
+                fact = fact._without(name)
+        if fact is not None:
+            result.append(fact)
+    return result
+
+
+def labels_of(facts: Sequence[Fact]) -> dict[str, Key]:
+    """A distinct name for each statement."""
+    labels: dict[str, Key] = {}
+    for index, name in keys_of(facts):
+        labels[f"{name} (fact {index + 1})" if name in labels else name] = index, name
+    return labels
+
+
+def limits_at(facts: Sequence[Fact], key: Key) -> Range | None:
+    return facts[key[0]]._statements()[key[1]]
+
+
+def quantity_at(facts: Sequence[Fact], key: Key) -> tuple[Quantity, Callable[[float], float]] | None:
+    return facts[key[0]]._quantity(key[1])
+
+
+def described(facts: Sequence[Fact], key: Key) -> str:
+    return facts[key[0]]._describe(key[1])
+
+
+def restated(facts: Sequence[Fact], key: Key, limits: Range) -> list[Fact]:
+    """The facts, with other numbers in one statement."""
+    index, name = key
+    return [*facts[:index], facts[index]._restated(name, limits), *facts[index + 1 :]]
+
+
 class Statement(Fact):
     """An expectation, plain or conditional, that lies within limits."""
 
-    def __init__(self, target: Target, limits: Range) -> None:
+    def __init__(self, target: Quantity, limits: Range) -> None:
         if limits == (None, None):
             raise InputError(f"a range for {target!r} needs at least one finite end")
         self.target, self.limits = target, limits
-        self._rows = target._constraints(limits)
+        self._rows = constraints_within(target, limits)
 
     def _statements(self) -> dict[str, Range | None]:
         return {repr(self): self.limits}
@@ -82,11 +145,11 @@ class Statement(Fact):
     def _restated(self, name: str, limits: Range) -> Fact:
         return Statement(self.target, limits)
 
-    def _quantity(self, name: str) -> tuple[Target, Callable[[float], float]]:
+    def _quantity(self, name: str) -> tuple[Quantity, Callable[[float], float]]:
         return self.target, float
 
     def _functions(self) -> list[Function]:
-        return self.target._functions()
+        return functions_in(self.target)
 
     def __repr__(self) -> str:
         low, high = self.limits

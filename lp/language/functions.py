@@ -13,6 +13,7 @@ from flint import fmpq_poly
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_DEGREE, MAX_DEPTH, MAX_NODES
 from sharpbounds.lp.base.numbers import MAX_BITS, Floats, Number, Q, brief, exact, is_number, text, to_float
+from sharpbounds.solvers.algebra.balls import callers_precision
 
 _SERIALS = count(1)
 
@@ -152,7 +153,7 @@ class Opaque:
     def at(self, x: Q) -> Q:
         what = f"function({self.name!r}) at X = {to_float(x):.10g}"
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), callers_precision():
                 value = self.call(np.float64(to_float(x)))
         except (ArithmeticError, ValueError) as error:
             raise InputError(f"{what} failed: {error}. Narrow the support or mend the function") from error

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cached_property
@@ -12,13 +12,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sharpbounds.lp.base.display import Table, draw
+from sharpbounds.lp.base.display import Table
+from sharpbounds.lp.base.drawing import LOWER, draw_laws
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Floats, Number, Q, exact, floats, listed, probability, short, to_float
 from sharpbounds.solvers.algebra.spans import Listed, Span
 
 from .functions import Function, X
 from .piecewise import pieces
+from .quantities import Distribution, value_of
 from .targets import E, Target, as_target
 
 if TYPE_CHECKING:
@@ -28,25 +30,15 @@ if TYPE_CHECKING:
 _EXACT_UP_TO = 20_000  # points; larger laws are evaluated in floats
 
 
-class Law(ABC):
+class Law(Distribution):
     """A law that answers any target with a number."""
-
-    @abstractmethod
-    def _expect(self, f: Function) -> Q: ...
-
-    @abstractmethod
-    def _quantile(self, level: Q) -> Q: ...
 
     @abstractmethod
     def _table(self) -> Table: ...
 
-    def _top(self) -> Q | None:
-        """A number that X does not exceed, for a law that needs one to avoid overflow."""
-        return None
-
     def evaluate(self, target: Target) -> float:
         """The value of a target under this law."""
-        return to_float(as_target(target)._value(self))
+        return to_float(value_of(as_target(target), self))
 
     def moment(self, k: Number) -> float:
         """The raw moment E X**k."""
@@ -75,7 +67,7 @@ class Law(ABC):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the law."""
-        return draw(self, ax)
+        return draw_laws(ax, [(self, "", LOWER)], "")
 
     def __str__(self) -> str:
         return self._table().to_text()
@@ -177,6 +169,11 @@ class Discrete(Law):
         if len(self.points) > 12:
             return f"<Discrete on {len(self.points):,} points from {short(self.points[0])} to {short(self.points[-1])}>"
         return f"Discrete({self.points.tolist()}, {self.masses.tolist()})"
+
+
+def atoms_of(law: Discrete) -> tuple[list[Q], list[Q]]:
+    """The points that have mass, and their masses, as exact numbers."""
+    return law._atoms
 
 
 def gathered(atoms: Sequence[tuple[Q, Q]]) -> tuple[list[Q], list[Q]]:

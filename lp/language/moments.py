@@ -19,6 +19,7 @@ from .constraints import Constraint, Range
 from .facts import Fact, Window, as_range
 from .functions import Function, X
 from .measures import Variance
+from .quantities import constraints_within
 from .targets import E, Target
 
 Given = Number | tuple[Number, Number] | None
@@ -121,7 +122,7 @@ class RawMoments(_Named):
         return int(name[5:-1] or 1)
 
     def _constraints(self, window: Window | None) -> list[Constraint]:
-        return [c for name, limits in self.stated.items() for c in self._quantity(name)[0]._constraints(limits)]
+        return [c for name, limits in self.stated.items() for c in constraints_within(self._quantity(name)[0], limits)]
 
     def _without(self, name: str) -> Fact | None:
         kept = {k: v for k, v in self.stated.items() if k != name}

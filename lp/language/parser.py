@@ -6,7 +6,6 @@ import ast
 import inspect
 import math
 import operator
-import warnings
 from collections.abc import Callable, Mapping
 from decimal import Decimal, InvalidOperation
 from functools import reduce
@@ -15,6 +14,7 @@ from typing import Any
 from sharpbounds.lp.base.errors import InputError, nearest
 from sharpbounds.lp.base.limits import MAX_NODES, MAX_TEXT
 from sharpbounds.lp.base.numbers import MAX_BITS, Q, brief, exact
+from sharpbounds.solvers.algebra.errors import quietly
 
 from . import facts, functions, measures, moments, targets
 from .facts import Fact
@@ -79,8 +79,7 @@ def parse(words: str, calls: Mapping[str, Callable[..., Any]] = CALLS) -> Any:
         raise InputError(f"an expression may have at most {MAX_TEXT:,} characters; shorten it")
     source = words.translate(_TYPOGRAPHY).strip()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with quietly(Warning):
             tree = ast.parse(source, mode="eval")
         if sum(isinstance(node, ast.expr) for node in ast.walk(tree)) > 2 * MAX_NODES:
             raise RecursionError

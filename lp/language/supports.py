@@ -1,30 +1,28 @@
-"""The values that a risk can take."""
+"""The values that a risk can take, and what the engine needs of a support.
+
+As in `quantities`, a subclass fills in the hooks, and other code calls the functions that follow the class.
+"""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_LATTICE, MAX_MAGNITUDE
 from sharpbounds.lp.base.numbers import Number, Q, exact, exact_or_infinite, listed, positive, short, text
-from sharpbounds.lp.posing.families import Atoms, Family
-from sharpbounds.lp.posing.mixtures import Mixture
 from sharpbounds.solvers.algebra.spans import Even, Listed, Span
 
+from .components import Atoms, Family
 from .constraints import Constraint
 from .laws import Law
 
 
 class Support(ABC):
-    """A set of component laws. Subclasses are found by name when a certificate is read."""
+    """A set of component laws."""
 
-    _kinds: ClassVar[dict[str, type[Support]]] = {}
     span: Span  # of X
-
-    def __init_subclass__(cls) -> None:
-        Support._kinds[cls.__name__] = cls
 
     @abstractmethod
     def _arguments(self) -> dict[str, Any]:
@@ -37,9 +35,9 @@ class Support(ABC):
         """What the support itself says of the law."""
         return []
 
-    def _law(self, mixture: Mixture) -> Law:
-        """A mixture of the components, as users should see it."""
-        return mixture.simplified()
+    def _law(self, components: Sequence[tuple[Q, Q]]) -> Law | None:
+        """The law with these parameters and masses, if the components are of the support's own kind."""
+        return None
 
     def _remarks(self, lower: float, upper: float) -> list[str]:
         """Advice to print beside these bounds."""
@@ -53,6 +51,31 @@ class Support(ABC):
 
     def __hash__(self) -> int:
         return hash(repr(self))
+
+
+def description_of(support: Support) -> dict[str, Any]:
+    """The support as a certificate states it."""
+    return {"kind": type(support).__name__, **support._arguments()}
+
+
+def support_kind(name: str) -> type[Support]:
+    return {kind.__name__: kind for kind in Support.__subclasses__()}[name]
+
+
+def families_of(support: Support) -> list[Family]:
+    return support._families()
+
+
+def own_constraints(support: Support) -> list[Constraint]:
+    return support._constraints()
+
+
+def own_law(support: Support, components: Sequence[tuple[Q, Q]]) -> Law | None:
+    return support._law(components)
+
+
+def remarks_on(support: Support, lower: float, upper: float) -> list[str]:
+    return support._remarks(lower, upper)
 
 
 class Lattice(Support):

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, overload
+from typing import Any, NoReturn, overload
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, Q, brief, exact, exact_or_infinite, text
@@ -13,41 +12,13 @@ from sharpbounds.lp.base.numbers import Number, Q, brief, exact, exact_or_infini
 from .constraints import Constraint, Range
 from .facts import Fact, Statement, as_range
 from .functions import Event, Function, Operand, X, as_event, as_function, constant, maximum, minimum
-
-if TYPE_CHECKING:
-    from .laws import Law
+from .quantities import Claim, Distribution, Quantity, mean_of
 
 
-class Claim(NamedTuple):
-    """Every law that fits the facts has E function >= least, or > least if strict."""
-
-    function: Function
-    least: Q
-    strict: bool = False
-
-
-class Target(ABC):
-    """A quantity of a law. A direction of -1 means its lower bound, and +1 its upper."""
+class Target(Quantity):
+    """A quantity that users can bound, or compare with a number to state a fact."""
 
     __array_ufunc__ = None
-
-    @abstractmethod
-    def _value(self, law: Law) -> Q: ...
-
-    @abstractmethod
-    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
-        """Linear claims that together imply the bound, whatever the hints. Bad hints raise ValueError."""
-
-    @abstractmethod
-    def _functions(self) -> list[Function]:
-        """The user's functions of X that it is made of."""
-
-    def _constraints(self, limits: Range) -> list[Constraint]:
-        """The fact that the quantity lies within limits."""
-        raise InputError(
-            f"{self!r} can be bounded, but not stated as a fact. State a quantile as P(X <= 50) >= 0.99, "
-            "and a variance with moments(mean=, variance=)"
-        )
 
     def between(self, low: Number, high: Number) -> Fact:
         """The fact that the quantity lies from low to high."""
@@ -85,8 +56,8 @@ class Expectation(Target):
     def function(self) -> Function:
         return self._function
 
-    def _value(self, law: Law) -> Q:
-        return law._expect(self.function)
+    def _value(self, law: Distribution) -> Q:
+        return mean_of(law, self.function)
 
     def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
         return [Claim(self.function * -direction, -direction * bound)]
@@ -178,10 +149,10 @@ class Conditional(Target):
         """Its mean has the sign of the conditional mean less the level."""
         return (self.function - level) * self.given
 
-    def _value(self, law: Law) -> Q:
-        if not (chance := law._expect(self.given)):
+    def _value(self, law: Distribution) -> Q:
+        if not (chance := mean_of(law, self.given)):
             raise InputError(f"{self!r} is undefined: this law gives {self.given!r} no probability")
-        return law._expect(self.excess(Q(0))) / chance
+        return mean_of(law, self.excess(Q(0))) / chance
 
     def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
         return [Claim(self.excess(bound) * -direction, Q(0))]

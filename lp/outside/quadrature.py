@@ -4,22 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from sharpbounds.lp.base.errors import SolverError
 from sharpbounds.lp.base.numbers import Floats
 
-if TYPE_CHECKING:
-    from .sources import Continuous
-
 Integrand = Callable[[Floats, Any], Sequence[Floats]]  # from points and their cells to several functions
 _CHUNK = 20_000  # cells
 _MAX_DEPTH = 60
 
 
-def integrate(law: Continuous, edges: Floats, integrand: Integrand, order: int = 8) -> Floats:
+class Density(Protocol):
+    """What integration needs of a law."""
+
+    low: float
+    high: float
+    pdf: Callable[[Any], Any]
+
+    def mass(self, left: Floats, right: Floats) -> Floats: ...
+
+
+def integrate(law: Density, edges: Floats, integrand: Integrand, order: int = 8) -> Floats:
     """For each function and each cell (left, right], the integral against the law.
 
     The functions must be about as smooth on a cell as a polynomial of degree `order`.
@@ -30,7 +37,7 @@ def integrate(law: Continuous, edges: Floats, integrand: Integrand, order: int =
     return np.hstack(parts)
 
 
-def _chunk(law: Continuous, edges: Floats, cells: Any, integrand: Integrand, order: int) -> Floats:
+def _chunk(law: Density, edges: Floats, cells: Any, integrand: Integrand, order: int) -> Floats:
     """Gauss-Legendre on the density where two rules agree with each other and with the cdf; else bisect.
 
     A part that never settles, at a jump or a pole, ends up so narrow that its mass from the cdf is enough.
@@ -67,7 +74,7 @@ def _chunk(law: Continuous, edges: Floats, cells: Any, integrand: Integrand, ord
 _nodes = cache(np.polynomial.legendre.leggauss)
 
 
-def _rule(law: Continuous, left: Floats, right: Floats, size: int) -> tuple[Floats, Floats]:
+def _rule(law: Density, left: Floats, right: Floats, size: int) -> tuple[Floats, Floats]:
     nodes, weights = _nodes(size)
     half = (right - left)[:, None] / 2
     x = left[:, None] + half * (nodes + 1)

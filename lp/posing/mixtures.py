@@ -9,12 +9,15 @@ from typing import NamedTuple
 
 from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.numbers import Q, to_float
+from sharpbounds.lp.language.components import Atoms, Block, Family
 from sharpbounds.lp.language.functions import ONE, Function, X
 from sharpbounds.lp.language.laws import Discrete, Law, gathered
+from sharpbounds.lp.language.quantities import Distribution, mean_of, quantile_of
+from sharpbounds.lp.language.supports import Support, own_law
 from sharpbounds.solvers.algebra.rationals import snap
 from sharpbounds.solvers.algebra.spans import Span
 
-from .families import Atoms, Block, Family, Mirrored
+from .families import Mirrored
 
 _LISTED_UP_TO = 200_000  # points of the flat runs on a lattice
 
@@ -26,26 +29,26 @@ class Part(NamedTuple):
     side: int = 0  # +1 or -1 for the limit from above or below
 
 
-class Mixture(Law):
-    """A mixture of component laws. Users meet it as the extremal law of a unimodal risk on an interval."""
+class Mixture(Distribution):
+    """A mixture of component laws. Users see it through `shown`."""
 
     def __init__(self, span: Span, families: Sequence[Family], parts: Sequence[Part]) -> None:
-        self._span, self._families, self._parts = span, families, parts
+        self._span, self._families, self.parts = span, families, parts
 
-    def _with(self, parts: Sequence[Part]) -> Mixture:
+    def with_parts(self, parts: Sequence[Part]) -> Mixture:
         return Mixture(self._span, self._families, parts)
 
-    def _blended(self, other: Mixture, share: Q) -> Mixture:
+    def blended(self, other: Mixture, share: Q) -> Mixture:
         """This law with probability `share`, and otherwise the other."""
-        weighted = [(part, share) for part in self._parts] + [(part, 1 - share) for part in other._parts]
-        return self._with([part._replace(mass=part.mass * weight) for part, weight in weighted if weight])
+        weighted = [(part, share) for part in self.parts] + [(part, 1 - share) for part in other.parts]
+        return self.with_parts([part._replace(mass=part.mass * weight) for part, weight in weighted if weight])
 
     def _contributions(self, f: Function) -> list[Q]:
-        values = [Q(0)] * len(self._parts)
-        for index in {part.family for part in self._parts}:
+        values = [Q(0)] * len(self.parts)
+        for index in {part.family for part in self.parts}:
             family = self._families[index]
             tables = [family.pieces(f)] + ([] if isinstance(family, Atoms) else [family.pieces(ONE)])
-            for i, part in enumerate(self._parts):
+            for i, part in enumerate(self.parts):
                 if part.family == index:
                     found = [next(p for p in table if p[0].holds(part.at, part.side)) for table in tables]
                     value, *weight = (family.reduce(found[0][0], form).near(part.at) for _, form in found)
@@ -55,21 +58,21 @@ class Mixture(Law):
     def _expect(self, f: Function) -> Q:
         return sum(self._contributions(f), Q(0))
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         """The law as uniform stretches and atoms; empty if it is not made of those."""
         return [
             (low, high, share * part.mass)
-            for part in self._parts
+            for part in self.parts
             for low, high, share in self._families[part.family].blocks(part.at) or ()
         ]
 
     @property
-    def _atomic(self) -> bool:
-        return all(isinstance(self._families[part.family], Atoms | Mirrored) for part in self._parts)
+    def atomic(self) -> bool:
+        return all(isinstance(self._families[part.family], Atoms | Mirrored) for part in self.parts)
 
     def _quantile(self, level: Q) -> Q:
-        blocks = self._blocks()
-        if self._atomic:
+        blocks = self.blocks()
+        if self.atomic:
             points, masses = gathered([(x, mass) for x, _, mass in blocks])
             return points[min(bisect_left(list(accumulate(masses)), level), len(points) - 1)]
 
@@ -94,21 +97,41 @@ class Mixture(Law):
             low, high = (low, x) if cdf(x) >= level else (x, high)
         return high
 
+
+def shown(mixture: Mixture, support: Support) -> Law:
+    """The mixture as users should see it: a Discrete if it is one of moderate size."""
+    if (own := own_law(support, [(part.at, part.mass) for part in mixture.parts])) is not None:
+        return own
+    blocks = mixture.blocks()
+    if mixture.atomic:
+        return Discrete(*gathered([(x, mass) for x, _, mass in blocks]))
+    spans = [support.span.between(low, high) for low, high, _ in blocks]
+    sizes = [span.size for span in spans if span is not None and span.size is not None]
+    if len(sizes) < len(blocks) or sum(sizes) > _LISTED_UP_TO + len(blocks):
+        return Uniforms(mixture)
+    atoms = [(x, b[2] / n) for b, span, n in zip(blocks, spans, sizes) if span for x in span.points()]
+    return Discrete(*gathered(atoms))
+
+
+class Uniforms(Law):
+    """A mixture of uniform laws, such as the extremal law of a unimodal risk on an interval."""
+
+    def __init__(self, mixture: Mixture) -> None:
+        self._mixture = mixture
+
+    def _expect(self, f: Function) -> Q:
+        return mean_of(self._mixture, f)
+
+    def _quantile(self, level: Q) -> Q:
+        return quantile_of(self._mixture, level)
+
     def simplified(self) -> Law:
-        """A Discrete if the law is one of moderate size, and otherwise itself."""
-        blocks = self._blocks()
-        if self._atomic:
-            return Discrete(*gathered([(x, mass) for x, _, mass in blocks]))
-        spans = [self._span.between(low, high) for low, high, _ in blocks]
-        sizes = [span.size for span in spans if span is not None and span.size is not None]
-        if len(sizes) < len(blocks) or sum(sizes) > _LISTED_UP_TO + len(blocks):
-            return self
-        atoms = [(x, b[2] / n) for b, span, n in zip(blocks, spans, sizes) if span for x in span.points()]
-        return Discrete(*gathered(atoms))
+        """The law itself, which has no simpler form."""
+        return self
 
     def _table(self) -> Table:
-        rows = [[to_float(x) for x in block] for block in sorted(self._blocks())]
+        rows = [[to_float(x) for x in block] for block in sorted(self._mixture.blocks())]
         return Table(dict(zip(("uniform from", "to", "mass"), zip(*rows))))
 
     def __repr__(self) -> str:
-        return f"<mixture of {len(self._parts)} uniform laws>"
+        return f"<mixture of {len(self._mixture.parts)} uniform laws>"

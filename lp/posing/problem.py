@@ -9,18 +9,19 @@ from functools import cached_property
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_ROWS
 from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.language.components import Atoms, Family
 from sharpbounds.lp.language.constraints import Constraint, rows_of
-from sharpbounds.lp.language.facts import Fact, Window
+from sharpbounds.lp.language.facts import Fact, Window, constraints_of
 from sharpbounds.lp.language.functions import ONE, Function
-from sharpbounds.lp.language.piecewise import Pieces, pieces
-from sharpbounds.lp.language.supports import Support
+from sharpbounds.lp.language.piecewise import pieces
+from sharpbounds.lp.language.supports import Support, own_constraints
 from sharpbounds.solvers.algebra.forms import NOTHING, Form
 from sharpbounds.solvers.algebra.rationals import ZERO
 from sharpbounds.solvers.algebra.signs import split
 from sharpbounds.solvers.algebra.spans import Span, overlay
 from sharpbounds.solvers.program import Cell, Program
 
-from .families import Atoms, Family, Mirrored
+from .families import Mirrored
 from .mixtures import Mixture, Part
 from .scaling import Scaling
 from .shapes import shaped
@@ -37,8 +38,7 @@ class Problem:
     ) -> None:
         self.support, self.facts, self.window, self.widening = support, facts, window, widening
         self.families, shape = shaped(support, facts)
-        stated = [constraint for fact in facts for constraint in fact._constraints(window)]
-        constraints = [Constraint(ONE, Q(1), Q(1)), *support._constraints(), *stated, *shape]
+        constraints = [Constraint(ONE, Q(1), Q(1)), *own_constraints(support), *constraints_of(facts, window), *shape]
         self.rows = [row for constraint in constraints for row in rows_of(constraint, widening)]
         if len(self.rows) > MAX_ROWS:
             raise InputError(
@@ -50,17 +50,10 @@ class Problem:
         # Whether the parameter of each family is a value of X, and not, say, the order of an Erlang law.
         self.in_x = not self.families or self.families[0].blocks(first.inner()) is not None
         self.confinements: list[list[Q]] = []
-        self.blurred = False  # an irrational cut lies inside a component, where no margin can cover it
 
     @cached_property
     def _cells(self) -> list[list[tuple[Span, Rows]]]:
         return [self._partition(family) for family in self.families]
-
-    def _pieces(self, family: Family, f: Function) -> Pieces:
-        parts = family.pieces(f)
-        if not isinstance(family, Atoms | Mirrored) and any(span.blur for span, _ in parts):
-            self.blurred = True
-        return parts
 
     def _partition(self, family: Family) -> list[tuple[Span, Rows]]:
         cells: list[tuple[Span, Rows]] = [(family.span, [])]
@@ -70,7 +63,7 @@ class Problem:
                 f = f * row.band[1]
             elif row.band is not None and family.band != row.band[0]:
                 continue
-            parts = self._pieces(family, f if row.sign > 0 else -f)
+            parts = family.pieces(f if row.sign > 0 else -f)
             cells = [
                 (span, rows if form.is_zero() else [*rows, (i, form)]) for span, rows, form in overlay(cells, parts)
             ]
@@ -85,21 +78,23 @@ class Problem:
     def program(self, cost: Function | None = None) -> Program:
         """The program that minimises the mean of `cost`."""
         cells = []
-        shared = None
+        shared, faithful = None, True
         if cost is not None and self._plain and len(self.families) > 1:
             with suppress(InputError):  # the cost may be undefined in a gap between the families
                 shared = pieces(cost, self.support.span)
         for index, family in enumerate(self.families):
-            costs = shared or ([(family.span, NOTHING)] if cost is None else self._pieces(family, cost))
+            costs = shared or ([(family.span, NOTHING)] if cost is None else family.pieces(cost))
             for span, rows, form in overlay(self._cells[index], costs):
                 if not self._plain:
                     rows, form = [(i, family.reduce(span, f)) for i, f in rows], family.reduce(span, form)
                 cells.append(self._sampled(Cell(index, span, rows, form)))
-        program = Program(cells, [row.rhs for row in self.rows], self._inequalities)
+                # An irrational cut inside a component is one that no margin can cover.
+                faithful &= cells[-1].span is span and (not span.blur or isinstance(family, Atoms | Mirrored))
+        program = Program(cells, [row.rhs for row in self.rows], self._inequalities, faithful=faithful)
         if self.in_x:
             program.centre, program.scale = self.scaling.centre, self.scaling.scale
             if not self.support.span.bounded:
-                program.cushion = self._cushion
+                program.interior = self._interior
         return program
 
     def _sampled(self, cell: Cell) -> Cell:
@@ -110,7 +105,6 @@ class Problem:
         reach += max((abs(x - centre) for x in cell.span.ends()), default=0)
         part = cell.span.between(centre - reach, centre + reach)
         assert part is not None
-        self.blurred = True
         return Cell(cell.family, part, cell.rows, cell.cost)
 
     @cached_property
@@ -118,8 +112,8 @@ class Problem:
         return [i for i, row in enumerate(self.rows) if not row.equality]
 
     @cached_property
-    def _cushion(self) -> list[Q]:
-        return self.scaling.cushion()
+    def _interior(self) -> list[Q]:
+        return self.scaling.interior()
 
     def confine(self, multipliers: list[Q]) -> bool:
         """Keep only the points where the reduced cost is zero, and say whether any went.
@@ -147,9 +141,3 @@ class Problem:
         columns = [program.find(part.family, part.at) for part in parts]
         found = [[entry * part.mass for entry in c.vector] for c, part in zip(columns, parts) if c is not None]
         return found if len(found) == len(parts) else None
-
-
-def window_of(facts: Sequence[Fact]) -> Window | None:
-    """The range of means that must be searched, if there is one. It is reversed if the facts conflict."""
-    windows = [window for fact in facts if (window := fact._window()) is not None]
-    return (max(low for low, _ in windows), min(high for _, high in windows)) if windows else None

@@ -51,7 +51,7 @@ class Scaling:
             table[index] = self._power(k)
         return fmpq_mat(table)
 
-    def cushion(self) -> list[Q]:
+    def interior(self) -> list[Q]:
         """Multipliers, of value one, for a positive function that grows as fast as any whose mean is capped."""
         degree = (len(self.ladder) - 1) // 2 * 2
         weights = self._power(degree)

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, short
+from sharpbounds.lp.language.components import Atoms, Family
 from sharpbounds.lp.language.constraints import Constraint
 from sharpbounds.lp.language.facts import Fact, Shape
 from sharpbounds.lp.language.functions import X
-from sharpbounds.lp.language.supports import Support
+from sharpbounds.lp.language.supports import Support, families_of
 from sharpbounds.solvers.algebra.spans import Listed, Span
 
-from .families import Atoms, Family, Mirrored, Runs, mirror_half
+from .families import Mirrored, Runs, mirror_half
 
 
 def shaped(support: Support, facts: Sequence[Fact]) -> tuple[list[Family], list[Constraint]]:
@@ -22,7 +23,7 @@ def shaped(support: Support, facts: Sequence[Fact]) -> tuple[list[Family], list[
     On a grid, the mode must also be at least as likely as its neighbours.
     """
     mode, centre = _point(facts, "unimodal"), _point(facts, "symmetric")
-    families, span = support._families(), support.span
+    families, span = families_of(support), support.span
     if mode is None and centre is None:
         return families, []
     banded = any(family.band is not None for family in families)

@@ -2,7 +2,7 @@
 
 The whole argument is weak duality. If cost(x) - y . rows(x) >= 0 at every point of the support, and y >= 0
 on each inequality, then every law that fits the facts has E cost >= y . rhs. `Program.admits` checks the
-premise in exact or ball arithmetic, and `Target._claims` says which such bounds imply a bound on the target.
+premise in exact or ball arithmetic, and `claims_for` says which such bounds imply a bound on the target.
 """
 
 from __future__ import annotations
@@ -14,15 +14,16 @@ from typing import Any
 
 from sharpbounds.lp.base.errors import InputError, VerificationError
 from sharpbounds.lp.base.numbers import Q, brief, exact, outward, short, to_float
-from sharpbounds.lp.language.facts import Fact, Window
+from sharpbounds.lp.language.facts import Fact, Window, window_of
 from sharpbounds.lp.language.functions import Function, Opaque, X
 from sharpbounds.lp.language.measures import Variance
 from sharpbounds.lp.language.moments import stated_variance
 from sharpbounds.lp.language.parser import parse_fact, parse_number, parse_target
-from sharpbounds.lp.language.supports import Support
-from sharpbounds.lp.language.targets import Claim, Conditional
+from sharpbounds.lp.language.quantities import Claim, claims_for, mean_of, value_of
+from sharpbounds.lp.language.supports import support_kind
+from sharpbounds.lp.language.targets import Conditional
 from sharpbounds.lp.posing.mixtures import Part
-from sharpbounds.lp.posing.problem import Problem, window_of
+from sharpbounds.lp.posing.problem import Problem
 
 FORMAT, VERSION = "sharpbounds certificate", 1
 _FIT = Q(1, 10**30)  # how closely a law must fit, where its atoms or a function's values are irrational
@@ -41,7 +42,7 @@ def verify(content: dict[str, Any]) -> str:
 class _Checker:
     def __init__(self, stated: dict[str, Any]) -> None:
         arguments = {name: _argument(value) for name, value in stated["support"].items() if name != "kind"}
-        self.support = Support._kinds[stated["support"]["kind"]](**arguments)
+        self.support = support_kind(stated["support"]["kind"])(**arguments)
         self.tables = {name: self._table(name, values) for name, values in stated["tables"].items()}
         calls: dict[str, Callable[..., Any]] = {"function": lambda name: self.tables[name]}
         self.facts: list[Fact] = [parse_fact(words, calls) for words in stated["facts"]]
@@ -94,7 +95,7 @@ class _Checker:
 
         def prove(claim: Claim, multipliers: list[Q]) -> None:
             program = problem.program(claim.function)
-            _require(program.rigorous and not problem.blurred, "this problem cannot be checked exactly")
+            _require(program.rigorous, "this problem cannot be checked exactly")
             _require(program.admits(multipliers), f"the multipliers of the {name} bound are not feasible")
             value = program.value(multipliers)
             enough = value > claim.least if claim.strict else value >= claim.least
@@ -111,7 +112,7 @@ class _Checker:
             return None
         bound = _number(case["bound"])
         try:
-            claims = self.target._claims(direction, bound, _numbers(case["hints"]))
+            claims = claims_for(self.target, direction, bound, _numbers(case["hints"]))
         except (ValueError, IndexError):
             raise VerificationError(f"the hints of the {name} bound do not fit its target") from None
         _require(
@@ -129,7 +130,7 @@ class _Checker:
         table = problem.contributions(parts)
         _require(bool(table) and all(part.mass > 0 for part in parts), f"the {name} law is not one on the support")
         if window is not None:
-            mean = problem.mixture(parts)._expect(X)
+            mean = mean_of(problem.mixture(parts), X)
             _require(window[0] - _FIT <= mean <= window[1] + _FIT, f"the {name} law does not fit the mean")
             problem = Problem(self.support, self.facts, (mean, mean), self.widening)
             table = problem.contributions(parts)
@@ -139,7 +140,7 @@ class _Checker:
                 excess >= -slack and (excess <= slack or not row.equality),
                 f"the {name} law does not fit the facts",
             )
-        return self.target._value(problem.mixture(parts))
+        return value_of(self.target, problem.mixture(parts))
 
     def _table(self, name: str, written: list[str]) -> Function:
         span, values = self.support.span, _numbers(written)

@@ -7,18 +7,22 @@ from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from sharpbounds.lp.base.display import Table, draw
-from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.display import Table
+from sharpbounds.lp.base.drawing import LOWER, UPPER, axes, draw_laws
+from sharpbounds.lp.base.errors import InputError, nearest
 from sharpbounds.lp.base.numbers import short
 from sharpbounds.lp.language.laws import Law
+from sharpbounds.lp.proof.certificate import Certificate
+
+from .answer import Answer
+from .pictures import draw_dual, draw_narrowing
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from sharpbounds.lp.proof.certificate import Certificate
 
-    from .answer import Answer
+KINDS = ("laws", "dual", "sensitivity", "narrowing")  # of picture
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,16 +61,32 @@ class Bounds:
         """
         from sharpbounds.lp.base.frames import pictured
 
-        worth = self._solved("sensitivity").worth()
-        return pictured(worth.table.to_frame().set_index("fact"), worth)
+        worth = answer_of(self, "sensitivity").worth()
+        return pictured(worth.table.to_frame().set_index("fact"), worth.plot)
 
     def certificate(self) -> Certificate:
         """The proof, which can be saved and checked again without a solver."""
-        return self._solved("certificate").certificate()
+        return answer_of(self, "certificate").certificate()
 
     def plot(self, kind: str = "laws", ax: Axes | None = None) -> Axes:
         """Draw the extremal "laws", the "dual" over the payoff, the "sensitivity", or the "narrowing" by facts."""
-        return draw(self, ax, kind=kind)
+        if kind not in KINDS:
+            raise InputError(f"unknown kind of picture {kind!r}; {nearest(str(kind), KINDS)}")
+        if kind == "laws":
+            return self._plot_laws(ax)
+        answer = answer_of(self, f"{kind} picture")
+        if kind == "sensitivity":
+            return answer.worth().plot(ax)
+        return draw_dual(answer, self.maximizer, axes(ax)) if kind == "dual" else draw_narrowing(answer, axes(ax))
+
+    def _plot_laws(self, ax: Axes | None) -> Axes:
+        laws = [
+            (self.minimizer, f"best case, {self.lower:.5g}", LOWER),
+            (self.maximizer, f"worst case, {self.upper:.5g}", UPPER),
+        ]
+        if not (found := [(law, name, colour) for law, name, colour in laws if law is not None]):
+            raise InputError(f"there are no extremal laws of {self.target} to draw; plot a curve instead")
+        return draw_laws(ax, found, f"The laws that reach the bounds of {self.target}")
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
@@ -75,19 +95,11 @@ class Bounds:
             plain[name] = plain[name] and plain[name].to_dict()
         return plain | {"notes": list(self.notes)}
 
-    def _solved(self, what: str) -> Answer:
-        if self._source is None:
-            raise InputError(f"{self.target} was not bounded by one linear program, so it has no {what}")
-        return self._source
-
-    def _verdict(self) -> str:
-        return f"{'proved' if self.proved else 'not proved'}, {'sharp' if self.sharp else 'valid but not sharp'}"
-
     def _table(self) -> Table:
-        return Table({"target": [self.target], "lower": [self.lower], "upper": [self.upper], "": [self._verdict()]})
+        return Table({"target": [self.target], "lower": [self.lower], "upper": [self.upper], "": [verdict_of(self)]})
 
     def __repr__(self) -> str:
-        head = f"{short(self.lower)} <= {self.target} <= {short(self.upper)}  ({self._verdict()})"
+        head = f"{short(self.lower)} <= {self.target} <= {short(self.upper)}  ({verdict_of(self)})"
         return "\n".join([head, *(f"  note: {note}" for note in self.notes)])
 
     def _repr_html_(self) -> str:
@@ -99,3 +111,13 @@ class Bounds:
                 *(f"<details><summary>{name}</summary>{law._repr_html_()}</details>" for name, law in laws if law),
             ]
         )
+
+
+def answer_of(bounds: Bounds, what: str) -> Answer:
+    if bounds._source is None:
+        raise InputError(f"{bounds.target} was not bounded by one linear program, so it has no {what}")
+    return bounds._source
+
+
+def verdict_of(bounds: Bounds) -> str:
+    return f"{'proved' if bounds.proved else 'not proved'}, {'sharp' if bounds.sharp else 'valid but not sharp'}"

@@ -11,19 +11,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from sharpbounds.lp.base.display import Table
+from sharpbounds.lp.base.drawing import LOWER, PLAIN, UPPER, axes, finish
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, short, to_float
-from sharpbounds.lp.language.facts import Fact
+from sharpbounds.lp.language.facts import Key, keeping, labels_of, limits_at, restated
 from sharpbounds.lp.language.measures import ExponentialPremium
 from sharpbounds.lp.language.targets import Expectation, Target
-from sharpbounds.lp.search.conflicts import Key, keeping, keys_of
-from sharpbounds.lp.search.cvxpy_model import ConvexOracle
-from sharpbounds.lp.search.engine import Engine, NoLaw, Side
+from sharpbounds.lp.search.engine import Engine
+from sharpbounds.lp.search.found import NoLaw, Side
+from sharpbounds.lp.search.inquiry import Question
 from sharpbounds.solvers.algebra.rationals import TWO, log2
 
 if TYPE_CHECKING:
-    from sharpbounds.lp.risk import Risk
+    from matplotlib.axes import Axes
+
 
 _SIDES = {"lower": -1, "upper": 1}
 
@@ -35,24 +39,47 @@ class Worth:
     target: Target
     table: Table
 
+    def plot(self, ax: Axes | None = None) -> Axes:
+        ax = axes(ax)
+        columns = self.table.columns
+        rows = np.arange(len(columns["fact"]))
+        for name, colour, shift in (("lower", LOWER, -0.18), ("upper", UPPER, 0.18)):
+            slopes = np.array(columns[name], dtype=float)
+            bars = ax.barh(
+                rows + shift, np.where(np.isfinite(slopes), slopes, 0), 0.34, color=colour, label=f"{name} bound"
+            )
+            kinks = columns[f"{name}_kink"]
+            ax.bar_label(
+                bars,
+                ["no slope" if math.isnan(s) else f"{s:.3g}" + " (kink)" * k for s, k in zip(slopes, kinks)],
+                padding=3,
+            )
+        ax.axvline(0, color=PLAIN, linewidth=0.8)
+        ax.set_yticks(rows, columns["fact"])
+        ax.invert_yaxis()
+        ax.margins(x=0.15)
+        return finish(
+            ax,
+            f"What each fact is worth to {self.target!r}",
+            "change in the bound per unit rise in the stated number",
+            "",
+        )
 
-def labels_of(facts: Sequence[Fact]) -> dict[str, Key]:
-    """A distinct name for each statement."""
-    labels: dict[str, Key] = {}
-    for index, name in keys_of(facts):
-        labels[f"{name} (fact {index + 1})" if name in labels else name] = index, name
-    return labels
 
-
-def worth(risk: Risk, target: Target, solver: str, sides: Sequence[Side]) -> Worth:
-    labels = labels_of(risk.facts)
+def worth(question: Question, sides: Sequence[Side]) -> Worth:
+    engine = question.inquiry().engine
+    labels = labels_of(question.facts)
     rows: list[dict[str, Any]] = []
     for label, key in labels.items():
-        rest = keeping(risk.facts, [other for other in labels.values() if other != key])
+        rest = keeping(question.facts, [other for other in labels.values() if other != key])
         row: dict[str, Any] = {"fact": label}
         for (name, direction), side in zip(_SIDES.items(), sides):
-            without = _without(risk, rest, target, solver, direction)
-            down, up, kink = _Slopes(risk, target, solver, key, direction, side.found.bound).both()
+            without = (
+                Engine(question.support, rest, question.solver)
+                .side(question.target, direction)
+                .found.rounded(direction)
+            )
+            down, up, kink = _Slopes(engine, question.target, key, direction, side.found.bound).both()
             bound = side.found.rounded(direction)
             row[name] = (down + up) / 2 if not kink else down if math.isnan(up) else up
             row[f"{name}_binds"] = abs(down) > 0 or abs(up) > 0 or not math.isclose(without, bound, rel_tol=1e-7)
@@ -66,20 +93,15 @@ def worth(risk: Risk, target: Target, solver: str, sides: Sequence[Side]) -> Wor
         "fact",
         *(name + suffix for suffix in ("", "_binds", "_kink", "_down", "_without") for name in _SIDES),
     ]
-    return Worth(target, Table({column: [row[column] for row in rows] for column in columns}))
-
-
-def _without(risk: Risk, rest: Sequence[Fact], target: Target, solver: str, direction: int) -> float:
-    return Engine(risk.support, rest, solver).side(target, direction).found.rounded(direction)
+    return Worth(question.target, Table({column: [row[column] for row in rows] for column in columns}))
 
 
 class _Slopes:
-    def __init__(self, risk: Risk, target: Target, solver: str, key: Key, direction: int, bound: Q | None) -> None:
-        self.risk, self.target, self.solver, self.key = risk, target, solver, key
+    def __init__(self, engine: Engine, target: Target, key: Key, direction: int, bound: Q | None) -> None:
+        self.engine, self.target, self.key = engine, target, key
         self.direction, self.bound = direction, bound
-        engine = risk._engine(solver)
         self.widening = engine.oracle.problem.widening
-        self.limits = risk.facts[key[0]]._statements()[key[1]]
+        self.limits = limits_at(engine.facts, key)
         size = max((abs(x) for x in self.limits or () if x), default=Q(0))
         is_position = key[1] == "mean" or key[1].startswith(("unimodal", "symmetric"))
         self.unit = TWO ** log2(engine.oracle.problem.scaling.scale if is_position else size or Q(1))
@@ -119,12 +141,12 @@ class _Slopes:
 
     def _quotient(self, step: Q) -> float:
         assert self.bound is not None and self.limits is not None
-        index, name = self.key
         low, high = (None if x is None else x + step for x in self.limits)
-        facts = list(self.risk.facts)
         try:
-            facts[index] = facts[index]._restated(name, (low, high))
-            engine = Engine(self.risk.support, facts, self.solver, widenings=[self.widening] if self.widening else [])
+            facts = restated(self.engine.facts, self.key, (low, high))
+            engine = Engine(
+                self.engine.support, facts, self.engine.solver, widenings=[self.widening] if self.widening else []
+            )
             moved = engine.side(self.target, self.direction).found.bound
         except (NoLaw, InputError):  # such as a negative variance, or a mode off the lattice
             return math.nan
@@ -133,7 +155,7 @@ class _Slopes:
 
 def _accuracy(engine: Engine, target: Target) -> Q:
     """The relative error of a bound before it is rounded to a float."""
-    if isinstance(engine.oracle, ConvexOracle):
+    if not engine.oracle.exact:
         return Q(1, 2**27)
     if engine.window is None and isinstance(target, Expectation | ExponentialPremium):
         exact = not engine.oracle.tolerance and engine.oracle.problem.program(target.function).rational

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,37 +14,44 @@ from sharpbounds.lp.base.errors import InconsistentFacts, InputError, nearest
 from sharpbounds.lp.base.limits import MAX_VALUES
 from sharpbounds.lp.base.numbers import Floats, Q, listed, to_float
 from sharpbounds.lp.language.constraints import Range, rows_of
-from sharpbounds.lp.language.facts import Fact, Shape, as_range
+from sharpbounds.lp.language.facts import (
+    Fact,
+    Key,
+    Shape,
+    as_range,
+    constraints_of,
+    labels_of,
+    limits_at,
+    restated,
+    window_of,
+)
+from sharpbounds.lp.language.supports import Support
 from sharpbounds.lp.language.targets import Expectation, Target
-from sharpbounds.lp.search.conflicts import Key
-from sharpbounds.lp.search.engine import Engine, NoLaw
+from sharpbounds.lp.search.engine import Engine
+from sharpbounds.lp.search.found import NoLaw
+from sharpbounds.lp.search.inquiry import Trial
 
 from .curves import SWEEP_FROM, cost_of, limits_of, sweep_of
-from .sensitivity import labels_of
-
-if TYPE_CHECKING:
-    from sharpbounds.lp.risk import Risk
+from .reading import solve_bounds
 
 
-def what_if(risk: Risk, target: Target, vary: Mapping[Any, Iterable[Any]]) -> Table:
+def what_if(support: Support, facts: Sequence[Fact], target: Target, vary: Mapping[Any, Iterable[Any]]) -> Table:
     """A column for each name, then `lower`, `upper` and whether the facts are `consistent`."""
     if len(vary) not in (1, 2):
-        raise InputError(f"what_if varies one or two stated numbers; {nearest('', labels_of(risk.facts))}")
+        raise InputError(f"what_if varies one or two stated numbers; {nearest('', labels_of(facts))}")
     names = [repr(name) if isinstance(name, Fact) else str(name) for name in vary]
-    keys = [_key(risk.facts, name) for name in names]
+    keys = [_key(facts, name) for name in names]
     axes = [listed(values, f"the values of {name}", MAX_VALUES) for name, values in zip(names, vary.values())]
     if math.prod(map(len, axes)) > MAX_VALUES:
         raise InputError(f"a what-if table may have at most {MAX_VALUES:,} rows; use fewer values")
-    scenarios = [_scenario(risk.facts, keys, values) for values in product(*axes)]
-    lower, upper = _swept(risk, target, scenarios)
+    scenarios = [_scenario(facts, keys, values) for values in product(*axes)]
+    lower, upper = _swept(support, facts, target, scenarios)
     proved = sharp = True
     for row in np.flatnonzero(np.isnan(lower + upper)):
-        scenario = risk._with(scenarios[row])
         try:
-            scenario._engines["auto"] = Engine(risk.support, scenario.facts, "auto")  # so that none is explained
-            lower[row], upper[row] = bounds = scenario.bounds(target)
+            lower[row], upper[row] = bounds = solve_bounds(Trial(support, scenarios[row]), target)
             proved, sharp = proved and bounds.proved, sharp and bounds.sharp
-        except (NoLaw, InconsistentFacts):
+        except InconsistentFacts:
             lower[row] = upper[row] = np.nan
     plain = [[to_float(value) if isinstance(value, Q) else value for value in axis] for axis in axes]
     columns = {name: [row[i] for row in product(*plain)] for i, name in enumerate(names)}
@@ -61,8 +68,8 @@ def _key(facts: Sequence[Fact], name: str) -> Key:
 
 def _scenario(facts: Sequence[Fact], keys: Sequence[Key], values: Sequence[Any]) -> list[Fact]:
     changed = list(facts)
-    for (index, name), value in zip(keys, values):
-        changed[index] = changed[index]._restated(name, _limits(changed[index]._statements()[name], value, name))
+    for key, value in zip(keys, values):
+        changed = restated(changed, key, _limits(limits_at(changed, key), value, key[1]))
     return changed
 
 
@@ -74,23 +81,25 @@ def _limits(old: Range | None, value: Any, name: str) -> Range:
     return low, high
 
 
-def _swept(risk: Risk, target: Target, scenarios: Sequence[Sequence[Fact]]) -> tuple[Floats, Floats]:
+def _swept(
+    support: Support, facts: Sequence[Fact], target: Target, scenarios: Sequence[Sequence[Fact]]
+) -> tuple[Floats, Floats]:
     """Bounds for the scenarios that change only the right-hand side of the program, and NaN for the rest."""
     lower, upper = np.full((2, len(scenarios)), np.nan)
     if len(scenarios) < SWEEP_FROM or not isinstance(target, Expectation):
         return lower, upper
     try:
-        engine = Engine(risk.support, risk.facts, "auto", widenings=())
+        engine = Engine(support, facts, "auto", widenings=())
     except NoLaw:
         return lower, upper
     sweep, rows = sweep_of(engine), engine.oracle.problem.rows
-    if sweep is None or any(isinstance(fact, Shape) for fact in risk.facts):
+    if sweep is None or any(isinstance(fact, Shape) for fact in facts):
         return lower, upper
     taken, sides = [], []
-    for number, facts in enumerate(scenarios):
-        if any(fact._window() for fact in facts):
+    for number, scenario in enumerate(scenarios):
+        if window_of(scenario) is not None:
             continue
-        new = [rows[0], *(row for fact in facts for c in fact._constraints(None) for row in rows_of(c, Q(0)))]
+        new = [rows[0], *(row for c in constraints_of(scenario) for row in rows_of(c, Q(0)))]
         if len(new) == len(rows) and all(
             a.function is b.function and a.sign == b.sign and a.equality == b.equality for a, b in zip(new, rows)
         ):

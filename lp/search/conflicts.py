@@ -7,32 +7,15 @@ from itertools import combinations
 
 from sharpbounds.lp.base.errors import InconsistentFacts, SharpBoundsError
 from sharpbounds.lp.base.numbers import outward, short, to_float
-from sharpbounds.lp.language.facts import Fact
+from sharpbounds.lp.language.facts import Fact, Key, described, keeping, keys_of, limits_at, quantity_at
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.supports import Support
 from sharpbounds.lp.language.targets import E
 
-from .engine import Engine, NoLaw
+from .engine import Engine
+from .found import NoLaw
 
-Key = tuple[int, str]  # a fact's position, and the name of one of its statements
 _MAX_TRIALS = 300
-
-
-def keys_of(facts: Sequence[Fact]) -> list[Key]:
-    return [(i, name) for i, fact in enumerate(facts) for name in fact._statements()]
-
-
-def keeping(facts: Sequence[Fact], kept: Sequence[Key]) -> list[Fact]:
-    """The facts less every other statement, and less those that are defined through one."""
-    result = []
-    for i, whole in enumerate(facts):
-        fact: Fact | None = whole
-        for name in whole._statements():
-            if fact is not None and (i, name) not in kept and name in fact._statements():
-                fact = fact._without(name)
-        if fact is not None:
-            result.append(fact)
-    return result
 
 
 def explain(support: Support, facts: Sequence[Fact]) -> InconsistentFacts:
@@ -61,9 +44,9 @@ def explain(support: Support, facts: Sequence[Fact]) -> InconsistentFacts:
 
 
 def _reason(support: Support, facts: Sequence[Fact], keys: list[Key]) -> str:
-    for index, name in reversed(keys):
-        quantity, limits = facts[index]._quantity(name), facts[index]._statements()[name]
-        others = [key for key in keys if key != (index, name)]
+    for last in reversed(keys):
+        quantity, limits = quantity_at(facts, last), limits_at(facts, last)
+        others = [key for key in keys if key != last]
         if quantity is None or limits is None or len(keys_of(keeping(facts, others))) < len(others):
             continue
         try:
@@ -83,10 +66,10 @@ def _reason(support: Support, facts: Sequence[Fact], keys: list[Key]) -> str:
         else:
             verdict = f"it is at {'most' if too_high else 'least'} {words}"
         context = f"with {_listed(facts, others)} " if others else ""
-        return f"{facts[index]._describe(name)}: {context}on {support} {verdict}"
+        return f"{described(facts, last)}: {context}on {support} {verdict}"
     return f"{_listed(facts, keys)} cannot hold on {support}"
 
 
 def _listed(facts: Sequence[Fact], keys: Sequence[Key]) -> str:
-    words = [facts[index]._describe(name) for index, name in keys]
+    words = [described(facts, key) for key in keys]
     return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)

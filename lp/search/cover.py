@@ -25,6 +25,9 @@ class Node(Generic[T]):
     proof: T
     cut: Q | None  # where to split it; None if splitting cannot help
 
+    def reaches(self, goal: Q) -> bool:
+        return self.bound is not None and self.bound >= goal
+
 
 def cover(low: Q, high: Q, bound: Callable[[Q, Q], Node[T]], goal: Callable[[], Q | None]) -> list[Node[T]]:
     """Nodes that cover the range in order, split until each reaches the goal, which may fall meanwhile."""
@@ -43,7 +46,7 @@ def cover(low: Q, high: Q, bound: Callable[[Q, Q], Node[T]], goal: Callable[[], 
         if not heap:
             break
         lowest, target = heap[0][-1], goal()
-        if lowest.bound is not None and target is not None and lowest.bound >= target:
+        if target is not None and lowest.reaches(target):
             break
         heapq.heappop(heap)
         assert lowest.cut is not None

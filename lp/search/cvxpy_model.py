@@ -23,7 +23,8 @@ from sharpbounds.solvers.program import Infeasible
 from .oracle import Optimum, Oracle
 
 _TIE = 1e-9  # relative to the largest cost
-_DUST = 1e-11
+_DUST = 1e-11  # a mass below the solvers' tolerances
+_SEARCH_TOLERANCE = Q(1, 2**25)  # 3e-8: Clarabel cannot be relied on for more
 
 
 class Model:
@@ -94,12 +95,14 @@ def to_cvxpy(model: Model, sense: str) -> Any:
 class ConvexOracle(Oracle):
     """Answers in floats through CVXPY, so nothing that it says is proved."""
 
+    exact = False
+
     def __init__(self, problem: Problem, solver: str) -> None:
         import cvxpy as cp
 
         if solver == "exact":
             raise InputError("convex facts are solved in floats by CVXPY; leave solver as 'auto'")
-        self.problem, self.rigorous, self.tolerance = problem, False, Q(1, 2**25)
+        super().__init__(problem, solver)
         self._model = Model(problem)
         self._cost = cp.Parameter(len(self._model.points))
         self._cvxpy = cp.Problem(cp.Minimize(self._cost @ self._model.masses), self._model.constraints)
@@ -107,8 +110,9 @@ class ConvexOracle(Oracle):
             raise InputError("the constraints from convex are not convex by CVXPY's rules (DCP); restate them")
         self._first = self.minimize(ONE)
 
-    def restart(self) -> None:
-        pass
+    @property
+    def tolerance(self) -> Q:
+        return _SEARCH_TOLERANCE
 
     def any_law(self) -> Optimum:
         return self._first

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 from sharpbounds.lp.base.errors import InputError, nearest
 from sharpbounds.lp.base.numbers import Q
@@ -24,6 +26,7 @@ SOLVERS: dict[str, Proposer | None] = {
     "highs": highs.propose,
     "cvxpy": cvx.propose,
 }
+_SEARCH_TOLERANCE = Q(1, 2**34)  # 6e-11, so that a few of them together stay within the 1e-9 of a sharp answer
 _MANY_ROWS = 60  # from here, HiGHS finds a start faster than exact pivots do
 
 
@@ -40,12 +43,39 @@ class Optimum:
         return self.bound is not None and (self.bound > goal if strict else self.bound >= goal)
 
 
-class Oracle:
+class Oracle(ABC):
     """The laws of a problem that has some. Making one raises Infeasible if it has none."""
+
+    exact: ClassVar[bool]  # it solves in rational arithmetic, so its optima come with a basis and multipliers
 
     def __init__(self, problem: Problem, solver: str) -> None:
         self.problem, self.solver = problem, solver
-        self.rigorous = True
+        self.rigorous = self.exact  # every bound since the last restart is proved
+
+    @property
+    @abstractmethod
+    def tolerance(self) -> Q:
+        """How closely a search should close in on its answer, relative to it. Zero if it can reach it."""
+
+    def restart(self) -> None:
+        """Forget what was solved, so that no answer depends on what was asked before."""
+        self.rigorous = self.exact
+
+    @abstractmethod
+    def any_law(self) -> Optimum: ...
+
+    @abstractmethod
+    def minimize(
+        self, f: Function, goal: Q | None = None, tolerance: Q = TOLERANCE, near: Optimum | None = None
+    ) -> Optimum:
+        """The least mean of f, starting from `near` or the last one. It may stop once it proves the goal."""
+
+
+class ExactOracle(Oracle):
+    exact = True
+
+    def __init__(self, problem: Problem, solver: str) -> None:
+        super().__init__(problem, solver)
         self._base = self._solve(problem.program(), ())
         for _ in problem.rows:
             multipliers = confinement(self._base)
@@ -56,13 +86,12 @@ class Oracle:
 
     @cached_property
     def tolerance(self) -> Q:
-        """How closely a search should close in on its answer, relative to it. Zero if it can reach it."""
         program = self._base.program
-        return Q(0) if program.finite and program.rational and self.problem.in_x else Q(1, 2**34)
+        return Q(0) if program.finite and program.rational and self.problem.in_x else _SEARCH_TOLERANCE
 
     def restart(self) -> None:
-        """Forget the last solution, so that no answer depends on what was asked before."""
-        self.last, self.rigorous = self._base, True
+        super().restart()
+        self.last = self._base
 
     def any_law(self) -> Optimum:
         return self._optimum(self._base)
@@ -70,7 +99,6 @@ class Oracle:
     def minimize(
         self, f: Function, goal: Q | None = None, tolerance: Q = TOLERANCE, near: Optimum | None = None
     ) -> Optimum:
-        """The least mean of f, starting from `near` or the last one. It may stop once it proves the goal."""
         program = self.problem.program(f)
         solution = self._solve(program, (near and near.solution) or self.last, goal, tolerance)
         if solution.bound is not None:
@@ -84,7 +112,7 @@ class Oracle:
         goal: Q | None = None,
         tolerance: Q = TOLERANCE,
     ) -> Solution:
-        self.rigorous &= program.rigorous and not self.problem.blurred
+        self.rigorous &= program.rigorous
         proposer = SOLVERS[self.solver]
         if self.solver == "auto" and len(program.rhs) > _MANY_ROWS and (not start or start is self._base):
             proposer = highs.propose

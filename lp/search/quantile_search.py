@@ -5,24 +5,25 @@ from __future__ import annotations
 from bisect import bisect_left
 
 from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.language.components import Atoms
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.measures import VaR
+from sharpbounds.lp.language.quantities import claims_for, value_of
 from sharpbounds.lp.language.supports import distinct
-from sharpbounds.lp.posing.families import Atoms, Mirrored
+from sharpbounds.lp.posing.families import Mirrored
 
 from .cover import middle
+from .found import Found
 from .oracle import Oracle
-from .searches import Found, search
 
 
-@search.register
-def _value_at_risk(target: VaR, oracle: Oracle, direction: int) -> Found:
+def quantile_bound(target: VaR, oracle: Oracle, direction: int) -> Found:
     problem, span = oracle.problem, oracle.problem.support.span
     proofs: list[tuple[Q, list[Q]]] = []
 
     def safe(x: Q) -> bool:
         """Whether x is proved to be a bound. Each x found safe is tighter than those before."""
-        (claim,) = target._claims(direction, x, ())
+        (claim,) = claims_for(target, direction, x)
         best = oracle.minimize(claim.function, goal=claim.least + claim.strict * Q(1, 2**80))
         if result := best.reaches(claim.least, claim.strict):
             proofs.append((x, best.multipliers))
@@ -31,7 +32,7 @@ def _value_at_risk(target: VaR, oracle: Oracle, direction: int) -> Found:
     def witness(x: Q) -> Found | None:
         """The answer, if some law has its VaR at x or further out."""
         law, attained = oracle.minimize(X < x if direction > 0 else X > x).realise()
-        if law is None or direction * (target._value(law) - x) < 0:
+        if law is None or direction * (value_of(target, law) - x) < 0:
             return None
         bound, multipliers = proofs[-1]
         jumps = all(isinstance(family, Atoms | Mirrored) for family in problem.families)

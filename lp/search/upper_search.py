@@ -6,13 +6,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.language.measures import LeastLoss, TVaR
+from sharpbounds.lp.language.losses import Loss, TailLoss
+from sharpbounds.lp.language.quantities import mean_of
 from sharpbounds.lp.posing.mixtures import Mixture
 from sharpbounds.solvers.algebra.rationals import snap
 
 from .cover import middle
+from .found import FINEST, Found, shortened
 from .oracle import Optimum, Oracle
-from .searches import FINEST, Found, shortened
 
 
 class _Tangent(NamedTuple):
@@ -26,15 +27,15 @@ class _Tangent(NamedTuple):
     attained: bool
 
 
-def upper_bound(target: LeastLoss, oracle: Oracle) -> Found:
+def upper_bound(loss: Loss, oracle: Oracle) -> Found:
     """Cutting planes. The worst law need not be a vertex: it may blend two whose losses slope opposite ways."""
     tolerance = oracle.tolerance / 32 or FINEST
     sides: dict[int, _Tangent] = {}
     found, last = Found(None), None
-    t, reach = shortened(target._best(oracle.any_law().limit), oracle), Q(0)
+    t, reach = shortened(loss.best(oracle.any_law().limit), oracle), Q(0)
     for _ in range(200):
         nearest = min(sides.values(), key=lambda tangent: abs(tangent.t - t), default=None)
-        best = oracle.minimize(-target._loss(t), near=nearest and nearest.optimum)
+        best = oracle.minimize(-loss.at(t), near=nearest and nearest.optimum)
         if best.bound is None:
             return Found(None)
         if found.bound is None or -best.bound < found.bound:
@@ -45,14 +46,12 @@ def upper_bound(target: LeastLoss, oracle: Oracle) -> Found:
         if law is None:
             return found
         enough = found.bound - (tolerance if attained else 16 * tolerance) * abs(found.bound)
-        left, right = (law._expect(slope) for slope in target._slopes(t))
-        own = target._best(law)
-        if left <= 0 <= right or law._expect(target._loss(own)) >= enough:
+        left, right = (mean_of(law, slope) for slope in loss.slopes(t))
+        own = loss.best(law)
+        if left <= 0 <= right or mean_of(law, loss.at(own)) >= enough:
             return replace(found, law=law, attained=attained)
         side = 1 if left > 0 else -1
-        tangent = sides[side] = _Tangent(
-            t, law._expect(target._loss(t)), left if left > 0 else right, best, law, attained
-        )
+        tangent = sides[side] = _Tangent(t, mean_of(law, loss.at(t)), left if left > 0 else right, best, law, attained)
         if len(sides) == 1:
             reach = 4 * reach or abs(own - t) or oracle.problem.scaling.scale
             t, last = shortened(t - side * reach, oracle), tangent
@@ -71,8 +70,8 @@ def upper_bound(target: LeastLoss, oracle: Oracle) -> Found:
         if t.height_bits() > 40:
             t = snap(t, min(t - a.t, b.t - t) / 2**20)
         span, last = oracle.problem.support.span, tangent
-        if isinstance(target, TVaR) and span.grid is not None:  # between its points the loss is linear in t
+        if isinstance(loss, TailLoss) and span.grid is not None:  # between its points the loss is linear in t
             t = next((x for x in span.near(t) if a.t < x < b.t), t)
     a, b = sides.get(-1, tangent), sides.get(1, tangent)
-    blend = a.law if a is b else a.law._blended(b.law, b.slope / (b.slope - a.slope))
+    blend = a.law if a is b else a.law.blended(b.law, b.slope / (b.slope - a.slope))
     return replace(found, law=blend, attained=a.attained and b.attained)

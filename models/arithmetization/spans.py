@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sharpbounds.lp.base.display import draw
+from sharpbounds.lp.base.drawing import LOWER, PLAIN, UPPER, axes, finish
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, Q, positive, short, to_float, whole
+from sharpbounds.lp.language.components import Span, pieces
 from sharpbounds.lp.language.functions import Function, X, constant
-from sharpbounds.lp.language.laws import Discrete
+from sharpbounds.lp.language.laws import Discrete, atoms_of
 from sharpbounds.lp.language.supports import distinct
 from sharpbounds.lp.outside.sources import Known, as_claims
-from sharpbounds.lp.posing.families import Span, pieces
 
 from .matching import MAX_MOMENTS, Matching
 
@@ -36,7 +36,23 @@ class Spans(list[tuple[float, float]]):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw a map of the spans."""
-        return draw(self, ax)
+        ax = axes(ax)
+        wide, single = [s for s in self if s[0] < s[1]], [a for a, b in self if a == b]
+        ax.hlines(0, *self.searched, color=PLAIN, alpha=0.3)
+        ax.broken_barh(
+            [(a, b - a) for a, b in wide], (-0.25, 0.5), color=LOWER, label="a range of spans" if wide else None
+        )
+        ax.plot(
+            single,
+            np.zeros(len(single)),
+            "D",
+            color=UPPER,
+            markersize=5,
+            label="a single span" if single else None,
+        )
+        ax.set(yticks=[], ylim=(-1, 1.5))
+        ax.spines["left"].set_visible(False)
+        return finish(ax, f"Spans at which matching {self.moments} moments gives no negative mass", "span", "")
 
 
 def admissible_spans(
@@ -76,7 +92,7 @@ def admissible_spans(
 
 def _exact_parts(law: Discrete, n: int, low: Q, high: Q, stop: Q | None, per_block: bool) -> Iterator[Span]:
     """While no atom changes its block, each mass times span**n is a polynomial in the span."""
-    points, masses = law._atoms
+    points, masses = atoms_of(law)
     marks = [*points, *([stop] if stop else [])]
     cuts = [
         x / (n * k) for x in marks for k in range(max(int((x / n / high).ceil()), 1), int((x / n / low).floor()) + 1)

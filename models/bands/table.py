@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, Q, exact, exact_or_infinite, listed, short, text, to_float
+from sharpbounds.lp.language.components import Atoms, Family, Span
 from sharpbounds.lp.language.constraints import Constraint, Range
 from sharpbounds.lp.language.facts import as_range
 from sharpbounds.lp.language.functions import ONE, Event, X
 from sharpbounds.lp.language.supports import Support, ends
-from sharpbounds.lp.posing.families import Atoms, Family, Span
 from sharpbounds.lp.risk import Risk
 
 if TYPE_CHECKING:
@@ -160,7 +160,7 @@ class Bands(Risk):
         return (
             object.__new__,
             (Bands,),
-            (None, {"_support": self.support, "_facts": (), "_engines": {}, "notes": self.notes}),
+            (None, {"_support": self.support, "_facts": (), "notes": self.notes}),
         )
 
     def __repr__(self) -> str:

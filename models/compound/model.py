@@ -13,7 +13,7 @@ from sharpbounds.lp.language.measures import ExponentialPremium, TVaR, VaR
 from sharpbounds.lp.language.targets import E, Exceedance, Layer, Target, as_target
 from sharpbounds.lp.outside.sources import as_claims
 from sharpbounds.lp.results.bounds import Bounds
-from sharpbounds.lp.results.curves import Envelope
+from sharpbounds.lp.results.envelope import Envelope
 from sharpbounds.lp.risk import Risk
 
 from ..arithmetization.blocks import Arithmetized
@@ -68,21 +68,7 @@ class Compound:
         span: Number | None = None,
     ) -> pd.DataFrame:
         """The brackets of `make_target(value)` for each value, from one lattice."""
-        return self._curve(make_target, values, tolerance, span).to_frame()
-
-    def _curve(
-        self,
-        make_target: Callable[[Any], Target],
-        values: Iterable[Any],
-        tolerance: Number | None,
-        span: Number | None,
-    ) -> Envelope:
-        curve = Envelope.unsolved(make_target, values)
-        for row, bounds in enumerate(self._bounds(curve.targets, tolerance, span) if curve.targets else []):
-            curve.lower[row], curve.upper[row] = bounds
-            curve.notes = list(dict.fromkeys([*curve.notes, *bounds.notes]))
-        curve.sharp = not isinstance(self.severity, Risk)
-        return curve
+        return bracketed(self, Envelope.unsolved(make_target, values), tolerance, span).to_frame()
 
     def _bounds(self, targets: Sequence[Target], tolerance: Number | None, span: Number | None) -> list[Bounds]:
         for target in targets:
@@ -141,6 +127,14 @@ class Compound:
 
     def __repr__(self) -> str:
         return f"<Compound with {short(self._count.mean)} claims expected>"
+
+
+def bracketed(total: Compound, curve: Envelope, tolerance: Number | None, span: Number | None = None) -> Envelope:
+    for row, bounds in enumerate(total._bounds(curve.targets, tolerance, span) if curve.targets else []):
+        curve.lower[row], curve.upper[row] = bounds
+        curve.notes = list(dict.fromkeys([*curve.notes, *bounds.notes]))
+    curve.sharp = not isinstance(total.severity, Risk)
+    return curve
 
 
 def _refined(

@@ -8,8 +8,8 @@ from flint import arb, fmpq_poly
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, exact, precision, to_float
+from sharpbounds.lp.language.components import Constant, Exp, Form, Pieces, Power, Span, as_line, pieces
 from sharpbounds.lp.language.functions import Function
-from sharpbounds.lp.posing.families import Constant, Exp, Form, Pieces, Power, Span, as_line, pieces
 
 POSITIVE = Span(Q(0), None, open_low=True)
 Monomial = tuple[Q | arb, Q, Q | arb]  # c, p and a in c * x**p * exp(a x)

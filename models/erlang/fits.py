@@ -17,7 +17,8 @@ from sharpbounds.lp.language.moments import raw_moments
 from sharpbounds.lp.language.supports import Lattice
 from sharpbounds.lp.language.targets import E
 from sharpbounds.lp.outside.sources import as_known
-from sharpbounds.lp.search.engine import Engine, NoLaw
+from sharpbounds.lp.search.engine import Engine
+from sharpbounds.lp.search.found import NoLaw
 
 from . import search
 from .laws import MixedErlang
@@ -165,7 +166,7 @@ def _advice(mu: Floats, top: int) -> str:
         try:
             engine = Engine(Lattice(1, 10**9), [raw_moments(table[1:] @ rate ** np.arange(len(table)))], "auto", ())
             law = engine.side(E(X ** len(table)), -1).found.law
-            enough = min([enough, *([max(int(part.at.p) for part in law._parts)] if law else [])])
+            enough = min([enough, *([max(int(part.at.p) for part in law.parts)] if law else [])])
         except NoLaw:
             pass
         rate *= 1.03

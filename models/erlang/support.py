@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from sharpbounds.lp.base.numbers import Number, Q, positive, short, text, whole
+from sharpbounds.lp.language.components import Even, Family, Form, Pieces, Span, Table, frozen, pieces
 from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.laws import Discrete, gathered
 from sharpbounds.lp.language.supports import Support
-from sharpbounds.lp.posing.families import Even, Family, Form, Pieces, Span, Table, frozen, pieces
-from sharpbounds.lp.posing.mixtures import Mixture
 
 from .expectations import ErlangMeans
 from .laws import MixedErlang
@@ -72,8 +72,8 @@ class Erlangs(Support):
     def _families(self) -> list[Family]:
         return [_Orders(self.orders, self.rate)]
 
-    def _law(self, mixture: Mixture) -> MixedErlang:
-        return self.mixing(Discrete(*gathered([(part.at, part.mass) for part in mixture._parts])))
+    def _law(self, components: Sequence[tuple[Q, Q]]) -> MixedErlang:
+        return self.mixing(Discrete(*gathered(components)))
 
     def mixing(self, orders: Discrete) -> MixedErlang:
         """The mixture whose order has this law."""

@@ -9,18 +9,20 @@ from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from sharpbounds.lp.base.display import draw
+from sharpbounds.lp.base.drawing import LOWER, UPPER, draw_laws
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, Q, brief, exact, to_float
-from sharpbounds.lp.language.facts import Convex, Shape
+from sharpbounds.lp.language.facts import Convex, Shape, window_of
 from sharpbounds.lp.language.functions import Function, X, maximum
 from sharpbounds.lp.language.laws import Discrete, Law
 from sharpbounds.lp.language.piecewise import require_tabulable
 from sharpbounds.lp.language.supports import distinct
 from sharpbounds.lp.language.targets import E, Expectation, stop_loss
-from sharpbounds.lp.posing.problem import Problem, window_of
-from sharpbounds.lp.results.curves import SWEEP_FROM, Envelope, solve_curve
-from sharpbounds.lp.risk import Risk
+from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.lp.results.curves import SWEEP_FROM, solve_curve
+from sharpbounds.lp.results.envelope import Envelope
+from sharpbounds.lp.risk import Risk, inquiry_into
+from sharpbounds.lp.search.inquiry import Inquiry
 
 from ..erlang.support import Erlangs, of_order
 
@@ -45,7 +47,8 @@ class Extrema:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw both laws."""
-        return draw(self, ax)
+        laws = [(self.minimum, "minimum", LOWER), (self.maximum, "maximum", UPPER)]
+        return draw_laws(ax, laws, f"Extrema in the {self.order} order")
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
@@ -98,19 +101,19 @@ def stop_loss_extrema(risk: Risk, up_to: Number | None = None) -> Extrema:
     span = support.orders if isinstance(support, Erlangs) else support.span
     if span.low is None or (span.high is None and up_to is None):
         raise InputError("stop-loss extrema need a lower end, and an upper end or up_to=, the largest retention")
-    notes = []
+    notes, inquiry = [], inquiry_into(risk)
     if span.high is None:
         span = span.below(span.near(exact(up_to, "up_to"))[-1]) or span
         notes.append(f"the maximum encloses the others for retentions up to {to_float(span.ends()[-1]):g} only")
-    if span.size is not None and (span.size <= 2_000 or risk._engine().oracle.problem.program().finite):
+    if span.size is not None and (span.size <= 2_000 or inquiry.engine.oracle.problem.program().finite):
         require_tabulable(span)
         points = span.points()
         payoffs = [E(of_order(maximum(X - t, 0))) if isinstance(support, Erlangs) else stop_loss(t) for t in points]
-        lower, upper, proved = _bounds(risk, payoffs)
+        lower, upper, proved = _bounds(inquiry, payoffs)
     else:
-        points = _grid(risk, span.ends()[0], span.ends()[-1])
-        _, upper, proved = _bounds(risk, [stop_loss(t) for t in points], (1,))
-        lower = _between(risk, points)
+        points = _grid(inquiry, span.ends()[0], span.ends()[-1])
+        _, upper, proved = _bounds(inquiry, [stop_loss(t) for t in points], (1,))
+        lower = _between(inquiry, points)
     laws = [_law(points, values, way) for values, way in ((lower, -1), (upper, 1))]
     if isinstance(support, Erlangs):
         return Extrema("stop-loss", support.mixing(laws[0]), support.mixing(laws[1]), proved)
@@ -123,11 +126,13 @@ def as_risk(value: Any) -> Risk:
     return value
 
 
-def _bounds(risk: Risk, targets: list[Expectation], ways: Sequence[int] = (-1, 1)) -> tuple[list[Q], list[Q], bool]:
+def _bounds(
+    inquiry: Inquiry, targets: list[Expectation], ways: Sequence[int] = (-1, 1)
+) -> tuple[list[Q], list[Q], bool]:
     """A few bounds are kept exact, so that their differences leave no dust. Many go to the sweep."""
-    engine = risk._engine()
+    engine = inquiry.engine
     if len(targets) >= SWEEP_FROM and len(ways) > 1 and engine.oracle.problem.in_x:
-        curve = solve_curve(risk, Envelope.unsolved(lambda i: targets[i], range(len(targets))))
+        curve = solve_curve(inquiry, Envelope.unsolved(lambda i: targets[i], range(len(targets))))
         if not math.isfinite(curve.upper[0]):
             raise _no_mean()
         return (
@@ -139,7 +144,7 @@ def _bounds(risk: Risk, targets: list[Expectation], ways: Sequence[int] = (-1, 1
     proved = True
     for way in ways:
         for i, target in enumerate(targets):
-            side = risk._side(target, way, restart=not i)
+            side = inquiry.side(target, way, restart=not i)
             if side.found.bound is None:
                 raise _no_mean()
             found[way].append(side.found.bound)
@@ -151,9 +156,9 @@ def _no_mean() -> InputError:
     return InputError("the mean has no upper bound, so no law encloses the others; state it, or cap the support")
 
 
-def _grid(risk: Risk, low: Q, high: Q) -> list[Q]:
+def _grid(inquiry: Inquiry, low: Q, high: Q) -> list[Q]:
     """Retentions that are dense near the mean and at each end of a fact, and thin out geometrically."""
-    problem = risk._engine().oracle.problem
+    problem = inquiry.engine.oracle.problem
     centre, scale = problem.scaling.centre, problem.scaling.scale
     cuts = distinct(sorted([low, high, *(x for c in problem.program().cells for x in c.span.ends() if low < x < high)]))
     parts = max(48 // len(cuts), 4)
@@ -164,7 +169,7 @@ def _grid(risk: Risk, low: Q, high: Q) -> list[Q]:
     return distinct(sorted(x for x in [*points, high] if low <= x <= high))
 
 
-def _between(risk: Risk, points: list[Q]) -> list[Q]:
+def _between(inquiry: Inquiry, points: list[Q]) -> list[Q]:
     """Values whose straight interpolation is below every transform, even between the points.
 
     For t in a cell, max(x - t, 0) is at least x - t times an indicator. The least mean of that is concave in t.
@@ -172,7 +177,7 @@ def _between(risk: Risk, points: list[Q]) -> list[Q]:
     payoffs: list[Function] = [X - t for t in points[:1]]
     for a, b in itertools.pairwise(points):
         payoffs += [(X - t) * (X > (a + b) / 2) for t in (a, b)]
-    (mean, *ends), _, _ = _bounds(risk, [E(f) for f in payoffs], (-1,))
+    (mean, *ends), _, _ = _bounds(inquiry, [E(f) for f in payoffs], (-1,))
     cells = []
     for a, b, pair in zip(points, points[1:], zip(ends[::2], ends[1::2])):
         jensen = mean - (a - points[0]), mean - (b - points[0])

@@ -14,10 +14,12 @@ from sharpbounds.lp.base.limits import MAX_VALUES
 from sharpbounds.lp.base.numbers import Floats, Number, Q, exact, floats, probability, short, to_float
 from sharpbounds.lp.language.functions import Function, X, exp
 from sharpbounds.lp.language.laws import Discrete, Law
+from sharpbounds.lp.language.quantities import mean_of, top_of
 from sharpbounds.lp.language.targets import E, P, stop_loss
 from sharpbounds.lp.outside.sources import as_claims
+from sharpbounds.lp.posing.mixtures import shown
 from sharpbounds.lp.results.bounds import Bounds
-from sharpbounds.lp.risk import Risk
+from sharpbounds.lp.risk import Risk, inquiry_into
 
 from .laws import as_risk
 
@@ -137,13 +139,13 @@ def _extreme_root(
 
     A point just beyond is a bound once every law's excess there is proved to have the sign -sense.
     """
-    z, margin = root(law), 1e-14
+    z, margin, inquiry = root(law), 1e-14, inquiry_into(risk)
     for _ in range(200):
         beyond = z * (1 + direction * margin)
-        side = risk._side(E(excess(beyond)), sense)
+        side = inquiry.side(E(excess(beyond)), sense)
         if side.found.bound is not None and sense * side.found.bound <= 0 and (direction > 0 or side.found.bound):
             return _End(beyond, law, z, side.rigorous)
-        trial = side.found.law and risk.support._law(side.found.law)
+        trial = None if side.found.law is None else shown(side.found.law, risk.support)
         if trial is not None and direction * ((further := root(trial)) - beyond) > 0:
             law, z = trial, further
         elif (margin := 8 * margin) > 0.5:
@@ -179,12 +181,12 @@ def _lundberg(law: Law | None, chance: Q, excess: Callable[[float], Function]) -
 
     if law is None:
         raise SolverError("no extremal law was found for these facts")
-    if not law._expect(X > 1):
+    if not mean_of(law, X > 1):
         return math.inf
-    z = 1 / to_float(law._top() or law._expect(X) + 1)
+    z = 1 / to_float(top_of(law) or mean_of(law, X) + 1)
 
     def scaled(x: float) -> float:
-        return math.atan(to_float(law._expect(excess(x)) / exact(x))) if x else to_float(chance * law._expect(X) - 1)
+        return math.atan(to_float(mean_of(law, excess(x)) / exact(x))) if x else to_float(chance * mean_of(law, X) - 1)
 
     while scaled(z) < 0:
         z *= 2

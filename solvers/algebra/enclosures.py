@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from flint import arb, arb_series
 
+from .balls import SERIES_LENGTH
 from .forms import Form
-from .rationals import SERIES_LENGTH, TWO, Q, approximate, log2, snap
+from .rationals import TWO, Q, approximate, log2, snap
 from .spans import Span
 
 _TAIL_EXPONENTS = (0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 28, 40, 56, 80, 112, 160, 224, 320)

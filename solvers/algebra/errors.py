@@ -1,5 +1,14 @@
 """The errors, sorted by who can fix them."""
 
+from __future__ import annotations
+
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_filters = threading.RLock()
+
 
 class SharpBoundsError(Exception):
     """The base of every error that sharpbounds raises.
@@ -26,3 +35,11 @@ class SolverError(SharpBoundsError):
     >>> issubclass(sb.SolverError, sb.SharpBoundsError)
     True
     """
+
+
+@contextmanager
+def quietly(kind: type[Warning]) -> Iterator[None]:
+    """Ignore one kind of warning. The filters are global, and two threads that overlapped would leave them changed."""
+    with _filters, warnings.catch_warnings():
+        warnings.simplefilter("ignore", kind)
+        yield

@@ -7,8 +7,9 @@ from collections.abc import Mapping
 
 from flint import arb, arb_poly, arb_series, fmpq_poly
 
+from .balls import precision
 from .growth import Growth, total
-from .rationals import ZERO, Q, approximate, precision
+from .rationals import ZERO, Q, approximate
 
 Value = Q | arb  # exact where it can be
 

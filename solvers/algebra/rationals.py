@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-from flint import arb, ctx
+from flint import arb
 from flint import fmpq as Q
 
 from .errors import InputError
@@ -15,21 +13,8 @@ from .errors import InputError
 __all__ = ["Q"]
 
 ZERO, HALF, ONE, TWO = Q(0), Q(1, 2), Q(1), Q(2)
-BALL_BITS = 320
-SERIES_LENGTH = 8
 MAX_EXPONENT = 300_000  # of two: exp(200,000) still fits
 _NEGLIGIBLE_EXPONENT = -4_000
-
-
-@contextmanager
-def precision(bits: int = BALL_BITS) -> Iterator[None]:
-    """Work in balls of this many bits, and leave the caller's flint settings as they were."""
-    before = ctx.prec, ctx.cap
-    ctx.prec, ctx.cap = bits, SERIES_LENGTH
-    try:
-        yield
-    finally:
-        ctx.prec, ctx.cap = before
 
 
 def sign(value: Q) -> int:

@@ -7,10 +7,11 @@ from typing import Any
 
 from flint import arb, fmpq_poly
 
+from .balls import precision
 from .enclosures import floor_on, halves, tail_sign
 from .errors import InputError
 from .forms import Form, Value
-from .rationals import ONE, TWO, ZERO, Q, approximate, precision, sign, simplest
+from .rationals import ONE, TWO, ZERO, Q, approximate, sign, simplest
 from .spans import Span
 
 _BLUR = TWO**-190  # relative: `approximate` keeps 200 bits

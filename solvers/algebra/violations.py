@@ -13,18 +13,28 @@ from typing import Any
 import numpy as np
 from flint import arb, fmpq_poly
 
+from .balls import precision
 from .enclosures import floor_on, halves, tail_sign
 from .errors import InputError
 from .forms import Form
-from .rationals import TWO, ZERO, Q, approximate, exact_range, log2, precision, snap, to_float
+from .rationals import TWO, ZERO, Q, approximate, exact_range, log2, snap, to_float
 from .signs import nonnegative, real_roots
 from .spans import Even, Span
 
-_MAX_BOXES = 4_000
-_MAX_WELLS = 12
-_FEW = 160
-_POWERS = np.vander(np.arange(float(_FEW)), 16, increasing=True).T
-_SAMPLES = 2_048
+_MAX_BOXES = 4_000  # about a second; past it the answer is that we could not tell
+_MAX_DIPS = 12  # from one cell: a basis has few atoms there, so more columns would not enter
+_FEW_FOR_POLYNOMIAL = 160  # lattice points, up to which evaluating them all is quicker than finding roots
+_FEW_FOR_TERMS = 64  # and than branch and bound
+_POWERS = np.vander(np.arange(float(_FEW_FOR_POLYNOMIAL)), 16, increasing=True).T
+_FLOAT_BITS = 400  # coefficients this long, times those powers, stay far from overflow
+_ROOT_BITS = 100  # for a turning point that floats missed: enough for a dip as shallow as any tolerance
+_FIRST_ROOT_BITS = 32  # for one on a lattice; doubled until each lies between neighbouring points
+_NARROWEST_BOX = TWO**-150  # relative: a dip this narrow is below the rounding of the columns
+_NEAR_ZERO = TWO**-200  # what that width is relative to, for a box at zero
+_NEAR_END = Q(1, 64)  # of the span: a box this narrow that still touches an end has a singularity there
+_SAMPLES = 2_048  # of a table on an interval, evenly spaced
+_OCTAVES, _PER_OCTAVE = 48, 8  # and geometrically spaced, down to the resolution of a float
+_REFINEMENTS = 30  # halvings round a sampled dip, whose depth is then known to the square of 2**-30
 
 
 def violations(form: Form, span: Span) -> list[Q] | None:
@@ -41,7 +51,7 @@ def violations(form: Form, span: Span) -> list[Q] | None:
     if not form.terms:
         return _polynomial(form.poly, span)
     with precision():
-        if form.smooth and (span.size is None or span.size > 64):
+        if form.smooth and (span.size is None or span.size > _FEW_FOR_TERMS):
             return _smooth(form, span)
         return _listed(form, span.points()) if span.size is not None else _sampled(form, span)
 
@@ -49,7 +59,7 @@ def violations(form: Form, span: Span) -> list[Q] | None:
 def _polynomial(poly: fmpq_poly, span: Span) -> list[Q] | None:
     """The least value is at an end or beside a stationary point, so the cost does not grow with the span."""
     curved = poly.degree() > 1 and not span.single
-    if curved and isinstance(span.grid, Even) and (size := span.size) is not None and size <= _FEW:
+    if curved and isinstance(span.grid, Even) and (size := span.size) is not None and size <= _FEW_FOR_POLYNOMIAL:
         return _scanned(poly, span.ends()[0], span.grid.step, size)
     found = [x for x in span.ends() if poly(x) < 0]
     if curved and span.grid is None:
@@ -85,7 +95,9 @@ def _rough_turning_points(poly: fmpq_poly, span: Span) -> list[Q]:
 def _scanned(poly: fmpq_poly, low: Q, step: Q, size: int) -> list[Q]:
     """On a few points, evaluating in integers is quicker than finding roots."""
     whole = poly(fmpq_poly([low, step])).numer()
-    if whole.height_bits() < 400 and whole.degree() < len(_POWERS):  # floats find most dips; integers confirm them
+    if whole.height_bits() < _FLOAT_BITS and whole.degree() < len(
+        _POWERS
+    ):  # floats find most dips; integers confirm them
         rough = np.dot([float(c) for c in whole.coeffs()], _POWERS[: whole.degree() + 1, :size]).tolist()
         if dips := [i for i in _local_minima(rough) if whole(i) < 0]:
             return [low + step * i for i in dips]
@@ -109,9 +121,9 @@ def _turning_points(poly: fmpq_poly, span: Span) -> list[Q]:
     if slope.degree() == 1:
         return [-slope[0] / slope[1]] if slope[1] > 0 else []
     if span.grid is None:
-        with precision(100):
+        with precision(_ROOT_BITS):
             return [approximate(root) for root in real_roots(slope)]
-    bits = 32
+    bits = _FIRST_ROOT_BITS
     while True:
         with precision(bits):
             ranges = [exact_range(ball) for ball in real_roots(slope)]
@@ -122,9 +134,10 @@ def _turning_points(poly: fmpq_poly, span: Span) -> list[Q]:
 
 
 def _shortened(poly: fmpq_poly, x: Q, depth: Q, span: Span) -> Q:
-    """A number with few digits that is nearly as deep in the well as x."""
+    """A number with few digits that is nearly as deep in the dip as x."""
     curvature = abs(poly.derivative().derivative()(x))
     if curvature:
+        # A move of an eighth of the dip's half-width costs little of its depth.
         short = snap(x, TWO ** (log2(depth / curvature) // 2 - 3))
         if span.covers(short) and poly(short) < depth / 2:
             return short
@@ -165,7 +178,7 @@ def _smooth(form: Form, span: Span) -> list[Q] | None:
             seen.append((x, value.mid()))
             if value < 0:
                 deepest = deepest.min(value.mid())
-            if floor is None or (box.grid is None and high - low < max(abs(low), TWO**-200) * TWO**-150):
+            if floor is None or _is_too_narrow(box):
                 settled &= floor is None and value >= 0
             else:
                 heapq.heappush(boxes, (floor.mid(), next(order), box))
@@ -174,15 +187,20 @@ def _smooth(form: Form, span: Span) -> list[Q] | None:
         new = _parts(heapq.heappop(boxes)[2], core)
     if deepest < 0:
         seen.sort(key=lambda pair: pair[0])
-        return _wells([x for x, _ in seen], [value for _, value in seen])
+        return _deepest_dips([x for x, _ in seen], [value for _, value in seen])
     return [] if settled and not boxes else None
+
+
+def _is_too_narrow(box: Span) -> bool:
+    low, high = box.ends()
+    return box.grid is None and high - low < max(abs(low), _NEAR_ZERO) * _NARROWEST_BOX
 
 
 def _parts(box: Span, whole: Span) -> list[Span]:
     """Two halves; but ever faster towards an end, where a root such as sqrt(x) has no Taylor series."""
     (low, high), (first, last) = box.ends(), whole.ends()
     share = (high - low) / (last - first)
-    if box.grid is not None or share > Q(1, 64) or (low != first and high != last):
+    if box.grid is not None or share > _NEAR_END or (low != first and high != last):
         return list(halves(box))
     step = (high - low) * TWO ** (log2(share) // 2)
     cut = low + step if low == first else high - step
@@ -193,7 +211,7 @@ def _listed(form: Form, points: list[Q]) -> list[Q] | None:
     values = [form.at(x) for x in points]
     if all(value >= 0 for value in values):
         return []
-    return _wells(points, [arb(v).mid() if v < 0 or v > 0 else arb(0) for v in values]) or None
+    return _deepest_dips(points, [arb(v).mid() if v < 0 or v > 0 else arb(0) for v in values]) or None
 
 
 def _sampled(form: Form, span: Span) -> list[Q]:
@@ -203,15 +221,15 @@ def _sampled(form: Form, span: Span) -> list[Q]:
     low, width = span.low, span.high - span.low
     steps = {Q(i, _SAMPLES) for i in range(_SAMPLES + 1)}
     # A very wide span is a cut tail, which needs geometric steps from both ends and from zero.
-    ladder = [(8 + i % 8) * TWO ** -(i // 8 + 4) for i in range(8 * 48)]
-    steps.update(origin + way * step for origin in (ZERO, Q(1), -low / width) for way in (-1, 1) for step in ladder)
+    geometric = [Q(_PER_OCTAVE + i, _PER_OCTAVE) / 2**k for k in range(1, _OCTAVES + 1) for i in range(_PER_OCTAVE)]
+    steps.update(origin + way * step for origin in (ZERO, Q(1), -low / width) for way in (-1, 1) for step in geometric)
     points = sorted(x for step in steps if 0 <= step <= 1 for x in span.near(low + width * step))
     values = [form.near(x) for x in points]
     dips = [i for i in range(len(points)) if values[i] <= min(values[max(i - 1, 0) : i + 2])]
     found = []
-    for i in sorted(dips, key=values.__getitem__)[:_MAX_WELLS]:
+    for i in sorted(dips, key=values.__getitem__)[:_MAX_DIPS]:
         x, reach = points[i], points[min(i + 1, len(points) - 1)] - points[max(i - 1, 0)]
-        for _ in range(30):
+        for _ in range(_REFINEMENTS):
             reach /= 2
             x = min([x, *span.near(x - reach), *span.near(x + reach)], key=form.near)
         if form.near(x) < 0:
@@ -219,6 +237,6 @@ def _sampled(form: Form, span: Span) -> list[Q]:
     return found
 
 
-def _wells(points: list[Q], values: list[arb]) -> list[Q]:
+def _deepest_dips(points: list[Q], values: list[arb]) -> list[Q]:
     """The deepest negative local minima of a sequence."""
-    return [points[i] for i in sorted(_local_minima(values), key=values.__getitem__)[:_MAX_WELLS]]
+    return [points[i] for i in sorted(_local_minima(values), key=values.__getitem__)[:_MAX_DIPS]]

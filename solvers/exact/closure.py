@@ -10,8 +10,8 @@ from sharpbounds.solvers.program import RAY, Cell, Column, Infeasible, Program, 
 
 from .generation import TOLERANCE, solve
 
-_RUNGS = (8, 24, 44, 64, 120, 190)  # a limit is approached to 2**-rung, or out to 2**rung scales
-_CLOSE = TWO**-38
+_APPROACHES = (8, 24, 44, 64, 120, 190)  # a limit is approached to 2**-k, or out to 2**k scales
+_CLOSE = TWO**-38  # relative: 4e-12, well within the 1e-9 of a sharp answer
 _PROBE, _TANGENT = -3, -4  # in the place of a family
 
 
@@ -25,16 +25,16 @@ def realise(solution: Solution) -> tuple[Solution | None, bool]:
         return solution, True
     best = None
     size = abs(solution.value) or max(abs(c.cost) for c in solution.basis) or ONE
-    for rung in _RUNGS:
+    for k in _APPROACHES:
         try:
-            best = solve(_drawn_in(solution, TWO**rung), solution)
+            best = solve(_drawn_in(solution, TWO**k), solution)
         except Infeasible:
             continue
         except SharpBoundsError:  # an exponential overflows this far out
             break
         gap = best.value - solution.value
         if gap <= size * _CLOSE:
-            return best, gap <= (2 * size * TOLERANCE if rung == _RUNGS[0] else 0)
+            return best, gap <= (2 * size * TOLERANCE if k == _APPROACHES[0] else 0)
     return best, False
 
 

@@ -1,29 +1,59 @@
-"""Column generation: solves a program exactly, however many points its cells hold."""
+"""Column generation: solves a program exactly, however many points its cells hold. See docs/method.md.
+
+Each round solves the restricted master, the program on a few columns, and prices every cell with its multipliers.
+Where the reduced cost is nowhere negative, they prove the bound. Elsewhere its dips are the next columns.
+"""
 
 from __future__ import annotations
 
-from bisect import bisect_left
-from collections.abc import Callable, Sequence
-from itertools import zip_longest
+from collections.abc import Sequence
 
 from sharpbounds.solvers.algebra.errors import SolverError
-from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, log2, sign, simplest, snap
-from sharpbounds.solvers.algebra.spans import Even, Span
-from sharpbounds.solvers.algebra.violations import violations
-from sharpbounds.solvers.program import ARTIFICIAL, RAY, Cell, Column, Infeasible, Program, Solution
+from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q
+from sharpbounds.solvers.program import ARTIFICIAL, Column, Infeasible, Program, Solution
 
+from .margins import any_proof, exact_proof, rounded, shifted
 from .newton import Outline, carried, guess, outline
+from .pricing import next_columns, price, seeds
 from .simplex import Simplex
 
-TOLERANCE = TWO**-62  # relative, where the optimum cannot be reached in finitely many pivots
-_FORGIVEN = TWO**-140  # a shortfall left by atoms or values that are irrational
-_RUNGS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 22, 30, 40)
-_WIDEST, _NARROWEST = Q(1, 16), TWO**-24  # of a new pair of points, as a share of the old
-_MAX_ROUNDS = 400
-_PLAIN_BITS = 200  # multipliers this short may well be exactly optimal, which is worth one more check
-_HORIZON = TWO**200  # in scales: an optimum still running away out here is taken as unbounded
+# Relative, where the optimum cannot be reached in finitely many pivots. A float keeps 53 bits, so it cannot show.
+TOLERANCE = TWO**-62
+# In phase one. Irrational atoms and values are rounded to 200 bits, and leave a shortfall far below this.
+_ROUNDED_SHORTFALL = TWO**-140
+_SMALLEST_VALUE = (
+    TWO**-50
+)  # of a typical cost: below this the tolerance stops shrinking, or zero would never be reached
+_HORIZON = TWO**200  # in scales: an optimum still running away out here will not be reached
+_BASE_ROUNDS, _ROUNDS_PER_ROW = 400, 4  # halving the distance to an atom down to the tolerance takes some 30 rounds
+_IDLE_ROUNDS = 2  # with dips but no pivot: the dips are then finer than the rounding of the columns
+_FEW_CELLS = 5  # so that seeding every one costs less than the rounds that it saves
+_NEWTON_SHARE = Q(1, 16)  # of the margin: aiming well inside it saves another round
 
-Dips = list[tuple[Cell, Q]]
+
+class _Margins:
+    """How far the proved bound may lie below the value of the restricted master."""
+
+    def __init__(self, program: Program, tolerance: Q, goal: Q | None) -> None:
+        self.exact = program.finite and program.rational
+        self.smallest = ZERO if self.exact else _typical_cost(program) * _SMALLEST_VALUE
+        self.scale, self.tolerance, self.goal = program.scale, tolerance, goal
+
+    def optimal(self, value: Q) -> Q:
+        """For the bound to count as the optimum."""
+        size = max(abs(value), self.smallest) or self.scale
+        return self.tolerance * size
+
+    def enough(self, value: Q) -> Q:
+        """For the bound to be optimal or to reach the goal. A finite program is simply solved to the end."""
+        if self.exact:
+            return ZERO
+        return self.optimal(value) if self.goal is None else max(self.optimal(value), value - self.goal)
+
+    def for_newton(self, value: Q) -> Q:
+        if self.goal is None:
+            return self.optimal(value)
+        return ZERO if self.exact else max(self.optimal(value), self.enough(value) * _NEWTON_SHARE)
 
 
 def solve(
@@ -36,184 +66,105 @@ def solve(
 
     The start is the solution of a program with the same families, or columns to take the places of.
     """
-    exact = program.finite and program.rational
-    floor = ZERO if exact else _cost_unit(program) * TWO**-50
+    margins = _Margins(program, tolerance, goal)
+    master, columns = _started(program, start, margins)
+    last_value, next_newton, idle = None, 0, 0
+    for turn in range(_round_limit(program)):
+        pivots = master.pivots
+        if not master.optimise([*columns, *program.fixed]):
+            return _solution(program, master, None)
+        value, duals = master.value(), master.multipliers()
+        stalled = value == last_value
+        idle = idle + 1 if stalled and master.pivots == pivots else 0
+        if idle > _IDLE_ROUNDS or _runs_away(program, master):
+            break
+        if stalled and (proof := exact_proof(program, value)):
+            return _solution(program, master, proof)  # a degenerate basis would only creep towards this
 
-    def allowed(value: Q) -> tuple[Q, Q]:
-        """How far the bound may fall below this value: to be optimal, and to be enough."""
-        slack = tolerance * max(abs(value), floor or program.scale * (not value))
-        return slack, slack if goal is None else max(slack, value - goal)
-
-    simplex, pool = _started(program, start, allowed)
-    last, wait, idle = None, 0, 0
-    for turn in range(_MAX_ROUNDS + 4 * len(program.rhs)):
-        pivots = simplex.pivots
-        if not simplex.optimise([*pool, *program.fixed]):
-            return _solution(program, simplex, None)
-        value, duals = simplex.value(), simplex.multipliers()
-        if (idle := idle + 1 if value == last and simplex.pivots == pivots else 0) > 2 or _runs_away(program, simplex):
-            break  # the dips are finer than the rounding of the columns, or lead ever further out
-        if value == last and (flat := _exact_proof(program, value)):
-            return _solution(program, simplex, flat)  # a degenerate basis would only creep towards this
-        slack, allowance = (ZERO, ZERO) if exact else allowed(value)
-        proof = _cushioned(program, duals, allowance, shorten=value != last)
-        dips, settled = _price(program, proof)
+        margin = margins.enough(value)
+        multipliers = shifted(program, duals, margin)
+        if not stalled:
+            multipliers = rounded(program, multipliers, margin)
+        dips, decided = price(program, multipliers)
+        if not dips and decided:
+            unshifted = exact_proof(program, value, duals) if margin else None
+            return _solution(program, master, unshifted or multipliers)
         if not dips:
-            if not settled:
-                break
-            return _solution(program, simplex, (allowance and _exact_proof(program, value, duals)) or proof)
-        shape = outline(program, simplex.basis, simplex.masses, proof, [x for _, x in dips]) if turn >= wait else None
-        if shape is not None:
-            leap = _leap(program, shape, allowed(value)[0] if goal is None else max(slack, allowance / 16))
-            if leap is not None and leap.value() < value:
-                simplex, pool, last = leap, [], value
+            break
+
+        last_value = value
+        if turn >= next_newton and (shape := outline(program, master, multipliers, [x for _, x in dips])):
+            guessed = _newton_basis(program, shape, margins.for_newton(value))
+            if guessed is not None and guessed.value() < value:
+                master, columns = guessed, []
                 continue
-            wait = turn + 2 + turn // 4
-        pool = _next_pool(program, simplex, dips, pool if value == last else [])
-        last = value
-    return _solution(program, simplex, _any_proof(program, simplex, floor))
+            next_newton = turn + 2 + turn // 4  # the outline was wrong, so wait ever longer for a better one
+        columns = next_columns(program, master, dips, columns if stalled else [])
+    size = max(abs(master.value()), margins.smallest)
+    return _solution(program, master, any_proof(program, master.multipliers(), size))
 
 
-def _started(
-    program: Program, start: Solution | Sequence[Column], allowed: Callable[[Q], tuple[Q, Q]]
-) -> tuple[Simplex, list[Column]]:
+def _round_limit(program: Program) -> int:
+    return _BASE_ROUNDS + _ROUNDS_PER_ROW * len(program.rhs)
+
+
+def _started(program: Program, start: Solution | Sequence[Column], margins: _Margins) -> tuple[Simplex, list[Column]]:
     """A feasible basis, and other columns worth a look."""
-    if isinstance(start, Solution):
-        shape = outline(start.program, start.basis, start.masses, start.multipliers) if any(start.multipliers) else None
-        shape = shape and carried(shape, start.program, program)
-        if shape is not None and (leap := _leap(program, shape, allowed(start.value)[0])) is not None:
-            return leap, []
+    earlier = start if isinstance(start, Solution) else None
+    was_optimal = earlier is not None and any(earlier.multipliers)
+    if earlier is not None and was_optimal:
+        shape = outline(earlier.program, earlier, earlier.multipliers)
+        shape = shape and carried(shape, earlier.program, program)
+        if shape and (guessed := _newton_basis(program, shape, margins.optimal(earlier.value))):
+            return guessed, []
+
     places = start.basis if isinstance(start, Solution) else start
     # An artificial column at zero stands for a redundant row, and is needed again.
     found = [c if c.family == ARTIFICIAL else program.find(c.family, c.at, c.side) for c in places]
-    known = [column for column in found if column is not None]
-    pool = [column for column in known if column.family != ARTIFICIAL] or seeds(program)
-    if known and isinstance(start, Solution) and not any(start.multipliers) and len(program.cells) < 5:
-        pool += seeds(program)  # the start was merely feasible, and a coarse grid saves a round or two
-    same = isinstance(start, Solution) and [c.vector for c in known] == [c.vector for c in places]
-    inverse = start.inverse if same and isinstance(start, Solution) else None
-    simplex = Simplex(program.rhs, known or [*pool, *program.fixed], inverse)
-    return simplex, pool if simplex.feasible else _reach_feasibility(program, simplex, pool)
+    basis = [column for column in found if column is not None]
+    columns = [column for column in basis if column.family != ARTIFICIAL] or seeds(program)
+    if basis and earlier is not None and not was_optimal and len(program.cells) < _FEW_CELLS:
+        columns += seeds(program)
+    unchanged = earlier is not None and [c.vector for c in basis] == [c.vector for c in places]
+    inverse = earlier.inverse if earlier is not None and unchanged else None
+    master = Simplex(program.rhs, basis or [*columns, *program.fixed], inverse)
+    return master, columns if master.feasible else _phase_one(program, master, columns)
 
 
-def _leap(program: Program, shape: Outline, accuracy: Q) -> Simplex | None:
+def _newton_basis(program: Program, shape: Outline, accuracy: Q) -> Simplex | None:
+    """The basis that Newton's method guesses, if it is feasible."""
     columns = guess(program, shape, accuracy) if accuracy else []
-    simplex = Simplex(program.rhs, columns) if columns else None
-    return simplex if simplex is not None and simplex.feasible else None
+    master = Simplex(program.rhs, columns) if columns else None
+    return master if master is not None and master.feasible else None
 
 
-def seeds(program: Program) -> list[Column]:
-    """A first pool: points round the centre, nearest first, then the ends of the cells."""
-    reach = (len(program.rhs) + 1) // 2
-    offsets = sorted(range(-min(reach, 6), min(reach, 6) + 1), key=abs)
-    near = [program.centre + program.scale * Q(3 * k, 2) for k in offsets]
-    columns = []
-    for cell in program.cells:
-        inside = [cell.span.near(x)[0] for x in near if cell.span.covers(x)]
-        points = [*inside, *(x for x in cell.span.ends() if x not in inside)]
-        columns += [program.column(cell, x) for x in points]
-    return columns
-
-
-def _reach_feasibility(program: Program, simplex: Simplex, pool: list[Column]) -> list[Column]:
+def _phase_one(program: Program, master: Simplex, columns: list[Column]) -> list[Column]:
+    """Drives out the artificial columns, and returns the real ones of the basis."""
     costless = program.without_cost()
-    exact = costless.finite and costless.rational
-    last = None
-    for _ in range(_MAX_ROUNDS + 4 * len(program.rhs)):
-        simplex.optimise([*pool, *program.fixed])
-        shortfall = simplex.value()
-        if shortfall <= (ZERO if exact else _FORGIVEN):
-            simplex.accept()
-            return [column for column in simplex.basis if column.family >= 0]
-        proof = _cushioned(program, simplex.multipliers(), shortfall / 2)
-        dips, settled = _price(costless, proof)
+    with_cost = {id(free): cell for free, cell in zip(costless.cells, program.cells)}
+    allowed = ZERO if costless.finite and costless.rational else _ROUNDED_SHORTFALL
+    last_shortfall = None
+    for _ in range(_round_limit(program)):
+        master.optimise([*columns, *program.fixed])
+        shortfall = master.value()
+        if shortfall <= allowed:
+            master.accept()
+            return [column for column in master.basis if column.family >= 0]
+        # Any positive value proves that no law fits, so half of it can be spent.
+        multipliers = shifted(program, master.multipliers(), shortfall / 2)
+        dips, decided = price(costless, multipliers)
+        if not dips and decided:
+            raise Infeasible(multipliers)
         if not dips:
-            if settled:
-                raise Infeasible(proof)
             break
-        priced = {id(free): cell for free, cell in zip(costless.cells, program.cells)}
-        dips = [(priced[id(cell)], x) for cell, x in dips]
-        pool = _next_pool(program, simplex, dips, pool if shortfall == last else [])
-        last = shortfall
+        dips = [(with_cost[id(cell)], x) for cell, x in dips]
+        columns = next_columns(program, master, dips, columns if shortfall == last_shortfall else [])
+        last_shortfall = shortfall
     raise SolverError("could not settle whether any law fits the facts; loosen one, or bound the support")
 
 
-def _cushioned(program: Program, duals: list[Q], allowance: Q, shorten: bool = False) -> list[Q]:
-    """Multipliers whose value is lower by up to the allowance. Within it there is room to drop digits."""
-    if not allowance:
-        return duals
-    taken = snap(allowance * Q(15, 16), allowance / 128)
-    result = [y - taken * c for y, c in zip_longest(duals, program.cushion, fillvalue=ZERO)]
-    if not shorten:
-        return result
-    value = program.value(result)
-    cancelled = len(duals) * max(log2(1 + abs(program.centre) / program.scale), 0)
-    bits = 40 + max(log2(abs(value) / allowance + 1), 0) + cancelled
-    short = [snap(y, abs(y) / 2**bits) if y.height_bits() > 2 * bits else y for y in result]
-    return short if abs(program.value(short) - value) < allowance / 32 else result
-
-
-def _price(program: Program, multipliers: list[Q]) -> tuple[Dips, bool]:
-    """Points of negative reduced cost, and whether every cell without one is proved to have none."""
-    found = [(cell, violations(cell.reduced(multipliers), cell.span)) for cell in program.cells]
-    return [(cell, x) for cell, xs in found for x in xs or ()], all(xs is not None for _, xs in found)
-
-
-def _exact_proof(program: Program, value: Q, *guesses: list[Q]) -> list[Q] | None:
-    """Multipliers that need no cushion: a guess, or those that say only that no cost is below the value."""
-    flat = [] if program.extra else [[value] + [ZERO] * (len(program.rhs) - 1)]
-    plain = (y for y in (*guesses, *flat) if max(entry.height_bits() for entry in y) < _PLAIN_BITS)
-    return next(filter(program.admits, plain), None)
-
-
-def _any_proof(program: Program, simplex: Simplex, floor: Q) -> list[Q] | None:
-    """The multipliers with the least cushion that makes them feasible."""
-    duals, size = simplex.multipliers(), max(abs(simplex.value()), floor)
-    allowances = [ZERO, *(size * TWO**exponent for exponent in range(-60, 70, 10))]
-    return next((y for a in allowances if program.admits(y := _cushioned(program, duals, a))), None)
-
-
-def _next_pool(program: Program, simplex: Simplex, dips: Dips, kept: list[Column]) -> list[Column]:
-    """The basis, the dips, and points that close in on each atom faster than the dips alone would.
-
-    An atom inside a cell is held by two basic points on either side of it, with a dip between them.
-    Their centre of mass is far nearer to the atom than the dip is.
-    """
-    held = [(c, mass) for c, mass in zip(simplex.basis, simplex.masses) if c.family >= 0]
-    pool = kept or [column for column, _ in held]
-    pool += [program.column(cell, x) for cell, x in dips]
-    atoms = sorted((c.family, c.at, mass) for c, mass in held if abs(c.side) < RAY)
-    for cell, x in dips:
-        span, index = cell.span, bisect_left(atoms, (cell.family, x))
-        if abs(x - program.centre) > 32 * program.scale:
-            pool += [program.column(cell, y) for y in _ladder(program, span, x)]
-        if not 0 < index < len(atoms):
-            continue
-        (left, a, p), (right, b, q) = atoms[index - 1 : index + 1]
-        if isinstance(span.grid, Even) and b - a <= 3 * span.grid.step:
-            continue
-        if left == right == cell.family and p + q and x < b and span.covers(a) and span.covers(b):
-            centre, width = (p * a + q * b) / (p + q), b - a
-            step = width * max(min(width / program.scale / 4, _WIDEST), _NARROWEST)
-            guesses = [centre - step, centre + step]
-            if span.grid is None:
-                guesses = [snap(guess, step / 4) for guess in guesses]
-                if not simplex.feasible:  # facts on the boundary need the very atom
-                    guesses.append(simplest(centre - step, centre + step))
-            points = [span.near(guess)[0 if guess < centre else -1] for guess in guesses]
-            pool += [program.column(cell, y) for y in points if a < y < b and y != x]
-    return pool
-
-
-def _ladder(program: Program, span: Span, x: Q) -> list[Q]:
-    """Points on the way to a far dip. It is deep only because powers are large there, and holds little mass."""
-    distance = (x - program.centre) / program.scale
-    rungs = [program.centre + sign(distance) * program.scale * 2**k for k in _RUNGS if 2 ** (k + 1) < abs(distance)]
-    return [span.near(y)[0] for y in rungs if span.covers(y)]
-
-
-def _cost_unit(program: Program) -> Q:
-    """A small typical cost, which gives the tolerance a meaning when the optimum is zero."""
+def _typical_cost(program: Program) -> Q:
+    """The least cost other than zero about one scale from the centre."""
     sizes = [
         abs(cell.cost.near(x) / cell.rows[0][1].near(x))
         for cell in program.cells
@@ -223,27 +174,17 @@ def _cost_unit(program: Program) -> Q:
     return min((size for size in sizes if size), default=ONE)
 
 
-def _runs_away(program: Program, simplex: Simplex) -> bool:
+def _runs_away(program: Program, master: Simplex) -> bool:
     if program.finite:
         return False
     horizon = _HORIZON * (program.scale + abs(program.centre))
-    return any(abs(c.at) > horizon and c.family >= 0 and not _is_capped(program, c) for c in simplex.basis)
+    far = (column for column in master.basis if column.family >= 0 and abs(column.at) > horizon)
+    cells = (program.cell_of(column.family, column.at, column.side) for column in far)
+    return any(cell is None or not cell.span.bounded for cell in cells)
 
 
-def _is_capped(program: Program, column: Column) -> bool:
-    cell = program.cell_of(column.family, column.at, column.side)
-    return cell is not None and cell.span.bounded
-
-
-def _solution(program: Program, simplex: Simplex, proof: list[Q] | None) -> Solution:
+def _solution(program: Program, master: Simplex, proof: list[Q] | None) -> Solution:
     bound = None if proof is None else program.value(proof)
     return Solution(
-        program,
-        simplex.basis,
-        simplex.masses,
-        simplex.value(),
-        bound,
-        proof or [],
-        simplex.inverse,
-        simplex.pivots,
+        program, master.basis, master.masses, master.value(), bound, proof or [], master.inverse, master.pivots
     )

@@ -11,14 +11,24 @@ from dataclasses import dataclass
 
 from flint import arb, arb_mat, arb_series
 
+from sharpbounds.solvers.algebra.balls import precision
 from sharpbounds.solvers.algebra.forms import Form
-from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Q, approximate, log2, precision, snap
+from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Q, approximate, log2, snap
 from sharpbounds.solvers.algebra.spans import Even
-from sharpbounds.solvers.program import ARTIFICIAL, RAY, Cell, Column, Program
+from sharpbounds.solvers.program import ARTIFICIAL, RAY, Cell, Column, Program, Solution
 
-_MAX_STEPS = 8
+from .simplex import Simplex
+
+_MAX_STEPS = 8  # each doubles the digits, so a good start needs fewer, and a bad one is not worth more
 _MAX_ROWS = 24  # beyond this a step costs more than the pivots that it saves
 _FINE = 200  # lattice steps to a scale, from which a cell is as good as an interval
+_ONE_ATOM = Q(1, 32)  # in scales: basic points this close stand for one atom between them
+_START_RESOLUTION = TWO**-40  # in scales: the first guess is far rougher, and short numbers are quicker
+_WIDEST_PAIR = Q(1, 64)  # in scales: any wider, and the reduced cost is no longer a parabola between the two
+_SAFETY = 64  # how far below the width of a pair the error in its middle is kept
+_MOVE_BITS, _CURVATURE_BITS = 64, 8  # a move needs to be right only to its square, a curvature only in size
+
+Jet = list[list[Q | arb]]  # the values, slopes and second derivatives of the rows at a point, with the cost last
 
 
 @dataclass
@@ -30,33 +40,23 @@ class Outline:
     duals: list[Q]
 
 
-def outline(
-    program: Program, basis: Sequence[Column], masses: Sequence[Q], duals: list[Q], dips: Sequence[Q] = ()
-) -> Outline | None:
-    """Neighbours in a basis stand for one atom if they are close, or the reduced cost dips between them."""
+def outline(program: Program, solved: Simplex | Solution, duals: list[Q], dips: Sequence[Q] = ()) -> Outline | None:
+    """The outline of a basis, or None if Newton's method has nothing to move."""
+    basis = solved.basis
     if len(basis) > _MAX_ROWS or not any(_is_fine(program, cell) for cell in program.cells):
         return None
     if any(column.family == ARTIFICIAL for column in basis):
         return None
     result = Outline([], [c for c in basis if c.family < 0 or abs(c.side) == RAY], duals)
-    atoms = sorted(
-        ((c, mass) for c, mass in zip(basis, masses) if c.family >= 0 and abs(c.side) < RAY),
-        key=lambda atom: atom[0][:3],
-    )
+    atoms = [(c, mass) for c, mass in zip(basis, solved.masses) if c.family >= 0 and abs(c.side) < RAY]
+    atoms.sort(key=lambda atom: (atom[0].family, atom[0].at, atom[0].side))
     while atoms:
         column, mass = atoms.pop()
         cell = program.cell_of(column.family, column.at, column.side)
         if cell is None or not _is_fine(program, cell):
             result.pinned.append(column)
-            continue
-        other, share = atoms[-1] if atoms else (column, ZERO)
-        if (
-            atoms
-            and program.cell_of(other.family, other.at, other.side) is cell
-            and mass + share
-            and (32 * (column.at - other.at) <= program.scale or any(other.at < x < column.at for x in dips))
-        ):
-            atoms.pop()
+        elif atoms and mass + atoms[-1][1] and _are_one_atom(program, cell, atoms[-1][0], column, dips):
+            other, share = atoms.pop()
             result.sliding.append((cell.family, (mass * column.at + share * other.at) / (mass + share), mass + share))
         elif column.at in cell.span.ends() or not mass:
             result.pinned.append(column)
@@ -65,62 +65,82 @@ def outline(
     return result if result.sliding else None
 
 
+def _are_one_atom(program: Program, cell: Cell, left: Column, right: Column, dips: Sequence[Q]) -> bool:
+    """Neighbours in one cell stand for one atom if they are close, or the reduced cost dips between them."""
+    if program.cell_of(left.family, left.at, left.side) is not cell:
+        return False
+    return right.at - left.at <= program.scale * _ONE_ATOM or any(left.at < x < right.at for x in dips)
+
+
 def carried(shape: Outline, old: Program, new: Program) -> Outline | None:
     """The outline in a program with another cost. An atom on a kink of the cost moves with the kink."""
-    before, after = _kinks(old), _kinks(new)
-    moving = [c for c in shape.pinned if any(cell.family == c.family and x == c.at for cell, x in before)]
+    old_kinks, new_kinks = _kinks(old), _kinks(new)
+    on_kinks = [c for c in shape.pinned if any(cell.family == c.family and x == c.at for cell, x in old_kinks)]
     pinned = []
     for column in shape.pinned:
-        options = [
+        followed = [
             (cell, x)
-            for cell, x in after
-            if cell.family == column.family and moving and min(moving, key=lambda c: abs(c.at - x)) is column
+            for cell, x in new_kinks
+            if cell.family == column.family and on_kinks and min(on_kinks, key=lambda c: abs(c.at - x)) is column
         ]
-        if len(options) > 1 and options[0][1] == options[-1][1] and (real := new.find(column.family, options[0][1])):
-            pinned.append(real if not column.side else new.find(column.family, real.at, column.side) or real)
-        elif options:
-            place = min(options, key=lambda option: option[0].reduced(shape.duals).near(option[1]))
-            pinned.append(new.column(*place))
-        elif (same := new.find(column.family, column.at, column.side)) is not None:
-            pinned.append(same)
-        else:
+        moved = _at_kink(new, column, followed, shape.duals) if followed else new.find(*column[:3])
+        if moved is None:
             return None
+        pinned.append(moved)
     return Outline(shape.sliding, pinned, shape.duals)
+
+
+def _at_kink(program: Program, column: Column, ends: list[tuple[Cell, Q]], duals: list[Q]) -> Column:
+    """The column on the same side of a kink as before, or on a lattice the neighbour of least reduced cost."""
+    x = ends[0][1]
+    if len(ends) > 1 and x == ends[-1][1] and (real := program.find(column.family, x)):
+        return (program.find(column.family, x, column.side) if column.side else None) or real
+    return program.column(*min(ends, key=lambda end: end[0].reduced(duals).near(end[1])))
 
 
 def guess(program: Program, shape: Outline, accuracy: Q) -> list[Column]:
     """A basis within about `accuracy` of optimal, if the outline is right and the steps converge."""
-    size = len(program.rhs)
     found = [program.cell_of(family, x, 1) or program.cell_of(family, x) for family, x, _ in shape.sliding]
     cells = [cell for cell in found if cell is not None and _is_fine(program, cell)]
-    singles = 2 * len(cells) + len(shape.pinned) - size
+    # A sliding atom takes a pair of columns, or a single one where the basis has no room for two.
+    singles = 2 * len(cells) + len(shape.pinned) - len(program.rhs)
     if len(cells) < len(found) or not 0 <= singles <= len(cells):
         return []
-    points = [snap(x, program.scale / 2**40) for _, x, _ in shape.sliding]
     with precision():
-        masses = [arb(mass / cell.rows[0][1].near(x)) for cell, x, (*_, mass) in zip(cells, points, shape.sliding)]
-        duals = [arb(y) for y in shape.duals]
-        last = None
-        for _ in range(_MAX_STEPS):
-            try:
-                duals, masses, moves, curvatures = _step(program, cells, points, masses, duals, shape.pinned)
-            except (ZeroDivisionError, ValueError):
-                return []
-            longest = max(map(abs, moves))
-            if last is not None and longest > last:
-                return []
-            # A pair of points this far either side of an atom leaves a dip within the accuracy.
-            radius = min(TWO ** (log2(accuracy / (max(curvatures) or 1)) // 2 - 1), program.scale / 64)
-            points, last = [snap(x + move, radius / 64) for x, move in zip(points, moves)], longest
-            if not all(cell.span.covers(x) for cell, x in zip(cells, points)):
-                return []
-            if 64 * longest**2 <= max(radius, _resolution(cells)) * program.scale:
-                break
+        converged = _converge(program, shape, cells, accuracy)
+    if converged is None:
+        return []
+    points, radius = converged
     columns = list(shape.pinned)
     for rank, (cell, x) in enumerate(zip(cells, points)):
         pair = cell.span.near(x) if cell.span.grid else [cell.span.near(x + way * radius)[0] for way in (-1, 1)]
         columns += [program.column(cell, y) for y in (cell.span.near(x)[:1] if rank < singles else pair)]
     return columns
+
+
+def _converge(program: Program, shape: Outline, cells: list[Cell], accuracy: Q) -> tuple[list[Q], Q] | None:
+    """Where the atoms settle, and how far to either side of each its pair of columns may lie."""
+    points = [snap(x, program.scale * _START_RESOLUTION) for _, x, _ in shape.sliding]
+    masses = [arb(mass / cell.rows[0][1].near(x)) for cell, x, (*_, mass) in zip(cells, points, shape.sliding)]
+    duals = [arb(y) for y in shape.duals]
+    last_move = None
+    for _ in range(_MAX_STEPS):
+        try:
+            duals, masses, moves, curvatures = _step(program, cells, points, masses, duals, shape.pinned)
+        except (ZeroDivisionError, ValueError):
+            return None
+        longest = max(map(abs, moves))
+        if last_move is not None and longest > last_move:
+            return None
+        # Between a pair the reduced cost dips by the curvature times the square of this radius.
+        radius = min(TWO ** (log2(accuracy / (max(curvatures) or 1)) // 2 - 1), program.scale * _WIDEST_PAIR)
+        points, last_move = [snap(x + move, radius / _SAFETY) for x, move in zip(points, moves)], longest
+        if not all(cell.span.covers(x) for cell, x in zip(cells, points)):
+            return None
+        error_left = longest**2 / program.scale
+        if _SAFETY * error_left <= max(radius, _resolution(cells)):
+            break
+    return points, radius
 
 
 def _step(
@@ -131,7 +151,10 @@ def _step(
     duals: list[arb],
     pinned: list[Column],
 ) -> tuple[list[arb], list[arb], list[Q], list[Q]]:
-    """Linearises: the atoms fit the rows, and the reduced cost is zero at each and level at those that slide."""
+    """Linearises: the atoms fit the rows, and the reduced cost is zero at each and level at those that slide.
+
+    The unknowns are the multipliers, the masses, and for each sliding atom its mass times its move.
+    """
     size, count = len(duals), len(cells)
     jets = [_jets(cell, x, size) for cell, x in zip(cells, points)]
     columns = [jet[0] for jet in jets] + [jet[1] for jet in jets] + [[*c.vector, c.cost] for c in pinned]
@@ -144,16 +167,15 @@ def _step(
     rhs = arb_mat(size + width, 1, [*program.rhs, *(column[-1] for column in columns)])
     solution = arb_mat(system).solve(rhs, algorithm="approx").entries()
     if not all(value.is_finite() for value in solution) or not all(mass > 0 for mass in solution[size : size + count]):
-        raise ValueError
+        raise ValueError("the outline is wrong")
     duals, masses, shifts = solution[:size], solution[size : size + count], solution[size + count :]
-    moves = [approximate(shift / mass, 64) for shift, mass in zip(shifts, masses)]
-    bends = [abs(approximate(arb(bend) / jet[0][0], 8)) for bend, jet in zip(curvatures, jets)]
+    moves = [approximate(shift / mass, _MOVE_BITS) for shift, mass in zip(shifts, masses)]
+    bends = [abs(approximate(arb(bend) / jet[0][0], _CURVATURE_BITS)) for bend, jet in zip(curvatures, jets)]
     return duals, masses, moves, bends
 
 
-def _jets(cell: Cell, x: Q, size: int) -> list[list[Q | arb]]:
-    """The values, slopes and second derivatives of the rows, with those of the cost last."""
-    table: list[list[Q | arb]] = [[ZERO] * (size + 1) for _ in range(3)]
+def _jets(cell: Cell, x: Q, size: int) -> Jet:
+    table: Jet = [[ZERO] * (size + 1) for _ in range(3)]
     for i, form in [*cell.rows, (size, cell.cost)]:
         table[0][i], table[1][i], table[2][i] = _jet(form, x)
     return table

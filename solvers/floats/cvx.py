@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
+
+from sharpbounds.solvers.algebra.errors import quietly
 
 from .dense import Dense, Floats
 from .highs import ATTEMPTS
@@ -34,8 +35,7 @@ def run(problem: Any) -> str:
     status = str(cp.SOLVER_ERROR)
     for options in attempts:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", UserWarning)  # the status says the same
+            with quietly(UserWarning):  # the status says the same
                 problem.solve(warm_start=False, **options)
         except (cp.SolverError, ValueError):  # HiGHS's model errors arrive as ValueError
             continue

@@ -2,6 +2,13 @@
 
 A lattice point is z = index * unit, with `unit` a power of two, so z is exact. Each row and cost is a
 polynomial in z whose coefficients are within a rounding or two of the true ones.
+
+Numba compiles plain arrays fastest, so these stand in for the classes of the exact solver:
+
+- `cell_ends[c]` is the first and last index of cell c, and `rows[c, i]` the coefficients of row i on it;
+- `ends[p]` and `costs[p]` are the same for piece p of the cost;
+- `basis` has a column for each basic variable, and `places[j]` is the kind and the index of column j;
+- `interior` and the margin are as in `exact/margins.py`; `scratch` and `work` only save allocations.
 """
 
 from __future__ import annotations
@@ -16,8 +23,17 @@ from .dense import Floats
 
 F = TypeVar("F", bound=Callable[..., Any])
 _EPSILON = 2.0**-53
-_FIRST_ALLOWANCE, _LAST_ALLOWANCE = 2.0**-47, 2.0**-31  # relative to the bound
-_MAX_PIVOTS = 300
+# Relative to the bound: the first covers a few dozen roundings, and 1.5 times the last is within a sharp 1e-9.
+_FIRST_MARGIN, _LAST_MARGIN, _MARGIN_GROWTH = 2.0**-47, 2.0**-31, 16
+_LARGEST_GAP = 1.5 * _LAST_MARGIN  # the margin, and the rounding of the bound itself
+_MAX_PIVOTS = 300  # a warm start takes a handful; past this the exact solver takes the row
+_ZERO_MASS = 1e-12  # times the size of its column: a mass that is only the rounding of a solve
+_CLEAR_MASS = 1e-11  # and one that surely is not, so that the facts are not at the edge of the possible
+_ZERO_DUAL = 1e-13  # relative to the largest multiplier, whose rounding it inherits
+_ZERO_PIVOT = 1e-9  # a smaller pivot would leave the basis too ill-conditioned to prove anything
+_DEEP_ENOUGH = 1.25  # a dip that is not this many times deeper would make about as good a column
+_REAL_DIP = 0.75  # the share of a dip that must be left without the error bound, for its column to enter
+_FEW_POINTS = 4  # fewer are quicker to evaluate than to bound
 _REAL, _SLACK, _ARTIFICIAL = 0, 1, 2
 
 
@@ -103,7 +119,7 @@ def _deepest(
     while top:
         top -= 1
         low, high = stack[2 * top], stack[2 * top + 1]
-        if high - low < 4:
+        if high - low < _FEW_POINTS:
             for step in range(int(high - low) + 1):
                 z = (low + step) * unit
                 value = _horner(poly, z) - _horner(error, abs(z))
@@ -111,6 +127,7 @@ def _deepest(
                     depth, where = value, low + step
             continue
         centre, radius = (low + high) / 2 * unit, (high - low) / 2 * unit
+        # Expand about the centre, and bound the terms past the square by a lower curvature.
         for k in range(size):
             work[k] = poly[k]
         for i in range(size - 1):
@@ -122,7 +139,7 @@ def _deepest(
         bend, slope = bend + work[2], abs(work[1])
         dip = slope * slope / (4 * bend) if slope < 2 * bend * radius else (slope - bend * radius) * radius
         floor = work[0] - dip - _horner(error, abs(centre) + radius)
-        if floor >= 1.25 * depth:
+        if floor >= _DEEP_ENOUGH * depth:
             continue
         if not np.isfinite(floor):
             return np.nan, np.nan
@@ -168,6 +185,7 @@ def _price(
                 for i in range(m):
                     poly[k] -= y[i] * rows[c, i, k]
                     error[k] += abs(y[i] * rows[c, i, k])
+                # Roundings: m in this sum, 2 * size each in the expansion and its bound, and a few in the inputs.
                 error[k] *= (m + 4 * size + 12) * _EPSILON
             value, index = _deepest(poly, error, first, last, unit, depth, work, stack)
             if not value >= depth:
@@ -176,11 +194,78 @@ def _price(
 
 
 @_compiled
+def _masses(basis: Floats, places: Floats, rhs: Floats, repair: bool, x: Floats, work: Floats) -> tuple[float, float]:
+    """Solves for the masses x, and returns the total of the artificial ones and the least of all.
+
+    With `repair`, a column of negative mass becomes an artificial one: negated, its mass is positive.
+    """
+    m = len(rhs)
+    _copy(rhs, x)
+    _solve(basis, False, x, work)
+    shortfall, least = 0.0, np.inf
+    for j in range(m):
+        norm = 0.0
+        for i in range(m):
+            norm = max(norm, abs(basis[i, j]))
+        if repair and x[j] * norm < -_ZERO_MASS:
+            x[j], places[j, 0] = -x[j], _ARTIFICIAL
+            for i in range(m):
+                basis[i, j] = -basis[i, j]
+        if places[j, 0] == _ARTIFICIAL:
+            shortfall += x[j] * norm
+        least = min(least, x[j] * norm)
+    return shortfall, least
+
+
+@_compiled
+def _entering_slack(inequality: Floats, y: Floats) -> int:
+    """An inequality whose multiplier is negative, or -1."""
+    row, largest = -1, 0.0
+    for i in range(len(y)):
+        largest = max(largest, abs(y[i]))
+    for i in range(len(y)):
+        if inequality[i] and y[i] < -_ZERO_DUAL * largest:
+            row = i
+    return row
+
+
+@_compiled
+def _dual_value(y: Floats, rhs: Floats) -> float:
+    """y . rhs, less a bound on its rounding error."""
+    value, size = 0.0, 0.0
+    for i in range(len(y)):
+        value, size = value + y[i] * rhs[i], size + abs(y[i] * rhs[i])
+    return value - (len(y) + 4) * _EPSILON * size
+
+
+@_compiled
+def _is_basic(places: Floats, index: float) -> bool:
+    found = False
+    for j in range(len(places)):
+        found = found or (places[j, 0] == _REAL and places[j, 1] == index)
+    return found
+
+
+@_compiled
+def _leaving(places: Floats, x: Floats, rates: Floats, phase_one: bool) -> int:
+    """The ratio test, with ties to the largest pivot; -1 if nothing blocks."""
+    leaving, step, largest = -1, np.inf, 0.0
+    for j in range(len(x)):
+        held_at_zero = places[j, 0] == _ARTIFICIAL and not phase_one
+        blocks = abs(rates[j]) > _ZERO_PIVOT if held_at_zero else rates[j] > 0
+        if blocks:
+            ratio = 0.0 if held_at_zero else max(x[j], 0.0) / rates[j]
+            if ratio < step or (ratio == step and abs(rates[j]) > largest):
+                leaving, step, largest = j, ratio, abs(rates[j])
+    return leaving
+
+
+@_compiled
 def _optimise(
     cell_ends: Floats,
     rows: Floats,
     inequality: Floats,
-    cushion: Floats,
+    interior: Floats,
     unit: float,
     ends: Floats,
     costs: Floats,
@@ -193,28 +278,19 @@ def _optimise(
     scratch: Floats,
     work: Floats,
 ) -> float:
-    """A proved lower bound within the last allowance of the optimum, or NaN. `places` holds kind and index."""
+    """A proved lower bound within the last margin of the optimum, or NaN."""
     m = len(rhs)
-    x, y, proof, column, d = scratch[4, :m], scratch[5, :m], scratch[6, :m], scratch[7, :m], scratch[8, :m]
-    allowance, searching = 0.0, False
+    x, y, proof, column, rates = scratch[4, :m], scratch[5, :m], scratch[6, :m], scratch[7, :m], scratch[8, :m]
+    margin, phase_one = _FIRST_MARGIN, True
     for turn in range(_MAX_PIVOTS):
-        _copy(rhs, x)
-        _solve(basis, False, x, work)
-        shortfall, value, least = 0.0, 0.0, np.inf
+        shortfall, least = _masses(basis, places, rhs, turn == 0, x, work)
+        phase_one = phase_one and shortfall > _ZERO_MASS
+        feasible = not phase_one and shortfall < _ZERO_MASS and least > (_CLEAR_MASS if strict else -_ZERO_MASS)
+
+        # The costs of the basis give its value, and then its multipliers.
+        value = 0.0
         for j in range(m):
-            norm = 0.0
-            for i in range(m):
-                norm = max(norm, abs(basis[i, j]))
-            if turn == 0 and x[j] * norm < -1e-12:  # the negated column has a positive mass
-                x[j], places[j, 0] = -x[j], _ARTIFICIAL
-                for i in range(m):
-                    basis[i, j] = -basis[i, j]
-            if places[j, 0] == _ARTIFICIAL:
-                shortfall += x[j] * norm
-            least = min(least, x[j] * norm)
-        searching = shortfall > 1e-12 and (turn == 0 or searching)
-        for j in range(m):
-            if searching:
+            if phase_one:
                 y[j] = places[j, 0] == _ARTIFICIAL
             else:
                 y[j] = sign * _cost_at(ends, costs, places[j, 1], unit) if places[j, 0] == _REAL else 0.0
@@ -222,53 +298,38 @@ def _optimise(
         _solve(basis, True, y, work)
         if not np.isfinite(value + _horner(y, 1.0)):
             return np.nan
-        fits = not searching and shortfall < 1e-12 and least > (1e-11 if strict else -1e-12)
-        if fits and value == floor:
+        if feasible and value == floor:
             return floor
-        slack, largest = -1, 0.0
-        for i in range(m):
-            largest = max(largest, abs(y[i]))
-        for i in range(m):
-            if inequality[i] and y[i] < -1e-13 * largest:
-                slack = i
-        for i in range(m):
-            column[i] = 0.0
-        where = np.nan
+
+        # Pricing: a slack enters if one can, and otherwise the deepest dip.
+        slack, where = _entering_slack(inequality, y), np.nan
         if slack >= 0:
-            column[slack] = -1.0
-        else:
-            allowance = max(allowance, _FIRST_ALLOWANCE)
             for i in range(m):
-                proof[i] = (max(y[i], 0.0) if inequality[i] else y[i]) - allowance * abs(value) * cushion[i]
-            depth, where, owner = _price(cell_ends, rows, ends, costs, 0.0 if searching else sign, proof, unit, scratch)
+                column[i] = -1.0 if i == slack else 0.0
+        else:
+            for i in range(m):
+                proof[i] = (max(y[i], 0.0) if inequality[i] else y[i]) - margin * abs(value) * interior[i]
+            cost_sign = 0.0 if phase_one else sign
+            depth, where, owner = _price(cell_ends, rows, ends, costs, cost_sign, proof, unit, scratch)
             if depth == 0:
-                bound, size = 0.0, 0.0
-                for i in range(m):
-                    bound, size = bound + proof[i] * rhs[i], size + abs(proof[i] * rhs[i])
-                bound -= (m + 4) * _EPSILON * size
-                return bound if fits and abs(value - bound) <= 1.5 * _LAST_ALLOWANCE * abs(value) else np.nan
+                bound = _dual_value(proof, rhs)
+                return bound if feasible and abs(value - bound) <= _LARGEST_GAP * abs(value) else np.nan
             if np.isnan(depth):
                 return np.nan
-            reduced = 0.0 if searching else sign * _cost_at(ends, costs, where, unit)
+            reduced = cost_sign * _cost_at(ends, costs, where, unit)
             for i in range(m):
                 column[i] = _horner(rows[owner, i], where * unit)
                 reduced -= proof[i] * column[i]
-            for j in range(m):
-                reduced = 0.0 if places[j, 0] == _REAL and places[j, 1] == where else reduced
-            if reduced > 0.75 * depth:  # the dip is mostly rounding error, which only a wider allowance covers
-                if allowance >= _LAST_ALLOWANCE:
+            mostly_rounding = _is_basic(places, where) or reduced > _REAL_DIP * depth
+            if mostly_rounding:  # which only a wider margin covers
+                if margin >= _LAST_MARGIN:
                     return np.nan
-                allowance *= 16
+                margin *= _MARGIN_GROWTH
                 continue
-        _copy(column, d)
-        _eliminate(basis, False, d, work)
-        leaving, step, largest = -1, np.inf, 0.0
-        for j in range(m):
-            stuck = places[j, 0] == _ARTIFICIAL and not searching  # at zero, where it must stay
-            if abs(d[j]) > 1e-9 if stuck else d[j] > 0:
-                ratio = 0.0 if stuck else max(x[j], 0.0) / d[j]
-                if ratio < step or (ratio == step and abs(d[j]) > largest):
-                    leaving, step, largest = j, ratio, abs(d[j])
+
+        _copy(column, rates)
+        _eliminate(basis, False, rates, work)
+        leaving = _leaving(places, x, rates, phase_one)
         if leaving < 0:
             return np.nan
         for i in range(m):
@@ -282,7 +343,7 @@ def run(
     cell_ends: Floats,
     rows: Floats,
     inequality: Floats,
-    cushion: Floats,
+    interior: Floats,
     unit: float,
     starts: Any,
     ends: Floats,
@@ -306,7 +367,7 @@ def run(
     for n in range(len(rhs)):
         a, b = starts[n, 0], starts[n, 1]
         bounds[n] = _optimise(
-            cell_ends, rows, inequality, cushion, unit, ends[a:b], costs[a:b], sign, floor, rhs[n], basis, places,
+            cell_ends, rows, inequality, interior, unit, ends[a:b], costs[a:b], sign, floor, rhs[n], basis, places,
             strict, scratch, work,
         )  # fmt: skip
         solved = not np.isnan(bounds[n])

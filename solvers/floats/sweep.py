@@ -23,8 +23,8 @@ _TINY = 1e-150  # a coefficient this small could underflow in a product, where t
 class Sweep:
     """A program on a finite lattice with polynomial rows, in floats, in the variable z = (x - origin) / scale."""
 
-    def __init__(self, base: Solution, transform: fmpq_mat, cushion: Sequence[Q]) -> None:
-        """`base` is feasible; `transform` standardises the rows; `cushion` is for the rows as they were."""
+    def __init__(self, base: Solution, transform: fmpq_mat, interior: Sequence[Q]) -> None:
+        """`base` is feasible; `transform` standardises the rows; `interior` is for the rows as they were."""
         program = recombined(base.program, transform)
         grid = program.cells[0].span.grid
         assert isinstance(grid, Even)
@@ -37,8 +37,8 @@ class Sweep:
         self._cell_ends = np.array([self._indices(cell.span) for cell in program.cells])
         self._rows = [[(i, self._coefficients(form)) for i, form in cell.rows] for cell in program.cells]
         self._inequality = np.isin(np.arange(self.size), program.inequalities).astype(float)
-        padded = fmpq_mat(1, self.size, [*cushion, *[0] * (self.size - len(cushion))])
-        self._cushion = np.array([to_float(y) for y in (padded * transform.inv()).entries()])
+        padded = fmpq_mat(1, self.size, [*interior, *[0] * (self.size - len(interior))])
+        self._interior = np.array([to_float(y) for y in (padded * transform.inv()).entries()])
         self._basis = np.array([self.standardised(column.vector) for column in base.basis]).T.copy()
         kinds = {SLACK: 1.0, ARTIFICIAL: 2.0}
         self._places = np.array([[kinds.get(c.family, 0.0), self.grid.floor(c.at)] for c in base.basis])
@@ -94,7 +94,7 @@ class Sweep:
         count = max(len(costs), len(rhs))
         starts = np.broadcast_to(np.column_stack([np.append(0, stops[:-1]), stops]), (count, 2)).copy()
         sides = np.broadcast_to(np.array(rhs), (count, self.size)).copy()
-        model = self._cell_ends, rows, self._inequality, self._cushion, self._unit
+        model = self._cell_ends, rows, self._inequality, self._interior, self._unit
         problems = starts, table[:, :2].copy(), table[:, 2:].copy()
         lower, upper = (
             sign * kernel.run(*model, *problems, sign, sign * limit, sides, self._basis, self._places, len(rhs) > 1)

@@ -1,0 +1,91 @@
+"""What the engine needs of a law and of a target.
+
+Users hold these objects, so their hooks start with an underscore. A subclass fills the hooks in, and all other code
+calls the function of the same purpose here, as it would call `len` and not `__len__`.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Q
+
+from .constraints import Constraint, Range
+from .functions import Function
+
+
+class Distribution(ABC):
+    """A law, as far as it takes to evaluate a target."""
+
+    @abstractmethod
+    def _expect(self, f: Function) -> Q: ...
+
+    @abstractmethod
+    def _quantile(self, level: Q) -> Q: ...
+
+    def _top(self) -> Q | None:
+        return None
+
+
+def mean_of(law: Distribution, f: Function) -> Q:
+    """E f(X)."""
+    return law._expect(f)
+
+
+def quantile_of(law: Distribution, level: Q) -> Q:
+    """The least x with P(X <= x) >= level."""
+    return law._quantile(level)
+
+
+def top_of(law: Distribution) -> Q | None:
+    """A number that X does not exceed, for a law that needs one to avoid overflow."""
+    return law._top()
+
+
+class Claim(NamedTuple):
+    """Every law that fits the facts has E function >= least, or > least if strict."""
+
+    function: Function
+    least: Q
+    strict: bool = False
+
+
+class Quantity(ABC):
+    """A number that depends on a law. A direction of -1 means its lower bound, and +1 its upper."""
+
+    @abstractmethod
+    def _value(self, law: Distribution) -> Q: ...
+
+    @abstractmethod
+    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]: ...
+
+    def _functions(self) -> list[Function]:
+        return []
+
+    def _constraints(self, limits: Range) -> list[Constraint]:
+        raise InputError(
+            f"{self!r} can be bounded, but not stated as a fact. State a quantile as P(X <= 50) >= 0.99, "
+            "and a variance with moments(mean=, variance=)"
+        )
+
+
+def value_of(quantity: Quantity, law: Distribution) -> Q:
+    return quantity._value(law)
+
+
+def claims_for(quantity: Quantity, direction: int, bound: Q, hints: Sequence[Q] = ()) -> list[Claim]:
+    """Linear claims that together imply the bound, whatever the hints. Bad hints raise ValueError."""
+    return quantity._claims(direction, bound, hints)
+
+
+def functions_in(quantity: Quantity) -> list[Function]:
+    """The user's functions of X that it is made of."""
+    return quantity._functions()
+
+
+def constraints_within(quantity: Quantity, limits: Range) -> list[Constraint]:
+    """The constraints which say that the quantity lies within the limits."""
+    return quantity._constraints(limits)

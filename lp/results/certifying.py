@@ -1,0 +1,62 @@
+"""Writes the solved sides of a problem as a certificate. docs/formats.md describes the file."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from sharpbounds.lp.base.numbers import Q, text
+from sharpbounds.lp.language.facts import Fact, functions_of
+from sharpbounds.lp.language.functions import opaques
+from sharpbounds.lp.language.quantities import functions_in
+from sharpbounds.lp.language.supports import Support, description_of
+from sharpbounds.lp.language.targets import Target
+from sharpbounds.lp.proof.certificate import Certificate
+from sharpbounds.lp.proof.verify import FORMAT, VERSION
+from sharpbounds.lp.search.found import Case, Side
+
+
+def write_certificate(support: Support, facts: Sequence[Fact], target: Target, sides: Sequence[Side]) -> Certificate:
+    functions = [*functions_in(target), *functions_of(facts)]
+    tables = {
+        opaque.name: [text(opaque.at(x)) for x in support.span.points()] for f in functions for opaque in opaques(f)
+    }
+    problem = {
+        "support": description_of(support),
+        "facts": [repr(fact) for fact in facts],
+        "target": repr(target),
+        "widening": text(sides[0].problem.widening),
+        "tables": tables,
+    }
+    lower, upper = (_side(side, direction) for side, direction in zip(sides, (-1, 1)))
+    proof = {"problem": problem, "lower": lower, "upper": upper}
+    return Certificate({"format": FORMAT, "version": VERSION, "proofs": [proof]})
+
+
+def _side(side: Side, direction: int) -> dict[str, Any]:
+    found = side.found
+    bound = found.rounded(direction)
+    law = found.law and [{"family": p.family, "at": text(p.at), "mass": text(p.mass)} for p in found.law.parts]
+    cases = [] if found.bound is None else [_case(case) for case in side.cases]
+    return {"bound": bound if math.isfinite(bound) else text(None, direction), "law": law, "cases": cases}
+
+
+def _case(case: Case) -> dict[str, Any]:
+    window = case.problem.window
+    written = {
+        "mean": window and _texts(window),
+        "confinements": [_texts(y) for y in case.problem.confinements],
+    }
+    if case.found is None:
+        return written | {"chanceless" if case.chanceless else "empty": _texts(case.emptiness or [])}
+    multipliers = [_texts(y) for y in case.found.multipliers]
+    return written | {
+        "bound": text(case.found.bound),
+        "hints": _texts(case.found.hints),
+        "multipliers": multipliers,
+    }
+
+
+def _texts(numbers: Sequence[Q]) -> list[str]:
+    return [text(number) for number in numbers]

@@ -1,0 +1,95 @@
+"""The bounds of a family of targets, as a table and as a picture."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sharpbounds.lp.base.display import Table
+from sharpbounds.lp.base.drawing import LOWER, PLAIN, UPPER, axes, finish
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.limits import MAX_VALUES
+from sharpbounds.lp.base.numbers import Floats, Q, brief, listed, to_float
+from sharpbounds.lp.language.laws import Law
+from sharpbounds.lp.language.targets import Target, as_target
+from sharpbounds.lp.outside.sources import as_known
+
+from .bounds import Bounds
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+@dataclass
+class Envelope:
+    """The bounds of a family of targets."""
+
+    name: str
+    values: list[Any]
+    targets: list[Target]
+    lower: Floats
+    upper: Floats
+    proved: bool = True
+    sharp: bool = True
+    notes: list[str] = field(default_factory=list)
+
+    @staticmethod
+    def unsolved(make_target: Callable[[Any], Target], values: Iterable[Any]) -> Envelope:
+        if isinstance(make_target, Target) or not callable(make_target):
+            raise InputError(
+                f"curve takes a function that makes targets, such as sb.stop_loss, not {brief(make_target)}"
+            )
+        items = listed(values, "the values of a curve", MAX_VALUES)
+        try:
+            name = next(iter(inspect.signature(make_target).parameters), "value")
+        except (TypeError, ValueError):
+            name = "value"
+        targets = [as_target(make_target(value)) for value in items]
+        return Envelope(name, items, targets, np.full(len(items), np.nan), np.full(len(items), np.nan))
+
+    def record(self, row: int, bounds: Bounds) -> None:
+        self.lower[row], self.upper[row] = bounds
+        self.proved, self.sharp = self.proved and bounds.proved, self.sharp and bounds.sharp
+
+    def table(self) -> Table:
+        """A column `proved` or `sharp` appears only to say that the rows are not."""
+        plain = [to_float(v) if isinstance(v, Q) else v for v in self.values]
+        flags = {name: [False] * len(plain) for name in ("proved", "sharp") if not getattr(self, name)}
+        return Table({self.name: plain, "lower": self.lower, "upper": self.upper, **flags})
+
+    def to_frame(self) -> pd.DataFrame:
+        from sharpbounds.lp.base.frames import pictured
+
+        frame = self.table().to_frame().set_index(self.name)
+        frame.attrs["notes"] = self.notes
+        return pictured(frame, self.plot)
+
+    def plot(self, ax: Axes | None = None, law: Any = None) -> Axes:
+        ax = axes(ax)
+        x = self.table().columns[self.name]
+        ax.fill_between(x, self.lower, self.upper, color=PLAIN, alpha=0.1, linewidth=0)
+        ax.plot(x, self.upper, color=UPPER, label="upper bound")
+        ax.plot(x, self.lower, color=LOWER, label="lower bound")
+        if law is not None:
+            known = law if isinstance(law, Law) else as_known(law)
+            rows = np.unique(np.linspace(0, len(x) - 1, 120).astype(int))
+            name = "the data" if hasattr(law, "__len__") else "the fitted law"
+            ax.plot(
+                [x[i] for i in rows],
+                [known.evaluate(self.targets[i]) for i in rows],
+                "--",
+                color=PLAIN,
+                label=name,
+            )
+        kind = repr(self.targets[0]).split("(")[0] if self.targets else ""
+        return finish(
+            ax,
+            "Every law that fits the facts lies in the band",
+            self.name,
+            {"P": "probability", "E": "mean"}.get(kind, kind),
+        )

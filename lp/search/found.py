@@ -1,0 +1,75 @@
+"""What every search returns, and the steps that they share."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Q, outward
+from sharpbounds.lp.posing.mixtures import Mixture
+from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.solvers.algebra.rationals import snap
+
+from .oracle import Optimum, Oracle
+
+LONG_BITS = 100  # a number this long is no plain figure of the problem, and would slow every pivot
+_RESOLUTION = Q(1, 2**45)  # in scales: a shift of t this small is far within the tolerance of a search
+FINEST = Q(1, 2**62)  # a tolerance far below the rounding of a float
+
+
+@dataclass
+class Found:
+    """One bound, the multipliers for each of the target's claims, and a law that comes close."""
+
+    bound: Q | None  # None is infinite
+    multipliers: list[list[Q]] = field(default_factory=list)
+    hints: list[Q] = field(default_factory=list)
+    law: Mixture | None = None
+    attained: bool = False
+    value: Q | None = None  # of the target under the law, where it is already known
+    tight: bool = False  # the law is already known to come within rounding of the bound
+
+    def rounded(self, direction: int) -> float:
+        """The bound as a float, rounded outward."""
+        return direction * math.inf if self.bound is None else outward(self.bound, direction)
+
+
+class NoChance(InputError):
+    """No law gives the condition of a target any probability, as the multipliers show."""
+
+    multipliers: list[Q]
+
+
+def witnessed(found: Found, optimum: Optimum) -> Found:
+    law, attained = optimum.realise()
+    return replace(found, law=law, attained=attained)
+
+
+def shortened(t: Q, oracle: Oracle) -> Q:
+    """Fewer digits, where the search cannot be exact anyway."""
+    return (
+        snap(t, oracle.problem.scaling.scale * _RESOLUTION) if oracle.tolerance and t.height_bits() > LONG_BITS else t
+    )
+
+
+class NoLaw(Exception):
+    """No law fits the facts."""
+
+
+@dataclass
+class Case:
+    """The proof for the laws whose mean is in one window, or for all laws if the mean needs no search."""
+
+    problem: Problem
+    found: Found | None  # None if there is no such law
+    emptiness: list[Q] | None = None  # the multipliers that show it
+    chanceless: bool = False  # there are laws, but none gives the target's condition any probability
+
+
+@dataclass
+class Side:
+    found: Found
+    cases: list[Case]
+    problem: Problem  # that of the law
+    rigorous: bool

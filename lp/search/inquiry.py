@@ -1,0 +1,63 @@
+"""The state of one call. A Risk holds none, so threads may share it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from sharpbounds.lp.base.errors import InconsistentFacts
+from sharpbounds.lp.language.facts import Fact
+from sharpbounds.lp.language.quantities import Quantity
+from sharpbounds.lp.language.supports import Support
+from sharpbounds.lp.language.targets import Target
+
+from .conflicts import explain
+from .engine import Engine
+from .found import NoLaw, Side
+from .oracle import check_solver
+
+
+class Inquiry:
+    """Solves for one bound after another, and says which facts conflict if no law fits them."""
+
+    def __init__(self, support: Support, facts: Sequence[Fact], solver: str = "auto") -> None:
+        self.support, self.facts, self.solver = support, facts, check_solver(solver)
+
+    @cached_property
+    def engine(self) -> Engine:
+        try:
+            return Engine(self.support, self.facts, self.solver)
+        except NoLaw:
+            raise self._conflict() from None
+
+    def side(self, target: Quantity, direction: int, restart: bool = True) -> Side:
+        try:
+            return self.engine.side(target, direction, restart)
+        except NoLaw:
+            raise self._conflict() from None
+
+    def sides(self, target: Quantity) -> tuple[Side, Side]:
+        return self.side(target, -1), self.side(target, 1)
+
+    def _conflict(self) -> InconsistentFacts:
+        return explain(self.support, self.facts)
+
+
+class Trial(Inquiry):
+    """For a caller that only marks a conflict, and would not repay the solves that explain it."""
+
+    def _conflict(self) -> InconsistentFacts:
+        return InconsistentFacts("no law fits these facts")
+
+
+class Question(NamedTuple):
+    """All that it takes to solve a problem again."""
+
+    support: Support
+    facts: Sequence[Fact]
+    target: Target
+    solver: str
+
+    def inquiry(self) -> Inquiry:
+        return Inquiry(self.support, self.facts, self.solver)

@@ -1,0 +1,182 @@
+"""The lower bound of TVaR, by branch and bound over t. `TailLoss.floors` lists what it must prove.
+
+On a node [low, high] the loss lies above a minorant that is linear in t, so a bound at the two ends holds between them.
+The minorant counts a share of the excess of each x inside the node, and any share from 0 to 1 is valid.
+"""
+
+from __future__ import annotations
+
+from itertools import product
+
+from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.language.components import Atoms
+from sharpbounds.lp.language.functions import X
+from sharpbounds.lp.language.losses import TailLoss
+from sharpbounds.lp.language.quantities import mean_of
+from sharpbounds.solvers.algebra.rationals import snap
+
+from .cover import Node, cover, least, middle
+from .found import Found, witnessed
+from .loss_search import Probes, lowered
+from .oracle import Optimum, Oracle
+
+Proof = tuple[Q, list[list[Q]]]  # the share, and the multipliers at each end of a node
+
+_CLOSE_STARTS = (1, 2)  # scales below the incumbent
+_OVERSHOOT = Q(1, 64)  # relative: room to round the last cut to a short number that is still past the bound
+# Nodes beside an incumbent that does not move, after which it is taken for a kink and they are solved afresh.
+_PATIENCE_AT_KINK, _PATIENCE_AT_CURVE = 4, 12
+_STRAIGHT = Q(3, 4)  # the ratio of two chords' slopes: 1 along a line, and at most 1/2 round a parabola
+_MAX_SHARES = 3  # tried on one node, before splitting it is the better bet
+# Parts of the spare value of a probe, which leave room for rounding the multipliers to fewer digits.
+_SPENT_EVENLY, _SPENT_LOCALLY = Q(31, 32), Q(15, 16)
+_STEP_BITS = 60  # kept of each local change
+
+
+class LeastTVaR:
+    def __init__(self, loss: TailLoss, oracle: Oracle) -> None:
+        self.loss, self.oracle, self.span = loss, oracle, oracle.problem.support.span
+        self.probes = Probes(loss, oracle, oracle.problem.least_size)
+        self.share = Q(1, 2)  # the last that worked
+        self.watched, self.failures = self.probes.best, 0  # an incumbent, and the nodes beside it that fell short
+
+    def run(self) -> Found:
+        for start, by_mean in self._starts():
+            claim = self.loss.opening(start, self.probes.goal, by_mean)
+            opening = self.oracle.minimize(claim.function, claim.least)
+            if opening.reaches(claim.least):
+                return self._covered(start, by_mean, opening)
+        return Found(None)
+
+    def _starts(self) -> list[tuple[Q, bool]]:
+        """Below the least VaR the loss still falls, so a start close under it saves the costly distant probes."""
+        scale = self.oracle.problem.scaling.scale
+        close = [self.probes.t - k * scale for k in _CLOSE_STARTS] if self.oracle.tolerance else []
+        starts = [(self.span.near(snap(t, scale / 16))[0], False) for t in close if self.span.covers(t)]
+        return [*starts, *product(self.probes.outwards(-1), (False, True))]
+
+    def _covered(self, start: Q, by_mean: bool, opening: Optimum) -> Found:
+        """The loss is at least t, so the nodes need only reach the value of the incumbent."""
+        probes, value = self.probes, self.probes.best.value
+        room = abs(value) * _OVERSHOOT
+        stop = self.span.near(value)[-1] if self.span.grid is not None else snap(value + room, room / 2 or Q(1))
+        nodes = cover(start, stop, self._node, lambda: probes.goal) if start < stop else []
+        outside = [nodes[-1].high if nodes else start, *([opening.bound] if by_mean else [])]
+        bound = least([probes.best.value, *outside, *(node.bound for node in nodes)])
+        if bound is None:
+            return Found(None)
+        hints = [Q(by_mean), start, *(x for node in nodes for x in (node.proof[0], node.high))]
+        multipliers = [opening.multipliers, *(y for node in nodes for y in node.proof[1])]
+        return witnessed(Found(bound, multipliers, hints), probes.best)
+
+    def _node(self, low: Q, high: Q) -> Node[Proof]:
+        for t in (low, high):
+            self.probes.explore(t)
+        ends = [self.probes.at(low), self.probes.at(high)]
+        node = self._from_probes(low, high, ends)
+        if node.reaches(self.probes.goal):
+            return node
+        inside = self.span.between(low, high, strict=True)
+        if self._is_at_kink(low, high) or self._is_level(ends) or inside is None or not self._has_atoms():
+            node = self._from_programs(low, high, ends)  # since splitting alone would not get there
+        if inside is not None and not node.reaches(self.probes.goal):
+            node.cut = inside.near(self.probes.cut(low, high))[0]
+        return node
+
+    def _is_level(self, ends: list[Optimum]) -> bool:
+        """Whether both ends are as good as the incumbent, to within the tolerance."""
+        best = self.probes.best.value
+        return all(end.value - best <= best - self.probes.goal for end in ends)
+
+    def _is_at_kink(self, low: Q, high: Q) -> bool:
+        """Counts a node that fell short. At a kink, the multipliers of one side are no use on the other."""
+        if self.watched is not self.probes.best:
+            self.watched, self.failures = self.probes.best, 0
+        if self.probes.t not in (low, high):
+            return False
+        self.failures += 1
+        sides = (self.probes.slopes_beside(side) for side in (-1, 1))
+        straight = all(len(slopes) < 2 or slopes[0] >= slopes[1] * _STRAIGHT for slopes in sides)
+        if self.failures <= (_PATIENCE_AT_KINK if straight else _PATIENCE_AT_CURVE):
+            return False
+        self.failures = _PATIENCE_AT_KINK - 1  # so that every other node is solved from now on
+        return True
+
+    def _has_atoms(self) -> bool:
+        return self.oracle.exact and all(isinstance(family, Atoms) for family in self.oracle.problem.families)
+
+    def _from_probes(self, low: Q, high: Q, ends: list[Optimum]) -> Node[Proof]:
+        """A bound with no new solve: the multipliers of the probe at each end, lowered to fit under the minorant.
+
+        Lowering them by the most that the minorant can fall short of the loss always does. If that misses the
+        goal, less may do: none, or what each probe has to spare, taken evenly or only near its own t.
+        """
+        bound, most_short = least([end.bound for end in ends]), (high - low) / self.loss.tail
+        if bound is None:
+            return Node(low, high, None, (Q(0), []), None)
+        if bound - most_short < self.probes.goal <= bound and self._has_atoms():
+            for lower in (_unchanged, self._lowered_evenly, self._lowered_locally):
+                multipliers = [lower(end, t) for end, t in zip(ends, (low, high))]
+                if (node := self._fitted(low, high, ends, multipliers)) is not None:
+                    return node
+        return Node(low, high, bound - most_short, (Q(0), [lowered(end.multipliers, most_short) for end in ends]), None)
+
+    def _lowered_evenly(self, end: Optimum, t: Q) -> list[Q]:
+        assert end.bound is not None
+        spare = end.bound - self.probes.goal
+        return lowered(end.multipliers, spare and snap(spare * _SPENT_EVENLY, spare * (1 - _SPENT_EVENLY) / 2))
+
+    def _lowered_locally(self, end: Optimum, t: Q) -> list[Q]:
+        """At the atom on t alone, where the small mass buys far more reduced cost for the same value."""
+        assert end.solution is not None and end.bound is not None
+        spare = end.bound - self.probes.goal
+        direction = end.solution.sensitivity_to(t) if spare else None
+        if direction is None:
+            return self._lowered_evenly(end, t)
+        steps = (spare * _SPENT_LOCALLY * entry for entry in direction)
+        return [y - (step and snap(step, abs(step) / 2**_STEP_BITS)) for y, step in zip(end.multipliers, steps)]
+
+    def _fitted(self, low: Q, high: Q, ends: list[Optimum], multipliers: list[list[Q]]) -> Node[Proof] | None:
+        """The node, if some share makes both sets of multipliers feasible. Each limits it at the far end."""
+        most_short = (high - low) / self.loss.tail
+        least_share = max(1 - _reduced_cost(ends[0], multipliers[0], high, -1, most_short) / most_short, Q(0))
+        most_share = min(_reduced_cost(ends[1], multipliers[1], low, 1, most_short) / most_short, Q(1))
+        if least_share > most_share:
+            return None
+        share = least_share if least_share == most_share else middle(least_share, most_share)
+        programs = [self.oracle.problem.program(self.loss.minorant(t, low, high, share)) for t in (low, high)]
+        if not all(program.admits(y) for program, y in zip(programs, multipliers)):
+            return None
+        return Node(low, high, min(map(programs[0].value, multipliers)), (share, multipliers), None)
+
+    def _from_programs(self, low: Q, high: Q, starts: list[Optimum]) -> Node[Proof]:
+        """The share trades the bound at one end against the other. Each failure says which way to move it."""
+        room, share, goal = [Q(0), Q(1)], self.share, self.probes.goal
+        for _ in range(_MAX_SHARES):
+            ends = [
+                self.oracle.minimize(self.loss.minorant(t, low, high, share), goal, self.probes.tolerance, near)
+                for t, near in zip((low, high), starts)
+            ]
+            node = Node(low, high, least([end.bound for end in ends]), (share, [e.multipliers for e in ends]), None)
+            if node.reaches(goal):
+                self.share = share
+                break
+            for side, (t, end) in enumerate(zip((low, high), ends)):
+                rate = mean_of(end.limit, (X - t) * ((X > low) & (X < high))) / self.loss.tail
+                if end.value < goal and rate:
+                    room[side] = share + (goal - end.value) / rate
+            if room[0] >= room[1]:
+                break
+            share = middle(*room)
+        return node
+
+
+def _unchanged(end: Optimum, t: Q) -> list[Q]:
+    return end.multipliers
+
+
+def _reduced_cost(end: Optimum, multipliers: list[Q], x: Q, side: int, default: Q) -> Q:
+    """In the program of a probe, just to one side of x."""
+    assert end.solution is not None
+    cells = [c for c in end.solution.program.cells if c.span.holds(x, 0 if c.span.grid else side)]
+    return min((cell.reduced(multipliers).near(x) for cell in cells), default=default)

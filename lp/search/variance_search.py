@@ -1,0 +1,70 @@
+"""The lower bound of the variance, by branch and bound over the mean. `SquaredLoss.floors` lists what it must prove."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.language.functions import X
+from sharpbounds.lp.language.losses import SquaredLoss
+
+from .cover import Node, cover, least
+from .found import Found, shortened, witnessed
+from .loss_search import Probes, lowered
+from .oracle import Oracle
+
+
+class _Opening(NamedTuple):
+    """The proof for every mean beyond `end`: that there is none (`by_mean`), or that its variance is large."""
+
+    end: Q
+    by_mean: bool
+    bound: Q | None
+    multipliers: list[Q]
+
+
+class LeastVariance:
+    def __init__(self, loss: SquaredLoss, oracle: Oracle) -> None:
+        self.loss, self.oracle, self.probes = loss, oracle, Probes(loss, oracle, Q(0))
+
+    def run(self) -> Found:
+        found = self._above_zero() if self.probes.best.value > 0 else None
+        return witnessed(found or Found(Q(0)), self.probes.best)
+
+    def _above_zero(self) -> Found | None:
+        """A proof of more than what needs none: that no variance is negative."""
+        probes = self.probes
+        left, right = self._opening(-1), self._opening(1)
+        if left is None or right is None or probes.best.value <= 0:
+            return None
+        nodes = cover(left.end, max(left.end, right.end), self._node, lambda: probes.goal)
+        beyond = [opening.bound for opening in (left, right) if not opening.by_mean]
+        bound = least([probes.best.value, *beyond, *(node.bound for node in nodes)])
+        if bound is None or bound <= 0:
+            return None
+        hints = [Q(left.by_mean), Q(right.by_mean), left.end, *(node.high for node in nodes)]
+        return Found(bound, [left.multipliers, right.multipliers, *(node.proof for node in nodes)], hints)
+
+    def _opening(self, direction: int) -> _Opening | None:
+        extreme = self.oracle.minimize(X * -direction)
+        if extreme.bound is not None:
+            end = -direction * extreme.bound
+            self.probes.explore(shortened(end, self.oracle))
+            # The same multipliers prove the claim about X - end, once the constant is moved across.
+            return _Opening(end, True, None, lowered(extreme.multipliers, extreme.bound))
+        for end in self.probes.outwards(direction):
+            self.probes.explore(end)
+            claim = self.loss.opening(end, direction, self.probes.goal, False)
+            trial = self.oracle.minimize(claim.function, claim.least)
+            if trial.reaches(claim.least):
+                return _Opening(end, False, trial.bound, trial.multipliers)
+        return None
+
+    def _node(self, low: Q, high: Q) -> Node[list[Q]]:
+        probes = self.probes
+        trial = self.oracle.minimize((X - low) * (X - high), probes.goal, probes.tolerance)
+        node = Node(low, high, trial.bound, trial.multipliers, None)
+        if low < high and not trial.reaches(probes.goal) and probes.best.value > 0:
+            probes.explore(shortened(self.loss.best(trial.limit), self.oracle))
+            node.cut = probes.cut(low, high)
+        return node

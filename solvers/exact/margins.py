@@ -1,0 +1,52 @@
+"""Turns nearly feasible multipliers into feasible ones, at a small cost in their value.
+
+On an interval the multipliers of a finite basis are seldom feasible: the reduced cost dips a little between two basic
+points. Subtracting a multiple of `Program.interior` raises the reduced cost everywhere, and lowers the bound by that
+multiple. The most that the bound may be lowered is called the margin.
+"""
+
+from __future__ import annotations
+
+from itertools import zip_longest
+
+from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Q, log2, snap
+from sharpbounds.solvers.program import Program
+
+# The margin is spent in parts that add up to less than the whole, so that the bound stays strictly within it.
+_SPENT_ON_SHIFT, _SPENT_ON_ROUNDING_SHIFT, _SPENT_ON_ROUNDING_DUALS = Q(15, 16), Q(1, 128), Q(1, 32)
+_GUARD_BITS = 40  # kept beyond what the value needs, since a far point magnifies an error in a multiplier
+_PLAIN_BITS = 200  # multipliers this short may well be exactly optimal, which is worth one more check
+_LAST_RESORT_MARGINS = [TWO**exponent for exponent in range(-60, 70, 10)]  # relative: from rounding to useless
+
+
+def shifted(program: Program, duals: list[Q], margin: Q) -> list[Q]:
+    """The multipliers, moved towards feasibility by nearly as much as the margin allows."""
+    if not margin:
+        return duals
+    shift = snap(margin * _SPENT_ON_SHIFT, margin * _SPENT_ON_ROUNDING_SHIFT)
+    return [y - shift * step for y, step in zip_longest(duals, program.interior, fillvalue=ZERO)]
+
+
+def rounded(program: Program, multipliers: list[Q], margin: Q) -> list[Q]:
+    """The multipliers with fewer digits, which are cheaper to price, if the margin has room for the change."""
+    if not margin:
+        return multipliers
+    value = program.value(multipliers)
+    # Powers of a far centre cancel, and each row can lose as many bits as the centre is scales from zero.
+    cancelled = len(multipliers) * max(log2(1 + abs(program.centre) / program.scale), 0)
+    bits = _GUARD_BITS + max(log2(abs(value) / margin + 1), 0) + cancelled
+    short = [snap(y, abs(y) / 2**bits) if y.height_bits() > 2 * bits else y for y in multipliers]
+    return short if abs(program.value(short) - value) < margin * _SPENT_ON_ROUNDING_DUALS else multipliers
+
+
+def exact_proof(program: Program, value: Q, *guesses: list[Q]) -> list[Q] | None:
+    """Multipliers that need no margin: a guess, or those that say only that no cost is below the value."""
+    constant = [] if program.extra else [[value] + [ZERO] * (len(program.rhs) - 1)]
+    plain = (y for y in (*guesses, *constant) if max(entry.height_bits() for entry in y) < _PLAIN_BITS)
+    return next(filter(program.admits, plain), None)
+
+
+def any_proof(program: Program, duals: list[Q], size: Q) -> list[Q] | None:
+    """The multipliers under the least margin, relative to `size`, that makes them feasible."""
+    candidates = (shifted(program, duals, size * margin) for margin in (ZERO, *_LAST_RESORT_MARGINS))
+    return next(filter(program.admits, candidates), None)

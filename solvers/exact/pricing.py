@@ -1,0 +1,91 @@
+"""The pricing step of column generation: which columns to offer the restricted master next.
+
+A dip is a local minimum of the reduced cost that lies below zero. `violations` finds the dips of one cell.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+
+from sharpbounds.solvers.algebra.rationals import TWO, Q, sign, simplest, snap
+from sharpbounds.solvers.algebra.spans import Even, Span
+from sharpbounds.solvers.algebra.violations import violations
+from sharpbounds.solvers.program import RAY, Cell, Column, Program
+
+from .simplex import Simplex
+
+Dips = list[tuple[Cell, Q]]
+Atom = tuple[int, Q, Q]  # family, position and mass
+
+_SEED_SPACING = Q(3, 2)  # in scales: about that of the nodes of a Gauss rule for a normal law
+_MAX_SEEDS = 6  # on each side of the centre; nine scales out there is little mass left
+_FAR = 32  # scales from the centre, beyond which a dip is deep only because powers are large there
+_STEPS_OUT = (1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 22, 30, 40)  # powers of two, in scales, on the way to a far dip
+_WIDEST_PAIR, _NARROWEST_PAIR = Q(1, 16), TWO**-24  # of a new pair of points, as a share of the old
+_ADJACENT = 3  # lattice steps: a pair this close has no room for a closer one
+
+
+def price(program: Program, multipliers: list[Q]) -> tuple[Dips, bool]:
+    """The dips, and whether every cell without one is proved to have none."""
+    found = [(cell, violations(cell.reduced(multipliers), cell.span)) for cell in program.cells]
+    return [(cell, x) for cell, xs in found for x in xs or ()], all(xs is not None for _, xs in found)
+
+
+def seeds(program: Program) -> list[Column]:
+    """The first columns: points round the centre, nearest first, then the ends of the cells."""
+    count = min((len(program.rhs) + 1) // 2, _MAX_SEEDS)
+    near = [program.centre + program.scale * _SEED_SPACING * k for k in sorted(range(-count, count + 1), key=abs)]
+    columns = []
+    for cell in program.cells:
+        inside = [cell.span.near(x)[0] for x in near if cell.span.covers(x)]
+        points = [*inside, *(x for x in cell.span.ends() if x not in inside)]
+        columns += [program.column(cell, x) for x in points]
+    return columns
+
+
+def next_columns(program: Program, master: Simplex, dips: Dips, kept: list[Column]) -> list[Column]:
+    """The basis (or `kept`), the dips, and points that close in on each atom faster than the dips alone would."""
+    basic = [(column, mass) for column, mass in zip(master.basis, master.masses) if column.family >= 0]
+    columns = kept or [column for column, _ in basic]
+    columns += [program.column(cell, x) for cell, x in dips]
+    atoms = sorted((c.family, c.at, mass) for c, mass in basic if abs(c.side) < RAY)
+    for cell, x in dips:
+        points = _on_the_way(program, cell.span, x)
+        index = bisect_left(atoms, (cell.family, x))
+        if 0 < index < len(atoms) and _straddle(atoms[index - 1], atoms[index], cell, x):
+            points += _closer_pair(program, cell.span, atoms[index - 1], atoms[index], x, master.feasible)
+        columns += [program.column(cell, y) for y in points]
+    return columns
+
+
+def _on_the_way(program: Program, span: Span, dip: Q) -> list[Q]:
+    """Points between the centre and a far dip, which itself can hold little mass."""
+    distance = (dip - program.centre) / program.scale
+    if abs(distance) <= _FAR:
+        return []
+    steps = [2**k for k in _STEPS_OUT if 2 ** (k + 1) < abs(distance)]
+    points = (program.centre + sign(distance) * program.scale * step for step in steps)
+    return [span.near(x)[0] for x in points if span.covers(x)]
+
+
+def _straddle(left: Atom, right: Atom, cell: Cell, dip: Q) -> bool:
+    """Whether two basic points share the mass of one atom inside the cell, with room to come closer to it."""
+    (first, a, p), (second, b, q), span = left, right, cell.span
+    if isinstance(span.grid, Even) and b - a <= _ADJACENT * span.grid.step:
+        return False
+    return first == second == cell.family and p + q > 0 and dip < b and span.covers(a) and span.covers(b)
+
+
+def _closer_pair(program: Program, span: Span, left: Atom, right: Atom, dip: Q, feasible: bool) -> list[Q]:
+    """Points beside the centre of mass of a pair, which is far nearer to the atom than the dip is."""
+    (_, a, p), (_, b, q) = left, right
+    centre, width = (p * a + q * b) / (p + q), b - a
+    # The centre of mass errs with the square of the width.
+    step = width * max(min(width / program.scale / 4, _WIDEST_PAIR), _NARROWEST_PAIR)
+    guesses = [centre - step, centre + step]
+    if span.grid is None:
+        guesses = [snap(guess, step / 4) for guess in guesses]
+        if not feasible:  # facts on the boundary need the very atom
+            guesses.append(simplest(centre - step, centre + step))
+    points = [span.near(guess)[0 if guess < centre else -1] for guess in guesses]
+    return [x for x in points if a < x < b and x != dip]
