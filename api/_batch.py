@@ -17,7 +17,7 @@ from ._tables.sheets import Options
 from .lp.base.display import Table
 from .lp.base.errors import InputError, SharpBoundsError, nearest
 from .lp.base.limits import MAX_ORDER
-from .lp.base.numbers import brief, to_float, whole
+from .lp.base.numbers import brief, whole
 from .lp.language.facts import Fact, as_facts
 from .lp.language.moments import MOMENT_NAMES, moments, moments_of, raw_moments
 from .lp.language.parser import parse_target
@@ -140,11 +140,7 @@ def _solve_chunk(
             try:
                 inquiry = inquiry or inquiry_into(_risk(record, support).given(*facts))
                 b = solve_bounds(inquiry, target)
-                notes = [
-                    *b.notes,
-                    *(outside_notes(record["claims"], inquiry.support) if "claims" in record else ()),
-                ]
-                rows.append((record["segment"], b.target, b.lower, b.upper, b.proved, b.sharp, "; ".join(notes), ""))
+                rows.append((record["segment"], b.target, b.lower, b.upper, b.proved, b.sharp, "; ".join(b.notes), ""))
             except SharpBoundsError as error:
                 rows.append((record["segment"], repr(target), math.nan, math.nan, False, False, "", str(error)))
     return rows
@@ -185,16 +181,3 @@ def _risk(record: Record, shared: Support | None) -> Risk:
     if not facts:
         raise InputError("the segment has no mean, moments or fact")
     return Risk(support, *facts)
-
-
-def outside_notes(claims: Any, support: Support) -> list[str]:
-    """Only the moments of the data are facts, so the bounds need not hold for data that leave the support."""
-    values = np.asarray(claims, dtype=float)
-    low, high = support.span.low, support.span.high
-    inside = (values >= (-math.inf if low is None else to_float(low))) & (
-        values <= (math.inf if high is None else to_float(high))
-    )
-    count = int((~inside).sum())
-    return [
-        f"{count:,} of the amounts lie outside the support, so the data's own value may lie outside the bounds"
-    ] * bool(count)

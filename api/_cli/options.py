@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import Any
 
 from sharpbounds import _typed
-from sharpbounds._batch import outside_notes
 from sharpbounds._tables.claims import read_claims
 from sharpbounds._tables.sheets import Options
 from sharpbounds.lp.base.errors import InputError
@@ -158,5 +157,4 @@ def risk_of(args: Namespace) -> tuple[Risk, Floats | None]:
         raise InputError("--data and --order go together: the file, and how many of its moments to take")
     if (claims := claims_of(args)) is not None:
         facts.insert(0, moments_of(claims, args.order))
-        print_notes(outside_notes(claims, support))
     return Risk(support, *facts), claims

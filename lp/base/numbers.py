@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sharpbounds.solvers.algebra.balls import precision
-from sharpbounds.solvers.algebra.rationals import Q, approximate, decimal_of, outward, to_float
+from sharpbounds.solvers.algebra.rationals import Q, approximate, decimal_of, outward, simplest, to_float
 
 from .errors import InputError
 from .limits import MAX_DIGITS, MAX_TABULATED
@@ -23,6 +23,8 @@ __all__ = ["Floats", "Number", "Q", "approximate", "outward", "precision", "to_f
 
 Number = int | float | Fraction | Decimal | np.integer[Any] | np.floating[Any] | Q
 Floats = NDArray[Any]  # of float64, which NumPy's stubs lose track of in arithmetic
+_PROBABILITY_ROUNDING = Q(1, 2**52)  # of a division and a subtraction from 1
+_PLAIN_DENOMINATOR = 10**6  # one float in 10,000 lies that close to such a fraction by chance
 MAX_BITS = math.ceil(MAX_DIGITS * math.log2(10))
 
 
@@ -73,8 +75,20 @@ def listed(values: Any, what: str, most: int = MAX_TABULATED) -> list[Any]:
     return items
 
 
+def unmasked(*columns: Any) -> list[Any]:
+    """Columns of one length, less the rows that are masked in any of them. A column may be None."""
+    # Asked by attribute, since importing numpy.ma would slow every start.
+    masks = [np.ma.getmaskarray(column) for column in columns if hasattr(column, "compressed")]
+    if not masks or len({np.shape(column) for column in columns if column is not None}) > 1 or masks[0].ndim != 1:
+        return list(columns)
+    kept = ~np.any(masks, axis=0)
+    return [None if column is None else np.asarray(column)[kept] for column in columns]
+
+
 def floats(values: Any, what: str) -> Floats:
     """A one-dimensional array of finite floats."""
+    if hasattr(values, "compressed") and np.ma.is_masked(values):
+        raise InputError(f"some of {what} are masked; fill them in, or leave them out with .compressed()")
     try:
         array = np.array(values if hasattr(values, "dtype") else listed(values, what), dtype=float)
     except (TypeError, ValueError, OverflowError):
@@ -94,8 +108,20 @@ def positive(value: Any, what: str) -> Q:
     return result
 
 
-def probability(value: Any, what: str) -> Q:
+def meant_probability(value: Any, what: str) -> Q:
+    """A probability or a level. A float such as 1/75 or 1 - 0.99 means the plain fraction that it was rounded from.
+
+    A quantile jumps where a level ties with a probability, so here a rounding error can change the answer entirely.
+    """
     result = exact(value, what)
+    if not isinstance(value, float) or not 0 < result < 1:
+        return result
+    plain = simplest(result - _PROBABILITY_ROUNDING, result + _PROBABILITY_ROUNDING)
+    return plain if 1 < plain.q <= _PLAIN_DENOMINATOR else result
+
+
+def probability(value: Any, what: str) -> Q:
+    result = meant_probability(value, what)
     if not 0 < result < 1:
         raise InputError(f"{what} must lie strictly between 0 and 1, such as 0.99; {short(result)} was given")
     return result

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, Q, brief, exact, exact_or_infinite, short, text
+from sharpbounds.solvers.algebra.spans import Span
 
 from .constraints import Constraint, Range
 from .functions import Function
@@ -53,6 +54,10 @@ class Fact(ABC):
         """The user's functions of X that it is made of."""
         return []
 
+    def _notes(self, span: Span) -> list[str]:
+        """What the reader of an answer on this support should know of the fact."""
+        return []
+
     def __bool__(self) -> NoReturn:
         raise InputError(
             f"the fact {self!r} has no truth value. Write a range as E(X).between(1, 2), not 1 <= E(X) <= 2, "
@@ -76,6 +81,10 @@ def constraints_of(facts: Sequence[Fact], window: Window | None = None) -> list[
 
 def functions_of(facts: Sequence[Fact]) -> list[Function]:
     return [f for fact in facts for f in fact._functions()]
+
+
+def notes_on(facts: Sequence[Fact], span: Span) -> list[str]:
+    return list(dict.fromkeys(note for fact in facts for note in fact._notes(span)))
 
 
 def window_of(facts: Sequence[Fact]) -> Window | None:

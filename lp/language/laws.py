@@ -15,7 +15,7 @@ import numpy as np
 from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.drawing import LOWER, draw_laws
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Floats, Number, Q, exact, floats, listed, probability, short, to_float
+from sharpbounds.lp.base.numbers import Floats, Number, Q, exact, floats, listed, probability, short, to_float, unmasked
 from sharpbounds.solvers.algebra.spans import Listed, Span
 
 from .functions import Function, X
@@ -88,6 +88,7 @@ class Discrete(Law):
     masses: Floats
 
     def __init__(self, points: Any, masses: Any = None) -> None:
+        points, masses = unmasked(points, masses)
         given = [
             values if values is None or hasattr(values, "dtype") else listed(values, what)
             for values, what in ((points, "the points"), (masses, "the masses"))

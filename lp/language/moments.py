@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -12,8 +12,21 @@ from flint import arb
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_ORDER, MAX_TABULATED
-from sharpbounds.lp.base.numbers import Number, Q, exact, listed, precision, short, text, to_float, whole
+from sharpbounds.lp.base.numbers import (
+    Floats,
+    Number,
+    Q,
+    exact,
+    listed,
+    precision,
+    short,
+    text,
+    to_float,
+    unmasked,
+    whole,
+)
 from sharpbounds.solvers.algebra.rationals import edge
+from sharpbounds.solvers.algebra.spans import Span
 
 from .constraints import Constraint, Range
 from .facts import Fact, Window, as_range
@@ -140,6 +153,24 @@ class RawMoments(_Named):
         return f"raw_moments([{', '.join(known.get(k, 'None') for k in range(1, max(known) + 1))}])"
 
 
+class SampleMoments(RawMoments):
+    """Once a number in it is changed or dropped, it is no longer about the sample."""
+
+    def __init__(self, values: Sequence[Q], sample: Floats) -> None:
+        super().__init__({_raw_name(k): (value, value) for k, value in enumerate(values, 1)})
+        self._sample = sample
+
+    def _restated(self, name: str, limits: Range) -> Fact:
+        return RawMoments({**self.stated, name: limits})
+
+    def _notes(self, span: Span) -> list[str]:
+        """Only the moments are facts, so the bounds need not hold for data that leave the support."""
+        below = 0 if span.low is None else int((self._sample < to_float(span.low)).sum())
+        above = 0 if span.high is None else int((self._sample > to_float(span.high)).sum())
+        note = "of the amounts lie outside the support, so the data's own value may lie outside the bounds"
+        return [f"{below + above:,} {note}"] if below + above else []
+
+
 def moments(
     *,
     mean: Given = None,
@@ -172,7 +203,7 @@ def raw_moments(values: Iterable[Given]) -> Fact:
     """
     items = listed(values, "the raw moments")
     whole(len(items), "the number of moments", 1, MAX_ORDER)
-    names = ["E(X)", *(f"E(X**{k})" for k in range(2, len(items) + 1))]
+    names = [_raw_name(k) for k in range(1, len(items) + 1)]
     stated = {name: as_range(item, name) for name, item in zip(names, items) if item is not None}
     if not stated or (None, None) in stated.values():
         raise InputError("raw_moments needs at least one moment, and a finite end for each range")
@@ -186,10 +217,11 @@ def moments_of(data: Iterable[Number], order: int, weights: Iterable[Number] | N
     raw_moments([3, 41/3])
     """
     order = whole(order, "the order", 1, MAX_ORDER)
+    data, weights = unmasked(data, weights)
     if weights is None and (scaled := _as_integers(data)) is not None:
         integers, unit = scaled
         sums = (Q(int((integers**k).sum()), len(integers)) * unit**k for k in range(1, order + 1))
-        return raw_moments(list(sums))
+        return SampleMoments(list(sums), np.array(data))
     values = _exact_items(data, "the data")
     terms = [Q(1)] * len(values) if weights is None else _exact_items(weights, "the weights")
     if len(terms) != len(values):
@@ -197,17 +229,21 @@ def moments_of(data: Iterable[Number], order: int, weights: Iterable[Number] | N
     total = sum(terms, Q(0))
     if not total or min(terms) < 0:
         raise InputError("the data are empty, or the weights are negative or all zero")
-    result = []
+    result, sample = [], np.array([to_float(x) for x, weight in zip(values, terms) if weight])
     for _ in range(order):
         terms = [term * x for term, x in zip(terms, values)]
         result.append(sum(terms, Q(0)) / total)
-    return raw_moments(result)
+    return SampleMoments([exact(moment, "a moment") for moment in result], sample)
 
 
 def stated_variance(facts: Iterable[Fact], direction: int) -> Q | None:
     """The tightest lower (-1) or upper (+1) limit that the facts state for the variance."""
     limits = [fact.spread[direction > 0] for fact in facts if isinstance(fact, Moments) and fact.spread]
     return min((limit for limit in limits if limit is not None), key=lambda x: direction * x, default=None)
+
+
+def _raw_name(order: int) -> str:
+    return f"E(X**{order})" if order > 1 else "E(X)"
 
 
 def _central(mean: Q, order: int) -> Function:

@@ -6,6 +6,7 @@ import ast
 import inspect
 import math
 import operator
+import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal, InvalidOperation
 from functools import reduce
@@ -35,6 +36,8 @@ CALLS: dict[str, Callable[..., Any]] = {
     "abs": lambda f: abs(functions.as_function(f)),
     "sqrt": lambda f: functions.as_function(f) ** Q(1, 2),
 }
+_THOUSANDS = re.compile(r"0[0-9]{2}(?![0-9])")  # what follows the comma in 500,000
+_NO_THOUSANDS = "a comma separates two numbers here, so write a number with no thousands marks, as in 500000"
 _NAMES = {"X": functions.X, "inf": math.inf}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -88,7 +91,8 @@ def parse(words: str, calls: Mapping[str, Callable[..., Any]] = CALLS) -> Any:
         raise InputError(f"in {brief(words)}: {error}") from None
     except (SyntaxError, ValueError) as error:
         hint = "; write an equation with ==" if " = " in source or ")=" in source else ""
-        raise InputError(f"cannot read {brief(words)}: {getattr(error, 'msg', error)}{hint}") from None
+        cause = _NO_THOUSANDS if re.search("[0-9]," + _THOUSANDS.pattern, source) else getattr(error, "msg", error)
+        raise InputError(f"cannot read {brief(words)}: {cause}{hint}") from None
     except (RecursionError, MemoryError):
         raise InputError(f"{brief(words)} is too long or too deeply nested; simplify it") from None
 
@@ -139,6 +143,8 @@ class _Reader:
     def read(self, node: ast.expr) -> Any:
         match node:
             case ast.Constant(value=int() | float()) if not isinstance(node.value, bool):
+                if _THOUSANDS.match(self._text(node)):
+                    raise InputError(_NO_THOUSANDS)
                 try:
                     return exact(Decimal(self._text(node)))
                 except InvalidOperation:

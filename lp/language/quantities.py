@@ -65,6 +65,9 @@ class Quantity(ABC):
     def _functions(self) -> list[Function]:
         return []
 
+    def _range(self) -> Range:
+        return None, None
+
     def _constraints(self, limits: Range) -> list[Constraint]:
         raise InputError(
             f"{self!r} can be bounded, but not stated as a fact. State a quantile as P(X <= 50) >= 0.99, "
@@ -84,6 +87,11 @@ def claims_for(quantity: Quantity, direction: int, bound: Q, hints: Sequence[Q] 
 def functions_in(quantity: Quantity) -> list[Function]:
     """The user's functions of X that it is made of."""
     return quantity._functions()
+
+
+def evident_range(quantity: Quantity) -> Range:
+    """The limits that it has under every law by its very kind, as a probability has 0 and 1."""
+    return quantity._range()
 
 
 def constraints_within(quantity: Quantity, limits: Range) -> list[Constraint]:

@@ -7,12 +7,14 @@ from functools import cached_property
 from typing import Any, NoReturn, overload
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Number, Q, brief, exact, exact_or_infinite, text
+from sharpbounds.lp.base.numbers import Number, Q, brief, exact, exact_or_infinite, meant_probability, text
 
 from .constraints import Constraint, Range
 from .facts import Fact, Statement, as_range
 from .functions import Event, Function, Operand, X, as_event, as_function, constant, maximum, minimum
 from .quantities import Claim, Distribution, Quantity, mean_of
+
+_UNIT_RANGE = Q(0), Q(1)
 
 
 class Target(Quantity):
@@ -22,10 +24,14 @@ class Target(Quantity):
 
     def between(self, low: Number, high: Number) -> Fact:
         """The fact that the quantity lies from low to high."""
-        return Statement(self, as_range((low, high), repr(self)))
+        return Statement(self, as_range((self._meant(low), self._meant(high)), repr(self)))
+
+    def _meant(self, limit: Any) -> Any:
+        is_probability = self._range() == _UNIT_RANGE and isinstance(limit, float) and 0 < limit < 1
+        return meant_probability(limit, "a probability") if is_probability else limit
 
     def _compared(self, other: Any, has_low: bool, has_high: bool) -> Fact:
-        limit = exact(other, f"the number that {self!r} is compared with")
+        limit = exact(self._meant(other), f"the number that {self!r} is compared with")
         return Statement(self, (limit if has_low else None, limit if has_high else None))
 
     def __eq__(self, other: Any) -> Fact:  # type: ignore[override]
@@ -64,6 +70,9 @@ class Expectation(Target):
 
     def _functions(self) -> list[Function]:
         return [self.function]
+
+    def _range(self) -> Range:
+        return _UNIT_RANGE if isinstance(self.function, Event) else (None, None)
 
     def _constraints(self, limits: Range) -> list[Constraint]:
         return [Constraint(self.function, *limits, max(abs(x) for x in limits if x is not None))]
@@ -121,6 +130,9 @@ class Layer(Expectation):
         excess = maximum(X - self.attachment, 0)
         return excess if self.limit is None else minimum(excess, self.limit)
 
+    def _range(self) -> Range:
+        return Q(0), self.limit
+
     def __repr__(self) -> str:
         if self.limit is None:
             return f"stop_loss({text(self.attachment)})"
@@ -134,6 +146,9 @@ class Exceedance(Expectation):
     @cached_property
     def function(self) -> Function:
         return X > self.threshold
+
+    def _range(self) -> Range:
+        return _UNIT_RANGE
 
     def __repr__(self) -> str:
         return f"exceedance({text(self.threshold)})"
@@ -159,6 +174,9 @@ class Conditional(Target):
 
     def _functions(self) -> list[Function]:
         return [self.function, self.given]
+
+    def _range(self) -> Range:
+        return _UNIT_RANGE if isinstance(self.function, Event) else (None, None)
 
     def _constraints(self, limits: Range) -> list[Constraint]:
         low, high = limits

@@ -54,6 +54,9 @@ class Bounds:
     def __iter__(self) -> Iterator[float]:
         return iter((self.lower, self.upper))
 
+    def __contains__(self, value: Any) -> bool:
+        return bool(self.lower <= value <= self.upper)
+
     def sensitivity(self) -> pd.DataFrame:
         """What each fact is worth: a row for each, described in docs/sensitivity.md.
 

@@ -7,17 +7,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sharpbounds.lp.base.numbers import Q, to_float
+from sharpbounds.lp.base.numbers import Q, outward, to_float
 from sharpbounds.lp.language.components import Atoms
-from sharpbounds.lp.language.functions import Event
 from sharpbounds.lp.language.piecewise import pieces
+from sharpbounds.lp.language.quantities import evident_range
 from sharpbounds.lp.language.targets import Exceedance, Expectation, Layer
 from sharpbounds.lp.search.engine import Engine
 from sharpbounds.lp.search.inquiry import Inquiry
 from sharpbounds.solvers.floats.sweep import Piece, Sweep
 
 from .envelope import Envelope
-from .reading import solve_bounds, widening_notes
+from .reading import fact_notes, solve_bounds
 
 SWEEP_FROM = 150  # problems; fewer do not repay loading the compiled sweep
 
@@ -38,16 +38,14 @@ def solve_curve(inquiry: Inquiry, curve: Envelope) -> Envelope:
                 column[row], curve.proved = side.found.rounded(direction), curve.proved and side.rigorous
             else:
                 curve.record(row, solve_bounds(inquiry, targets[row]))
-    curve.notes = widening_notes(engine)
+    curve.notes = fact_notes(engine)
     return curve
 
 
 def limits_of(targets: Sequence[Expectation]) -> tuple[float, float]:
     """A range that holds every one of the targets, as far as their kinds tell."""
-    others = [target for target in targets if not isinstance(target, Layer)]
-    if not all(isinstance(target, Exceedance) or isinstance(target.function, Event) for target in others):
-        return -math.inf, math.inf
-    return 0.0, 1.0 if len(others) == len(targets) else math.inf
+    lows, highs = zip(*map(evident_range, targets))
+    return -math.inf if None in lows else outward(min(lows), -1), math.inf if None in highs else outward(max(highs), 1)
 
 
 def sweep_of(engine: Engine) -> Sweep | None:

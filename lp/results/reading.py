@@ -6,7 +6,7 @@ import math
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, to_float
-from sharpbounds.lp.language.facts import Convex
+from sharpbounds.lp.language.facts import Convex, notes_on
 from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.measures import TVaR, VaR
 from sharpbounds.lp.language.quantities import value_of
@@ -47,7 +47,7 @@ def solve_bounds(inquiry: Inquiry, target: Target) -> Bounds:
     sharp = gap <= (1e-5 if floats_only else SHARP) * (size if size > 1e-25 or not gap else 1)
     if not sharp:
         notes.append(f"the laws found fall short of the bounds by up to {gap:.3g}")
-    notes += widening_notes(engine)
+    notes += fact_notes(engine)
     proved = all(side.rigorous for side in sides)
     if not proved:
         notes.append(why_unproved(inquiry.facts))
@@ -68,10 +68,11 @@ def solve_bounds(inquiry: Inquiry, target: Target) -> Bounds:
     )
 
 
-def widening_notes(engine: Engine) -> list[str]:
+def fact_notes(engine: Engine) -> list[str]:
+    """What holds for every answer from these facts."""
     size = to_float(engine.oracle.problem.widening)
     note = f"the facts missed what is possible by rounding error, so they were widened by {size:g} of their size"
-    return [note] if size else []
+    return ([note] if size else []) + notes_on(engine.facts, engine.support.span)
 
 
 def _tidied(law: Mixture, side: Side, target: Target) -> Mixture:

@@ -156,4 +156,9 @@ def _user_constraints(built: Any) -> list[Any]:
     constraints = list(built) if isinstance(built, list | tuple) else [built]
     if not all(isinstance(constraint, cp.Constraint) for constraint in constraints):
         raise InputError(f"build(points, masses) must return CVXPY constraints, but it returned {brief(built)}")
+    if cp.Problem(cp.Minimize(0), constraints).is_mixed_integer():
+        raise InputError(
+            "the constraints from convex have a boolean or integer variable, so the laws that fit them are not a "
+            "convex set; bound each choice of that variable on its own, and take the widest range"
+        )
     return constraints

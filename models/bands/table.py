@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Number, Q, exact, exact_or_infinite, listed, short, text, to_float
+from sharpbounds.lp.base.numbers import Number, Q, exact, exact_or_infinite, listed, positive, short, text, to_float
 from sharpbounds.lp.language.components import Atoms, Family, Span
 from sharpbounds.lp.language.constraints import Constraint, Range
 from sharpbounds.lp.language.facts import as_range
 from sharpbounds.lp.language.functions import ONE, Event, X
-from sharpbounds.lp.language.supports import Support, ends
+from sharpbounds.lp.language.supports import Lattice, Support, ends
 from sharpbounds.lp.risk import Risk
 
 if TYPE_CHECKING:
@@ -37,7 +37,9 @@ class Band(NamedTuple):
 class Banded(Support):
     """Each band is a closed interval with a family of its own, so an edge can count for either neighbour."""
 
-    def __init__(self, lower: Any, upper: Any, count: Any, mean: Any, names: Sequence[str] | None = None) -> None:
+    def __init__(
+        self, lower: Any, upper: Any, count: Any, mean: Any, names: Sequence[str] | None = None, step: Any = None
+    ) -> None:
         columns = [
             listed(column, name)
             for column, name in ((lower, "lower"), (upper, "upper"), (count, "count"), (mean, "mean"))
@@ -58,7 +60,10 @@ class Banded(Support):
         self.held = [band for band in self.bands if band.weight]
         if not self.held:
             raise InputError("every band is empty; give at least one a count above 0")
-        self.span = Span(self.held[0].low, self.held[-1].high)
+        self.step = None if step is None else positive(step, "the step")
+        amounts = Span(None, None) if self.step is None else Lattice(-math.inf, math.inf, self.step).span
+        self.spans = [_amounts_in(band, amounts) for band in self.held]
+        self.span = self.spans[0].join(self.spans[-1])
 
     def _arguments(self) -> dict[str, Any]:
         return {
@@ -66,10 +71,10 @@ class Banded(Support):
             "upper": [text(band.high) for band in self.bands],
             "count": [text(band.weight) for band in self.bands],
             "mean": [None if b.mean[0] is None else [text(b.mean[0]), text(b.mean[1])] for b in self.bands],
-        }
+        } | ({} if self.step is None else {"step": text(self.step)})
 
     def _families(self) -> list[Family]:
-        return [Atoms(Span(band.low, band.high), i) for i, band in enumerate(self.held)]
+        return [Atoms(span, i) for i, span in enumerate(self.spans)]
 
     def _constraints(self) -> list[Constraint]:
         total = sum((band.weight for band in self.held), Q(0))
@@ -104,7 +109,8 @@ class Bands(Risk):
 
     Bands are closed intervals. An edge that is infinite, None or NaN is open, and a mean that is None or
     NaN is unknown. `rounding` is how far each stated mean or total may be off, such as 0.5 for whole
-    units; a mean may also be a pair (low, high). A DataFrame with these columns can be given alone.
+    units; a mean may also be a pair (low, high). With a `step`, every amount is a multiple of it.
+    A DataFrame with these columns can be given alone.
 
     >>> table = sb.Bands([0, 10], [10, 50], count=[8, 2], mean=[4, 20])
     >>> tuple(table.bounds(sb.stop_loss(20)))
@@ -123,6 +129,7 @@ class Bands(Risk):
         *,
         rounding: Number = 0,
         names: Sequence[str] | None = None,
+        step: Number | None = None,
     ) -> None:
         if hasattr(lower, "columns"):
             lower, upper, count, total, mean = frame_columns(lower, ("lower", "upper", "count"), ("total", "mean"))
@@ -136,7 +143,7 @@ class Bands(Risk):
             raise InputError("the rounding cannot be negative, and total and mean need one entry for each band")
         names = names or [f"row {i + 1}" for i in range(len(counts))]
         ranges = [mean_range(*row, slack) for row in zip(counts, totals, means, names)]
-        super().__init__(Banded(lower, upper, counts, ranges, names))
+        super().__init__(Banded(lower, upper, counts, ranges, names, step))
         self.notes: tuple[str, ...] = ()  # what a reader did with each row that is not a band
 
     def _table(self) -> Table:
@@ -226,6 +233,15 @@ def _band(lower: Any, upper: Any, count: Any, mean: Any, name: str) -> Band:
             "check the units of the totals, or allow for rounding"
         )
     return band._replace(mean=(possible.low, possible.high))
+
+
+def _amounts_in(band: Band, amounts: Span) -> Span:
+    span = amounts.between(band.low, band.high)
+    if span is None:
+        raise InputError(f"{band} holds no multiple of the step; use a smaller step")
+    if band.mean != (None, None) and Span(span.low, span.high).between(*band.mean) is None:
+        raise InputError(f"the multiples of the step in {band} cannot have its mean; use a smaller step")
+    return span
 
 
 def _event(band: Band) -> Event:

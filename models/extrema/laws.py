@@ -21,6 +21,7 @@ from sharpbounds.lp.language.targets import E, Expectation, stop_loss
 from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.results.curves import SWEEP_FROM, solve_curve
 from sharpbounds.lp.results.envelope import Envelope
+from sharpbounds.lp.results.reading import fact_notes
 from sharpbounds.lp.risk import Risk, inquiry_into
 from sharpbounds.lp.search.inquiry import Inquiry
 
@@ -101,7 +102,8 @@ def stop_loss_extrema(risk: Risk, up_to: Number | None = None) -> Extrema:
     span = support.orders if isinstance(support, Erlangs) else support.span
     if span.low is None or (span.high is None and up_to is None):
         raise InputError("stop-loss extrema need a lower end, and an upper end or up_to=, the largest retention")
-    notes, inquiry = [], inquiry_into(risk)
+    inquiry = inquiry_into(risk)
+    notes = fact_notes(inquiry.engine)
     if span.high is None:
         span = span.below(span.near(exact(up_to, "up_to"))[-1]) or span
         notes.append(f"the maximum encloses the others for retentions up to {to_float(span.ends()[-1]):g} only")
@@ -116,7 +118,7 @@ def stop_loss_extrema(risk: Risk, up_to: Number | None = None) -> Extrema:
         lower = _between(inquiry, points)
     laws = [_law(points, values, way) for values, way in ((lower, -1), (upper, 1))]
     if isinstance(support, Erlangs):
-        return Extrema("stop-loss", support.mixing(laws[0]), support.mixing(laws[1]), proved)
+        return Extrema("stop-loss", support.mixing(laws[0]), support.mixing(laws[1]), proved, tuple(notes))
     return Extrema("stop-loss", laws[0], laws[1], proved, tuple(notes))
 
 
