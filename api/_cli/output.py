@@ -18,6 +18,7 @@ from sharpbounds.lp.base.display import Table, table_of
 from sharpbounds.lp.base.drawing import save_picture
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import brief
+from sharpbounds.lp.language.facts import notes_on
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.lp.proof.certificate import combined
 from sharpbounds.lp.results.bounds import Bounds, answer_of, verdict_of
@@ -68,14 +69,14 @@ def emit_picture(args: Namespace, plot: Callable[[Any], Any]) -> None:
         save_picture(plot, args.plot)
 
 
-def bounds_text(results: Sequence[Bounds]) -> str:
+def bounds_text(results: Sequence[Bounds], said: Sequence[str] = ()) -> str:
     columns = {
         "target": [b.target for b in results],
         "lower": [b.lower for b in results],
         "upper": [b.upper for b in results],
     }
     table = Table({**columns, "": [verdict_of(b) for b in results]})
-    notes = [f"note on {b.target}: {note}" for b in results for note in b.notes]
+    notes = [f"note on {b.target}: {note}" for b in results for note in b.notes if note not in said]
     return "\n".join([table.to_text(most=None, digits=12), *notes])
 
 
@@ -94,10 +95,12 @@ def report(args: Namespace, risk: Risk, targets: Sequence[Target], laws: bool = 
     emit_picture(args, lambda ax: results[0].plot(args.plot_kind, ax))
     if certificate:
         certificate.save(args.certificate)
+    about_facts = notes_on(risk.facts, risk.support.span)  # said once, and not again for each target
+    print_notes(about_facts)
     if args.json:
         print_json([b.to_dict() | {name: records(t) for name, t in extra.items()} for b, extra in zip(results, extras)])
         return
-    parts = [*([preface] if preface else []), bounds_text(results)]
+    parts = [*([preface] if preface else []), bounds_text(results, about_facts)]
     for bounds, extra in zip(results, extras):
         if laws and bounds.maximizer is not None:
             parts.append(f"Worst case for {bounds.target}\n{table_of(bounds.maximizer).to_text('  ')}")
