@@ -16,20 +16,22 @@ from flint import arb, fmpq_mat
 
 from sharpbounds.solvers.algebra.balls import precision
 from sharpbounds.solvers.algebra.forms import NOTHING, Form
-from sharpbounds.solvers.algebra.growth import Order
+from sharpbounds.solvers.algebra.growth import Approach, Order
 from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, approximate
 from sharpbounds.solvers.algebra.spans import Span
 from sharpbounds.solvers.algebra.violations import violations
 
 SLACK, ARTIFICIAL = -1, -2  # in the place of a family
-RAY = 2  # as a side, with the sign of the direction
+RAY, POLE = 2, 3  # as a side, with the sign of the direction
+_TIP = TWO**-80  # rounded limits cannot cancel exactly, so a ray costs this much less, to leave its tail positive
 
 
 class Column(NamedTuple):
     """A point `at` of a family, scaled to a mass of one.
 
     A side of +1 or -1 marks the limit from above or below at an open end, and +RAY or -RAY the limit at
-    infinity. Limits close the program, so that it has an optimum even if no real mixture attains it.
+    infinity; POLE is the same at an open end where a formula is not finite.
+    Limits close the program, so that it has an optimum even if no real mixture attains it.
     """
 
     family: int
@@ -50,6 +52,21 @@ class Cell:
 
     def forms(self) -> list[Form]:
         return [self.cost, *(form for _, form in self.rows)]
+
+    def is_linear(self) -> bool:
+        """Then every column of the cell is a mixture of those at its ends."""
+        return all(not form.terms and form.poly.degree() <= 1 for form in self.forms())
+
+    def is_pole(self, x: Q) -> bool:
+        """Whether x is an open end at which a formula has no value."""
+        span = self.span
+        is_open_end = (span.open_low and x == span.low) or (span.open_high and x == span.high)
+        return is_open_end and not all(form.is_finite_at(x) for form in self.forms())
+
+    def tails(self) -> list[Approach]:
+        """The ways out of the cell, to infinity or to a pole."""
+        ends = ((direction, self.span.end(direction)) for direction in (-1, 1))
+        return [Approach(direction, end) for direction, end in ends if end is None or self.is_pole(end)]
 
     def reduced(self, multipliers: Sequence[Q]) -> Form:
         poly, rest = self.cost.poly, None
@@ -90,6 +107,13 @@ class Program:
         return not any(form.terms for cell in self.cells for form in cell.forms())
 
     @cached_property
+    def exact(self) -> bool:
+        """Whether finitely many rational columns matter, so that pivoting ends at the very optimum."""
+        return self.rational and all(
+            not c.span.roots and (c.span.size is not None or c.is_linear()) for c in self.cells
+        )
+
+    @cached_property
     def rigorous(self) -> bool:
         """Whether pricing proves anything: a table can only be sampled on an infinite set."""
         if not self.faithful:
@@ -102,6 +126,8 @@ class Program:
 
     def column(self, cell: Cell, x: Q) -> Column:
         """The column at a point of the cell's closure."""
+        if cell.is_pole(x):
+            return ray(cell, Approach(1 if x == cell.span.high else -1, x), len(self.rhs))
         vector = [ZERO] * len(self.rhs)
         for i, form in cell.rows:
             vector[i] = form.near(x)
@@ -116,7 +142,7 @@ class Program:
 
     def find(self, family: int, x: Q, side: int = 0) -> Column | None:
         """The column at a place, perhaps one from another program with the same families."""
-        if family == SLACK or abs(side) == RAY:
+        if family == SLACK or abs(side) >= RAY:
             return next((c for c in self.fixed if (c.family, c.at, c.side) == (family, x, side)), None)
         cell = self.cell_of(family, x, side)
         return None if cell is None else self.column(cell, x)
@@ -138,12 +164,7 @@ class Program:
         slacks = [
             Column(SLACK, Q(i), 0, [-ONE if j == i else ZERO for j in range(size)], ZERO) for i in self.inequalities
         ]
-        rays = [
-            _ray(cell, direction, size)
-            for cell in self.cells
-            for direction in (-1, 1)
-            if cell.span.end(direction) is None
-        ]
+        rays = [ray(cell, approach, size) for cell in self.cells for approach in cell.tails()]
         return [*slacks, *rays, *self.extra]
 
     def value(self, multipliers: Sequence[Q]) -> Q:
@@ -158,23 +179,29 @@ class Program:
         )
 
 
-def _ray(cell: Cell, direction: int, size: int) -> Column:
+def ray(cell: Cell, approach: Approach, size: int) -> Column:
     """Ever less mass ever further out leaves only the fastest-growing part of each formula."""
+    if approach.end is None and not any(form.terms for form in cell.forms()):
+        degree = max(form.poly.degree() for form in cell.forms())
+        return tail_column(
+            cell, approach, size, [form.poly[degree] * approach.direction**degree for form in cell.forms()]
+        )
     with precision():
-        parts = [form.growths(direction, None) for form in cell.forms()]
+        parts = [form.growths(approach) for form in cell.forms()]
         top: Order = max(part.order for form in parts for part in form)
-        limits = [sum((p.factor for p in form if p.order == top), arb(0)) for form in parts]
-        if not any(form.terms for form in cell.forms()):
-            degree = int(top[1].p)
-            entries = [form.poly[degree] * direction**degree for form in cell.forms()]
-        else:
-            entries = [approximate(limit) for limit in limits]
-            # Rounded limits cannot cancel exactly, so tip the cost to leave the tail provably positive.
-            entries[0] -= abs(entries[0]) * TWO**-80
+        entries = [approximate(sum((p.factor for p in form if p.order == top), arb(0))) for form in parts]
+    entries[0] -= abs(entries[0]) * _TIP
+    return tail_column(cell, approach, size, entries)
+
+
+def tail_column(cell: Cell, approach: Approach, size: int, entries: Sequence[Q]) -> Column:
+    """The column at the end of an approach, from an entry for each of the cell's formulas."""
     vector = [ZERO] * size
     for (i, _), entry in zip(cell.rows, entries[1:]):
         vector[i] = entry
-    return Column(cell.family, ZERO, direction * RAY, vector, entries[0])
+    if approach.end is None:
+        return Column(cell.family, ZERO, approach.direction * RAY, vector, entries[0])
+    return Column(cell.family, approach.end, approach.direction * POLE, vector, entries[0])
 
 
 @dataclass

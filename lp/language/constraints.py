@@ -19,6 +19,7 @@ class Constraint(NamedTuple):
     high: Q | None
     size: Q | None = None  # what its rounding error is relative to; None if it has none
     band: tuple[int, Event] | None = None  # count only the mass of this band, which lies in this event
+    rounded: bool = False  # its limits are irrational, and were rounded outward
 
 
 class Row(NamedTuple):
@@ -33,7 +34,7 @@ class Row(NamedTuple):
 
 def rows_of(constraint: Constraint, widening: Q) -> list[Row]:
     """One row for an equation, else one for the lower limit and then one for the upper."""
-    f, low, high, size, band = constraint
+    f, low, high, size, band, _ = constraint
     margin = widening * size if size is not None else 0
     if low is not None and low == high and not margin:
         return [Row(f, 1, low, True, band)]

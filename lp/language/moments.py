@@ -106,7 +106,15 @@ class Moments(_Named):
                 first, last = self.stated[name]
                 below = None if first is None else min(first * unit for unit in units)
                 above = None if last is None else max(last * unit for unit in units)
-                result.append(Constraint(_central(low, _ORDERS[name]), below, above, units[0] + abs(below or Q(0))))
+                result.append(
+                    Constraint(
+                        _central(low, _ORDERS[name]),
+                        below,
+                        above,
+                        units[0] + abs(below or Q(0)),
+                        rounded=len(units) > 1 and bool(first or last),
+                    )
+                )
         return result
 
     def _without(self, name: str) -> Fact | None:

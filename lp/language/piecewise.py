@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import reduce
 
 from sharpbounds.lp.base.errors import InputError
@@ -12,6 +13,7 @@ from sharpbounds.solvers.algebra.forms import NOTHING, UNIT, VARIABLE, Form
 from sharpbounds.solvers.algebra.signs import split
 from sharpbounds.solvers.algebra.spans import Span, overlay
 from sharpbounds.solvers.algebra.terms import Exp, Log, Power, Table, applied, multiply
+from sharpbounds.solvers.algebra.ties import sign_at
 
 from .functions import Event, Function, checked, whole_power
 
@@ -19,6 +21,10 @@ Pieces = list[tuple[Span, Form]]
 
 _TRUE_SIGNS = {"<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1), "==": (0,), "!=": (-1, 1)}
 _MAX_KEY = 200_000  # characters that describe one formula
+
+
+class NoValue(InputError):
+    """A function is infinite or undefined somewhere on a span."""
 
 
 def pieces(f: Function, span: Span, x: Form = VARIABLE) -> Pieces:
@@ -38,7 +44,7 @@ def pieces(f: Function, span: Span, x: Form = VARIABLE) -> Pieces:
         return reduce(lambda left, right: _combined(f.op, left, right), parts)
     except _Undefined as error:
         where = short(x.poly(error.span.inner()))
-        raise InputError(f"{f!r} is infinite or undefined at X = {where}; leave it out of the support") from None
+        raise NoValue(f"{f!r} is infinite or undefined at X = {where}; leave it out of the support") from None
 
 
 def require_tabulable(span: Span) -> None:
@@ -113,14 +119,14 @@ def _signs(form: Form, span: Span) -> list[tuple[Span, int]]:
     if form.terms and not form.smooth:
         if span.size is None:
             raise InputError("on an infinite support, put comparisons and branches inside the Python function")
-        values = [(x, form.near(x)) for x in span.points()]
-        return [(Span(x, x, span.grid), (value > 0) - (value < 0)) for x, value in values]
+        return [(Span(x, x, span.grid), sign_at(form, x)) for x in span.points()]
     return split(form, span)
 
 
 def _require(form: Form, span: Span, allowed: tuple[int, ...]) -> None:
-    """An open end counts too: a function must stay finite as it is approached."""
-    for part, side in _signs(form, Span(span.low, span.high, span.grid)):
+    """A pole may lie at an open end, but not at one that only stands for an irrational number."""
+    open_low, open_high = (span.is_open(way) and span.root_at(span.end(way)) is None for way in (-1, 1))
+    for part, side in _signs(form, replace(span, open_low=open_low, open_high=open_high)):
         if side not in allowed:
             raise _Undefined(part)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from flint import fmpq_poly
 
@@ -47,13 +47,14 @@ class Runs(Family):
         return start
 
     def pieces(self, f: Function) -> Pieces:
-        result, total = [], NOTHING
+        result, total, doubtful = [], NOTHING, False
         for span, form in self.inner.pieces(f)[:: self.direction]:
+            doubtful |= span.doubtful or bool(span.roots)  # no margin covers an irrational cut inside a component
             running = total + running_total(form, span, self.direction)
             if (far := span.end(self.direction)) is not None:
                 total = frozen(running, far)
             if (part := span.meet(self.span)) is not None:
-                result.append((part, running))
+                result.append((replace(part, doubtful=True) if doubtful else part, running))
         return merged(result[:: self.direction])
 
     def blocks(self, at: Q) -> list[Block]:
@@ -69,7 +70,9 @@ class Runs(Family):
 
 def mirror_half(span: Span, centre: Q) -> Span | None:
     """The points from the centre up whose mirror images are in the span too."""
-    upper = span.between(centre, None if span.low is None else 2 * centre - span.low)
+    upper = span.above(centre)
+    if upper is not None and span.low is not None:
+        upper = upper.below(2 * centre - span.low, span.open_low)
     if upper is not None and isinstance(span.grid, Listed):
         points = [x for x in upper.points() if span.holds(2 * centre - x)]
         return Span(points[0], points[-1], Listed(points)) if points else None

@@ -7,10 +7,10 @@ from itertools import accumulate
 from flint import arb, arb_series, fmpq_poly
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Q, exact, precision, to_float
+from sharpbounds.lp.base.numbers import Q, exact, precision, short, to_float
 from sharpbounds.lp.language.piecewise import require_tabulable
 from sharpbounds.solvers.algebra.forms import NOTHING, Form, Term, Value
-from sharpbounds.solvers.algebra.growth import Growth
+from sharpbounds.solvers.algebra.growth import Approach, Growth
 from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.algebra.terms import Constant, Exp, Log, Power, Table, frozen, multiply
 
@@ -20,7 +20,7 @@ def running_total(form: Form, span: Span, direction: int) -> Form:
     start = span.end(-direction)
     assert start is not None
     if span.grid is None:
-        return _integral(form, start) * direction if not span.single else NOTHING
+        return _integral(form, span, start) * direction if not span.single else NOTHING
     if isinstance(span.grid, Even) and not form.terms:
         total = _summed(form.poly, span.grid.step * direction)
         return Form(total - total(start - span.grid.step * direction))
@@ -41,7 +41,7 @@ def _summed(poly: fmpq_poly, step: Q) -> fmpq_poly:
     return sum(parts, fmpq_poly())
 
 
-def _integral(form: Form, start: Q) -> Form:
+def _integral(form: Form, span: Span, start: Q) -> Form:
     primitive = form.poly.integral()
     result = Form(primitive - primitive(start))
     if not form.terms:
@@ -49,6 +49,8 @@ def _integral(form: Form, start: Q) -> Form:
     rest = Form(fmpq_poly(), form.terms)
     parts = [_primitive(term, weight) for term, weight in form.terms.items()]
     known = [part for part in parts if part is not None]
+    if len(known) < len(parts) and (poles := [x for x in span.ends() if not form.is_finite_at(x)]):
+        raise _no_average(poles[0])
     mean = _Mean(rest, sum(known, NOTHING), start) if len(known) == len(parts) else _quadrature(rest, start)
     return result + Form.of(mean) * fmpq_poly([-start, 1])
 
@@ -84,7 +86,7 @@ class _Mean(Term):
         self.key = f"mean({form.key})@{start}"
         self.rigorous = form.rigorous
         width = Form.of(Power(Form(fmpq_poly([-start, 1])), Q(-1)))
-        self.quotient = multiply(primitive - frozen(primitive, start), width)
+        self.quotient = multiply(primitive - _limit(primitive, start), width)
 
     def at(self, x: Q) -> Value:
         return self.form.at(x) if x == self.start else self.quotient.at(x)
@@ -104,8 +106,22 @@ class _Mean(Term):
         coefficients = [wide[k] / (k + 1) for k in range(x.prec)]
         return arb_series(coefficients, prec=x.prec) if coefficients[-1].is_finite() else self.quotient.series(x)
 
-    def growth(self, direction: int, start: Q | None) -> Growth:
-        return self.quotient.growth(direction, start)
+    def growth(self, approach: Approach) -> Growth:
+        return self.quotient.growth(approach)
+
+
+def _limit(primitive: Form, start: Q) -> Form:
+    """The value of an antiderivative at `start`, where x log(x) tends to zero."""
+    kept = {term: weight for term, weight in primitive.terms.items() if weight(start) or not isinstance(term, Log)}
+    if not Form(primitive.poly, kept).is_finite_at(start):
+        raise _no_average(start)
+    return frozen(Form(primitive.poly, kept), start)
+
+
+def _no_average(x: Q) -> InputError:
+    return InputError(
+        f"under unimodal, a function cannot be averaged up to X = {short(x)}; keep the support clear of it"
+    )
 
 
 def _quadrature(form: Form, start: Q) -> Term:

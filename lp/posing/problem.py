@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 from sharpbounds.lp.base.errors import InputError
@@ -24,7 +25,7 @@ from sharpbounds.solvers.program import Cell, Program
 from .families import Mirrored
 from .mixtures import Mixture, Part
 from .scaling import Scaling
-from .shapes import shaped
+from .shapes import shaped, without_poles
 
 Rows = list[tuple[int, Form]]
 _SAMPLED_REACH = 2**30  # in scales: how far out a tail is sampled, if it can only be sampled
@@ -37,9 +38,15 @@ class Problem:
         self, support: Support, facts: Sequence[Fact], window: Window | None = None, widening: Q = ZERO
     ) -> None:
         self.support, self.facts, self.window, self.widening = support, facts, window, widening
-        self.families, shape = shaped(support, facts)
-        constraints = [Constraint(ONE, Q(1), Q(1)), *own_constraints(support), *constraints_of(facts, window), *shape]
-        self.rows = [row for constraint in constraints for row in rows_of(constraint, widening)]
+        self.span = without_poles(support, facts)
+        self.families, shape = shaped(support, self.span, facts)
+        self.constraints = [
+            Constraint(ONE, Q(1), Q(1)),
+            *own_constraints(support),
+            *constraints_of(facts, window),
+            *shape,
+        ]
+        self.rows = [row for constraint in self.constraints for row in rows_of(constraint, widening)]
         if len(self.rows) > MAX_ROWS:
             raise InputError(
                 f"the facts make {len(self.rows):,} rows, and the limit is {MAX_ROWS:,}; merge or drop some"
@@ -81,21 +88,31 @@ class Problem:
         shared, faithful = None, True
         if cost is not None and self._plain and len(self.families) > 1:
             with suppress(InputError):  # the cost may be undefined in a gap between the families
-                shared = pieces(cost, self.support.span)
+                shared = pieces(cost, self.span)
         for index, family in enumerate(self.families):
             costs = shared or ([(family.span, NOTHING)] if cost is None else family.pieces(cost))
             for span, rows, form in overlay(self._cells[index], costs):
                 if not self._plain:
                     rows, form = [(i, family.reduce(span, f)) for i, f in rows], family.reduce(span, form)
+                if span.roots and span.single:
+                    rows, form = [(i, _at_root(f, span)) for i, f in rows], _at_root(form, span)
                 cells.append(self._sampled(Cell(index, span, rows, form)))
-                # An irrational cut inside a component is one that no margin can cover.
-                faithful &= cells[-1].span is span and (not span.blur or isinstance(family, Atoms | Mirrored))
+                faithful &= cells[-1].span is span and not span.doubtful
         program = Program(cells, [row.rhs for row in self.rows], self._inequalities, faithful=faithful)
         if self.in_x:
             program.centre, program.scale = self.scaling.centre, self.scaling.scale
             if not self.support.span.bounded:
                 program.interior = self._interior
         return program
+
+    def programs_on_one_partition(self, first: Function, second: Function) -> tuple[Program, Program]:
+        """The programs for two costs, each cut wherever either is."""
+        one, other = self.program(first), self.program(second)
+        pairs = []
+        for family in range(len(self.families)):
+            left, right = ([(cell.span, cell) for cell in p.cells if cell.family == family] for p in (one, other))
+            pairs += [(replace(a, span=span), replace(b, span=span)) for span, a, b in overlay(left, right)]
+        return one.with_cells([a for a, _ in pairs]), other.with_cells([b for _, b in pairs])
 
     def _sampled(self, cell: Cell) -> Cell:
         """A table has no formula for a tail, so the tail is cut far out. Such a program is not rigorous."""
@@ -125,15 +142,24 @@ class Problem:
             kept = []
             for span, rows in cells:
                 form = Cell(index, span, rows).reduced(multipliers)
-                parts = [span] if form.terms or span.blur else [p for p, side in split(form, span) if side <= 0]
+                parts = [span] if form.terms or span.roots else [p for p, side in split(form, span) if side <= 0]
                 changed |= parts != [span]
                 kept += [(part, rows) for part in parts]
             self._cells[index] = kept
         self.confinements.append(multipliers)
         return changed
 
+    @property
+    def is_discrete(self) -> bool:
+        """Whether each component law has finitely many points."""
+        return self.span.grid is not None or all(isinstance(family, Atoms | Mirrored) for family in self.families)
+
+    def excluded_ends(self) -> list[Q]:
+        """Those of the support that the facts leave no mass at."""
+        return [x for x in self.span.ends() if not self.span.holds(x)]
+
     def mixture(self, parts: Sequence[Part]) -> Mixture:
-        return Mixture(self.support.span, self.families, parts)
+        return Mixture(self.span, self.families, parts)
 
     def contributions(self, parts: Sequence[Part]) -> list[list[Q]] | None:
         """What each part adds to each row; None if one is not in the program."""
@@ -141,3 +167,9 @@ class Problem:
         columns = [program.find(part.family, part.at) for part in parts]
         found = [[entry * part.mass for entry in c.vector] for c, part in zip(columns, parts) if c is not None]
         return found if len(found) == len(parts) else None
+
+
+def _at_root(form: Form, point: Span) -> Form:
+    """The same value from the least degree, so that rows which are equal at the root stay so at its rounding."""
+    minimal = point.roots[0].minimal
+    return form if minimal is None else Form(form.poly % minimal, form.terms)

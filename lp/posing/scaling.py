@@ -12,6 +12,8 @@ from sharpbounds.lp.language.constraints import Row
 from sharpbounds.solvers.algebra.rationals import TWO, log2, snap
 from sharpbounds.solvers.algebra.spans import Span
 
+ByDegree = dict[int, tuple[int, fmpq_poly]]  # the index of a row, and its polynomial
+
 
 class Scaling:
     """The variable z = (X - centre) / scale, with the mean near 0 and the sd near 1 where they are known."""
@@ -36,11 +38,10 @@ class Scaling:
 
     def _power(self, k: int) -> list[Q]:
         """The multiples of the rows that add up to z**k."""
-        weights = [Q(0)] * self._size
-        rest = (fmpq_poly([-self.centre, 1]) / self.scale) ** k
-        for degree, (index, poly) in reversed(list(enumerate(self.ladder[: k + 1]))):
-            weights[index] = rest[degree] / poly[degree]
-            rest -= poly * weights[index]
+        weights = combination(
+            (fmpq_poly([-self.centre, 1]) / self.scale) ** k, dict(enumerate(self.ladder)), self._size
+        )
+        assert weights is not None
         return weights
 
     @cached_property
@@ -73,13 +74,31 @@ class Scaling:
         return [weight / value for weight in weights] if value >= 1 else [Q(1)]
 
 
-def _ladder(rows: Sequence[Row], equations_only: bool) -> list[tuple[int, fmpq_poly]]:
-    """A row of each degree 0, 1, 2, ... for as long as there is one."""
-    by_degree: dict[int, tuple[int, fmpq_poly]] = {}
+def rows_by_degree(rows: Sequence[Row], equations_only: bool) -> ByDegree:
+    """The first row of each degree that is a plain polynomial."""
+    by_degree: ByDegree = {}
     for i, row in enumerate(rows):
         poly = row.function.poly
-        if poly is not None and row.band is None and (row.equality or not equations_only):
+        if poly is not None and row.band is None and (row.equality or not equations_only) and not poly.is_zero():
             by_degree.setdefault(poly.degree(), (i, poly * row.sign))
+    return by_degree
+
+
+def combination(poly: fmpq_poly, rows: ByDegree, size: int) -> list[Q] | None:
+    """The multiples of the rows that add up to a polynomial, if any do."""
+    weights = [Q(0)] * size
+    while not poly.is_zero():
+        if poly.degree() not in rows:
+            return None
+        index, row = rows[poly.degree()]
+        weights[index] = poly.leading_coefficient() / row.leading_coefficient()
+        poly = poly - row * weights[index]
+    return weights
+
+
+def _ladder(rows: Sequence[Row], equations_only: bool) -> list[tuple[int, fmpq_poly]]:
+    """A row of each degree 0, 1, 2, ... for as long as there is one."""
+    by_degree = rows_by_degree(rows, equations_only)
     ladder: list[tuple[int, fmpq_poly]] = []
     while len(ladder) in by_degree:
         ladder.append(by_degree[len(ladder)])

@@ -13,26 +13,30 @@ from collections.abc import Callable
 from typing import Any
 
 from sharpbounds.lp.base.errors import InputError, VerificationError
-from sharpbounds.lp.base.numbers import Q, brief, exact, outward, short, to_float
-from sharpbounds.lp.language.facts import Fact, Window, window_of
+from sharpbounds.lp.base.numbers import Q, brief, exact, outward, short, text
+from sharpbounds.lp.language.facts import Fact, Window, constraints_of, window_of
 from sharpbounds.lp.language.functions import Function, Opaque, X
 from sharpbounds.lp.language.measures import Variance
 from sharpbounds.lp.language.moments import stated_variance
 from sharpbounds.lp.language.parser import parse_fact, parse_number, parse_target
-from sharpbounds.lp.language.quantities import Claim, claims_for, mean_of, value_of
+from sharpbounds.lp.language.quantities import Claim, claims_for, evident_range
 from sharpbounds.lp.language.supports import support_kind
 from sharpbounds.lp.language.targets import Conditional
 from sharpbounds.lp.posing.mixtures import Part
 from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.solvers.algebra.ties import Undecided
+
+from .witnesses import Witness, check_law, describe, require
 
 FORMAT, VERSION = "sharpbounds certificate", 1
-_FIT = Q(1, 10**30)  # how closely a law must fit, where its atoms or a function's values are irrational
 
 
 def verify(content: dict[str, Any]) -> str:
     try:
-        _require(bool(content["proofs"]), "the certificate holds no proof")
+        require(bool(content["proofs"]), "the certificate holds no proof")
         return "\n\n".join(_Checker(p["problem"]).claim(p["lower"], p["upper"]) for p in content["proofs"])
+    except Undecided as error:
+        raise VerificationError(f"this problem cannot be checked exactly: {error}") from None
     except InputError:
         raise
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -48,58 +52,68 @@ class _Checker:
         self.facts: list[Fact] = [parse_fact(words, calls) for words in stated["facts"]]
         self.target = parse_target(stated["target"], calls)
         self.widening = _number(stated["widening"])
-        _require(0 <= self.widening <= Q(1, 10**12), "the widening is not a rounding error")
+        require(0 <= self.widening <= Q(1, 10**12), "the widening is not a rounding error")
+        if self.widening:
+            posed = window_of(self.facts) is None and any(c.size for c in constraints_of(self.facts))
+            require(posed, "the certificate states a widening that does not apply to its facts")
 
     def claim(self, lower: dict[str, Any], upper: dict[str, Any]) -> str:
         (low, below), (high, above) = self._side(lower, -1), self._side(upper, 1)
-        gap = max(below, above)
-        lines = [f"Proved: for every law on {brief(self.support) if self.tables else self._support()}"]
-        lines[0] += " with" if self.facts else ""
+        lines = [f"Proved: for every law on {self.support!r}" + " with" * bool(self.facts)]
         lines += [f"  {fact!r}" for fact in self.facts]
-        if self.widening:
-            lines.append(f"(each widened by {short(self.widening)} of its size)")
+        lines += self._qualifications()
         lines.append(f"it holds that {low!r} <= {self.target!r} <= {high!r}.")
-        if self.tables:
-            lines.append("Each function(...) is the table of values that the certificate holds.")
-        if math.isfinite(gap):
-            reach = f"come within {gap:.3g} of" if gap else "reach"
-            lines.append(f"The laws in the certificate fit the facts, and {reach} these bounds.")
-        return "\n".join(lines)
+        for table in self.tables.values():
+            values = ", ".join(text(table.value.at(x)) for x in self.support.span.points())
+            lines.append(f"At the points of the support, {table!r} is [{values}].")
+        return "\n".join([*lines, *describe(below, above)])
 
-    def _support(self) -> str:
-        return repr(self.support) if len(repr(self.support)) < 200 else str(self.support)
+    def _qualifications(self) -> list[str]:
+        """Where the laws that were checked are not just those that the facts name."""
+        problem = Problem(self.support, self.facts, window_of(self.facts), self.widening)
+        lines = [f"and no mass at {text(x)}, where a fact has no value," for x in problem.excluded_ends()]
+        if self.widening:
+            lines.append(f"where these limits, widened by {short(self.widening)} of their size, replace those stated:")
+            for f, low, high, size, *_ in constraints_of(self.facts):
+                margin = self.widening * (size or 0)
+                least, most = None if low is None else low - margin, None if high is None else high + margin
+                lines.append(f"  {text(least, -1)} <= E({f!r}) <= {text(most)}")
+        return lines
 
-    def _side(self, side: dict[str, Any], direction: int) -> tuple[float, float]:
-        """The bound that is proved, and how far the law falls short of it."""
+    def _side(self, side: dict[str, Any], direction: int) -> tuple[float, Witness | None]:
+        """The bound that is proved, and what its law shows."""
         name = "lower" if direction < 0 else "upper"
         if not side["cases"] and side["bound"] == ("-inf" if direction < 0 else "inf"):
-            return direction * math.inf, 0.0
+            return direction * math.inf, None
         window = window_of(self.facts)
         if side["cases"]:
             windows = [case["mean"] and tuple(_numbers(case["mean"])) for case in side["cases"]]
-            _require(_covers(windows, window), f"the cases of the {name} bound do not cover every mean")
+            require(_covers(windows, window), f"the cases of the {name} bound do not cover every mean")
             bounds = [self._case(case, part, direction, name) for case, part in zip(side["cases"], windows)]
+        elif isinstance(self.target, Variance):
+            bounds = [stated_variance(self.facts, direction)]
         else:
-            bounds = [stated_variance(self.facts, direction) if isinstance(self.target, Variance) else None]
+            bounds = [evident_range(self.target)[direction > 0]]
         proved = [direction * bound for bound in bounds if bound is not None]
-        _require(bool(proved), f"nothing proves the {name} bound")
+        require(bool(proved), f"nothing proves the {name} bound")
         bound = outward(direction * max(proved), direction)
-        _require(float(side["bound"]) == bound, f"the {name} bound that is proved is {bound!r}, not the one stated")
-        if side["law"] is None:
-            return bound, math.inf
-        reached = to_float(self._law(side["law"], window, name))
-        return bound, 0.0 if reached == bound else abs(reached - bound)
+        require(float(side["bound"]) == bound, f"the {name} bound that is proved is {bound!r}, not the one stated")
+        if side["law"] is None or math.isinf(bound):
+            return bound, None
+        parts = [Part(part["family"], _number(part["at"]), _number(part["mass"])) for part in side["law"]]
+        problem = Problem(self.support, self.facts, window, self.widening)
+        return bound, check_law(problem, parts, self.target, exact(bound), name)
 
     def _case(self, case: dict[str, Any], window: Window | None, direction: int, name: str) -> Q | None:
         problem = Problem(self.support, self.facts, window, self.widening)
 
         def prove(claim: Claim, multipliers: list[Q]) -> None:
             program = problem.program(claim.function)
-            _require(program.rigorous, "this problem cannot be checked exactly")
-            _require(program.admits(multipliers), f"the multipliers of the {name} bound are not feasible")
+            require(program.rigorous, "this problem cannot be checked exactly")
+            require(program.admits(multipliers), f"the multipliers of the {name} bound are not feasible")
             value = program.value(multipliers)
             enough = value > claim.least if claim.strict else value >= claim.least
-            _require(enough, f"the multipliers do not reach the {name} bound")
+            require(enough, f"the multipliers do not reach the {name} bound")
 
         for multipliers in map(_numbers, case["confinements"]):
             prove(Claim(0 * X, Q(0)), multipliers)
@@ -115,7 +129,7 @@ class _Checker:
             claims = claims_for(self.target, direction, bound, _numbers(case["hints"]))
         except (ValueError, IndexError):
             raise VerificationError(f"the hints of the {name} bound do not fit its target") from None
-        _require(
+        require(
             len(claims) == len(case["multipliers"]),
             f"the {name} bound needs {len(claims)} sets of multipliers",
         )
@@ -123,28 +137,9 @@ class _Checker:
             prove(claim, _numbers(multipliers))
         return bound
 
-    def _law(self, written: list[dict[str, Any]], window: Window | None, name: str) -> Q:
-        """The target's value under a law, which must fit the facts."""
-        parts = [Part(part["family"], _number(part["at"]), _number(part["mass"])) for part in written]
-        problem = Problem(self.support, self.facts, window, self.widening)
-        table = problem.contributions(parts)
-        _require(bool(table) and all(part.mass > 0 for part in parts), f"the {name} law is not one on the support")
-        if window is not None:
-            mean = mean_of(problem.mixture(parts), X)
-            _require(window[0] - _FIT <= mean <= window[1] + _FIT, f"the {name} law does not fit the mean")
-            problem = Problem(self.support, self.facts, (mean, mean), self.widening)
-            table = problem.contributions(parts)
-        for row, terms in zip(problem.rows, zip(*table or ())):
-            excess, slack = sum(terms, Q(0)) - row.rhs, _FIT * (sum(map(abs, terms), Q(0)) + abs(row.rhs))
-            _require(
-                excess >= -slack and (excess <= slack or not row.equality),
-                f"the {name} law does not fit the facts",
-            )
-        return value_of(self.target, problem.mixture(parts))
-
     def _table(self, name: str, written: list[str]) -> Function:
         span, values = self.support.span, _numbers(written)
-        _require(span.size == len(values), f"the table {name!r} does not match the support")
+        require(span.size == len(values), f"the table {name!r} does not match the support")
         return Function("function", (), _Stored(name, dict(zip(map(str, span.points()), values))))
 
 
@@ -161,11 +156,6 @@ def _covers(windows: list[Any], whole: Window | None) -> bool:
         return windows == [None]
     edges = [whole[0], *(high for _, high in windows)]
     return edges[-1] == whole[1] and all(low == edge and low <= high for (low, high), edge in zip(windows, edges))
-
-
-def _require(condition: bool, failure: str) -> None:
-    if not condition:
-        raise VerificationError(failure)
 
 
 def _number(words: str) -> Q:

@@ -42,6 +42,6 @@ def why_unproved(facts: Sequence[Fact]) -> str:
     if any(isinstance(fact, Convex) for fact in facts):
         return "with convex facts, the bounds hold to the solver's tolerance"
     return (
-        "a function could only be sampled or integrated numerically on this support, so a narrow spike "
-        "or a far tail may be missed; write it with X, or use a finite support"
+        "a function could only be sampled, integrated numerically or cut at a rounded root on this support, so a "
+        "narrow spike or a far tail may be missed; write it with X and plain thresholds, or use a finite support"
     )

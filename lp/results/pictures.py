@@ -47,6 +47,7 @@ def draw_dual(answer: Answer, law: Law | None, ax: Axes) -> Axes:
             if part.size is not None and part.size < 200
             else [part.near(low + (high - low) * k / 200)[0] for k in range(201)]
         )
+        xs = [x for x in xs if not cell.is_pole(x)]
         slack = cell.reduced(multipliers)
         x, payoff, above = np.array([[to_float(v) for v in (t, -cell.cost.near(t), slack.near(t))] for t in xs]).T
         ax.plot(x, payoff, color=PLAIN, label="_" * bool(i) + "payoff")

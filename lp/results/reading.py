@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Q, to_float
-from sharpbounds.lp.language.facts import Convex, notes_on
+from sharpbounds.lp.base.numbers import Q, short, to_float
+from sharpbounds.lp.language.facts import notes_on
 from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.measures import TVaR, VaR
 from sharpbounds.lp.language.quantities import value_of
@@ -21,58 +22,83 @@ from .answer import Answer, why_unproved
 from .bounds import Bounds
 
 SHARP = 1e-9  # the largest gap of a sharp answer, relative to the bounds
+_SHARP_IN_FLOATS = 1e-5  # the same with convex facts, which conic solvers meet to about 1e-7
 _TWINS = Q(1, 2**26)  # in scales: atoms this close stand for one between them
+
+
+class _End(NamedTuple):
+    bound: float
+    law: Law | None
+    gap: float
+    attained: bool
+    notes: list[str]
 
 
 def solve_bounds(inquiry: Inquiry, target: Target) -> Bounds:
     sides, support, engine = inquiry.sides(target), inquiry.support, inquiry.engine
-    lower, upper = (side.found.rounded(direction) for side, direction in zip(sides, (-1, 1)))
-    gap, notes = 0.0, []
-    attained = {"lower": sides[0].found.attained, "upper": sides[1].found.attained}
-    laws: list[Law | None] = []
-    for side, bound, name in zip(sides, (lower, upper), ("lower", "upper")):
-        law = side.found.law
-        laws.append(None if law is None else shown(_tidied(law, side, target), support))
-        if side.found.bound is not None:
-            value = None if law is None else value_of(target, law) if side.found.value is None else side.found.value
-            attained[name] |= value == side.found.bound
-            reached = None if value is None else to_float(value)
-            gap = max(gap, math.inf if reached is None else 0.0 if reached == bound else abs(reached - bound))
-            if law is not None and not attained[name]:
-                notes.append(f"the {name} bound is approached but not attained")
-    size = max((abs(x) for x in (lower, upper) if math.isfinite(x)), default=0.0)
-    if isinstance(target, VaR | TVaR):
-        size = max(size, to_float(engine.oracle.problem.least_size))
-    floats_only = any(isinstance(fact, Convex) for fact in inquiry.facts)
-    sharp = gap <= (1e-5 if floats_only else SHARP) * (size if size > 1e-25 or not gap else 1)
-    if not sharp:
+    lower, upper = (_read_end(side, direction, target) for side, direction in zip(sides, (-1, 1)))
+    notes, gap = lower.notes + upper.notes, max(lower.gap, upper.gap)
+    sharp = gap <= (SHARP if engine.oracle.exact else _SHARP_IN_FLOATS) * _size(engine, target, lower, upper)
+    if not sharp and math.isfinite(gap):
         notes.append(f"the laws found fall short of the bounds by up to {gap:.3g}")
     notes += fact_notes(engine)
     proved = all(side.rigorous for side in sides)
     if not proved:
         notes.append(why_unproved(inquiry.facts))
-    notes += remarks_on(support, lower, upper)
+    notes += remarks_on(support, lower.bound, upper.bound)
     return Bounds(
         repr(target),
-        lower,
-        upper,
-        laws[0],
-        laws[1],
+        lower.bound,
+        upper.bound,
+        lower.law,
+        upper.law,
         proved,
         sharp,
         gap,
-        attained["lower"],
-        attained["upper"],
+        lower.attained,
+        upper.attained,
         tuple(notes),
         Answer(Question(support, inquiry.facts, target, inquiry.solver), sides),
     )
+
+
+def _read_end(side: Side, direction: int, target: Target) -> _End:
+    found, name = side.found, "lower" if direction < 0 else "upper"
+    bound = found.rounded(direction)
+    if found.bound is None and found.unbounded:
+        return _End(bound, None, 0.0, False, [])
+    if found.bound is None:
+        return _End(bound, None, math.inf, False, [f"no finite {name} bound was proved, though there may be one"])
+    if found.law is None:
+        return _End(bound, None, math.inf, False, [f"no law was found near the {name} bound"])
+    law = shown(_tidied(found.law, side, target), side.problem.support)
+    if math.isinf(bound):
+        return _End(bound, law, math.inf, False, [f"the {name} bound is finite, but too large for a float"])
+    value = value_of(target, found.law) if found.value is None else found.value
+    attained = found.attained or value == found.bound
+    notes = [] if attained else [f"the {name} bound is approached but not attained"]
+    return _End(bound, law, abs(to_float(value) - bound), attained, notes)
+
+
+def _size(engine: Engine, target: Target, lower: _End, upper: _End) -> float:
+    """What the gap of a sharp answer is small beside."""
+    size = max((abs(end.bound) for end in (lower, upper) if math.isfinite(end.bound)), default=0.0)
+    if isinstance(target, VaR | TVaR):
+        size = max(size, to_float(engine.oracle.problem.least_size))
+    may_be_zero = size <= max(lower.gap, upper.gap)
+    if may_be_zero and (math.isinf(upper.bound - lower.bound) or not engine.oracle.exact):
+        return min(1.0, to_float(engine.oracle.problem.scaling.scale))  # the ends themselves give no size
+    return size
 
 
 def fact_notes(engine: Engine) -> list[str]:
     """What holds for every answer from these facts."""
     size = to_float(engine.oracle.problem.widening)
     note = f"the facts missed what is possible by rounding error, so they were widened by {size:g} of their size"
-    return ([note] if size else []) + notes_on(engine.facts, engine.support.span)
+    excluded = [
+        f"a fact has no value at {short(x)}, so no law has mass there" for x in engine.oracle.problem.excluded_ends()
+    ]
+    return ([note] if size else []) + excluded + notes_on(engine.facts, engine.support.span)
 
 
 def _tidied(law: Mixture, side: Side, target: Target) -> Mixture:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
 
 from sharpbounds.lp.base.numbers import Q, as_decimal
 from sharpbounds.lp.language.facts import Convex, Fact, statements_of, window_of
-from sharpbounds.lp.language.quantities import Quantity
+from sharpbounds.lp.language.quantities import Quantity, evident_range
 from sharpbounds.lp.language.supports import Support
 from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.solvers.program import Infeasible
@@ -49,6 +50,13 @@ class Engine:
         return kind(problem, self.solver)
 
     def side(self, target: Quantity, direction: int, restart: bool = True) -> Side:
+        side = self._searched(target, direction, restart)
+        bound, evident = side.found.bound, evident_range(target)[direction > 0]
+        if evident is not None and (bound is None or direction * (bound - evident) > 0):
+            return replace(side, found=replace(side.found, bound=evident, multipliers=[]), cases=[])
+        return side
+
+    def _searched(self, target: Quantity, direction: int, restart: bool) -> Side:
         if self.window is not None:
             return MeanSearch(self.oracle, target, direction).run(self.window)
         oracle = self.oracle

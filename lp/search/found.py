@@ -22,13 +22,14 @@ FINEST = Q(1, 2**62)  # a tolerance far below the rounding of a float
 class Found:
     """One bound, the multipliers for each of the target's claims, and a law that comes close."""
 
-    bound: Q | None  # None is infinite
+    bound: Q | None  # None if no finite one was proved
     multipliers: list[list[Q]] = field(default_factory=list)
     hints: list[Q] = field(default_factory=list)
     law: Mixture | None = None
     attained: bool = False
     value: Q | None = None  # of the target under the law, where it is already known
     tight: bool = False  # the law is already known to come within rounding of the bound
+    unbounded: bool = False  # a witness shows that there is no finite bound
 
     def rounded(self, direction: int) -> float:
         """The bound as a float, rounded outward."""

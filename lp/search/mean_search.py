@@ -50,7 +50,9 @@ class MeanSearch:
             raise self.undefined or NoLaw
         bound = least(bounds)
         _, found, problem = self.best or (None, Found(None), self.whole.problem)
-        found = Found(None) if bound is None else replace(found, bound=-self.direction * bound)
+        found = (
+            Found(None, unbounded=found.unbounded) if bound is None else replace(found, bound=-self.direction * bound)
+        )
         return Side(found, [node.proof for node in nodes], problem, self.rigorous)
 
     def _finished(self) -> bool:

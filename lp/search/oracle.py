@@ -10,14 +10,17 @@ from typing import ClassVar
 
 from sharpbounds.lp.base.errors import InputError, nearest
 from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.language.functions import Function
+from sharpbounds.lp.language.functions import Function, X
+from sharpbounds.lp.posing.boundary import boundary_multipliers
 from sharpbounds.lp.posing.mixtures import Mixture, Part
 from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.lp.posing.shapes import point_of
+from sharpbounds.solvers.exact import rays
 from sharpbounds.solvers.exact.closure import confinement, realise
 from sharpbounds.solvers.exact.generation import TOLERANCE, solve
 from sharpbounds.solvers.floats import cvx, highs
 from sharpbounds.solvers.floats.dense import Proposer, propose, recombined
-from sharpbounds.solvers.program import RAY, Column, Program, Solution
+from sharpbounds.solvers.program import RAY, Column, Infeasible, Program, Solution
 
 # Who proposes a basis. The exact solver then confirms it, or pivots on.
 SOLVERS: dict[str, Proposer | None] = {
@@ -70,24 +73,50 @@ class Oracle(ABC):
     ) -> Optimum:
         """The least mean of f, starting from `near` or the last one. It may stop once it proves the goal."""
 
+    def is_unbounded(self, f: Function) -> bool:
+        """Whether the mean of f is shown to have no lower bound. False may mean that it could not be told."""
+        return False
+
+    def has_runaway_ratio(self, numerator: Function, denominator: Function) -> bool:
+        """The same for a ratio of means, as its denominator vanishes."""
+        return False
+
+    def escaping(self, direction: int, unaided: bool = False) -> tuple[Q, bool]:
+        """A mass that is shown to be able to go to infinity, and whether all of it can go, or only nearly all.
+
+        With `unaided`, no mass may go the other way to make up for it.
+        """
+        return Q(0), False
+
 
 class ExactOracle(Oracle):
     exact = True
 
     def __init__(self, problem: Problem, solver: str) -> None:
         super().__init__(problem, solver)
+        self._confine_by_moments()
         self._base = self._solve(problem.program(), ())
+        self._interior = False  # every limit in the program can be approached by laws that fit the facts
         for _ in problem.rows:
-            multipliers = confinement(self._base)
+            multipliers, self._interior = confinement(self._base)
             if multipliers is None or not problem.confine(multipliers):
                 break
             self._base = self._solve(problem.program(), self._base.basis)
         self.last = self._base
 
+    def _confine_by_moments(self) -> None:
+        for multipliers in boundary_multipliers(self.problem):
+            program = self.problem.program()
+            if program.rigorous and program.value(multipliers) >= 0 and program.admits(multipliers):
+                if program.value(multipliers) > 0:
+                    raise Infeasible(multipliers)
+                self.problem.confine(multipliers)
+                return
+
     @cached_property
     def tolerance(self) -> Q:
         program = self._base.program
-        return Q(0) if program.finite and program.rational and self.problem.in_x else _SEARCH_TOLERANCE
+        return Q(0) if program.finite and program.exact and self.problem.is_discrete else _SEARCH_TOLERANCE
 
     def restart(self) -> None:
         super().restart()
@@ -104,6 +133,25 @@ class ExactOracle(Oracle):
         if solution.bound is not None:
             self.last = solution
         return self._optimum(solution)
+
+    def is_unbounded(self, f: Function) -> bool:
+        return self._interior and rays.is_unbounded(self.problem.program(f))
+
+    def has_runaway_ratio(self, numerator: Function, denominator: Function) -> bool:
+        if not self._interior or self._base.program.finite:
+            return False
+        return rays.has_runaway_ratio(*self.problem.programs_on_one_partition(numerator, denominator))
+
+    def escaping(self, direction: int, unaided: bool = False) -> tuple[Q, bool]:
+        mirrored = point_of(self.problem.facts, "symmetric") is not None
+        if not self._interior or (unaided and mirrored):
+            return Q(0), False
+        program = self.problem.program(-(X * direction > direction * self.problem.scaling.centre))
+        best = rays.escaping(program, self._base.basis, [direction] if unaided else [-1, 1])
+        limits = [column for column, mass in zip(best.basis, best.masses) if mass and column.side and not column.cost]
+        if unaided and any(column.side == -direction * RAY and not column.vector[0] for column in limits):
+            return Q(0), False
+        return -best.value, program.rational and not limits
 
     def _solve(
         self,

@@ -13,7 +13,7 @@ from sharpbounds.lp.language.supports import distinct
 from sharpbounds.lp.posing.families import Mirrored
 
 from .cover import middle
-from .found import Found
+from .found import FINEST, Found
 from .oracle import Oracle
 
 
@@ -41,10 +41,14 @@ def quantile_bound(target: VaR, oracle: Oracle, direction: int) -> Found:
 
     # A bound often sits exactly where a fact or the support has an end, so those are tried first.
     cells = problem.program().cells if problem.in_x else []
-    marks = [x for cell in cells for x in cell.span.ends()] + span.ends() + span.near(Q(0))
+    marks = (
+        [x for cell in cells for x in cell.span.ends() if cell.span.root_at(x) is None] + span.ends() + span.near(Q(0))
+    )
     marks = distinct(sorted(x for x in marks if span.holds(x)))[::direction]
     index = bisect_left(marks, True, key=safe)
     inner, outer = marks[index - 1] if index else None, marks[index] if index < len(marks) else None
+    if outer is None and span.end(direction) is None and _escapes(target, oracle, direction):
+        return Found(None, unbounded=True)
     step = problem.scaling.scale + abs(problem.scaling.centre - marks[0])
     while inner is None or outer is None:
         if outer is not None and outer == span.end(-direction):
@@ -60,7 +64,7 @@ def quantile_bound(target: VaR, oracle: Oracle, direction: int) -> Found:
     if found := witness(outer):
         return found
     floor = abs(outer - inner) / 2**60
-    while span.grid is not None or abs(outer - inner) > max(abs(outer), floor) * oracle.tolerance / 32:
+    while span.grid is not None or abs(outer - inner) > max(abs(outer), floor) * (oracle.tolerance / 32 or FINEST):
         low, high = sorted((inner, outer))
         between = span.between(low, high, strict=True)
         if between is None:
@@ -74,3 +78,11 @@ def quantile_bound(target: VaR, oracle: Oracle, direction: int) -> Found:
         if found := witness(x):
             return found
     return Found(proofs[-1][0], [proofs[-1][1]], [], oracle.minimize(X * -direction).realise()[0])
+
+
+def _escapes(target: VaR, oracle: Oracle, direction: int) -> bool:
+    """Whether enough mass can go to infinity to take the quantile with it."""
+    mass, reached = oracle.escaping(direction)
+    if direction > 0:
+        return mass > 1 - target.level
+    return mass > target.level or (reached and mass == target.level)

@@ -1,60 +1,154 @@
-"""Bounds on a conditional mean, which is a ratio of two expectations."""
+"""Bounds on a ratio of two means, such as a conditional mean, by Dinkelbach's method.
+
+A level is a bound once the mean excess over it is proved to have one sign. A law that beats it gives the next level.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
 from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.quantities import mean_of, value_of
 from sharpbounds.lp.language.targets import Conditional
+from sharpbounds.lp.posing.mixtures import Mixture
 from sharpbounds.solvers.algebra.rationals import snap
+from sharpbounds.solvers.program import RAY
 
-from .found import Found, NoChance, witnessed
-from .oracle import Oracle
+from .cover import middle
+from .found import FINEST, LONG_BITS, Found, NoChance
+from .oracle import Optimum, Oracle
 
-_DIVERGED = 2**70  # a ratio that has grown this many times over is taken as unbounded
+_MAX_STEPS = 100  # the method converges faster than linearly, or else halves the distance, which this allows for
+_TOLERANCE_SHARE = Q(1, 2**12)  # of the oracle's: a level is proved in one program, so it can be much closer
+_ROUNDED_TOLERANCE = Q(1, 2**60)  # for a finite program with irrational values
+_CONVERGED = 2**20  # a step of fewer tolerances than this leaves an error of less than one
+_MAX_LEAPS = 13  # each squares the distance, as far as 1e2400 times the size of the ratio
+_CLOSE_ENOUGH = Q(1, 2**36)  # relative: 1.5e-11, between the ratio of a law and the bound
 
 
 def conditional_bound(target: Conditional, oracle: Oracle, direction: int) -> Found:
-    """Dinkelbach's method: a law that beats one level of the ratio gives the next level to try."""
-    best = oracle.minimize(-target.given)
-    law, _ = best.realise()
-    if law is None or not mean_of(law, target.given):
+    likeliest = oracle.minimize(-target.given)
+    if likeliest.reaches(Q(0)):
         error = NoChance(f"{target!r} is undefined: no law that fits the facts gives {target.given!r} any probability")
-        error.multipliers = best.multipliers
+        error.multipliers = likeliest.multipliers
         raise error
-    found = witnessed(Found(None), best)
-    ratio = value_of(target, law)
-    size = abs(ratio) + mean_of(law, abs(target.function * target.given)) / mean_of(law, target.given) or Q(1)
-    tolerance, improved = oracle.tolerance / 2**12, None
-    if not oracle.problem.program(target.excess(Q(0))).rational:
-        tolerance = tolerance or Q(1, 2**60)
-    margin = Q(0)  # none at first, so that a bound which is a plain number comes out as one
-    for _ in range(300):
-        level = ratio + direction * margin
-        trial = oracle.minimize(target.excess(level) * -direction, goal=Q(0))
-        if trial.reaches(Q(0)):
-            found = replace(found, bound=level, multipliers=[trial.multipliers])
-            found = found if improved is None else witnessed(found, improved)
-            slack = (abs(level) or size) / 2**36
-            if (
-                found.law is None
-                or not mean_of(found.law, target.given)
-                or abs(value_of(target, found.law) - level) > slack
-            ):
-                # Near a limit there may be optima with other ratios. Any law that beats this level is close enough.
-                return witnessed(found, oracle.minimize(target.excess(level - direction * slack) * -direction))
-            return found
-        chance = mean_of(trial.limit, target.given)
-        if trial.value >= 0 and trial.bound is not None:  # true, but too close to prove
-            margin = 16 * margin or (tolerance or Q(1, 2**60)) * (abs(ratio) or size)
-        elif trial.bound is None or not chance or abs(ratio) > _DIVERGED * size:
-            break
-        else:
-            step = -trial.value / chance
-            ratio, improved = level + direction * step, trial
-            slack = tolerance * (abs(ratio) or size)
-            margin = slack if step < 2**20 * slack else Q(0)
-            if slack and ratio.height_bits() > 128:
-                ratio = snap(ratio, slack / 16)
-    return Found(None)
+    law, attained = likeliest.realise()
+    if law is None or not mean_of(law, target.given):
+        return Found(None)
+    if oracle.has_runaway_ratio(target.excess(Q(0)) * -direction, target.given):
+        return Found(None, unbounded=True)
+    return _Dinkelbach(target, oracle, direction, law, attained).run()
+
+
+class _Dinkelbach:
+    def __init__(self, target: Conditional, oracle: Oracle, direction: int, law: Mixture, attained: bool) -> None:
+        self.target, self.oracle, self.direction = target, oracle, direction
+        self.ratio = value_of(target, law)  # the furthest out that laws are known to come near
+        self.best: Optimum | None = None  # their limit, once the first law is beaten
+        self.witness = Found(None, law=law, attained=attained, value=self.ratio)
+        typical = mean_of(law, abs(target.function * target.given)) / mean_of(law, target.given)
+        self.size = abs(self.ratio) + typical or Q(1)
+        self.tolerance = oracle.tolerance * _TOLERANCE_SHARE
+        if not self.tolerance and not oracle.problem.program(target.excess(Q(0))).rational:
+            self.tolerance = _ROUNDED_TOLERANCE
+
+    def run(self) -> Found:
+        margin = Q(0)  # none at first, so that a bound which is a plain number comes out as one
+        tried_zero = False
+        for _ in range(_MAX_STEPS):
+            level = self.ratio + self.direction * margin
+            if level * self.ratio < 0 and not tried_zero:
+                level, tried_zero = Q(0), True
+            trial = self._trial(level)
+            if trial.reaches(Q(0)):
+                return self._witnessed(level, trial)
+            step = self._advance(level, trial)
+            if step is not None:
+                margin = self._slack() if step < _CONVERGED * self._slack() else Q(0)
+            elif trial.value >= 0 and trial.bound is not None:  # true, but too close to prove
+                margin = 16 * margin or self._slack() or _ROUNDED_TOLERANCE * self.size
+            elif self._escapes(level, trial):
+                return Found(None, unbounded=True)
+            else:
+                break
+        return self._bisected()
+
+    def _shortfall(self, level: Q) -> Function:
+        """Its mean is negative for a law whose ratio is further out than the level."""
+        return self.target.excess(level) * -self.direction
+
+    def _trial(self, level: Q) -> Optimum:
+        return self.oracle.minimize(self._shortfall(level), goal=Q(0))
+
+    def _slack(self) -> Q:
+        return self.tolerance * (abs(self.ratio) or self.size)
+
+    def _advance(self, level: Q, trial: Optimum) -> Q | None:
+        """Takes the ratio of a trial that beat the level, and returns by how much it did."""
+        chance = self._chance(trial)
+        if trial.value >= 0 or not chance:
+            return None
+        step = -trial.value / chance
+        self.ratio, self.best = level + self.direction * step, trial
+        if self.tolerance and self.ratio.height_bits() > LONG_BITS:
+            self.ratio = snap(self.ratio, self._slack() / 16)
+        return None if trial.bound is None else step
+
+    def _chance(self, trial: Optimum) -> Q:
+        """That of the condition, counting mass that has gone to infinity."""
+        chance = mean_of(trial.limit, self.target.given)
+        columns = trial.solution.atoms() if trial.solution is not None else []
+        gone = [(column, mass) for column, mass in columns if abs(column.side) >= RAY and column.vector[0]]
+        program = self.oracle.problem.program(self.target.given) if gone else None
+        for column, mass in gone:
+            limit = program and program.find(column.family, column.at, column.side)
+            chance += limit.cost * mass * column.vector[0] / limit.vector[0] if limit and limit.vector[0] else 0
+        return chance
+
+    def _escapes(self, level: Q, trial: Optimum) -> bool:
+        """Whether the excess is unbounded, or is carried by mass that vanishes on its way to infinity."""
+        if trial.bound is None:
+            return self.oracle.is_unbounded(self._shortfall(level))
+        law = trial.realise()[0]
+        return law is not None and mean_of(law, self._shortfall(level)) < trial.value / 2
+
+    def _bisected(self) -> Found:
+        """The fallback: leap outward until a level is proved, then close in on it."""
+        leaps = (self.ratio + self.direction * self.size * Q(2) ** (2**k) for k in range(_MAX_LEAPS))
+        trials = ((level, self._trial(level)) for level in leaps)
+        bound, proof = next(((level, trial) for level, trial in trials if trial.reaches(Q(0))), (None, None))
+        if bound is None or proof is None:
+            return replace(self.witness, value=None)
+        inner = self.ratio
+        for _ in range(_MAX_STEPS):
+            if abs(bound - inner) <= max(self._slack(), _ROUNDED_TOLERANCE * self.size):
+                break
+            level = middle(*sorted((inner, bound)))
+            trial = self._trial(level)
+            if trial.reaches(Q(0)):
+                bound, proof = level, trial
+            else:
+                inner = level if self._advance(level, trial) is None else self.ratio
+        return self._witnessed(bound, proof)
+
+    def _witnessed(self, level: Q, proof: Optimum) -> Found:
+        if self.best is not None:
+            self._offer(self.best)
+        slack = (abs(level) or self.size) * _CLOSE_ENOUGH
+        assert self.witness.value is not None
+        if abs(self.witness.value - level) > slack:
+            # Near a limit there may be optima with other ratios. Any law that beats this level is close enough.
+            closer = self._shortfall(level - self.direction * slack)
+            self._offer(self.oracle.minimize(closer, tolerance=FINEST**2, near=proof))
+            self.witness.attained = False
+        return replace(self.witness, bound=level, multipliers=[proof.multipliers])
+
+    def _offer(self, optimum: Optimum) -> None:
+        """Keeps the law of an optimum, if it gives the condition a chance and has the furthest ratio yet."""
+        law, attained = optimum.realise()
+        if law is not None and mean_of(law, self.target.given):
+            value = value_of(self.target, law)
+            assert self.witness.value is not None
+            if self.direction * (value - self.witness.value) >= 0:
+                self.witness = Found(None, law=law, attained=attained, value=value)

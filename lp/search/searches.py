@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Q
 from sharpbounds.lp.language.losses import SquaredLoss, TailLoss
 from sharpbounds.lp.language.measures import ExponentialPremium, LeastLoss, TVaR, VaR, Variance, loss_of
-from sharpbounds.lp.language.quantities import Quantity
+from sharpbounds.lp.language.quantities import Quantity, evident_range
 from sharpbounds.lp.language.targets import Conditional, Expectation
 
 from .found import FINEST, Found, witnessed
@@ -17,6 +18,9 @@ from .ratio_search import conditional_bound
 from .tvar_search import LeastTVaR
 from .upper_search import upper_bound
 from .variance_search import LeastVariance
+
+_SMALLEST_FLOAT = Q(1, 2**1022)
+_FLOAT_GAP = Q(1, 2**50)  # relative: a wider gap would show in a float
 
 
 def search(target: Quantity, oracle: Oracle, direction: int) -> Found:
@@ -40,11 +44,19 @@ def search(target: Quantity, oracle: Oracle, direction: int) -> Found:
 
 
 def _expectation(target: Expectation, oracle: Oracle, direction: int) -> Found:
-    best = oracle.minimize(-target.function if direction > 0 else target.function)
+    cost = -target.function if direction > 0 else target.function
+    best = oracle.minimize(cost)
     if best.bound is None:
-        return Found(None)
+        return Found(None, unbounded=oracle.is_unbounded(cost))
+    # An optimum can be so small that the solver takes it for zero, and stops at an absolute tolerance.
+    may_be_tiny = direction > 0 and evident_range(target)[0] == 0
+    size, gap = abs(best.value) or (_SMALLEST_FLOAT if may_be_tiny else 0), best.value - best.bound
+    if size and gap > size * _FLOAT_GAP:
+        closer = oracle.minimize(cost, tolerance=FINEST**2 * size / gap, near=best)
+        best = closer if closer.reaches(best.bound) else best
+    assert best.bound is not None
     found = witnessed(Found(-direction * best.bound, [best.multipliers]), best)
-    found.tight = found.attained and best.value - best.bound <= abs(best.value) * 4 * FINEST + FINEST**2
+    found.tight = found.attained and best.value - best.bound <= abs(best.value) * _FLOAT_GAP
     found.value = -direction * best.value if found.law is best.limit else None
     return found
 

@@ -6,6 +6,7 @@ The minorant counts a share of the excess of each x inside the node, and any sha
 
 from __future__ import annotations
 
+from functools import cached_property
 from itertools import product
 
 from sharpbounds.lp.base.numbers import Q
@@ -35,7 +36,7 @@ _STEP_BITS = 60  # kept of each local change
 
 class LeastTVaR:
     def __init__(self, loss: TailLoss, oracle: Oracle) -> None:
-        self.loss, self.oracle, self.span = loss, oracle, oracle.problem.support.span
+        self.loss, self.oracle, self.span = loss, oracle, oracle.problem.span
         self.probes = Probes(loss, oracle, oracle.problem.least_size)
         self.share = Q(1, 2)  # the last that worked
         self.watched, self.failures = self.probes.best, 0  # an incumbent, and the nodes beside it that fell short
@@ -46,7 +47,14 @@ class LeastTVaR:
             opening = self.oracle.minimize(claim.function, claim.least)
             if opening.reaches(claim.least):
                 return self._covered(start, by_mean, opening)
-        return Found(None)
+            if by_mean and self._sinks:
+                break
+        return Found(None, unbounded=self._sinks)
+
+    @cached_property
+    def _sinks(self) -> bool:
+        """Whether some of the mass above the level can go to minus infinity, with none rising to make up for it."""
+        return self.span.low is None and self.oracle.escaping(-1, unaided=True)[0] > self.loss.level
 
     def _starts(self) -> list[tuple[Q, bool]]:
         """Below the least VaR the loss still falls, so a start close under it saves the costly distant probes."""
@@ -178,5 +186,5 @@ def _unchanged(end: Optimum, t: Q) -> list[Q]:
 def _reduced_cost(end: Optimum, multipliers: list[Q], x: Q, side: int, default: Q) -> Q:
     """In the program of a probe, just to one side of x."""
     assert end.solution is not None
-    cells = [c for c in end.solution.program.cells if c.span.holds(x, 0 if c.span.grid else side)]
+    cells = [c for c in end.solution.program.cells if c.span.holds(x, 0 if c.span.grid else side) and not c.is_pole(x)]
     return min((cell.reduced(multipliers).near(x) for cell in cells), default=default)

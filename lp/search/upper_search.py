@@ -37,7 +37,7 @@ def upper_bound(loss: Loss, oracle: Oracle) -> Found:
         nearest = min(sides.values(), key=lambda tangent: abs(tangent.t - t), default=None)
         best = oracle.minimize(-loss.at(t), near=nearest and nearest.optimum)
         if best.bound is None:
-            return Found(None)
+            return found if found.bound is not None else Found(None, unbounded=oracle.is_unbounded(-loss.at(t)))
         if found.bound is None or -best.bound < found.bound:
             found = Found(-best.bound, [best.multipliers], [t])
         assert found.bound is not None

@@ -23,7 +23,9 @@ class ErlangMeans:
         self.pieces: Pieces = [piece for piece in pieces(f, POSITIVE) if not piece[0].single]
         with precision():
             self._monomials = [_monomials(form) for _, form in self.pieces]
-        self.rigorous = all(m is not None for m in self._monomials) and not any(s.blur for s, _ in self.pieces)
+        self.rigorous = all(m is not None for m in self._monomials) and not any(
+            s.roots or s.doubtful for s, _ in self.pieces
+        )
 
     def at_zero(self) -> Form:
         return pieces(self.f, Span(Q(0), Q(0)))[0][1]

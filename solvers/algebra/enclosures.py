@@ -6,10 +6,12 @@ from flint import arb, arb_series
 
 from .balls import SERIES_LENGTH
 from .forms import Form
-from .rationals import TWO, Q, approximate, log2, snap
+from .growth import Approach
+from .rationals import ONE, TWO, Q, approximate, log2, snap
 from .spans import Span
 
 _TAIL_EXPONENTS = (0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 28, 40, 56, 80, 112, 160, 224, 320)
+_UNSIGNED_TAIL = TWO**40  # how much further out to look for dips, where no sign was found
 
 
 def floor_on(form: Form, low: Q, high: Q) -> tuple[arb, Q]:
@@ -45,14 +47,32 @@ def floor_on(form: Form, low: Q, high: Q) -> tuple[arb, Q]:
 
 
 def tail_sign(form: Form, span: Span, direction: int) -> tuple[Q, int]:
-    """A point of the span beyond which the formula keeps one sign, and that sign; 0 if none is found."""
-    reach = 2 * max([TWO, *(abs(x) for x in span.ends())])
+    """A point of the span beyond which the formula keeps one sign up to the end, and that sign; 0 if none is found."""
+    approach, ends = Approach(direction, span.end(direction)), span.ends()
+    if approach.end is None:
+        first = 2 * max([TWO, *(abs(x) for x in ends)])
+    else:
+        first = 4 * max(ONE, 1 / (ends[-1] - ends[0])) if span.bounded else Q(4)
     for exponent in _TAIL_EXPONENTS:
-        start = reach * TWO**exponent
-        factor = form.growth(direction, start).factor
+        start = first * TWO**exponent
+        factor = form.growth(approach._replace(start=start)).factor
         if factor > 0 or factor < 0:
-            return span.near(direction * start)[-1 if direction > 0 else 0], 1 if factor > 0 else -1
-    return span.near(direction * reach * TWO**40)[0], 0
+            return span.near(approach.point(start))[-1 if direction > 0 else 0], 1 if factor > 0 else -1
+    return span.near(approach.point(first * _UNSIGNED_TAIL))[0], 0
+
+
+def core_of(form: Form, span: Span) -> tuple[Span, list[int]]:
+    """The span less its tails, towards infinity or a pole, and the sign of the formula on each of those."""
+    core: Span | None = span
+    signs = []
+    for direction in (-1, 1):
+        end = span.end(direction)
+        if core is not None and (end is None or (span.is_open(direction) and not form.is_finite_at(end))):
+            start, side = tail_sign(form, span, direction)
+            signs.append(side)
+            core = core.below(start) if direction > 0 else core.above(start)
+    assert core is not None
+    return core, signs
 
 
 def halves(span: Span) -> tuple[Span, Span]:

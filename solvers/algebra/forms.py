@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import Any
 
 from flint import arb, arb_poly, arb_series, fmpq_poly
 
 from .balls import precision
-from .growth import Growth, total
+from .growth import Approach, Growth, Order, total
 from .rationals import ZERO, Q, approximate
 
 Value = Q | arb  # exact where it can be
@@ -38,9 +39,16 @@ class Term(ABC):
         """The Taylor series. Where there is none, it raises ValueError or is not finite."""
         raise NotImplementedError
 
-    def growth(self, direction: int, start: Q | None) -> Growth:
-        """The behaviour at direction * u for large u."""
+    def growth(self, approach: Approach) -> Growth:
+        """The behaviour towards an end."""
         raise NotImplementedError
+
+    def symbolic(self, x: Q) -> Any:
+        """The exact value at x as a SymPy expression. By default it is an unknown, which only cancels itself."""
+        import sympy
+
+        value = self.at(x)
+        return symbol_of(value) if isinstance(value, Q) else sympy.Symbol(f"{self.key}@{x}", real=True)
 
 
 class Form:
@@ -118,16 +126,32 @@ class Form:
             result += _compose(weight, x) * term.series(x)
         return result
 
-    def growths(self, direction: int, start: Q | None) -> list[Growth]:
+    def symbolic(self, x: Q) -> Any:
+        return sum((symbol_of(w(x)) * term.symbolic(x) for term, w in self.terms.items()), symbol_of(self.poly(x)))
+
+    def is_finite_at(self, x: Q) -> bool:
+        """False at a pole, and wherever else the value exists only as a limit, as that of x log(x) at 0."""
+        if not self.terms or not self.smooth:
+            return True
+        with precision():
+            return arb(self.at(x)).is_finite()
+
+    def growths(self, approach: Approach) -> list[Growth]:
         """One part for each power of x in the polynomial and in each weight."""
-        parts = _monomials(self.poly, direction)
+        parts = _monomials(self.poly, approach)
         for term, weight in self.terms.items():
-            factor = term.growth(direction, start)
-            parts += [part.times(factor) for part in _monomials(weight, direction)]
+            factor = term.growth(approach)
+            parts += [part.times(factor) for part in _monomials(weight, approach)]
         return parts
 
-    def growth(self, direction: int, start: Q | None) -> Growth:
-        return total(self.growths(direction, start), start)
+    def growth(self, approach: Approach) -> Growth:
+        return total(self.growths(approach), approach.start)
+
+
+def symbol_of(number: Q) -> Any:
+    import sympy
+
+    return sympy.Rational(int(number.p), int(number.q))
 
 
 def _balls(poly: fmpq_poly) -> arb_poly:
@@ -140,8 +164,16 @@ def _compose(poly: fmpq_poly, x: arb_series) -> arb_series:
     return arb_series(_balls(poly)(arb_poly(x.coeffs())).coeffs(), prec=x.prec)
 
 
-def _monomials(poly: fmpq_poly, direction: int) -> list[Growth]:
-    return [Growth((ZERO, Q(k), ZERO), arb(c * direction**k)) for k, c in enumerate(poly.coeffs()) if c]
+def _monomials(poly: fmpq_poly, approach: Approach) -> list[Growth]:
+    return [Growth(order, arb(coefficient)) for order, coefficient in powers(poly, approach)]
+
+
+def powers(poly: fmpq_poly, approach: Approach) -> list[tuple[Order, Q]]:
+    """The polynomial in the variable u of an approach: the order of each power in it, with its coefficient."""
+    if approach.end is None:
+        return [((ZERO, Q(k), ZERO), c * approach.direction**k) for k, c in enumerate(poly.coeffs()) if c]
+    in_distance = poly(fmpq_poly([approach.end, -approach.direction]))
+    return [((ZERO, Q(-k), ZERO), c) for k, c in enumerate(in_distance.coeffs()) if c]
 
 
 _NO_TERMS: Mapping[Term, fmpq_poly] = {}

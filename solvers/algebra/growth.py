@@ -1,16 +1,32 @@
-"""Ball arithmetic for tails: how a function behaves for every u from some point to infinity."""
+"""Ball arithmetic for tails: how a function behaves all the way to an end of a span."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flint import arb
 
 from .errors import InputError
 from .rationals import ONE, ZERO, Q
 
-Order = tuple[Q, Q, Q]  # (a, p, k) stands for exp(a u) * u**p * log(u)**k
+
+class Approach(NamedTuple):
+    """The way to the upper (+1) or lower (-1) end of a span, as u grows from `start`, which is at least 4.
+
+    The variable is x = direction * u, or x = end - direction / u for a finite end. A start of None is the limit.
+    """
+
+    direction: int
+    end: Q | None = None
+    start: Q | None = None
+
+    def point(self, u: Q) -> Q:
+        return self.direction * u if self.end is None else self.end - self.direction / u
+
+
+# (a, p, k) stands for exp(a u) * u**p * log(u)**k. The rate a is rational, or an exact `terms.Irrational`.
+Order = tuple[Any, Q, Q]
 FLAT: Order = (ZERO, ZERO, ZERO)
 LINEAR: Order = (ZERO, ONE, ZERO)
 _LOG: Order = (ZERO, ZERO, ONE)
@@ -19,7 +35,7 @@ _LOG: Order = (ZERO, ZERO, ONE)
 class Growth(NamedTuple):
     """For every u >= start, the function divided by its order lies in `factor`.
 
-    Each operation takes that `start`, which is at least 4; None asks for the limit.
+    Each operation takes that `start`, as in `Approach`.
     """
 
     order: Order
@@ -38,7 +54,7 @@ class Growth(NamedTuple):
         a, p, k = self.order
         if k:
             raise _too_wild()
-        parts = [Growth(order, arb(size)) for order, size in ((LINEAR, a), (_LOG, p)) if size]
+        parts = [Growth(order, _ball(size)) for order, size in ((LINEAR, a), (_LOG, p)) if size]
         return total([*parts, Growth(FLAT, self.factor.log())], start)
 
     def exp(self, start: Q | None) -> Growth:
@@ -65,12 +81,16 @@ def _ratio(small: Order, large: Order, start: Q | None) -> arb:
         return arb(0)
     a, p, k = (s - t for s, t in zip(small, large))
     u = arb(start)
-    falling = a * start + max(p, ZERO) + max(k, ZERO) <= 0 if a else (k <= 0 or arb(p) * u.log() + arb(k) < 0)
+    rate = _ball(a)
+    falling = rate * u + max(p, ZERO) + max(k, ZERO) <= 0 if a else (k <= 0 or arb(p) * u.log() + arb(k) < 0)
     if not falling:
         return arb("nan")
-    # The factor 2 absorbs the rounding of an irrational rate a.
-    return arb(0).union(2 * (arb(a) * u + arb(p) * u.log() + arb(k) * u.log().log()).exp())
+    return arb(0).union((rate * u + arb(p) * u.log() + arb(k) * u.log().log()).exp())
+
+
+def _ball(number: Any) -> arb:
+    return arb(number if isinstance(number, Q) else number.value())
 
 
 def _too_wild() -> InputError:
-    return InputError("cannot tell how fast a function grows on an unbounded support; give the support an end")
+    return InputError("cannot tell how fast a function grows towards an end of the support; narrow the support")

@@ -17,6 +17,10 @@ MAX_EXPONENT = 300_000  # of two: exp(200,000) still fits
 _NEGLIGIBLE_EXPONENT = -4_000
 
 
+class Overflow(InputError):
+    """A value is too large to be a column's entry."""
+
+
 def sign(value: Q) -> int:
     return (value > 0) - (value < 0)
 
@@ -50,7 +54,7 @@ def approximate(value: Q | arb, bits: int = 200) -> Q:
     mantissa, exponent = (int(part) for part in value.mid().man_exp())
     size = mantissa.bit_length() + exponent
     if size > MAX_EXPONENT:
-        raise InputError("a function exceeds exp(200,000) on the support; narrow the support or its rate")
+        raise Overflow("a function exceeds exp(200,000) on the support; narrow the support or its rate")
     if size < _NEGLIGIBLE_EXPONENT:
         return ZERO
     spare = max(mantissa.bit_length() - bits, 0)

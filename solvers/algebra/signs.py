@@ -2,49 +2,56 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
-from flint import arb, fmpq_poly
+from flint import arb, arb_series, fmpq_poly
 
-from .balls import precision
-from .enclosures import floor_on, halves, tail_sign
-from .errors import InputError
-from .forms import Form, Value
-from .rationals import ONE, TWO, ZERO, Q, approximate, sign, simplest
-from .spans import Span
+from .balls import BALL_BITS, precision
+from .enclosures import core_of, floor_on, halves
+from .forms import Form
+from .growth import Approach
+from .rationals import TWO, ZERO, Q, approximate, sign, simplest
+from .spans import Root, Span
+from .ties import Undecided, sign_at
 
-_BLUR = TWO**-190  # relative: `approximate` keeps 200 bits
-_MAX_BOXES = 5_000
+_ROOT_BITS = 200  # as many as a column keeps of any other irrational number
+_MAX_ROOT_BITS = 2**16  # several times the longest number that users can state
+_BLUR_BITS = 10  # the blur is this many bits wider than the rounding
+_SLIVER, _NEAR_ZERO = (
+    TWO**-220,
+    TWO**-100,
+)  # a box this narrow, relative to its place or to that, holds the root's digits
+_MAX_BOXES = 5_000  # a simple root takes about 450
 
 
 def split(form: Form, span: Span) -> list[tuple[Span, int]]:
-    """The span in order, cut into parts on each of which the formula has one sign."""
-    if not form.terms and form.poly.degree() <= 1:
+    """The span in order, cut into parts on each of which the formula has one sign. It may raise Undecided."""
+    if not form.terms and form.poly.degree() <= 1 and not span.roots:
         return _split_line(form.poly, span)
     with precision():
-        roots = _smooth_roots(form, span) if form.terms else _polynomial_roots(form.poly)
-        if span.grid is not None:
-            roots = [(x, ZERO) for root, _ in roots for x in span.near(root)]
-        parts: list[tuple[Span, int]] = []
-        rest: Span | None = span
-        for root, blur in sorted(roots):
-            if rest is None or not rest.covers(root):
-                continue
-            rest = rest.blurred(blur)
-            if (before := rest.below(root, strict=True)) is not None:
-                parts.append((before, sign_of(form.at(before.inner()))))
-            if (point := rest.between(root, root)) is not None:
-                parts.append((point, 0 if blur else sign_of(form.at(root))))
-            rest = rest.above(root, strict=True)
-        if rest is not None:
-            parts.append((rest, sign_of(form.at(rest.inner()))))
-        return parts
+        roots = _smooth_roots(form, span) if form.terms else _polynomial_roots(form.poly, span)
+    if span.grid is not None:  # the points beside each root are looked at one by one
+        roots = [Root(x, ZERO, "") for root in roots for x in span.near(root.at)]
+    parts: list[tuple[Span, int]] = []
+    for stretch, at_irrational_root in _stretches(roots):
+        if (part := span.meet(stretch)) is not None:
+            parts.append((part, 0 if at_irrational_root else sign_at(form, part.inner())))
+    return parts
 
 
-def sign_of(value: Value) -> int:
-    """A ball that 96 digits cannot tell from zero, such as log(exp(2)) - 2, counts as zero."""
-    return (value > 0) - (value < 0)
+def _stretches(roots: list[Root]) -> Iterator[tuple[Span, bool]]:
+    """The line as the roots and the open intervals between them. A rational root has no blur."""
+    low: Q | None = None
+    behind: tuple[Root, ...] = ()
+    for root in sorted(roots, key=lambda root: root.at):
+        if root.at != low:
+            here = (root,) if root.blur else ()
+            yield Span(low, root.at, None, low is not None, True, behind + here), False
+            yield Span(root.at, root.at, roots=here), bool(here)
+            low, behind = root.at, here
+    yield Span(low, None, None, low is not None, False, behind), False
 
 
 def real_roots(poly: fmpq_poly) -> list[arb]:
@@ -88,34 +95,43 @@ def _split_line(line: fmpq_poly, span: Span) -> list[tuple[Span, int]]:
     return [(part, side) for part, side in parts if part is not None]
 
 
-def _polynomial_roots(poly: fmpq_poly) -> list[tuple[Q, Q]]:
-    """Each root with how far off it may be. Linear factors give the rational ones exactly."""
-    roots = []
-    for factor, _ in poly.factor()[1]:
-        if factor.degree() == 1:
-            roots.append((-factor[0] / factor[1], ZERO))
-        else:
-            roots += [(x, abs(x) * _BLUR) for x in map(approximate, real_roots(factor))]
-    return roots
+def _polynomial_roots(poly: fmpq_poly, span: Span) -> list[Root]:
+    """Linear factors give the rational roots. The others get digits until they stand apart from every other cut."""
+    factors = [factor / factor.leading_coefficient() for factor, _ in poly.factor()[1]]
+    rational = [Root(-factor[0], ZERO, "") for factor in factors if factor.degree() == 1]
+    bits = _ROOT_BITS
+    while True:
+        with precision(bits + BALL_BITS - _ROOT_BITS):
+            found = [
+                (factor, approximate(x, bits)) for factor in factors if factor.degree() > 1 for x in real_roots(factor)
+            ]
+        roots = rational + [Root(x, abs(x) * TWO ** (_BLUR_BITS - bits), str(factor), factor) for factor, x in found]
+        if all(_stands_apart(root, roots, span) for root in roots if root.blur):
+            return roots
+        if (bits := 2 * bits) > _MAX_ROOT_BITS:
+            raise _undecided()
 
 
-def _smooth_roots(form: Form, span: Span) -> list[tuple[Q, Q]]:
-    """Bisects until each box has one sign, or is a point, or is too narrow to matter."""
-    core: Span | None = span
-    for direction in (-1, 1):
-        if span.end(direction) is None and core is not None:
-            start, side = tail_sign(form, span, direction)
-            if not side:
-                raise _undecided()
-            core = core.below(start) if direction > 0 else core.above(start)
+def _stands_apart(root: Root, roots: list[Root], span: Span) -> bool:
+    if span.grid is not None:
+        return span.grid.floor(root.at + root.blur) < span.grid.ceil(root.at - root.blur)
+    cuts = [other.at for other in roots if other is not root] + [x for x in span.ends() if span.root_at(x) is None]
+    return all(abs(x - root.at) > 2 * root.blur for x in cuts)
+
+
+def _smooth_roots(form: Form, span: Span) -> list[Root]:
+    """Bisects until each box has one sign, or is a point, or is a sliver too narrow to cut."""
+    core, tails = core_of(form, span.widened() if span.roots else span)
+    if not all(tails):
+        raise _undecided()
     slivers: list[list[Q]] = []
-    boxes, negated = [core] if core is not None else [], form * -1
+    boxes, negated = [Span(core.low, core.high, core.grid)], form * -1
     for _ in range(_MAX_BOXES):
         if not boxes:
-            return [_sliver_root(form, low, high) for low, high in slivers]
+            return [root for low, high in slivers for root in _sliver_roots(form, low, high, core)]
         box = boxes.pop()
         low, high = box.ends()[0], box.ends()[-1]
-        if box.single or (box.grid is None and high - low < max(abs(low), TWO**-100) * TWO**-220):
+        if box.single or (box.grid is None and high - low < max(abs(low), _NEAR_ZERO) * _SLIVER):
             if slivers and slivers[-1][1] == low:
                 slivers[-1][1] = high
             else:
@@ -128,13 +144,40 @@ def _smooth_roots(form: Form, span: Span) -> list[tuple[Q, Q]]:
     raise _undecided()
 
 
-def _sliver_root(form: Form, low: Q, high: Q) -> tuple[Q, Q]:
-    plain = simplest(low, high)
-    if low == high or form.at(plain) == 0:
-        return plain, ZERO
-    root = approximate(arb(low))
-    return root, max(abs(root), ONE * TWO**-100) * _BLUR + high - low
+def _sliver_roots(form: Form, low: Q, high: Q, whole: Span) -> list[Root]:
+    """The root in a sliver, if it has one. It must be shown to have no more."""
+    if low == high:
+        return [Root(low, ZERO, "")]
+    monotone = _is_monotone(form, low, high)
+    for x in (simplest(low, high), *(end for end in (low, high) if end in whole.ends())):
+        if sign_at(form, x) == 0 and (monotone or _is_lone_zero(form, x, low, high)):
+            return [Root(x, ZERO, "")]
+    if not monotone:
+        raise _undecided()
+    if sign_at(form, low) == sign_at(form, high):
+        return []
+    at = approximate(arb(low), _ROOT_BITS)
+    blur = max(abs(at), _NEAR_ZERO) * TWO ** (_BLUR_BITS - _ROOT_BITS)
+    if max(at - low, high - at) > blur:
+        raise _undecided()
+    first = min(form.terms, key=lambda term: term.key)
+    return [Root(at, blur, (form * (1 / form.terms[first].leading_coefficient())).key)]
 
 
-def _undecided() -> InputError:
-    return InputError("cannot find where a function changes sign; compare X with a number instead")
+def _is_monotone(form: Form, low: Q, high: Q) -> bool:
+    try:
+        slope = form.series(arb_series([arb(low).union(arb(high)), 1], prec=2))[1]
+    except (ValueError, ZeroDivisionError):
+        return False
+    return bool(slope > 0 or slope < 0)
+
+
+def _is_lone_zero(form: Form, x: Q, low: Q, high: Q) -> bool:
+    """Whether the formula keeps a sign from each end of the sliver up to x, as sqrt(x) and x**2 exp(x) do at 0."""
+    approaches = [Approach(way, x, 1 / abs(x - end)) for way, end in ((1, low), (-1, high)) if end != x]
+    factors = (form.growth(approach).factor for approach in approaches)
+    return all(factor > 0 or factor < 0 for factor in factors)
+
+
+def _undecided() -> Undecided:
+    return Undecided("cannot find where a function changes sign; compare X with a number instead")

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeVar
+
+from flint import fmpq_poly
 
 from .rationals import ONE, ZERO, Q, snap
 
@@ -46,11 +48,21 @@ class Listed:
         return bisect_left(self.values, x)
 
 
+class Root(NamedTuple):
+    """An irrational number, which lies within `blur` of the rational `at` that stands for it."""
+
+    at: Q
+    blur: Q
+    equation: str  # names the formula that it is the only root of there, so that equal Roots are one number
+    minimal: fmpq_poly | None = None  # that formula, if it is a polynomial
+
+
 @dataclass(slots=True)
 class Span:
     """A non-empty set, never changed once made. An end of None is infinite; on a grid, ends are points.
 
-    `blur` is how far an end may be from the irrational number that it stands for. Proofs cover that margin.
+    An end may stand for one of the `roots`, and proofs then cover its blur. If two different cuts were ever too close
+    to be put in order, the span is `doubtful`, and nothing about it counts as proved.
     """
 
     low: Q | None
@@ -58,7 +70,8 @@ class Span:
     grid: Even | Listed | None = None
     open_low: bool = False
     open_high: bool = False
-    blur: Q = ZERO
+    roots: tuple[Root, ...] = ()
+    doubtful: bool = False
 
     @property
     def bounded(self) -> bool:
@@ -79,6 +92,23 @@ class Span:
 
     def end(self, direction: int) -> Q | None:
         return self.high if direction > 0 else self.low
+
+    def is_open(self, direction: int) -> bool:
+        return self.open_high if direction > 0 else self.open_low
+
+    def root_at(self, x: Q | None) -> Root | None:
+        return next((root for root in self.roots if root.at == x), None)
+
+    def widened(self) -> Span:
+        """The closed interval that surely holds the irrational ends. Other ends stay as they are."""
+        low, high = self.root_at(self.low), self.root_at(self.high)
+        return Span(
+            self.low if low is None else low.at - low.blur,
+            self.high if high is None else high.at + high.blur,
+            None,
+            self.open_low and low is None,
+            self.open_high and high is None,
+        )
 
     def ends(self) -> list[Q]:
         """The finite ends, open ones too."""
@@ -112,7 +142,7 @@ class Span:
         if high is not None and (x > high or (x == high and (strict or self.open_high))):
             return None
         if grid is None:
-            return Span(x, high, None, strict, self.open_high, self.blur)
+            return Span(x, high, None, strict, self.open_high, self.roots, self.doubtful)
         return Span(grid.point(grid.floor(x) + 1 if strict else grid.ceil(x)), high, grid)
 
     def below(self, x: Q, strict: bool = False) -> Span | None:
@@ -122,7 +152,7 @@ class Span:
         if low is not None and (x < low or (x == low and (strict or self.open_low))):
             return None
         if grid is None:
-            return Span(low, x, None, self.open_low, strict, self.blur)
+            return Span(low, x, None, self.open_low, strict, self.roots, self.doubtful)
         return Span(low, grid.point(grid.ceil(x) - 1 if strict else grid.floor(x)), grid)
 
     def between(self, low: Q | None, high: Q | None, strict: bool = False) -> Span | None:
@@ -134,14 +164,26 @@ class Span:
         part = self if other.low is None else self.above(other.low, other.open_low)
         if part is not None and other.high is not None:
             part = part.below(other.high, other.open_high)
-        return part.blurred(other.blur) if part is not None and other.blur else part
+        if part is None or not (self.roots or other.roots or other.doubtful):
+            return part
+        doubtful = self.doubtful or other.doubtful or self._confuses(other) or other._confuses(self)
+        return part._with_roots(self.roots + other.roots, doubtful)
+
+    def _confuses(self, other: Span) -> bool:
+        """Whether an irrational end of this span is too close to a different end of the other to say which is first."""
+        blur = max((root.blur for root in other.roots), default=ZERO)
+        strangers = (root for root in self.roots if root not in other.roots)
+        return any(abs(x - root.at) <= root.blur + blur for root in strangers for x in other.ends())
 
     def join(self, right: Span) -> Span:
         """This span and its neighbour on the right as one."""
-        return Span(self.low, right.high, self.grid, self.open_low, right.open_high, max(self.blur, right.blur))
+        whole = Span(self.low, right.high, self.grid, self.open_low, right.open_high)
+        roots, doubtful = self.roots + right.roots, self.doubtful or right.doubtful
+        return whole._with_roots(roots, doubtful) if roots or doubtful else whole
 
-    def blurred(self, blur: Q) -> Span:
-        return Span(self.low, self.high, self.grid, self.open_low, self.open_high, max(self.blur, blur))
+    def _with_roots(self, roots: Sequence[Root], doubtful: bool) -> Span:
+        at_ends = (next((root for root in roots if root.at == x), None) for x in self.ends())
+        return replace(self, roots=tuple(root for root in at_ends if root is not None), doubtful=doubtful)
 
     def near(self, x: Q) -> list[Q]:
         """The members on either side of x, or the end that it lies beyond."""

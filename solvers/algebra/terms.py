@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import total_ordering
+from typing import Any
 
 from flint import arb, arb_series, fmpq_poly
 
 from .errors import InputError
-from .forms import UNIT, Form, Term, Value
-from .growth import FLAT, Growth
-from .rationals import ONE, ZERO, Q, approximate
+from .forms import UNIT, Form, Term, Value, symbol_of
+from .growth import FLAT, Approach, Growth
+from .rationals import ONE, ZERO, Q
+from .ties import sign_at
 
 MAX_TERMS = 200
 
@@ -37,10 +40,16 @@ class Exp(_Applied):
     def series(self, x: arb_series) -> arb_series:
         return self.argument.series(x).exp()
 
-    def growth(self, direction: int, start: Q | None) -> Growth:
-        if (line := as_line(self.argument)) is None:
-            return self.argument.growth(direction, start).exp(start)
-        return Growth((direction * approximate(line[1]), ZERO, ZERO), arb(line[0]).exp())
+    def growth(self, approach: Approach) -> Growth:
+        if approach.end is not None or (line := as_line(self.argument)) is None:
+            return self.argument.growth(approach).exp(approach.start)
+        rate = Irrational.slope_of(self.argument) * Q(approach.direction)
+        return Growth((rate, ZERO, ZERO), arb(line[0]).exp())
+
+    def symbolic(self, x: Q) -> Any:
+        import sympy
+
+        return sympy.exp(self.argument.symbolic(x))
 
 
 class Log(_Applied):
@@ -57,8 +66,13 @@ class Log(_Applied):
     def series(self, x: arb_series) -> arb_series:
         return self.argument.series(x).log()
 
-    def growth(self, direction: int, start: Q | None) -> Growth:
-        return self.argument.growth(direction, start).log(start)
+    def growth(self, approach: Approach) -> Growth:
+        return self.argument.growth(approach).log(approach.start)
+
+    def symbolic(self, x: Q) -> Any:
+        import sympy
+
+        return sympy.log(self.argument.symbolic(x))
 
 
 class Power(_Applied):
@@ -92,8 +106,11 @@ class Power(_Applied):
             return ((-base).log() * arb(self.exponent)).exp() * (1 if self.exponent.p % 2 == 0 else -1)
         return (base.log() * arb(self.exponent)).exp()
 
-    def growth(self, direction: int, start: Q | None) -> Growth:
-        return self.argument.growth(direction, start).power(self.exponent)
+    def growth(self, approach: Approach) -> Growth:
+        return self.argument.growth(approach).power(self.exponent)
+
+    def symbolic(self, x: Q) -> Any:
+        return self.argument.symbolic(x) ** symbol_of(self.exponent)
 
 
 class Product(Term):
@@ -111,8 +128,11 @@ class Product(Term):
     def series(self, x: arb_series) -> arb_series:
         return self.first.series(x) * self.second.series(x)
 
-    def growth(self, direction: int, start: Q | None) -> Growth:
-        return self.first.growth(direction, start).times(self.second.growth(direction, start))
+    def growth(self, approach: Approach) -> Growth:
+        return self.first.growth(approach).times(self.second.growth(approach))
+
+    def symbolic(self, x: Q) -> Any:
+        return self.first.symbolic(x) * self.second.symbolic(x)
 
 
 class Constant(Term):
@@ -132,8 +152,50 @@ class Constant(Term):
     def series(self, x: arb_series) -> arb_series:
         return arb_series([self.form.at(self.x)], prec=x.prec)
 
-    def growth(self, direction: int, start: Q | None) -> Growth:
+    def growth(self, approach: Approach) -> Growth:
         return Growth(FLAT, arb(self.form.at(self.x)))
+
+    def symbolic(self, x: Q) -> Any:
+        return self.form.symbolic(self.x)
+
+
+@total_ordering
+class Irrational:
+    """The rate of an exponential such as 2**x. It is kept exact, since a rounded one could seem to be the faster."""
+
+    def __init__(self, constant: Form) -> None:
+        self.constant = constant
+
+    @staticmethod
+    def slope_of(line: Form) -> Q | Irrational:
+        slopes = {term: fmpq_poly([weight[1]]) for term, weight in line.terms.items() if weight[1]}
+        return Irrational(Form(fmpq_poly([line.poly[1]]), slopes)) if slopes else line.poly[1]
+
+    def value(self) -> Value:
+        return self.constant.at(ZERO)
+
+    def __add__(self, other: Q | Irrational) -> Irrational:
+        return Irrational(self.constant + (other.constant if isinstance(other, Irrational) else Form.constant(other)))
+
+    __radd__ = __add__
+
+    def __mul__(self, factor: Q) -> Irrational:
+        return Irrational(self.constant * factor)
+
+    def __sub__(self, other: Q | Irrational) -> Irrational:
+        return self + other * -ONE
+
+    def __rsub__(self, other: Q) -> Irrational:
+        return self * -ONE + other
+
+    def __bool__(self) -> bool:
+        return sign_at(self.constant, ZERO) != 0
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Q | Irrational) and not self - other
+
+    def __lt__(self, other: Q | Irrational) -> bool:
+        return sign_at((self - other).constant, ZERO) < 0
 
 
 class Table(Term):
@@ -141,8 +203,9 @@ class Table(Term):
 
     smooth = False
 
-    def __init__(self, key: str, value: Callable[[Q], Value], rigorous: bool = True) -> None:
-        self.key, self.rigorous = key, rigorous
+    def __init__(self, name: str, value: Callable[[Q], Value], rigorous: bool = True) -> None:
+        self.key = f"table[{name!r}]"  # quoted, so that no name can pass for another term's key
+        self.rigorous = rigorous
         self._value = value
         self._known: dict[tuple[int, int], Value] = {}
 

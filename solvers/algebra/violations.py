@@ -14,7 +14,7 @@ import numpy as np
 from flint import arb, fmpq_poly
 
 from .balls import precision
-from .enclosures import floor_on, halves, tail_sign
+from .enclosures import core_of, floor_on, halves
 from .errors import InputError
 from .forms import Form
 from .rationals import TWO, ZERO, Q, approximate, exact_range, log2, snap, to_float
@@ -43,10 +43,8 @@ def violations(form: Form, span: Span) -> list[Q] | None:
     An empty list is a proof that there are none (but for a table on an interval, which can only be
     sampled). None means that neither could be shown.
     """
-    if span.blur:
-        low, high = span.low, span.high
-        wider = Span(None if low is None else low - span.blur, None if high is None else high + span.blur)
-        found = violations(form, wider)
+    if span.roots:
+        found = violations(form, span.widened())
         return found and [span.near(x)[0] for x in found]
     if not form.terms:
         return _polynomial(form.poly, span)
@@ -155,17 +153,11 @@ def _far_point(poly: fmpq_poly, span: Span, direction: int) -> Q:
 
 def _smooth(form: Form, span: Span) -> list[Q] | None:
     """Branch and bound, lowest box first, until the deepest dip is known to within half its depth."""
-    core: Span | None = span
-    settled = True
-    for direction in (-1, 1):
-        if span.end(direction) is None and core is not None:
-            start, side = tail_sign(form, span, direction)
-            settled &= side > 0
-            core = core.below(start) if direction > 0 else core.above(start)
+    core, tails = core_of(form, span)
+    settled = all(side > 0 for side in tails)
     seen: list[tuple[Q, arb]] = []
     boxes: list[tuple[arb, int, Span]] = []
     deepest, order = arb(0), count()
-    assert core is not None
     new = [core]
     for _ in range(_MAX_BOXES):
         for box in new:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from sharpbounds.solvers.algebra.errors import SharpBoundsError
@@ -30,7 +31,7 @@ def realise(solution: Solution) -> tuple[Solution | None, bool]:
             best = solve(_drawn_in(solution, TWO**k), solution)
         except Infeasible:
             continue
-        except SharpBoundsError:  # an exponential overflows this far out
+        except SharpBoundsError:  # such as an exponential that overflows this far out
             break
         gap = best.value - solution.value
         if gap <= size * _CLOSE:
@@ -59,8 +60,8 @@ def _drawn_in(solution: Solution, reach: Q) -> Program:
     return program.with_cells(cells)
 
 
-def confinement(base: Solution) -> list[Q] | None:
-    """Multipliers that confine every mixture to a smaller set, if the rows allow no more.
+def confinement(base: Solution) -> tuple[list[Q] | None, bool]:
+    """Multipliers that confine every mixture to a smaller set, if any were found; and whether none can exist.
 
     Facts on the boundary of what is possible, such as a variance of zero, leave limits in the program that
     no real mixture can approach. The reduced cost of these multipliers is nowhere negative and has mean
@@ -68,23 +69,26 @@ def confinement(base: Solution) -> list[Q] | None:
     """
     program = base.program
     if program.finite or all(mass and not c.side for c, mass in zip(base.basis, base.masses)):
-        return None  # a full basis of real columns with room to move shows that the facts are interior
-    untested = [program.column(cell, x) for cell in program.cells for x in _probe_points(program, cell)]
+        return None, True  # a full basis of real columns with room to move shows that the facts are interior
+    untested = [program.column(cell, x) for cell in program.cells for x in probe_points(program, cell)]
     tangents = [t for column, _ in base.atoms() for t in _tangents(program, column)]
     while untested:
-        probes = [column._replace(family=_PROBE, cost=-ONE) for column in untested]
-        best = solve(replace(program, extra=[*probes, *tangents]), base.basis, tolerance=Q(1, 2))
-        if not best.value:
-            return best.multipliers if best.bound == 0 else None
-        used = {id(column) for column, mass in zip(best.basis, best.masses) if mass}
-        remaining = [column for column, probe in zip(untested, probes) if id(probe) not in used]
-        if len(remaining) == len(untested):
-            break
-        untested = remaining
-    return None
+        best, charged = most_mass(replace(program, extra=tangents), untested, base.basis)
+        if not any(charged):
+            return best.multipliers if not best.value and best.bound == 0 else None, False
+        untested = [column for column, has_mass in zip(untested, charged) if not has_mass]
+    return None, True
 
 
-def _probe_points(program: Program, cell: Cell) -> list[Q]:
+def most_mass(program: Program, columns: list[Column], start: Sequence[Column]) -> tuple[Solution, list[bool]]:
+    """Puts about as much mass on the columns as a costless program allows, and says which of them got any."""
+    probes = [column._replace(family=_PROBE, cost=-ONE) for column in columns]
+    best = solve(replace(program, extra=[*probes, *program.extra]), start, tolerance=Q(1, 2))
+    used = {id(column) for column, mass in zip(best.basis, best.masses) if mass}
+    return best, [id(probe) in used for probe in probes]
+
+
+def probe_points(program: Program, cell: Cell) -> list[Q]:
     """A point of an infinite cell that no fact is likely to single out."""
     span = cell.span
     if span.size is not None:

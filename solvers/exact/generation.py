@@ -9,10 +9,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from sharpbounds.solvers.algebra.errors import SolverError
-from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q
+from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Overflow, Q
 from sharpbounds.solvers.program import ARTIFICIAL, Column, Infeasible, Program, Solution
 
-from .margins import any_proof, exact_proof, rounded, shifted
+from .margins import any_proof, exact_proof, rounded, shifted, stretched
 from .newton import Outline, carried, guess, outline
 from .pricing import next_columns, price, seeds
 from .simplex import Simplex
@@ -35,7 +35,7 @@ class _Margins:
     """How far the proved bound may lie below the value of the restricted master."""
 
     def __init__(self, program: Program, tolerance: Q, goal: Q | None) -> None:
-        self.exact = program.finite and program.rational
+        self.exact = program.exact
         self.smallest = ZERO if self.exact else _typical_cost(program) * _SMALLEST_VALUE
         self.scale, self.tolerance, self.goal = program.scale, tolerance, goal
 
@@ -45,7 +45,7 @@ class _Margins:
         return self.tolerance * size
 
     def enough(self, value: Q) -> Q:
-        """For the bound to be optimal or to reach the goal. A finite program is simply solved to the end."""
+        """For the bound to be optimal or to reach the goal. An exact program is simply solved to the end."""
         if self.exact:
             return ZERO
         return self.optimal(value) if self.goal is None else max(self.optimal(value), value - self.goal)
@@ -82,7 +82,8 @@ def solve(
             return _solution(program, master, proof)  # a degenerate basis would only creep towards this
 
         margin = margins.enough(value)
-        multipliers = shifted(program, duals, margin)
+        is_tiny = not program.rational and abs(value) < margins.smallest
+        multipliers = shifted(program, stretched(duals, value) if is_tiny else duals, margin)
         if not stalled:
             multipliers = rounded(program, multipliers, margin)
         dips, decided = price(program, multipliers)
@@ -99,7 +100,10 @@ def solve(
                 master, columns = guessed, []
                 continue
             next_newton = turn + 2 + turn // 4  # the outline was wrong, so wait ever longer for a better one
-        columns = next_columns(program, master, dips, columns if stalled else [])
+        try:
+            columns = next_columns(program, master, dips, columns if stalled else [])
+        except Overflow:  # the dips lie further out than numbers can follow
+            break
     size = max(abs(master.value()), margins.smallest)
     return _solution(program, master, any_proof(program, master.multipliers(), size))
 
@@ -142,7 +146,7 @@ def _phase_one(program: Program, master: Simplex, columns: list[Column]) -> list
     """Drives out the artificial columns, and returns the real ones of the basis."""
     costless = program.without_cost()
     with_cost = {id(free): cell for free, cell in zip(costless.cells, program.cells)}
-    allowed = ZERO if costless.finite and costless.rational else _ROUNDED_SHORTFALL
+    allowed = ZERO if costless.exact else _ROUNDED_SHORTFALL
     last_shortfall = None
     for _ in range(_round_limit(program)):
         master.optimise([*columns, *program.fixed])
@@ -170,6 +174,7 @@ def _typical_cost(program: Program) -> Q:
         for cell in program.cells
         for way in (-1, 1)
         for x in cell.span.near(program.centre + way * program.scale)[:1]
+        if not cell.is_pole(x)
     ]
     return min((size for size in sizes if size), default=ONE)
 

@@ -9,11 +9,12 @@ from __future__ import annotations
 
 from itertools import zip_longest
 
-from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Q, log2, snap
+from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Q, log2, sign, snap
 from sharpbounds.solvers.program import Program
 
 # The margin is spent in parts that add up to less than the whole, so that the bound stays strictly within it.
 _SPENT_ON_SHIFT, _SPENT_ON_ROUNDING_SHIFT, _SPENT_ON_ROUNDING_DUALS = Q(15, 16), Q(1, 128), Q(1, 32)
+_STRETCH = TWO**-120  # far above the rounding of a column, and far below any tolerance
 _GUARD_BITS = 40  # kept beyond what the value needs, since a far point magnifies an error in a multiplier
 _PLAIN_BITS = 200  # multipliers this short may well be exactly optimal, which is worth one more check
 _LAST_RESORT_MARGINS = [TWO**exponent for exponent in range(-60, 70, 10)]  # relative: from rounding to useless
@@ -25,6 +26,14 @@ def shifted(program: Program, duals: list[Q], margin: Q) -> list[Q]:
         return duals
     shift = snap(margin * _SPENT_ON_SHIFT, margin * _SPENT_ON_ROUNDING_SHIFT)
     return [y - shift * step for y, step in zip_longest(duals, program.interior, fillvalue=ZERO)]
+
+
+def stretched(duals: list[Q], value: Q) -> list[Q]:
+    """The multipliers, scaled to a slightly lower value. That lifts the reduced cost in proportion to the cost.
+
+    The margin of a tiny optimum cannot cover the rounding of an irrational column where the cost is large.
+    """
+    return [y * (1 - sign(value) * _STRETCH) for y in duals]
 
 
 def rounded(program: Program, multipliers: list[Q], margin: Q) -> list[Q]:

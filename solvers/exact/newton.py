@@ -47,7 +47,7 @@ def outline(program: Program, solved: Simplex | Solution, duals: list[Q], dips: 
         return None
     if any(column.family == ARTIFICIAL for column in basis):
         return None
-    result = Outline([], [c for c in basis if c.family < 0 or abs(c.side) == RAY], duals)
+    result = Outline([], [c for c in basis if c.family < 0 or abs(c.side) >= RAY], duals)
     atoms = [(c, mass) for c, mass in zip(basis, solved.masses) if c.family >= 0 and abs(c.side) < RAY]
     atoms.sort(key=lambda atom: (atom[0].family, atom[0].at, atom[0].side))
     while atoms:
@@ -206,4 +206,4 @@ def _kinks(program: Program) -> list[tuple[Cell, Q]]:
     for left, right in zip(program.cells, program.cells[1:]):
         if left.family == right.family and not left.cost.same(right.cost):
             found += [(left, left.span.ends()[-1]), (right, right.span.ends()[0])]
-    return found
+    return [(cell, x) for cell, x in found if not cell.is_pole(x)]

@@ -58,7 +58,7 @@ def sample(program: Program) -> list[list[Q]]:
         if span.low is not None and span.high is not None:
             step = (span.high - span.low) / share
             wanted += [snap(span.low + k * step, step / 4) for k in range(1, share)]
-        points = sorted([*span.ends(), *(span.near(x)[0] for x in wanted)])
+        points = sorted(x for x in [*span.ends(), *(span.near(x)[0] for x in wanted)] if not cell.is_pole(x))
         samples.append([x for i, x in enumerate(points) if i == 0 or x != points[i - 1]])
     return samples
 

@@ -49,7 +49,7 @@ class Sweep:
         grid = program.cells[0].span.grid
         return (
             program.finite
-            and program.rational
+            and program.exact
             and len(program.rhs) <= _MAX_ROWS
             and isinstance(grid, Even)
             and all(cell.family == 0 and cell.rows[0][1].poly.is_one() for cell in program.cells)

@@ -80,7 +80,13 @@ def test_a_file_that_is_not_a_certificate(text, message):
 
 def test_version_1_stays_readable():
     claims = sb.Certificate.load(DATA / "certificate_v1.json").verify()
-    assert claims == (DATA / "certificate_v1.txt").read_text().rstrip("\n")
+    # That release said more of the laws than it had checked, and less of a widening or a table than there was to say.
+    reworded = ("The laws in", "(each widened", "Each function")
+    released = [
+        line for line in (DATA / "certificate_v1.txt").read_text().splitlines() if not line.startswith(reworded)
+    ]
+    lines = iter(claims.splitlines())
+    assert all(line in lines for line in released)
 
 
 def test_verifying_solves_nothing():

@@ -1,0 +1,98 @@
+"""Checks the laws in a certificate, and says no more of them than was checked."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from decimal import ROUND_UP, Context
+from typing import NamedTuple
+
+from sharpbounds.lp.base.errors import VerificationError
+from sharpbounds.lp.base.numbers import Q, precision
+from sharpbounds.lp.language.functions import X
+from sharpbounds.lp.language.measures import ExponentialPremium
+from sharpbounds.lp.language.piecewise import NoValue
+from sharpbounds.lp.language.quantities import functions_in, mean_of, value_of
+from sharpbounds.lp.language.targets import Target
+from sharpbounds.lp.posing.mixtures import Part
+from sharpbounds.lp.posing.problem import Problem
+
+_FIT = Q(1, 10**30)  # relative: how closely a law must fit, where its atoms or a function's values are irrational
+_THREE_DIGITS = Context(prec=3, rounding=ROUND_UP)
+
+
+class Witness(NamedTuple):
+    gap: Q  # between the target's value under the law and the bound
+    rational: bool  # every number in the check was, so nothing was rounded
+
+
+def require(condition: bool, failure: str) -> None:
+    if not condition:
+        raise VerificationError(failure)
+
+
+def check_law(problem: Problem, parts: Sequence[Part], target: Target, bound: Q, name: str) -> Witness | None:
+    """Raises VerificationError unless the law fits the facts to 30 digits. None if it is seen to miss them by less.
+
+    So small a miss is a rounding and no forgery, but it can move a quantile far, so that law shows nothing.
+    """
+    known = all(type(part.family) is int and 0 <= part.family < len(problem.families) for part in parts)
+    require(known and all(part.mass > 0 for part in parts), f"the {name} law is not one on the support")
+    require(bool(parts) and problem.contributions(parts) is not None, f"the {name} law is not one on the support")
+    law = problem.mixture(parts)
+    if problem.window is not None:  # the rows are exact only once the mean is fixed
+        mean = min(max(mean_of(law, X), problem.window[0]), problem.window[1])
+        problem = Problem(problem.support, problem.facts, (mean, mean))
+    rational, missed = _is_rational(problem, parts, target), False
+    for row, terms in zip(problem.rows, zip(*problem.contributions(parts) or ())):
+        excess = sum(terms, Q(0)) - row.rhs
+        miss = abs(excess) if row.equality else max(-excess, Q(0))
+        require(miss <= _FIT * (sum(map(abs, terms), Q(0)) + abs(row.rhs)), f"the {name} law does not fit the facts")
+        missed = missed or miss > 0
+    return None if rational and missed else Witness(abs(value_of(target, law) - bound), rational)
+
+
+def _is_rational(problem: Problem, parts: Sequence[Part], target: Target) -> bool:
+    """Whether the rows and the target are rational at every part, and no part lies at a rounded root."""
+    if (
+        not problem.in_x
+        or isinstance(target, ExponentialPremium)
+        or any(constraint.rounded for constraint in problem.constraints)
+    ):
+        return False
+    for cost in [None, *functions_in(target)]:
+        try:
+            program = problem.program(cost)
+        except NoValue:  # the function of a conditional mean, off its condition
+            return False
+        for part in parts:
+            cell = program.cell_of(part.family, part.at)
+            if cell is None or cell.span.doubtful or any(abs(r.at - part.at) <= r.blur for r in cell.span.roots):
+                return False
+            with precision():
+                if not all(form.rigorous and isinstance(form.at(part.at), Q) for form in cell.forms()):
+                    return False
+    return True
+
+
+def describe(lower: Witness | None, upper: Witness | None) -> list[str]:
+    """What the laws show. A side with no law, as an infinite one, gets no word of being reached."""
+    if lower is not None and upper is not None:
+        both = Witness(max(lower.gap, upper.gap), lower.rational and upper.rational)
+        return [_sentence(both, "The laws in the certificate", "these bounds", "")]
+    sides = (("lower", lower), ("upper", upper))
+    lines = [_sentence(law, f"The {name} law", f"the {name} bound", "s") for name, law in sides if law is not None]
+    return lines + [f"No law shows that the {name} bound is sharp." for name, law in sides if law is None]
+
+
+def _sentence(witness: Witness, laws: str, bounds: str, ending: str) -> str:
+    gap = _THREE_DIGITS.divide(int(witness.gap.p), int(witness.gap.q))
+    shown = f"{float(gap):.3g}" if not gap or float(gap) >= sys.float_info.min else f"{gap:e}"
+    if not witness.rational:
+        return (
+            f"With irrational numbers rounded to 60 digits, {laws.lower()} fit{ending} the facts to 30, "
+            f"and come{ending} within {shown} of {bounds}."
+        )
+    if not gap:
+        return f"{laws} fit{ending} the facts, and reach{ending and 'es'} {bounds}."
+    return f"{laws} fit{ending} the facts, and come{ending} within {shown} of {bounds}."
