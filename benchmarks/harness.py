@@ -48,7 +48,7 @@ def faster(work, ours, other, least):
         work,
         duration(ours),
         duration(other),
-        f"{ratio:,.{0 if ratio > 20 else 1}f} times faster",
+        f"{ratio:,.{0 if ratio > 20 else 1 if ratio > 1 else 2}f} times {'faster' if ratio > 1 else 'as fast'}",
         f"{least:,} times",
         ratio >= least,
     )

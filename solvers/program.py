@@ -3,13 +3,19 @@
 Minimise the sum of mass * cost over masses >= 0, subject to one equation or lower bound for each row.
 Row 0 is the total mass. Multipliers y are feasible if y >= 0 on each inequality and the reduced cost,
 cost - y . rows, is nowhere negative; y . rhs is then a lower bound.
+
+A program stays sparse where many rows each reach over many cells, as those of a cdf do. Each cell then lists one link
+row in their place. A free column carries the total of that link to the rows that begin or end there, and on to the link
+before. The multipliers of the links follow from the others, which alone are stated in a proof.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 from flint import arb, fmpq_mat
@@ -21,8 +27,10 @@ from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, approximate
 from sharpbounds.solvers.algebra.spans import Span
 from sharpbounds.solvers.algebra.violations import violations
 
-SLACK, ARTIFICIAL = -1, -2  # in the place of a family
+SLACK, ARTIFICIAL, FREE = -1, -2, -3  # in the place of a family
+Vector = dict[int, Q]  # the entries that are not zero, by row
 RAY, POLE = 2, 3  # as a side, with the sign of the direction
+_FEW_CELLS = 6  # up to which looking at each is quicker than bisecting
 _TIP = TWO**-80  # rounded limits cannot cancel exactly, so a ray costs this much less, to leave its tail positive
 
 
@@ -37,8 +45,11 @@ class Column(NamedTuple):
     family: int
     at: Q
     side: int
-    vector: list[Q]
+    vector: Vector
     cost: Q
+
+    def negated(self) -> Column:
+        return self._replace(vector={i: -entry for i, entry in self.vector.items()}, cost=-self.cost)
 
 
 @dataclass(slots=True)
@@ -91,6 +102,9 @@ class Program:
     interior: Sequence[Q] = (ONE,)
     extra: Sequence[Column] = field(default_factory=tuple)  # columns that belong to no cell
     faithful: bool = True  # false if the cells only approximate the problem that they stand for
+    links: Sequence[Column] = ()  # the free column of each link row; those rows come last, and each has a -1 in its own
+    sparse: bool = False  # it has many rows, of which each cell lists few
+    guided: bool = True  # HiGHS may propose the bases of a sparse program
 
     def with_cells(self, cells: Sequence[Cell]) -> Program:
         return replace(self, cells=cells)
@@ -127,13 +141,11 @@ class Program:
     def column(self, cell: Cell, x: Q) -> Column:
         """The column at a point of the cell's closure."""
         if cell.is_pole(x):
-            return ray(cell, Approach(1 if x == cell.span.high else -1, x), len(self.rhs))
-        vector = [ZERO] * len(self.rhs)
-        for i, form in cell.rows:
-            vector[i] = form.near(x)
+            return ray(cell, Approach(1 if x == cell.span.high else -1, x))
+        vector = {i: entry for i, form in cell.rows if (entry := form.near(x) if form.terms else form.poly(x))}
         cost, weight = cell.cost.near(x), vector[0]
         if weight != ONE:
-            vector, cost = [entry / weight for entry in vector], cost / weight
+            vector, cost = {i: entry / weight for i, entry in vector.items()}, cost / weight
         span = cell.span
         side = 1 if span.open_low and x == span.low else -1 if span.open_high and x == span.high else 0
         if side and (real := self.find(cell.family, x)) and real.cost == cost and real.vector == vector:
@@ -142,13 +154,21 @@ class Program:
 
     def find(self, family: int, x: Q, side: int = 0) -> Column | None:
         """The column at a place, perhaps one from another program with the same families."""
-        if family == SLACK or abs(side) >= RAY:
-            return next((c for c in self.fixed if (c.family, c.at, c.side) == (family, x, side)), None)
+        if family == SLACK:
+            return self.slacks.get(int(x.p))
+        if family == FREE:
+            return self.links[int(x.p)]
+        if abs(side) >= RAY:
+            return next((c for c in self.rays.get(family, ()) if c.at == x and c.side == side), None)
         cell = self.cell_of(family, x, side)
         return None if cell is None else self.column(cell, x)
 
     def cell_of(self, family: int, x: Q, side: int = 0) -> Cell | None:
-        return next((c for c in self._families.get(family, ()) if c.span.holds(x, side)), None)
+        cells = self._families.get(family, [])
+        if len(cells) > _FEW_CELLS:  # the first that ends at or after x, a point at x, or the one that starts there
+            first = bisect_left(cells, True, key=lambda cell: cell.span.high is None or cell.span.high >= x)
+            cells = cells[first : first + 3]
+        return next((cell for cell in cells if cell.span.holds(x, side)), None)
 
     @cached_property
     def _families(self) -> dict[int, list[Cell]]:
@@ -158,47 +178,76 @@ class Program:
         return families
 
     @cached_property
+    def slacks(self) -> dict[int, Column]:
+        minus_one = -ONE
+        return {i: Column(SLACK, Q(i), 0, {i: minus_one}, ZERO) for i in self.inequalities}
+
+    @cached_property
+    def rays(self) -> dict[int, list[Column]]:
+        """By family."""
+        rays: dict[int, list[Column]] = {}
+        for cell in self.cells:
+            for approach in cell.tails():
+                rays.setdefault(cell.family, []).append(ray(cell, approach))
+        return rays
+
+    @cached_property
     def fixed(self) -> list[Column]:
-        """The columns that pricing does not look for: slacks, rays and extras."""
-        size = len(self.rhs)
-        slacks = [
-            Column(SLACK, Q(i), 0, [-ONE if j == i else ZERO for j in range(size)], ZERO) for i in self.inequalities
-        ]
-        rays = [ray(cell, approach, size) for cell in self.cells for approach in cell.tails()]
-        return [*slacks, *rays, *self.extra]
+        """The columns that pricing does not look for."""
+        return [*self.slacks.values(), *chain(*self.rays.values()), *self.extra, *self.links]
+
+    @property
+    def stated(self) -> int:
+        """The number of rows that are not links."""
+        return len(self.rhs) - len(self.links)
+
+    def completed(self, multipliers: Sequence[Q]) -> list[Q]:
+        """The multipliers of the stated rows, and those that they imply for the links."""
+        result = list(multipliers[: self.stated])
+        for own, link in enumerate(self.links, self.stated):
+            result.append(sum((result[i] * entry for i, entry in link.vector.items() if i != own), ZERO))
+        return result
+
+    def totals(self, weighted: Iterable[tuple[Vector, Q]], absolute: bool = False) -> list[Q]:
+        """What some columns, each times a mass, add up to in each stated row; or a bound on the sum of the sizes."""
+        totals = [ZERO] * len(self.rhs)
+        for vector, mass in weighted:
+            for i, entry in vector.items():
+                totals[i] += (abs(entry) if absolute else entry) * mass
+        for link in reversed(self.links):
+            carried = totals.pop()
+            for i, entry in link.vector.items():
+                if i < len(totals):
+                    totals[i] += (abs(entry) if absolute else entry) * carried
+        return totals
 
     def value(self, multipliers: Sequence[Q]) -> Q:
-        return sum((y * b for y, b in zip(multipliers, self.rhs)), ZERO)
+        return sum((y * b for y, b in zip(multipliers, self.rhs) if y), ZERO)
 
     def admits(self, multipliers: Sequence[Q]) -> bool:
         """Whether the multipliers are feasible, which proves `value(multipliers)` a lower bound."""
-        return (
-            len(multipliers) == len(self.rhs)
-            and all(multipliers[i] >= 0 for i in self.inequalities)
-            and all(violations(cell.reduced(multipliers), cell.span) == [] for cell in self.cells)
-        )
+        if len(multipliers) not in (self.stated, len(self.rhs)) or any(multipliers[i] < 0 for i in self.inequalities):
+            return False
+        every = self.completed(multipliers)
+        return all(violations(cell.reduced(every), cell.span) == [] for cell in self.cells)
 
 
-def ray(cell: Cell, approach: Approach, size: int) -> Column:
+def ray(cell: Cell, approach: Approach) -> Column:
     """Ever less mass ever further out leaves only the fastest-growing part of each formula."""
     if approach.end is None and not any(form.terms for form in cell.forms()):
         degree = max(form.poly.degree() for form in cell.forms())
-        return tail_column(
-            cell, approach, size, [form.poly[degree] * approach.direction**degree for form in cell.forms()]
-        )
+        return tail_column(cell, approach, [form.poly[degree] * approach.direction**degree for form in cell.forms()])
     with precision():
         parts = [form.growths(approach) for form in cell.forms()]
         top: Order = max(part.order for form in parts for part in form)
         entries = [approximate(sum((p.factor for p in form if p.order == top), arb(0))) for form in parts]
     entries[0] -= abs(entries[0]) * _TIP
-    return tail_column(cell, approach, size, entries)
+    return tail_column(cell, approach, entries)
 
 
-def tail_column(cell: Cell, approach: Approach, size: int, entries: Sequence[Q]) -> Column:
+def tail_column(cell: Cell, approach: Approach, entries: Sequence[Q]) -> Column:
     """The column at the end of an approach, from an entry for each of the cell's formulas."""
-    vector = [ZERO] * size
-    for (i, _), entry in zip(cell.rows, entries[1:]):
-        vector[i] = entry
+    vector = {i: entry for (i, _), entry in zip(cell.rows, entries[1:]) if entry}
     if approach.end is None:
         return Column(cell.family, ZERO, approach.direction * RAY, vector, entries[0])
     return Column(cell.family, approach.end, approach.direction * POLE, vector, entries[0])
@@ -214,7 +263,7 @@ class Solution:
     value: Q  # of the mixture
     bound: Q | None  # None is minus infinity
     multipliers: list[Q]
-    inverse: fmpq_mat  # of the basis
+    inverse: fmpq_mat | None  # of the basis, unless the program is sparse
     pivots: int
 
     def atoms(self) -> list[tuple[Column, Q]]:
@@ -223,7 +272,7 @@ class Solution:
     def sensitivity_to(self, x: Q) -> list[Q] | None:
         """The row of the inverse for the atom at x: multipliers of value one that vanish at the other basic columns."""
         for i, (column, mass) in enumerate(zip(self.basis, self.masses)):
-            if column.family >= 0 and not column.side and column.at == x and mass:
+            if column.family >= 0 and not column.side and column.at == x and mass and self.inverse is not None:
                 return [self.inverse[i, j] / mass for j in range(len(self.basis))]
         return None
 

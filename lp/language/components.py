@@ -45,6 +45,10 @@ class Family(ABC):
         """The component as uniform stretches and atoms, if it is made of those."""
         return None
 
+    def reduces(self, span: Span) -> bool:
+        """Whether the weight vanishes at an end of the span."""
+        return False
+
     def reduce(self, span: Span, form: Form) -> Form:
         """The formula with any factor taken out that would make the weight vanish at an end of the span."""
         return form

@@ -5,10 +5,24 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from sharpbounds.lp.base.numbers import Q
+from sharpbounds.solvers.algebra.spans import Span
 
-from .functions import Event, Function
+from .functions import Event, Function, X
 
 Range = tuple[Q | None, Q | None]  # None is no limit
+
+
+class Within(NamedTuple):
+    """A band of a table: the index of its family, and its amounts."""
+
+    family: int
+    span: Span
+
+    def event(self) -> Event:
+        """For a family that reaches over several bands."""
+        low, high = self.span.low, self.span.high
+        above = X == X if low is None else X > low if self.span.open_low else X >= low
+        return above if high is None else above & (X < high if self.span.open_high else X <= high)
 
 
 class Constraint(NamedTuple):
@@ -18,7 +32,7 @@ class Constraint(NamedTuple):
     low: Q | None
     high: Q | None
     size: Q | None = None  # what its rounding error is relative to; None if it has none
-    band: tuple[int, Event] | None = None  # count only the mass of this band, which lies in this event
+    band: Within | None = None  # count only the mass of this band
     rounded: bool = False  # its limits are irrational, and were rounded outward
 
 
@@ -29,7 +43,7 @@ class Row(NamedTuple):
     sign: int
     rhs: Q
     equality: bool
-    band: tuple[int, Event] | None = None
+    band: Within | None = None
 
 
 def rows_of(constraint: Constraint, widening: Q) -> list[Row]:

@@ -168,6 +168,8 @@ def constant(value: Q) -> Function:
 def as_function(value: Any) -> Function:
     if isinstance(value, Function):
         return value
+    if isinstance(value, Q):  # one of our own, which may be longer than users can state
+        return constant(value)
     if not is_number(value):
         hint = "; wrap a Python function in sb.function" if callable(value) else ""
         raise InputError(f"expected a number or a function of X, but {brief(value)} was given{hint}")
@@ -233,6 +235,12 @@ def function(f: Callable[[float], Any]) -> Function:
         raise InputError(f"sb.function takes a Python function of one number, but {brief(f)} was given")
     name = "".join(c for c in getattr(f, "__name__", "f") if c.isascii() and (c.isalnum() or c == "_"))
     return Function("function", (), Opaque(f, f"{name} {next(_SERIALS)}"))
+
+
+def has_branches(f: Function) -> bool:
+    if f.poly is not None:
+        return False
+    return isinstance(f, Event) or f.op in ("maximum", "minimum", "abs") or any(map(has_branches, f.args))
 
 
 def opaques(f: Function) -> list[Opaque]:

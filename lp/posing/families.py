@@ -61,8 +61,11 @@ class Runs(Family):
         ends = zip(self.inner.blocks(self.start), self.inner.blocks(at))
         return [(min(near[0], far[0]), max(near[0], far[0]), near[2]) for near, far in ends]
 
+    def reduces(self, span: Span) -> bool:
+        return span.grid is None and span.end(-self.direction) == self.start
+
     def reduce(self, span: Span, form: Form) -> Form:
-        if span.grid is not None or span.end(-self.direction) != self.start:
+        if not self.reduces(span):
             return form
         width = fmpq_poly([-self.start, 1]) * self.direction
         return Form(form.poly // width, {term: weight // width for term, weight in form.terms.items()})

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import accumulate
 from typing import NamedTuple
 
 from sharpbounds.lp.base.display import Table
+from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, to_float
 from sharpbounds.lp.language.components import Atoms, Block, Family
 from sharpbounds.lp.language.functions import ONE, Function, X
 from sharpbounds.lp.language.laws import Discrete, Law, gathered
+from sharpbounds.lp.language.piecewise import pieces
 from sharpbounds.lp.language.quantities import Distribution, mean_of, quantile_of
 from sharpbounds.lp.language.supports import Support, own_law
 from sharpbounds.solvers.algebra.rationals import snap
@@ -43,20 +46,29 @@ class Mixture(Distribution):
         weighted = [(part, share) for part in self.parts] + [(part, 1 - share) for part in other.parts]
         return self.with_parts([part._replace(mass=part.mass * weight) for part, weight in weighted if weight])
 
-    def _contributions(self, f: Function) -> list[Q]:
-        values = [Q(0)] * len(self.parts)
-        for index in {part.family for part in self.parts}:
-            family = self._families[index]
-            tables = [family.pieces(f)] + ([] if isinstance(family, Atoms) else [family.pieces(ONE)])
-            for i, part in enumerate(self.parts):
-                if part.family == index:
-                    found = [next(p for p in table if p[0].holds(part.at, part.side)) for table in tables]
-                    value, *weight = (family.reduce(found[0][0], form).near(part.at) for _, form in found)
-                    values[i] = part.mass * value / (weight[0] if weight else 1)
-        return values
-
     def _expect(self, f: Function) -> Q:
-        return sum(self._contributions(f), Q(0))
+        by_family: dict[int, list[Part]] = {}
+        for part in self.parts:
+            by_family.setdefault(part.family, []).append(part)
+        shared = None
+        if len(by_family) > 1 and all(isinstance(self._families[index], Atoms) for index in by_family):
+            with suppress(InputError):  # f may be undefined in a gap between the families
+                shared = pieces(f, self._span)
+        total = Q(0)
+        for index, parts in by_family.items():
+            family = self._families[index]
+            values = shared or family.pieces(f)
+            weights = None if isinstance(family, Atoms) else family.pieces(ONE)
+            for part in parts:
+                span, form = next(piece for piece in values if piece[0].holds(part.at, part.side))
+                if form.is_zero():
+                    continue
+                value = part.mass * family.reduce(span, form).near(part.at)
+                if weights is not None:
+                    weight = next(form for piece, form in weights if piece.holds(part.at, part.side))
+                    value /= family.reduce(span, weight).near(part.at)
+                total += value
+        return total
 
     def blocks(self) -> list[Block]:
         """The law as uniform stretches and atoms; empty if it is not made of those."""

@@ -8,26 +8,27 @@ from dataclasses import replace
 from functools import cached_property
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.limits import MAX_ROWS
+from sharpbounds.lp.base.limits import MAX_DENSE_ROWS, MAX_ROWS
 from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.language.components import Atoms, Family
+from sharpbounds.lp.language.components import Atoms
 from sharpbounds.lp.language.constraints import Constraint, rows_of
 from sharpbounds.lp.language.facts import Fact, Window, constraints_of
-from sharpbounds.lp.language.functions import ONE, Function
+from sharpbounds.lp.language.functions import ONE, Function, has_branches
 from sharpbounds.lp.language.piecewise import pieces
 from sharpbounds.lp.language.supports import Support, own_constraints
 from sharpbounds.solvers.algebra.forms import NOTHING, Form
 from sharpbounds.solvers.algebra.rationals import ZERO
 from sharpbounds.solvers.algebra.signs import split
 from sharpbounds.solvers.algebra.spans import Span, overlay
-from sharpbounds.solvers.program import Cell, Program
+from sharpbounds.solvers.program import Cell, Program, Vector
 
+from .cells import Layout
 from .families import Mirrored
 from .mixtures import Mixture, Part
 from .scaling import Scaling
 from .shapes import shaped, without_poles
 
-Rows = list[tuple[int, Form]]
+_FEW_ROWS = 16  # up to which a dense inverse is quicker than calling HiGHS
 _SAMPLED_REACH = 2**30  # in scales: how far out a tail is sampled, if it can only be sampled
 
 
@@ -35,22 +36,22 @@ class Problem:
     """Row 0 is the total mass; then come the rows of the support, of the facts in order, and of the shape."""
 
     def __init__(
-        self, support: Support, facts: Sequence[Fact], window: Window | None = None, widening: Q = ZERO
+        self,
+        support: Support,
+        facts: Sequence[Fact],
+        window: Window | None = None,
+        widening: Q = ZERO,
+        linked: bool = True,
     ) -> None:
+        """With `linked` false, each cell lists all its rows, however many that makes."""
+        self.linked = linked
         self.support, self.facts, self.window, self.widening = support, facts, window, widening
         self.span = without_poles(support, facts)
         self.families, shape = shaped(support, self.span, facts)
-        self.constraints = [
-            Constraint(ONE, Q(1), Q(1)),
-            *own_constraints(support),
-            *constraints_of(facts, window),
-            *shape,
-        ]
+        own, stated = own_constraints(support), constraints_of(facts, window)
+        self.constraints = [Constraint(ONE, Q(1), Q(1)), *own, *stated, *shape]
         self.rows = [row for constraint in self.constraints for row in rows_of(constraint, widening)]
-        if len(self.rows) > MAX_ROWS:
-            raise InputError(
-                f"the facts make {len(self.rows):,} rows, and the limit is {MAX_ROWS:,}; merge or drop some"
-            )
+        _check_size(stated)
         first = self.families[0].span if self.families else support.span
         self.scaling = Scaling(self.rows, support.span)
         self._plain = all(isinstance(family, Atoms) for family in self.families)
@@ -59,22 +60,13 @@ class Problem:
         self.confinements: list[list[Q]] = []
 
     @cached_property
-    def _cells(self) -> list[list[tuple[Span, Rows]]]:
-        return [self._partition(family) for family in self.families]
+    def is_sparse(self) -> bool:
+        """Whether many rows are those of bands or of functions with branches, which leave most entries zero."""
+        return self.in_x and sum(row.band is not None or has_branches(row.function) for row in self.rows) > _FEW_ROWS
 
-    def _partition(self, family: Family) -> list[tuple[Span, Rows]]:
-        cells: list[tuple[Span, Rows]] = [(family.span, [])]
-        for i, row in enumerate(self.rows):
-            f = row.function
-            if row.band is not None and family.band is None:
-                f = f * row.band[1]
-            elif row.band is not None and family.band != row.band[0]:
-                continue
-            parts = family.pieces(f if row.sign > 0 else -f)
-            cells = [
-                (span, rows if form.is_zero() else [*rows, (i, form)]) for span, rows, form in overlay(cells, parts)
-            ]
-        return cells
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(self.families, self.rows, self.linked and self.is_sparse)
 
     @property
     def least_size(self) -> Q:
@@ -91,14 +83,16 @@ class Problem:
                 shared = pieces(cost, self.span)
         for index, family in enumerate(self.families):
             costs = shared or ([(family.span, NOTHING)] if cost is None else family.pieces(cost))
-            for span, rows, form in overlay(self._cells[index], costs):
-                if not self._plain:
+            for span, rows, form in overlay(self._layout.cells[index], costs):
+                if family.reduces(span):
                     rows, form = [(i, family.reduce(span, f)) for i, f in rows], family.reduce(span, form)
                 if span.roots and span.single:
                     rows, form = [(i, _at_root(f, span)) for i, f in rows], _at_root(form, span)
                 cells.append(self._sampled(Cell(index, span, rows, form)))
                 faithful &= cells[-1].span is span and not span.doubtful
-        program = Program(cells, [row.rhs for row in self.rows], self._inequalities, faithful=faithful)
+        links = self._layout.links
+        rhs = [row.rhs for row in self.rows] + [ZERO] * len(links)
+        program = Program(cells, rhs, self._inequalities, faithful=faithful, links=links, sparse=self.is_sparse)
         if self.in_x:
             program.centre, program.scale = self.scaling.centre, self.scaling.scale
             if not self.support.span.bounded:
@@ -137,16 +131,16 @@ class Problem:
 
         This loses no law if the multipliers are feasible for a cost of zero and have a value of zero or more.
         """
-        changed = False
-        for index, cells in enumerate(self._cells):
+        changed, every = False, self.program().completed(multipliers)
+        for index, cells in enumerate(self._layout.cells):
             kept = []
             for span, rows in cells:
-                form = Cell(index, span, rows).reduced(multipliers)
+                form = Cell(index, span, rows).reduced(every)
                 parts = [span] if form.terms or span.roots else [p for p, side in split(form, span) if side <= 0]
                 changed |= parts != [span]
                 kept += [(part, rows) for part in parts]
-            self._cells[index] = kept
-        self.confinements.append(multipliers)
+            self._layout.cells[index] = kept
+        self.confinements.append(multipliers[: len(self.rows)])
         return changed
 
     @property
@@ -161,12 +155,22 @@ class Problem:
     def mixture(self, parts: Sequence[Part]) -> Mixture:
         return Mixture(self.span, self.families, parts)
 
-    def contributions(self, parts: Sequence[Part]) -> list[list[Q]] | None:
-        """What each part adds to each row; None if one is not in the program."""
+    def columns_at(self, parts: Sequence[Part]) -> tuple[Program, list[tuple[Vector, Q]] | None]:
+        """The program, and the column and mass of each part; None if one is not in it."""
         program = self.program()
         columns = [program.find(part.family, part.at) for part in parts]
-        found = [[entry * part.mass for entry in c.vector] for c, part in zip(columns, parts) if c is not None]
-        return found if len(found) == len(parts) else None
+        found = [(column.vector, part.mass) for column, part in zip(columns, parts) if column is not None]
+        return program, found if len(found) == len(parts) else None
+
+
+def _check_size(stated: Sequence[Constraint]) -> None:
+    if len(stated) <= MAX_DENSE_ROWS // 2:
+        return
+    rows = [row for constraint in stated for row in rows_of(constraint, ZERO)]
+    dense = sum(not has_branches(row.function) for row in rows)
+    for count, limit, kind in ((len(rows), MAX_ROWS, "rows"), (dense, MAX_DENSE_ROWS, "rows with no threshold")):
+        if count > limit:
+            raise InputError(f"the facts make {count:,} {kind}, and the limit is {limit:,}; merge or drop some")
 
 
 def _at_root(form: Form, point: Span) -> Form:

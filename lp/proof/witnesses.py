@@ -38,16 +38,19 @@ def check_law(problem: Problem, parts: Sequence[Part], target: Target, bound: Q,
     """
     known = all(type(part.family) is int and 0 <= part.family < len(problem.families) for part in parts)
     require(known and all(part.mass > 0 for part in parts), f"the {name} law is not one on the support")
-    require(bool(parts) and problem.contributions(parts) is not None, f"the {name} law is not one on the support")
+    program, columns = problem.columns_at(parts)
+    require(bool(columns), f"the {name} law is not one on the support")
     law = problem.mixture(parts)
     if problem.window is not None:  # the rows are exact only once the mean is fixed
         mean = min(max(mean_of(law, X), problem.window[0]), problem.window[1])
         problem = Problem(problem.support, problem.facts, (mean, mean))
+        program, columns = problem.columns_at(parts)
     rational, missed = _is_rational(problem, parts, target), False
-    for row, terms in zip(problem.rows, zip(*problem.contributions(parts) or ())):
-        excess = sum(terms, Q(0)) - row.rhs
+    assert columns is not None
+    for row, total, size in zip(problem.rows, program.totals(columns), program.totals(columns, absolute=True)):
+        excess = total - row.rhs
         miss = abs(excess) if row.equality else max(-excess, Q(0))
-        require(miss <= _FIT * (sum(map(abs, terms), Q(0)) + abs(row.rhs)), f"the {name} law does not fit the facts")
+        require(miss <= _FIT * (size + abs(row.rhs)), f"the {name} law does not fit the facts")
         missed = missed or miss > 0
     return None if rational and missed else Witness(abs(value_of(target, law) - bound), rational)
 

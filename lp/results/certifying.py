@@ -43,14 +43,14 @@ def _side(side: Side, direction: int) -> dict[str, Any]:
 
 
 def _case(case: Case) -> dict[str, Any]:
-    window = case.problem.window
+    window, stated = case.problem.window, len(case.problem.rows)
     written = {
         "mean": window and _texts(window),
         "confinements": [_texts(y) for y in case.problem.confinements],
     }
     if case.found is None:
-        return written | {"chanceless" if case.chanceless else "empty": _texts(case.emptiness or [])}
-    multipliers = [_texts(y) for y in case.found.multipliers]
+        return written | {"chanceless" if case.chanceless else "empty": _texts((case.emptiness or [])[:stated])}
+    multipliers = [_texts(y[:stated]) for y in case.found.multipliers]
     return written | {
         "bound": text(case.found.bound),
         "hints": _texts(case.found.hints),

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import InputError
@@ -14,9 +16,11 @@ from sharpbounds.lp.language.quantities import value_of
 from sharpbounds.lp.language.supports import remarks_on
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.lp.posing.mixtures import Mixture, Part, shown
+from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.search.engine import Engine
 from sharpbounds.lp.search.found import Side
 from sharpbounds.lp.search.inquiry import Inquiry, Question
+from sharpbounds.solvers.program import Program
 
 from .answer import Answer, why_unproved
 from .bounds import Bounds
@@ -104,19 +108,22 @@ def fact_notes(engine: Engine) -> list[str]:
 def _tidied(law: Mixture, side: Side, target: Target) -> Mixture:
     """The law less what only rounding put there: twin atoms and dust. The certificate keeps the exact one."""
     problem = side.problem
+    program_of = cache(problem.program)
     parts: list[Part] = []
     for part in sorted(law.parts):
         last = parts[-1] if parts else None
-        if last is not None and last.family == part.family and _are_twins(last, part, side):
+        if last is not None and last.family == part.family and _are_twins(last, part, problem, program_of):
             mass = last.mass + part.mass
             parts[-1] = Part(part.family, (last.at * last.mass + part.at * part.mass) / mass, mass)
         else:
             parts.append(part)
     dust = Q(1, 10 ** (9 if problem.widening else 13))
-    if any(part.mass < dust for part in parts) and (table := problem.contributions(parts)):
-        sizes = [sum(map(abs, column), Q(0)) for column in zip(*table)]
-        # A tiny mass far out can carry a whole moment.
-        parts = [p for p, row in zip(parts, table) if any(abs(x) > dust * size for x, size in zip(row, sizes))]
+    if any(part.mass < dust for part in parts):
+        program, columns = problem.columns_at(parts)
+        if columns is not None and not program.links:  # a tiny mass far out can carry a whole moment
+            sizes = program.totals(columns, absolute=True)
+            matters = [any(abs(x) * mass > dust * sizes[i] for i, x in vector.items()) for vector, mass in columns]
+            parts = [part for part, kept in zip(parts, matters) if kept]
     if len(parts) == len(law.parts):
         return law
     total = sum((part.mass for part in parts), Q(0))
@@ -128,11 +135,10 @@ def _tidied(law: Mixture, side: Side, target: Target) -> Mixture:
     return tidy if abs(after - before) <= dust * max(abs(before), Q(bool(problem.widening))) else law
 
 
-def _are_twins(first: Part, second: Part, side: Side) -> bool:
+def _are_twins(first: Part, second: Part, problem: Problem, program_of: Callable[[], Program]) -> bool:
     if first.at == second.at:
         return True
-    problem = side.problem
     if problem.families[first.family].span.grid is not None or second.at - first.at > _TWINS * problem.scaling.scale:
         return False
-    program = problem.program()
+    program = program_of()
     return program.cell_of(first.family, first.at) is program.cell_of(first.family, second.at)

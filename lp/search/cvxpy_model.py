@@ -38,12 +38,18 @@ class Model:
         shapes = [fact for fact in problem.facts if isinstance(fact, Shape)]
         builders = [fact.build for fact in problem.facts if isinstance(fact, Convex)]
         plain = Problem(
-            problem.support, [f for f in problem.facts if f not in shapes], problem.window, problem.widening
+            problem.support,
+            [f for f in problem.facts if f not in shapes],
+            problem.window,
+            problem.widening,
+            linked=False,
         )
         finite = len(plain.families) == 1 and plain.families[0].span.size is not None
         if builders and not finite:
             raise InputError("convex needs a finite support; use a Lattice with two ends, or Points")
-        self.problem = plain if finite else Problem(problem.support, problem.facts, problem.window, problem.widening)
+        self.problem = (
+            plain if finite else Problem(problem.support, problem.facts, problem.window, problem.widening, linked=False)
+        )
         program = self.problem.program(cost)
         if finite:
             require_tabulable(plain.families[0].span)

@@ -149,7 +149,7 @@ class ExactOracle(Oracle):
         program = self.problem.program(-(X * direction > direction * self.problem.scaling.centre))
         best = rays.escaping(program, self._base.basis, [direction] if unaided else [-1, 1])
         limits = [column for column, mass in zip(best.basis, best.masses) if mass and column.side and not column.cost]
-        if unaided and any(column.side == -direction * RAY and not column.vector[0] for column in limits):
+        if unaided and any(column.side == -direction * RAY and 0 not in column.vector for column in limits):
             return Q(0), False
         return -best.value, program.rational and not limits
 
@@ -161,6 +161,9 @@ class ExactOracle(Oracle):
         tolerance: Q = TOLERANCE,
     ) -> Solution:
         self.rigorous &= program.rigorous
+        if program.sparse:
+            program.guided = self.solver != "exact"
+            return solve(program, start, goal, tolerance)
         proposer = SOLVERS[self.solver]
         if self.solver == "auto" and len(program.rhs) > _MANY_ROWS and (not start or start is self._base):
             proposer = highs.propose

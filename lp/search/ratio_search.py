@@ -99,11 +99,11 @@ class _Dinkelbach:
         """That of the condition, counting mass that has gone to infinity."""
         chance = mean_of(trial.limit, self.target.given)
         columns = trial.solution.atoms() if trial.solution is not None else []
-        gone = [(column, mass) for column, mass in columns if abs(column.side) >= RAY and column.vector[0]]
+        gone = [(column, mass) for column, mass in columns if abs(column.side) >= RAY and 0 in column.vector]
         program = self.oracle.problem.program(self.target.given) if gone else None
         for column, mass in gone:
             limit = program and program.find(column.family, column.at, column.side)
-            chance += limit.cost * mass * column.vector[0] / limit.vector[0] if limit and limit.vector[0] else 0
+            chance += limit.cost * mass * column.vector[0] / limit.vector[0] if limit and 0 in limit.vector else 0
         return chance
 
     def _escapes(self, level: Q, trial: Optimum) -> bool:

@@ -51,7 +51,7 @@ def _expectation(target: Expectation, oracle: Oracle, direction: int) -> Found:
     # An optimum can be so small that the solver takes it for zero, and stops at an absolute tolerance.
     may_be_tiny = direction > 0 and evident_range(target)[0] == 0
     size, gap = abs(best.value) or (_SMALLEST_FLOAT if may_be_tiny else 0), best.value - best.bound
-    if size and gap > size * _FLOAT_GAP:
+    if size and gap > size * _FLOAT_GAP and not oracle.problem.is_sparse:
         closer = oracle.minimize(cost, tolerance=FINEST**2 * size / gap, near=best)
         best = closer if closer.reaches(best.bound) else best
     assert best.bound is not None

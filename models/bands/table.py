@@ -11,16 +11,16 @@ from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, Q, exact, exact_or_infinite, listed, positive, short, text, to_float
 from sharpbounds.lp.language.components import Atoms, Family, Span
-from sharpbounds.lp.language.constraints import Constraint, Range
+from sharpbounds.lp.language.constraints import Constraint, Range, Within
 from sharpbounds.lp.language.facts import as_range
-from sharpbounds.lp.language.functions import ONE, Event, X
+from sharpbounds.lp.language.functions import ONE, X
 from sharpbounds.lp.language.supports import Lattice, Support, ends
 from sharpbounds.lp.risk import Risk
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_BANDS = 300
+MAX_BANDS = 10_000
 
 
 class Band(NamedTuple):
@@ -46,7 +46,7 @@ class Banded(Support):
         ]
         if len({len(column) for column in columns}) > 1 or not 0 < len(columns[0]) <= MAX_BANDS:
             raise InputError(
-                f"the columns must have one length, from 1 to {MAX_BANDS}, but have {[len(c) for c in columns]}; "
+                f"the columns must have one length, from 1 to {MAX_BANDS:,}, but have {[len(c) for c in columns]}; "
                 "for more bands, merge some or use sb.closed_forms"
             )
         names = names or [f"row {i + 1}" for i in range(len(columns[0]))]
@@ -80,7 +80,7 @@ class Banded(Support):
         total = sum((band.weight for band in self.held), Q(0))
         result = []
         for i, band in enumerate(self.held):
-            share, where = band.weight / total, (i, _event(band))
+            share, where = band.weight / total, Within(i, self.spans[i])
             result.append(Constraint(ONE, share, share, band=where))
             low, high = band.mean
             if low is not None and high is not None:
@@ -242,8 +242,3 @@ def _amounts_in(band: Band, amounts: Span) -> Span:
     if band.mean != (None, None) and Span(span.low, span.high).between(*band.mean) is None:
         raise InputError(f"the multiples of the step in {band} cannot have its mean; use a smaller step")
     return span
-
-
-def _event(band: Band) -> Event:
-    above = X == X if band.low is None else X >= band.low
-    return above if band.high is None else above & (X <= band.high)

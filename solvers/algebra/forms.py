@@ -94,6 +94,9 @@ class Form:
             terms[term] = terms[term] + weight if term in terms else weight
         return Form(self.poly + other.poly, {t: w for t, w in terms.items() if not w.is_zero()})
 
+    def __neg__(self) -> Form:
+        return self * -1 if self.terms else Form(-self.poly)
+
     def __sub__(self, other: Form) -> Form:
         return self + other * -1 if other.terms else Form(self.poly - other.poly, self.terms)
 

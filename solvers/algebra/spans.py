@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
+import sys
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 from flint import fmpq_poly
 
-from .rationals import ONE, ZERO, Q, snap
+from .rationals import ONE, ZERO, Q, snap, to_float
 
 A = TypeVar("A")
 B = TypeVar("B")
@@ -224,3 +227,28 @@ def overlay(left: Sequence[tuple[Span, A]], right: Sequence[tuple[Span, B]]) -> 
             i += 1
         else:
             j += 1
+
+
+def start_of(span: Span) -> tuple[float, Q, bool]:
+    """A key that puts spans in order of their lower ends. The float comes first, since it compares much faster."""
+    return (
+        (-math.inf, ZERO, False)
+        if span.low is None
+        else (max(to_float(span.low), -sys.float_info.max), span.low, span.open_low)
+    )
+
+
+def refinement(whole: Span, partitions: Sequence[Sequence[Span]]) -> list[Span]:
+    """The common refinement of any number of ordered partitions of one span."""
+    if len(partitions) < 2:
+        return list(partitions[0]) if partitions else [whole]
+    if any(span.roots or span.doubtful for partition in partitions for span in partition):
+        spans = [whole]
+        for partition in partitions:  # slower, but it notices cuts that are too close to be put in order
+            spans = [span for span, _, _ in overlay([(a, None) for a in spans], [(b, None) for b in partition])]
+        return spans
+    cuts = [(start_of(right), left, right) for partition in partitions for left, right in pairwise(partition)]
+    cuts.sort(key=lambda cut: cut[0])
+    cuts = [cut for i, cut in enumerate(cuts) if not i or cut[0] != cuts[i - 1][0]]
+    firsts, lasts = [whole, *(right for _, _, right in cuts)], [*(left for _, left, _ in cuts), whole]
+    return [Span(a.low, b.high, whole.grid, a.open_low, b.open_high) for a, b in zip(firsts, lasts)]

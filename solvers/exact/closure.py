@@ -6,14 +6,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sharpbounds.solvers.algebra.errors import SharpBoundsError
-from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q
-from sharpbounds.solvers.program import RAY, Cell, Column, Infeasible, Program, Solution
+from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, snap
+from sharpbounds.solvers.algebra.spans import Span
+from sharpbounds.solvers.program import RAY, Cell, Column, Infeasible, Program, Solution, Vector
 
 from .generation import TOLERANCE, solve
 
 _APPROACHES = (8, 24, 44, 64, 120, 190)  # a limit is approached to 2**-k, or out to 2**k scales
+_SPARSE_APPROACHES = _APPROACHES[2:]  # each costs a large solve, and the first two seldom come close enough
+_NUDGE = TWO**-40  # of the width of a cell, or of the scale
 _CLOSE = TWO**-38  # relative: 4e-12, well within the 1e-9 of a sharp answer
-_PROBE, _TANGENT = -3, -4  # in the place of a family
+_PROBE, _TANGENT = -4, -5  # in the place of a family
 
 
 def uses_limits(solution: Solution) -> bool:
@@ -26,7 +29,10 @@ def realise(solution: Solution) -> tuple[Solution | None, bool]:
         return solution, True
     best = None
     size = abs(solution.value) or max(abs(c.cost) for c in solution.basis) or ONE
-    for k in _APPROACHES:
+    nudged = _nudged(solution) if solution.program.sparse else None
+    if nudged is not None and nudged.value - solution.value <= size * _CLOSE:
+        return nudged, nudged.value == solution.value
+    for k in _SPARSE_APPROACHES if solution.program.sparse else _APPROACHES:
         try:
             best = solve(_drawn_in(solution, TWO**k), solution)
         except Infeasible:
@@ -37,6 +43,26 @@ def realise(solution: Solution) -> tuple[Solution | None, bool]:
         if gap <= size * _CLOSE:
             return best, gap <= (2 * size * TOLERANCE if k == _APPROACHES[0] else 0)
     return best, False
+
+
+def _nudged(solution: Solution) -> Solution | None:
+    """The same masses, with each limit moved just inside its cell, if that changes no row."""
+    program, basis, value = solution.program, list(solution.basis), solution.value
+    for i, (column, mass) in enumerate(zip(solution.basis, solution.masses)):
+        if column.side and column.family >= 0 and mass:
+            cell = program.cell_of(column.family, column.at, column.side) if abs(column.side) < RAY else None
+            if cell is None:
+                return None
+            room = _room(program, cell.span)
+            basis[i] = program.column(cell, column.at + column.side * snap(room * _NUDGE, room * _NUDGE / 4))
+            if basis[i].vector != column.vector:
+                return None
+            value += (basis[i].cost - column.cost) * mass
+    return replace(solution, basis=basis, value=value)
+
+
+def _room(program: Program, span: Span) -> Q:
+    return program.scale if span.low is None or span.high is None else min(program.scale, span.high - span.low)
 
 
 def _drawn_in(solution: Solution, reach: Q) -> Program:
@@ -52,7 +78,7 @@ def _drawn_in(solution: Solution, reach: Q) -> Program:
     far = {way: extent * (reach if any(c.side == way * RAY for c in atoms) else 16) for way in (-1, 1)}
     for cell in program.cells:
         span = cell.span
-        room = min(program.scale, span.ends()[-1] - span.ends()[0]) if span.bounded else program.scale
+        room = _room(program, span)
         low = program.centre - far[-1] if span.low is None else span.low + span.open_low * room / reach
         high = program.centre + far[1] if span.high is None else span.high - span.open_high * room / reach
         if (part := span.between(low, high)) is not None:
@@ -70,14 +96,44 @@ def confinement(base: Solution) -> tuple[list[Q] | None, bool]:
     program = base.program
     if program.finite or all(mass and not c.side for c, mass in zip(base.basis, base.masses)):
         return None, True  # a full basis of real columns with room to move shows that the facts are interior
-    untested = [program.column(cell, x) for cell in program.cells for x in probe_points(program, cell)]
-    tangents = [t for column, _ in base.atoms() for t in _tangents(program, column)]
+    cells = _unvisited_tails(base) if program.sparse and program.exact else program.cells
+    untested = [program.column(cell, x) for cell in cells for x in probe_points(program, cell)]
+    if program.sparse and len(untested) > 1 and most_mass(program, [_sum_of(untested)], base.basis)[1][0]:
+        return None, True  # one solve has shown what the loop below would take many for
+    tangents = [] if program.exact else [t for column, _ in base.atoms() for t in _tangents(program, column)]
     while untested:
         best, charged = most_mass(replace(program, extra=tangents), untested, base.basis)
         if not any(charged):
             return best.multipliers if not best.value and best.bound == 0 else None, False
         untested = [column for column, has_mass in zip(untested, charged) if not has_mass]
     return None, True
+
+
+def _unvisited_tails(base: Solution) -> list[Cell]:
+    """The tails that a mixture does not show it can reach into. In a linear program, only their rays can mislead."""
+    program = base.program
+    tails = [cell for cell in program.cells if cell.tails()]
+    families = {cell.family for cell in tails}
+    atoms: dict[int, list[Column]] = {family: [] for family in families}
+    for column, _ in base.atoms():
+        if column.family in families:
+            atoms[column.family].append(column)
+
+    def is_visited(cell: Cell) -> bool:
+        inside = [c for c in atoms[cell.family] if abs(c.side) < RAY and cell.span.holds(c.at, c.side)]
+        has_ray = any(c.side == way.direction * RAY for c in atoms[cell.family] for way in cell.tails())
+        is_level = all(form.poly.degree() < 1 for _, form in cell.rows)
+        return bool(inside) and (is_level or has_ray or any(c.at not in cell.span.ends() for c in inside))
+
+    return [cell for cell in tails if not is_visited(cell)]
+
+
+def _sum_of(columns: list[Column]) -> Column:
+    total: Vector = {}
+    for column in columns:
+        for i, entry in column.vector.items():
+            total[i] = total.get(i, ZERO) + entry
+    return Column(_PROBE, ZERO, 0, {i: entry for i, entry in total.items() if entry}, ZERO)
 
 
 def most_mass(program: Program, columns: list[Column], start: Sequence[Column]) -> tuple[Solution, list[bool]]:
@@ -108,7 +164,6 @@ def _tangents(program: Program, column: Column) -> list[Column]:
         return []
     if any(form.terms for form in cell.forms()):
         return []
-    slopes = [ZERO] * len(program.rhs)
-    for i, form in cell.rows:
-        slopes[i] = form.poly.derivative()(column.at)
-    return [Column(_TANGENT, column.at, 0, [way * slope for slope in slopes], ZERO) for way in (-1, 1)]
+    slopes = {i: slope for i, form in cell.rows if (slope := form.poly.derivative()(column.at))}
+    tangent = Column(_TANGENT, column.at, 0, slopes, ZERO)
+    return [tangent.negated(), tangent]

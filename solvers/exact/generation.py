@@ -15,10 +15,13 @@ from sharpbounds.solvers.program import ARTIFICIAL, Column, Infeasible, Program,
 from .margins import any_proof, exact_proof, rounded, shifted, stretched
 from .newton import Outline, carried, guess, outline
 from .pricing import next_columns, price, seeds
-from .simplex import Simplex
+from .simplex import Master, Simplex
+from .sparse import SparseSimplex
 
 # Relative, where the optimum cannot be reached in finitely many pivots. A float keeps 53 bits, so it cannot show.
 TOLERANCE = TWO**-62
+# The same for a sparse program: 1e-12. Any closer pair of columns would look like one column to HiGHS.
+SPARSE_TOLERANCE = TWO**-40
 # In phase one. Irrational atoms and values are rounded to 200 bits, and leave a shortfall far below this.
 _ROUNDED_SHORTFALL = TWO**-140
 _SMALLEST_VALUE = (
@@ -37,7 +40,8 @@ class _Margins:
     def __init__(self, program: Program, tolerance: Q, goal: Q | None) -> None:
         self.exact = program.exact
         self.smallest = ZERO if self.exact else _typical_cost(program) * _SMALLEST_VALUE
-        self.scale, self.tolerance, self.goal = program.scale, tolerance, goal
+        self.scale, self.goal = program.scale, goal
+        self.tolerance = max(tolerance, SPARSE_TOLERANCE) if program.sparse else tolerance
 
     def optimal(self, value: Q) -> Q:
         """For the bound to count as the optimum."""
@@ -67,7 +71,7 @@ def solve(
     The start is the solution of a program with the same families, or columns to take the places of.
     """
     margins = _Margins(program, tolerance, goal)
-    master, columns = _started(program, start, margins)
+    master, columns = _sparse_start(program, start) if program.sparse else _dense_start(program, start, margins)
     last_value, next_newton, idle = None, 0, 0
     for turn in range(_round_limit(program)):
         pivots = master.pivots
@@ -84,7 +88,7 @@ def solve(
         margin = margins.enough(value)
         is_tiny = not program.rational and abs(value) < margins.smallest
         multipliers = shifted(program, stretched(duals, value) if is_tiny else duals, margin)
-        if not stalled:
+        if not stalled and not program.links:
             multipliers = rounded(program, multipliers, margin)
         dips, decided = price(program, multipliers)
         if not dips and decided:
@@ -101,7 +105,7 @@ def solve(
                 continue
             next_newton = turn + 2 + turn // 4  # the outline was wrong, so wait ever longer for a better one
         try:
-            columns = next_columns(program, master, dips, columns if stalled else [])
+            columns = next_columns(program, master, dips, columns if stalled or program.sparse else [])
         except Overflow:  # the dips lie further out than numbers can follow
             break
     size = max(abs(master.value()), margins.smallest)
@@ -112,7 +116,27 @@ def _round_limit(program: Program) -> int:
     return _BASE_ROUNDS + _ROUNDS_PER_ROW * len(program.rhs)
 
 
-def _started(program: Program, start: Solution | Sequence[Column], margins: _Margins) -> tuple[Simplex, list[Column]]:
+def _sparse_start(program: Program, start: Solution | Sequence[Column]) -> tuple[Master, list[Column]]:
+    """A feasible basis, and the other columns. HiGHS can take the ends of every cell at once."""
+    columns = seeds(program)
+    places = {_place(column): column for column in [*columns, *program.fixed]}
+    basis = []
+    for old in start.basis if isinstance(start, Solution) else [*start, *program.links]:
+        column = places.get(_place(old))
+        if column is None and old.family >= 0 and (column := program.find(old.family, old.at, old.side)):
+            columns.append(column)
+        basis += [] if column is None else [column]
+    master = SparseSimplex(program.rhs, basis, [*columns, *program.fixed], program.guided)
+    return master, columns if master.feasible else _phase_one(program, master, columns)
+
+
+def _place(column: Column) -> tuple[int, int, str]:
+    return column.family, column.side, str(column.at)  # a rational is slow to hash
+
+
+def _dense_start(
+    program: Program, start: Solution | Sequence[Column], margins: _Margins
+) -> tuple[Master, list[Column]]:
     """A feasible basis, and other columns worth a look."""
     earlier = start if isinstance(start, Solution) else None
     was_optimal = earlier is not None and any(earlier.multipliers)
@@ -142,7 +166,7 @@ def _newton_basis(program: Program, shape: Outline, accuracy: Q) -> Simplex | No
     return master if master is not None and master.feasible else None
 
 
-def _phase_one(program: Program, master: Simplex, columns: list[Column]) -> list[Column]:
+def _phase_one(program: Program, master: Master, columns: list[Column]) -> list[Column]:
     """Drives out the artificial columns, and returns the real ones of the basis."""
     costless = program.without_cost()
     with_cost = {id(free): cell for free, cell in zip(costless.cells, program.cells)}
@@ -153,7 +177,7 @@ def _phase_one(program: Program, master: Simplex, columns: list[Column]) -> list
         shortfall = master.value()
         if shortfall <= allowed:
             master.accept()
-            return [column for column in master.basis if column.family >= 0]
+            return columns if program.sparse else [column for column in master.basis if column.family >= 0]
         # Any positive value proves that no law fits, so half of it can be spent.
         multipliers = shifted(program, master.multipliers(), shortfall / 2)
         dips, decided = price(costless, multipliers)
@@ -162,7 +186,7 @@ def _phase_one(program: Program, master: Simplex, columns: list[Column]) -> list
         if not dips:
             break
         dips = [(with_cost[id(cell)], x) for cell, x in dips]
-        columns = next_columns(program, master, dips, columns if shortfall == last_shortfall else [])
+        columns = next_columns(program, master, dips, columns if shortfall == last_shortfall or program.sparse else [])
         last_shortfall = shortfall
     raise SolverError("could not settle whether any law fits the facts; loosen one, or bound the support")
 
@@ -179,7 +203,7 @@ def _typical_cost(program: Program) -> Q:
     return min((size for size in sizes if size), default=ONE)
 
 
-def _runs_away(program: Program, master: Simplex) -> bool:
+def _runs_away(program: Program, master: Master) -> bool:
     if program.finite:
         return False
     horizon = _HORIZON * (program.scale + abs(program.centre))
@@ -188,7 +212,7 @@ def _runs_away(program: Program, master: Simplex) -> bool:
     return any(cell is None or not cell.span.bounded for cell in cells)
 
 
-def _solution(program: Program, master: Simplex, proof: list[Q] | None) -> Solution:
+def _solution(program: Program, master: Master, proof: list[Q] | None) -> Solution:
     bound = None if proof is None else program.value(proof)
     return Solution(
         program, master.basis, master.masses, master.value(), bound, proof or [], master.inverse, master.pivots

@@ -17,7 +17,7 @@ from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Q, approximate, log
 from sharpbounds.solvers.algebra.spans import Even
 from sharpbounds.solvers.program import ARTIFICIAL, RAY, Cell, Column, Program, Solution
 
-from .simplex import Simplex
+from .simplex import Master
 
 _MAX_STEPS = 8  # each doubles the digits, so a good start needs fewer, and a bad one is not worth more
 _MAX_ROWS = 24  # beyond this a step costs more than the pivots that it saves
@@ -40,7 +40,7 @@ class Outline:
     duals: list[Q]
 
 
-def outline(program: Program, solved: Simplex | Solution, duals: list[Q], dips: Sequence[Q] = ()) -> Outline | None:
+def outline(program: Program, solved: Master | Solution, duals: list[Q], dips: Sequence[Q] = ()) -> Outline | None:
     """The outline of a basis, or None if Newton's method has nothing to move."""
     basis = solved.basis
     if len(basis) > _MAX_ROWS or not any(_is_fine(program, cell) for cell in program.cells):
@@ -157,7 +157,11 @@ def _step(
     """
     size, count = len(duals), len(cells)
     jets = [_jets(cell, x, size) for cell, x in zip(cells, points)]
-    columns = [jet[0] for jet in jets] + [jet[1] for jet in jets] + [[*c.vector, c.cost] for c in pinned]
+    columns = (
+        [jet[0] for jet in jets]
+        + [jet[1] for jet in jets]
+        + [[*(c.vector.get(i, ZERO) for i in range(size)), c.cost] for c in pinned]
+    )
     curvatures = [jet[2][-1] - sum(y * v for y, v in zip(duals, jet[2])) for jet in jets]
     width = len(columns)
     system = [[0] * size + [column[i] for column in columns] for i in range(size)]

@@ -12,7 +12,7 @@ from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.algebra.violations import violations
 from sharpbounds.solvers.program import RAY, Cell, Column, Program
 
-from .simplex import Simplex
+from .simplex import Master
 
 Dips = list[tuple[Cell, Q]]
 Atom = tuple[int, Q, Q]  # family, position and mass
@@ -43,7 +43,7 @@ def seeds(program: Program) -> list[Column]:
     return columns
 
 
-def next_columns(program: Program, master: Simplex, dips: Dips, kept: list[Column]) -> list[Column]:
+def next_columns(program: Program, master: Master, dips: Dips, kept: list[Column]) -> list[Column]:
     """The basis (or `kept`), the dips, and points that close in on each atom faster than the dips alone would."""
     basic = [(column, mass) for column, mass in zip(master.basis, master.masses) if column.family >= 0]
     columns = kept or [column for column, _ in basic]

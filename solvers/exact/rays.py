@@ -20,13 +20,14 @@ from sharpbounds.solvers.algebra.balls import precision
 from sharpbounds.solvers.algebra.forms import Form, powers
 from sharpbounds.solvers.algebra.growth import Approach, Order
 from sharpbounds.solvers.algebra.rationals import ONE, ZERO, edge
-from sharpbounds.solvers.program import SLACK, Cell, Column, Infeasible, Program, Solution, ray, tail_column
+from sharpbounds.solvers.program import Cell, Column, Infeasible, Program, Solution, ray, tail_column
 
 from .closure import most_mass, probe_points
 from .generation import solve
 from .simplex import Simplex
+from .sparse import SparseSimplex
 
-_LEVEL = -5  # in the place of a family
+_LEVEL = -6  # in the place of a family
 
 
 class _Tail(NamedTuple):
@@ -63,16 +64,15 @@ def has_runaway_ratio(numerator: Program, denominator: Program) -> bool:
     steep = [top for top, bottom in pairs for approach in top.tails() if _outgrows(top.cost, bottom.cost, approach)]
     if not steep:
         return False
-    size = len(numerator.rhs)
     counted = [Cell(top.family, top.span, top.rows) for top, bottom in pairs if not bottom.cost.is_zero()]
-    rays = [ray(cell, approach, size)._replace(family=_LEVEL) for cell in counted for approach in cell.tails()]
+    rays = [ray(cell, approach)._replace(family=_LEVEL) for cell in counted for approach in cell.tails()]
     without = [Cell(top.family, top.span, top.rows) for top, bottom in pairs if bottom.cost.is_zero()]
     if not without:
         return False
-    chanceless = replace(numerator, cells=without, extra=[column for column in rays if not column.vector[0]])
+    chanceless = replace(numerator, cells=without, extra=[column for column in rays if 0 not in column.vector])
     for cell in steep:
         point = numerator.column(cell, probe_points(numerator, cell)[0])
-        opposite = point._replace(vector=[-entry for entry in point.vector])
+        opposite = point.negated()
         # If a point that no fact singles out can be both added and taken away, then any point of the cell can.
         with suppress(Infeasible):
             if all(_can_move(chanceless, column) for column in (point, opposite)):
@@ -97,10 +97,10 @@ def _outgrows(top: Form, bottom: Form, approach: Approach) -> bool:
 def _tails(program: Program, directions: Sequence[int] = (-1, 1)) -> list[_Tail]:
     ways = ((cell, approach) for cell in program.cells for approach in cell.tails() if approach.direction in directions)
     with precision():
-        return [_tail(cell, approach, len(program.rhs)) for cell, approach in ways]
+        return [_tail(cell, approach) for cell, approach in ways]
 
 
-def _tail(cell: Cell, approach: Approach, size: int) -> _Tail:
+def _tail(cell: Cell, approach: Approach) -> _Tail:
     """Only the leading order of a term is known, so nothing below one is."""
     exact = [powers(form.poly, approach) for form in cell.forms()]
     leading = [Form(fmpq_poly(), form.terms).growths(approach) for form in cell.forms()]
@@ -119,7 +119,7 @@ def _tail(cell: Cell, approach: Approach, size: int) -> _Tail:
         ]
         if inexact_rows and (sum(map(bool, entries[1:])) > 1 or inexact_rows[0].contains(0)):
             break  # rounding could make rows cancel that do not; in a lone row it changes only the scale
-        column = tail_column(cell, approach, size, entries)._replace(family=_LEVEL)
+        column = tail_column(cell, approach, entries)._replace(family=_LEVEL)
         if order == mass_order:
             return _Tail(levels, column)
         levels.append(column)
@@ -138,17 +138,19 @@ def _descend(program: Program, tails: list[_Tail]) -> tuple[list[Column], list[i
     """
     free: list[Column] = []
     depths = [0] * len(tails)
-    slacks = [column for column in program.fixed if column.family == SLACK]
+    size = len(program.rhs)
     while True:
         # One more row makes the weights of the tails' present levels add up to one.
         present = {
-            i: tail.levels[depth]._replace(vector=[*tail.levels[depth].vector, ONE])
+            i: tail.levels[depth]._replace(vector=tail.levels[depth].vector | {size: ONE})
             for i, (tail, depth) in enumerate(zip(tails, depths))
             if depth < len(tail.levels)
         }
-        columns = [*present.values(), *(column._replace(vector=[*column.vector, ZERO]) for column in (*free, *slacks))]
-        master = Simplex([*(ZERO for _ in program.rhs), ONE], [])
-        master.optimise(columns)
+        columns = [*present.values(), *free, *program.slacks.values(), *program.links]
+        rhs = [*(ZERO for _ in range(size)), ONE]
+        master = SparseSimplex(rhs, program.links, columns, program.guided) if program.sparse else Simplex(rhs, [])
+        if not master.feasible:
+            master.optimise(columns)
         if master.shortfall():
             return free, depths
         master.accept()
@@ -159,5 +161,5 @@ def _descend(program: Program, tails: list[_Tail]) -> tuple[list[Column], list[i
         used = {id(column) for column, mass in zip(master.basis, master.masses) if mass}
         for i in (i for i, column in present.items() if id(column) in used):
             level = tails[i].levels[depths[i]]
-            free += [level, level._replace(vector=[-entry for entry in level.vector], cost=-level.cost)]
+            free += [level, level.negated()]
             depths[i] += 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from flint import fmpq_mat
@@ -9,11 +10,46 @@ from flint import fmpq_mat
 from sharpbounds.solvers.algebra.rationals import ONE, ZERO, Q
 from sharpbounds.solvers.program import ARTIFICIAL, Column
 
-_PATIENCE = 12  # pivots without progress before Bland's rule, which cannot cycle, takes over
+PATIENCE = 12  # pivots without progress before Bland's rule, which cannot cycle, takes over
 
 
-class Simplex:
+class Master(ABC):
     """A basis with masses >= 0. Artificial columns stand in for whatever the real ones do not yet supply."""
+
+    basis: list[Column]
+    masses: list[Q]
+    feasible: bool  # if not, the costs are those of phase one
+    pivots: int
+    inverse: fmpq_mat | None = None
+
+    def shortfall(self) -> Q:
+        return sum((mass for c, mass in zip(self.basis, self.masses) if c.family == ARTIFICIAL), ZERO)
+
+    def _costs(self, columns: Sequence[Column]) -> list[Q]:
+        if self.feasible:
+            return [column.cost for column in columns]
+        return [ONE if column.family == ARTIFICIAL else ZERO for column in columns]
+
+    def value(self) -> Q:
+        """The cost, or the shortfall while there is one."""
+        return sum((cost * mass for cost, mass in zip(self._costs(self.basis), self.masses) if cost), ZERO)
+
+    @abstractmethod
+    def accept(self) -> None:
+        """End phase one, forgiving any shortfall."""
+
+    @abstractmethod
+    def multipliers(self) -> list[Q]: ...
+
+    @abstractmethod
+    def optimise(self, columns: Sequence[Column]) -> bool:
+        """Pivot until none of the columns improves the value. False means that it falls without limit."""
+
+
+class Simplex(Master):
+    """Keeps the whole inverse, which is quickest for a few rows."""
+
+    inverse: fmpq_mat
 
     def __init__(self, rhs: Sequence[Q], start: Sequence[Column], known_inverse: fmpq_mat | None = None) -> None:
         """Start from as many of the given columns as are independent, preferring the first."""
@@ -33,28 +69,15 @@ class Simplex:
         self.masses: list[Q] = (inverse * fmpq_mat(size, 1, rhs)).entries()
         for i, mass in enumerate(self.masses):
             if mass < 0:  # the negated column has a positive mass
-                self.basis[i] = Column(ARTIFICIAL, ZERO, 0, [-entry for entry in self.basis[i].vector], ZERO)
+                self.basis[i] = Column(ARTIFICIAL, ZERO, 0, self.basis[i].negated().vector, ZERO)
                 self.masses[i] = -mass
                 for j in range(size):
                     inverse[i, j] = -inverse[i, j]
         self.feasible = not self.shortfall()
 
-    def shortfall(self) -> Q:
-        return sum((mass for c, mass in zip(self.basis, self.masses) if c.family == ARTIFICIAL), ZERO)
-
     def accept(self) -> None:
-        """End the search for feasibility, forgiving any shortfall."""
         self.masses = [ZERO if c.family == ARTIFICIAL else mass for c, mass in zip(self.basis, self.masses)]
         self.feasible, self._known = True, None
-
-    def _costs(self, columns: Sequence[Column]) -> list[Q]:
-        if self.feasible:
-            return [column.cost for column in columns]
-        return [ONE if column.family == ARTIFICIAL else ZERO for column in columns]
-
-    def value(self) -> Q:
-        """The cost, or the shortfall while there is one."""
-        return sum((cost * mass for cost, mass in zip(self._costs(self.basis), self.masses)), ZERO)
 
     def _duals(self) -> fmpq_mat:
         if self._known is None:
@@ -65,7 +88,6 @@ class Simplex:
         return self._duals().entries()
 
     def optimise(self, columns: Sequence[Column]) -> bool:
-        """Pivot until none of the columns improves the value. False means that it falls without limit."""
         basic = set(map(id, self.basis))
         if all(id(column) in basic for column in columns):
             return True
@@ -78,7 +100,7 @@ class Simplex:
             negative = [j for j, r in enumerate(reduced) if r.p < 0]
             if not negative:
                 break
-            entering = negative[0] if stalled > _PATIENCE else min(negative, key=reduced.__getitem__)
+            entering = negative[0] if stalled > PATIENCE else min(negative, key=reduced.__getitem__)
             step = self._enter(columns[entering], rank)
             if step is None:
                 return False
@@ -87,7 +109,7 @@ class Simplex:
 
     def _enter(self, column: Column, rank: dict[int, int]) -> Q | None:
         size = self.size
-        direction = self.inverse * fmpq_mat(size, 1, column.vector)
+        direction = self.inverse * _matrix([column], size)
         rates: list[Q] = direction.entries()
         # Once feasible, an artificial column must stay at zero, so it leaves at any change.
         blocking = [
@@ -110,7 +132,7 @@ class Simplex:
 
 
 def _matrix(columns: Sequence[Column], size: int) -> fmpq_mat:
-    return fmpq_mat(len(columns), size, [entry for column in columns for entry in column.vector]).transpose()
+    return fmpq_mat(len(columns), size, [c.vector.get(i, ZERO) for c in columns for i in range(size)]).transpose()
 
 
 def _inverse(columns: Sequence[Column], size: int) -> fmpq_mat | None:
@@ -122,11 +144,10 @@ def _inverse(columns: Sequence[Column], size: int) -> fmpq_mat | None:
 
 def _units(rhs: Sequence[Q], columns: Sequence[Column]) -> list[Column]:
     """An artificial column for each row, in that row's units, so that the shortfall has none."""
-    sizes = [abs(b) or max((abs(c.vector[i]) for c in columns), default=ZERO) or ONE for i, b in enumerate(rhs)]
-    return [
-        Column(ARTIFICIAL, ZERO, 0, [size if j == i else ZERO for j in range(len(rhs))], ZERO)
-        for i, size in enumerate(sizes)
+    sizes = [
+        abs(b) or max((abs(c.vector.get(i, ZERO)) for c in columns), default=ZERO) or ONE for i, b in enumerate(rhs)
     ]
+    return [Column(ARTIFICIAL, ZERO, 0, {i: size}, ZERO) for i, size in enumerate(sizes)]
 
 
 def _independent(columns: Sequence[Column], size: int) -> list[Column]:

@@ -107,5 +107,5 @@ def propose(program: Program, proposer: Proposer) -> list[Column]:
     weight = masses * np.abs(dense.matrix).max(axis=0)
     chosen = [j for j in np.argsort(-weight)[: len(dense.rhs)] if weight[j] > 1e-12]
     loose = np.flatnonzero(dense.inequality & (dense.matrix @ masses - dense.rhs > 1e-10))
-    slacks = [Column(SLACK, Q(int(i)), 0, [], ZERO) for i in loose]
+    slacks = [Column(SLACK, Q(int(i)), 0, {}, ZERO) for i in loose]
     return [*(program.column(*places[j]) for j in chosen), *slacks]

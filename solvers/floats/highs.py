@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .dense import Dense, Floats
@@ -16,27 +18,44 @@ _OPTIONS = {
 ATTEMPTS = ({**_OPTIONS, "threads": 1}, _OPTIONS)
 
 
-def propose(lp: Dense) -> Floats | None:
+def run(
+    cost: Floats,
+    column_limits: tuple[Floats, Floats],
+    row_limits: tuple[Floats, Floats],
+    by_column: tuple[Floats, Floats, Floats],
+    basis: Any = None,
+) -> Any:
+    """HiGHS after minimising, or None if it refused. The matrix is its column starts, rows and entries."""
     import highspy
 
-    rows, columns = lp.matrix.shape
-    model = highspy.HighsLp()
-    model.num_row_, model.num_col_ = rows, columns
-    model.col_cost_ = lp.cost
-    model.col_lower_, model.col_upper_ = np.zeros(columns), np.full(columns, np.inf)
-    model.row_lower_, model.row_upper_ = lp.rhs, np.where(lp.inequality, np.inf, lp.rhs)
-    column, row = np.nonzero(lp.matrix.T)
-    model.a_matrix_.start_ = np.searchsorted(column, np.arange(columns + 1))
-    model.a_matrix_.index_, model.a_matrix_.value_ = row, lp.matrix[row, column]
-
+    starts, rows, entries = by_column
+    shape = len(cost), len(row_limits[0]), len(entries), int(highspy.MatrixFormat.kColwise), 1, 0.0
+    matrix = starts[:-1].astype(np.int32), rows.astype(np.int32), entries, np.zeros(len(cost), np.int32)
     for options in ATTEMPTS:
         solver = highspy.Highs()
         for name, value in {"output_flag": False, "presolve": "off", **options}.items():
             solver.setOptionValue(name, value)
         # After a refused model, run() would report success on an empty one.
-        if solver.passModel(model) == highspy.HighsStatus.kError:
+        if solver.passModel(*shape, cost, *column_limits, *row_limits, *matrix) == highspy.HighsStatus.kError:
             return None
+        if basis is not None:
+            solver.setBasis(basis)
         if solver.run() != highspy.HighsStatus.kError:
-            break
-    optimal = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return np.array(solver.getSolution().col_value) if optimal else None
+            return solver
+    return None
+
+
+def propose(lp: Dense) -> Floats | None:
+    import highspy
+
+    width = lp.matrix.shape[1]
+    columns, rows = np.nonzero(lp.matrix.T)
+    solver = run(
+        lp.cost,
+        (np.zeros(width), np.full(width, np.inf)),
+        (lp.rhs, np.where(lp.inequality, np.inf, lp.rhs)),
+        (np.searchsorted(columns, np.arange(width + 1)), rows, lp.matrix[rows, columns]),
+    )
+    if solver is None or solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    return np.array(solver.getSolution().col_value)

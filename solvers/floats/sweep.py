@@ -39,7 +39,9 @@ class Sweep:
         self._inequality = np.isin(np.arange(self.size), program.inequalities).astype(float)
         padded = fmpq_mat(1, self.size, [*interior, *[0] * (self.size - len(interior))])
         self._interior = np.array([to_float(y) for y in (padded * transform.inv()).entries()])
-        self._basis = np.array([self.standardised(column.vector) for column in base.basis]).T.copy()
+        self._basis = np.array(
+            [self.standardised([column.vector.get(i, Q(0)) for i in range(self.size)]) for column in base.basis]
+        ).T.copy()
         kinds = {SLACK: 1.0, ARTIFICIAL: 2.0}
         self._places = np.array([[kinds.get(c.family, 0.0), self.grid.floor(c.at)] for c in base.basis])
 

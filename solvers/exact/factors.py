@@ -1,0 +1,88 @@
+"""Sparse Gaussian elimination in rational arithmetic. With no rounding, pivots are chosen for sparsity alone."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Sequence
+
+from sharpbounds.solvers.algebra.rationals import ZERO, Q
+from sharpbounds.solvers.program import Vector
+
+
+class Factors:
+    """A basis made of as many of the columns as are independent, and of a unit column for each row that is left.
+
+    `chosen` holds the positions of those columns, and `spare` those rows. Solutions list them in that order.
+    """
+
+    def __init__(self, columns: Sequence[Vector], size: int) -> None:
+        rows: list[dict[int, Q]] = [{} for _ in range(size)]
+        for j, vector in enumerate(columns):
+            for i, entry in vector.items():
+                rows[i][j] = entry
+        members = [set(vector) for vector in columns]  # of each column, among the rows not yet used
+        self._width = len(columns)
+        self._eliminations: list[tuple[int, int, Q]] = []  # a row, less a multiple of a pivot row
+        self._pivots: list[tuple[int, int, Q, dict[int, Q]]] = []  # row, column, entry, and the rest of the row
+        queue = sorted((len(held), j) for j, held in enumerate(members))
+        while queue:
+            count, j = heapq.heappop(queue)
+            if count and count == len(members[j]):  # otherwise a later entry stands for it, or it is dependent
+                for k in self._eliminate(j, rows, members):
+                    heapq.heappush(queue, (len(members[k]), k))
+        self.chosen = [j for _, j, _, _ in self._pivots]
+        self.spare = sorted(set(range(size)).difference([i for i, _, _, _ in self._pivots]))
+
+    def _eliminate(self, j: int, rows: list[dict[int, Q]], members: list[set[int]]) -> dict[int, Q]:
+        """Pivots on the shortest row of column j, and returns the rest of that row."""
+        others, members[j] = members[j], set()
+        top = min(others, key=lambda i: len(rows[i])) if len(others) > 1 else next(iter(others))
+        others.remove(top)
+        rest = rows[top]
+        pivot = rest.pop(j)
+        for k in rest:
+            members[k].remove(top)
+        for i in others:
+            row = rows[i]
+            factor = row.pop(j) / pivot
+            self._eliminations.append((i, top, factor))
+            for k, entry in rest.items():
+                if changed := row.get(k, ZERO) - factor * entry:
+                    row[k] = changed
+                    members[k].add(i)
+                else:
+                    del row[k]
+                    members[k].remove(i)
+        self._pivots.append((top, j, pivot, rest))
+        return rest
+
+    def solve(self, rhs: Sequence[Q]) -> list[Q]:
+        """The weights of the basic columns that add up to `rhs`."""
+        left, weights = list(rhs), [ZERO] * self._width
+        for i, top, factor in self._eliminations:
+            if left[top]:
+                left[i] -= factor * left[top]
+        for i, j, pivot, rest in reversed(self._pivots):
+            total = left[i]
+            for k, entry in rest.items():
+                if weights[k]:
+                    total -= entry * weights[k]
+            weights[j] = total / pivot
+        return [weights[j] for j in self.chosen] + [left[i] for i in self.spare]
+
+    def solve_transposed(self, costs: Sequence[Q]) -> list[Q]:
+        """The multipliers of the rows that give each basic column its cost."""
+        left, duals = [ZERO] * self._width, [ZERO] * len(costs)
+        for j, cost in zip(self.chosen, costs):
+            left[j] = cost
+        for i, cost in zip(self.spare, costs[len(self.chosen) :]):
+            duals[i] = cost
+        for i, j, pivot, rest in self._pivots:
+            if left[j]:
+                dual = duals[i] = left[j] / pivot
+                for k, entry in rest.items():
+                    left[k] -= dual * entry
+        for i, top, factor in reversed(self._eliminations):
+            if duals[i]:
+                duals[top] -= factor * duals[i]
+        return duals

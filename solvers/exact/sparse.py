@@ -1,0 +1,169 @@
+"""The restricted master of a program with many rows. HiGHS does nearly all the pivoting, and each basis that it
+proposes is solved exactly, at a cost in step with its entries. Exact pivots finish whatever floats cannot see.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from sharpbounds.solvers.algebra.rationals import ONE, ZERO, Q
+from sharpbounds.solvers.floats.refinement import Guide
+from sharpbounds.solvers.program import ARTIFICIAL, FREE, RAY, Column
+
+from .factors import Factors
+from .simplex import PATIENCE, Master
+
+_HELD = -7  # in the place of a family: a column that fills the basis but must have no mass, so its cost is arbitrary
+_REFINEMENTS = 4  # to make one proposal feasible; each gains about nine digits
+_MAX_PROPOSALS = 12  # for one set of columns, after which floats are taken to be of no more help
+
+
+class SparseSimplex(Master):
+    def __init__(self, rhs: Sequence[Q], start: Sequence[Column], columns: Sequence[Column], guided: bool) -> None:
+        """Start from the best of the columns if `guided` by HiGHS, and otherwise from those in `start`."""
+        self.rhs, self.guided, self.pivots = list(rhs), guided, 0
+        self.feasible = True  # so that the first proposal is for the true costs
+        self._duals: list[Q] | None = None
+        if not (guided and self._first_proposal(start, columns)):
+            self._adopt(start)
+        if not self._fits():
+            self._begin_phase_one()
+
+    def _first_proposal(self, start: Sequence[Column], columns: Sequence[Column]) -> bool:
+        columns = _distinct([*start, *columns])
+        guide = _guide(columns, len(self.rhs))
+        warm = dict.fromkeys(range(len(start)), ZERO)
+        proposal = guide.propose(self._costs(columns), self.rhs, warm, [] if start else None)
+        if proposal is None:
+            return False
+        self._adopt([columns[j] for j in proposal.basic])
+        if proposal.optimal and not self._fits():
+            self._follow(columns)
+        return True
+
+    def _adopt(self, columns: Sequence[Column], duals: Sequence[Q] = ()) -> None:
+        """Makes a basis of the columns. A row that they leave open keeps its multiplier among `duals`."""
+        self._factors = Factors([column.vector for column in columns], len(self.rhs))
+        self.basis = [columns[j] for j in self._factors.chosen]
+        self.basis += [Column(_HELD, ZERO, 0, {i: ONE}, duals[i] if duals else ZERO) for i in self._factors.spare]
+        self.masses, self._duals = self._factors.solve(self.rhs), None
+
+    def _fits(self) -> bool:
+        return not any(_is_wrong(column, mass) for column, mass in zip(self.basis, self.masses) if mass)
+
+    def _begin_phase_one(self) -> None:
+        """Each column with a mass that it may not have gives way to an artificial one, with a mass of one."""
+        basis = list(self.basis)
+        for i, (column, mass) in enumerate(zip(self.basis, self.masses)):
+            if mass and _is_wrong(column, mass):
+                basis[i] = Column(
+                    ARTIFICIAL, ZERO, 0, {row: entry * mass for row, entry in column.vector.items()}, ZERO
+                )
+        self.feasible = False
+        self._adopt([c._replace(cost=ZERO) if c.family == _HELD else c for c in basis])
+
+    def accept(self) -> None:
+        for column, mass in zip(self.basis, self.masses):
+            if column.family == ARTIFICIAL:
+                for i, entry in column.vector.items():
+                    self.rhs[i] -= entry * mass
+        self.feasible = True
+        self._adopt([c._replace(family=_HELD) if c.family == ARTIFICIAL else c for c in self.basis])
+
+    def _costs(self, columns: Sequence[Column]) -> list[Q]:
+        if self.feasible:
+            return [column.cost for column in columns]
+        return [ONE if c.family == ARTIFICIAL else c.cost if c.family == _HELD else ZERO for c in columns]
+
+    def multipliers(self) -> list[Q]:
+        if self._duals is None:
+            self._duals = self._factors.solve_transposed(self._costs(self.basis))
+        return self._duals
+
+    def _reduced_costs(self, columns: Sequence[Column]) -> list[Q]:
+        duals, basic, reduced = self.multipliers(), set(map(id, self.basis)), []
+        for column, cost in zip(columns, self._costs(columns)):
+            if id(column) in basic:
+                cost = ZERO
+            else:
+                for i, entry in column.vector.items():
+                    if duals[i]:
+                        cost -= duals[i] * entry
+            reduced.append(cost)
+        return reduced
+
+    def optimise(self, columns: Sequence[Column]) -> bool:
+        proposals, stalled = _MAX_PROPOSALS if self.guided else 0, 0
+        rank = {id(column): i for i, column in enumerate(columns)}
+        while self.feasible or self.shortfall():
+            gains = [
+                (-abs(cost), j)
+                for j, cost in enumerate(self._reduced_costs(columns))
+                if cost and (cost < ZERO or columns[j].family == FREE)
+            ]
+            if not gains:
+                break
+            self.pivots += 1
+            if proposals and self._follow(columns):
+                proposals -= 1
+                continue
+            proposals = 0
+            # A ray goes first, since HiGHS gives up on a program that is unbounded.
+            rays = [gain for gain in gains if abs(columns[gain[1]].side) >= RAY]
+            step = self._enter(columns[(gains[0] if stalled > PATIENCE else min(rays or gains))[1]], rank)
+            if step is None:
+                return False
+            stalled = 0 if step else stalled + 1
+        return True
+
+    def _follow(self, columns: Sequence[Column]) -> bool:
+        """Moves to a feasible basis that HiGHS takes for optimal. If it finds none, nothing changes."""
+        before = self._factors, self.basis, self.masses, self._duals
+        columns = _distinct([*self.basis, *columns])
+        guide, place = _guide(columns, len(self.rhs)), {id(column): j for j, column in enumerate(columns)}
+        for _ in range(_REFINEMENTS):
+            masses, supply, spare = {}, [ZERO] * len(self.rhs), []
+            for column, mass in zip(self.basis, self.masses):
+                if id(column) in place:
+                    masses[place[id(column)]] = mass
+                else:  # a unit column that the last proposal left in
+                    (row,) = column.vector
+                    supply[row] = mass
+                    spare.append(row)
+            proposal = guide.propose(self._reduced_costs(columns), supply, masses, spare)
+            if proposal is None or not proposal.optimal:
+                break
+            self._adopt([columns[j] for j in proposal.basic], self.multipliers())
+            if self._fits():
+                return True
+        self._factors, self.basis, self.masses, self._duals = before
+        return False
+
+    def _enter(self, column: Column, rank: dict[int, int]) -> Q | None:
+        """One exact pivot. Returns the step, or None if nothing limits it."""
+        way = 1 if self._reduced_costs([column])[0] < 0 else -1  # a free column may enter downwards
+        rates = self._factors.solve([way * column.vector.get(i, ZERO) for i in range(len(self.rhs))])
+        blocking = [
+            (mass / rate, rank.get(id(basic), -1), i)
+            for i, (rate, mass, basic) in enumerate(zip(rates, self.masses, self.basis))
+            if rate and basic.family != FREE and (rate > 0 or basic.family == _HELD)
+        ]
+        if not blocking:
+            return None
+        step, _, leaving = min(blocking)
+        self._adopt([*self.basis[:leaving], column, *self.basis[leaving + 1 :]])
+        return step
+
+
+def _is_wrong(column: Column, mass: Q) -> bool:
+    """For a mass that is not zero."""
+    return column.family == _HELD or (column.family != FREE and mass < ZERO)
+
+
+def _distinct(columns: Sequence[Column]) -> list[Column]:
+    return list({id(column): column for column in columns}.values())
+
+
+def _guide(columns: Sequence[Column], size: int) -> Guide:
+    families = [column.family for column in columns]
+    return Guide([c.vector for c in columns], size, [f == FREE for f in families], [f == _HELD for f in families])
