@@ -60,13 +60,44 @@ class Cell:
     span: Span
     rows: Sequence[tuple[int, Form]]
     cost: Form = NOTHING
+    # The rows at each end, scaled to a mass of one, with the weight that took. Cells that differ only in cost share it.
+    known_ends: list[tuple[Q, int, Vector, Q]] = field(default_factory=list, compare=False)
 
     def forms(self) -> list[Form]:
         return [self.cost, *(form for _, form in self.rows)]
 
+    def end_columns(self) -> list[Column]:
+        """The columns at the finite ends, but for poles."""
+        span = self.span
+        if not self.known_ends:
+            ends = [
+                (x, side if span.is_open(-side) else 0)
+                for x, side in zip((span.low, span.high), (1, -1))
+                if x is not None
+            ]
+            self.known_ends += [
+                (x, side, *self.rows_at(x))
+                for x, side in ends[: 1 if span.single else 2]
+                if not side or all(form.is_finite_at(x) for _, form in self.rows)
+            ]
+        cost = self.cost
+        return [
+            Column(self.family, x, side, vector, cost.near(x) / weight)
+            for x, side, vector, weight in self.known_ends
+            if not side or cost.is_finite_at(x)
+        ]
+
+    def rows_at(self, x: Q) -> tuple[Vector, Q]:
+        vector = {i: entry for i, form in self.rows if (entry := form.near(x) if form.terms else form.poly(x))}
+        weight = vector[0]
+        return vector if weight == ONE else {i: entry / weight for i, entry in vector.items()}, weight
+
     def is_linear(self) -> bool:
         """Then every column of the cell is a mixture of those at its ends."""
-        return all(not form.terms and form.poly.degree() <= 1 for form in self.forms())
+        for _, form in self.rows:
+            if form.terms or form.poly.degree() > 1:
+                return False
+        return not self.cost.terms and self.cost.poly.degree() <= 1
 
     def is_pole(self, x: Q) -> bool:
         """Whether x is an open end at which a formula has no value."""
@@ -76,6 +107,9 @@ class Cell:
 
     def tails(self) -> list[Approach]:
         """The ways out of the cell, to infinity or to a pole."""
+        span = self.span
+        if span.bounded and not ((span.open_low or span.open_high) and any(form.terms for form in self.forms())):
+            return []
         ends = ((direction, self.span.end(direction)) for direction in (-1, 1))
         return [Approach(direction, end) for direction, end in ends if end is None or self.is_pole(end)]
 
@@ -142,10 +176,8 @@ class Program:
         """The column at a point of the cell's closure."""
         if cell.is_pole(x):
             return ray(cell, Approach(1 if x == cell.span.high else -1, x))
-        vector = {i: entry for i, form in cell.rows if (entry := form.near(x) if form.terms else form.poly(x))}
-        cost, weight = cell.cost.near(x), vector[0]
-        if weight != ONE:
-            vector, cost = {i: entry / weight for i, entry in vector.items()}, cost / weight
+        vector, weight = cell.rows_at(x)
+        cost = cell.cost.near(x) / weight
         span = cell.span
         side = 1 if span.open_low and x == span.low else -1 if span.open_high and x == span.high else 0
         if side and (real := self.find(cell.family, x)) and real.cost == cost and real.vector == vector:

@@ -24,6 +24,7 @@ __all__ = ["Floats", "Number", "Q", "approximate", "outward", "precision", "to_f
 Number = int | float | Fraction | Decimal | np.integer[Any] | np.floating[Any] | Q
 Floats = NDArray[Any]  # of float64, which NumPy's stubs lose track of in arithmetic
 _PROBABILITY_ROUNDING = Q(1, 2**52)  # of a division and a subtraction from 1
+_SHORT_DENOMINATOR = 2**32  # a decimal this short is never that close to another plain fraction
 _PLAIN_DENOMINATOR = 10**6  # one float in 10,000 lies that close to such a fraction by chance
 MAX_BITS = math.ceil(MAX_DIGITS * math.log2(10))
 
@@ -34,6 +35,8 @@ def is_number(value: object) -> bool:
 
 def exact(value: Any, what: str = "a number") -> Q:
     """A finite number as a rational. A float means its shortest decimal."""
+    if isinstance(value, float) and math.isfinite(value):
+        return decimal_of(float(value))
     if isinstance(value, Q):
         result = value
     elif not is_number(value):
@@ -49,7 +52,7 @@ def exact(value: Any, what: str = "a number") -> Q:
             raise _too_long(what)
         result = Q(*value.as_integer_ratio())
     else:  # the shortest decimal of a float32 is not that of the float64 it widens to
-        return decimal_of(float(value) if isinstance(value, float) else float(str(value)))
+        return decimal_of(float(str(value)))
     if result.height_bits() > MAX_BITS:
         raise _too_long(what)
     return result
@@ -114,7 +117,7 @@ def meant_probability(value: Any, what: str) -> Q:
     A quantile jumps where a level ties with a probability, so here a rounding error can change the answer entirely.
     """
     result = exact(value, what)
-    if not isinstance(value, float) or not 0 < result < 1:
+    if not isinstance(value, float) or result.q < _SHORT_DENOMINATOR or not 0 < result < 1:
         return result
     plain = simplest(result - _PROBABILITY_ROUNDING, result + _PROBABILITY_ROUNDING)
     return plain if 1 < plain.q <= _PLAIN_DENOMINATOR else result

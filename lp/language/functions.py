@@ -243,6 +243,10 @@ def has_branches(f: Function) -> bool:
     return isinstance(f, Event) or f.op in ("maximum", "minimum", "abs") or any(map(has_branches, f.args))
 
 
+def may_have_pole(f: Function) -> bool:
+    return f.poly is None and (f.op in ("log", "/", "**") or any(map(may_have_pole, f.args)))
+
+
 def opaques(f: Function) -> list[Opaque]:
     return [f.value] if f.op == "function" else [found for arg in f.args for found in opaques(arg)]
 

@@ -24,14 +24,14 @@ class Target(Quantity):
 
     def between(self, low: Number, high: Number) -> Fact:
         """The fact that the quantity lies from low to high."""
-        return Statement(self, as_range((self._meant(low), self._meant(high)), repr(self)))
+        return Statement(self, as_range((self._meant(low), self._meant(high)), "a fact"))
 
     def _meant(self, limit: Any) -> Any:
-        is_probability = self._range() == _UNIT_RANGE and isinstance(limit, float) and 0 < limit < 1
+        is_probability = isinstance(limit, float) and 0 < limit < 1 and self._range() == _UNIT_RANGE
         return meant_probability(limit, "a probability") if is_probability else limit
 
     def _compared(self, other: Any, has_low: bool, has_high: bool) -> Fact:
-        limit = exact(self._meant(other), f"the number that {self!r} is compared with")
+        limit = exact(self._meant(other), "the number in a fact")
         return Statement(self, (limit if has_low else None, limit if has_high else None))
 
     def __eq__(self, other: Any) -> Fact:  # type: ignore[override]

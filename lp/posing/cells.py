@@ -20,7 +20,7 @@ from sharpbounds.solvers.algebra.forms import UNIT, Form, Term
 from sharpbounds.solvers.algebra.rationals import ONE, ZERO
 from sharpbounds.solvers.algebra.spans import Span, refinement, start_of
 from sharpbounds.solvers.algebra.terms import Constant, Table
-from sharpbounds.solvers.program import FREE, Column
+from sharpbounds.solvers.program import FREE, Cell, Column
 
 Rows = list[tuple[int, Form]]
 Cells = list[tuple[Span, Rows]]
@@ -52,10 +52,10 @@ class Layout:
             raise InputError(
                 f"{len(families):,} bands and {len(shared):,} other rows are too many together; merge some"
             )
-        self.cells = [
-            self._cells(family, list(enumerate(rows)) if family.band is None else shared + by_band.get(family.band, []))
-            for family in families
-        ]
+        self.cells: list[list[Cell]] = []
+        for index, family in enumerate(families):
+            counted = list(enumerate(rows)) if family.band is None else shared + by_band.get(family.band, [])
+            self.cells.append([Cell(index, span, listed) for span, listed in self._cells(family, counted)])
 
     def _cells(self, family: Family, rows: list[tuple[int, Row]]) -> Cells:
         pieces = _pieces_of(family, [row for _, row in rows])

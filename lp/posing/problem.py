@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
+from itertools import repeat
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_DENSE_ROWS, MAX_ROWS
 from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.language.components import Atoms
+from sharpbounds.lp.language.components import Atoms, Family
 from sharpbounds.lp.language.constraints import Constraint, rows_of
 from sharpbounds.lp.language.facts import Fact, Window, constraints_of
 from sharpbounds.lp.language.functions import ONE, Function, has_branches
-from sharpbounds.lp.language.piecewise import pieces
+from sharpbounds.lp.language.piecewise import Pieces, pieces
 from sharpbounds.lp.language.supports import Support, own_constraints
 from sharpbounds.solvers.algebra.forms import NOTHING, Form
 from sharpbounds.solvers.algebra.rationals import ZERO
 from sharpbounds.solvers.algebra.signs import split
-from sharpbounds.solvers.algebra.spans import Span, overlay
+from sharpbounds.solvers.algebra.spans import LINE, Span, overlay
 from sharpbounds.solvers.program import Cell, Program, Vector
 
 from .cells import Layout
@@ -62,7 +62,11 @@ class Problem:
     @cached_property
     def is_sparse(self) -> bool:
         """Whether many rows are those of bands or of functions with branches, which leave most entries zero."""
-        return self.in_x and sum(row.band is not None or has_branches(row.function) for row in self.rows) > _FEW_ROWS
+        return (
+            self.in_x
+            and len(self.rows) > _FEW_ROWS
+            and sum(row.band is not None or has_branches(row.function) for row in self.rows) > _FEW_ROWS
+        )
 
     @cached_property
     def _layout(self) -> Layout:
@@ -76,19 +80,10 @@ class Problem:
 
     def program(self, cost: Function | None = None) -> Program:
         """The program that minimises the mean of `cost`."""
-        cells = []
-        shared, faithful = None, True
-        if cost is not None and self._plain and len(self.families) > 1:
-            with suppress(InputError):  # the cost may be undefined in a gap between the families
-                shared = pieces(cost, self.span)
-        for index, family in enumerate(self.families):
-            costs = shared or ([(family.span, NOTHING)] if cost is None else family.pieces(cost))
-            for span, rows, form in overlay(self._layout.cells[index], costs):
-                if family.reduces(span):
-                    rows, form = [(i, family.reduce(span, f)) for i, f in rows], family.reduce(span, form)
-                if span.roots and span.single:
-                    rows, form = [(i, _at_root(f, span)) for i, f in rows], _at_root(form, span)
-                cells.append(self._sampled(Cell(index, span, rows, form)))
+        cells, faithful = [], True
+        for family, own, costs in zip(self.families, self._layout.cells, self._costs(cost)):
+            for span, cell, form in overlay([(cell.span, cell) for cell in own], costs):
+                cells.append(self._sampled(_with_cost(family, cell, span, form)))
                 faithful &= cells[-1].span is span and not span.doubtful
         links = self._layout.links
         rhs = [row.rhs for row in self.rows] + [ZERO] * len(links)
@@ -99,13 +94,25 @@ class Problem:
                 program.interior = self._interior
         return program
 
+    def _costs(self, cost: Function | None) -> Iterable[Pieces]:
+        """The pieces of the cost for each family."""
+        if cost is None:
+            return repeat([(LINE, NOTHING)])
+        if self._plain and len(self.families) > 1:
+            with suppress(InputError):  # the cost may be undefined in a gap between the families
+                return repeat(pieces(cost, self.span))
+        return (family.pieces(cost) for family in self.families)
+
     def programs_on_one_partition(self, first: Function, second: Function) -> tuple[Program, Program]:
         """The programs for two costs, each cut wherever either is."""
         one, other = self.program(first), self.program(second)
         pairs = []
         for family in range(len(self.families)):
             left, right = ([(cell.span, cell) for cell in p.cells if cell.family == family] for p in (one, other))
-            pairs += [(replace(a, span=span), replace(b, span=span)) for span, a, b in overlay(left, right)]
+            pairs += [
+                (Cell(family, span, a.rows, a.cost), Cell(family, span, b.rows, b.cost))
+                for span, a, b in overlay(left, right)
+            ]
         return one.with_cells([a for a, _ in pairs]), other.with_cells([b for _, b in pairs])
 
     def _sampled(self, cell: Cell) -> Cell:
@@ -134,11 +141,11 @@ class Problem:
         changed, every = False, self.program().completed(multipliers)
         for index, cells in enumerate(self._layout.cells):
             kept = []
-            for span, rows in cells:
-                form = Cell(index, span, rows).reduced(every)
+            for cell in cells:
+                span, form = cell.span, cell.reduced(every)
                 parts = [span] if form.terms or span.roots else [p for p, side in split(form, span) if side <= 0]
                 changed |= parts != [span]
-                kept += [(part, rows) for part in parts]
+                kept += [Cell(index, part, cell.rows) for part in parts]
             self._layout.cells[index] = kept
         self.confinements.append(multipliers[: len(self.rows)])
         return changed
@@ -171,6 +178,16 @@ def _check_size(stated: Sequence[Constraint]) -> None:
     for count, limit, kind in ((len(rows), MAX_ROWS, "rows"), (dense, MAX_DENSE_ROWS, "rows with no threshold")):
         if count > limit:
             raise InputError(f"the facts make {count:,} {kind}, and the limit is {limit:,}; merge or drop some")
+
+
+def _with_cost(family: Family, cell: Cell, span: Span, cost: Form) -> Cell:
+    """The part of a cell on which the cost is one formula."""
+    if family.reduces(span):
+        rows = [(i, family.reduce(span, form)) for i, form in cell.rows]
+        return Cell(cell.family, span, rows, family.reduce(span, cost))
+    if span.roots and span.single:
+        return Cell(cell.family, span, [(i, _at_root(form, span)) for i, form in cell.rows], _at_root(cost, span))
+    return Cell(cell.family, span, cell.rows, cost, cell.known_ends if span is cell.span else [])
 
 
 def _at_root(form: Form, point: Span) -> Form:

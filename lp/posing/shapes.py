@@ -10,7 +10,7 @@ from sharpbounds.lp.base.numbers import Q, short
 from sharpbounds.lp.language.components import Atoms, Family
 from sharpbounds.lp.language.constraints import Constraint
 from sharpbounds.lp.language.facts import Fact, Shape, functions_of
-from sharpbounds.lp.language.functions import X, opaques
+from sharpbounds.lp.language.functions import X, may_have_pole, opaques
 from sharpbounds.lp.language.piecewise import NoValue, pieces
 from sharpbounds.lp.language.supports import Support, families_of
 from sharpbounds.solvers.algebra.spans import Listed, Span
@@ -52,7 +52,7 @@ def shaped(support: Support, span: Span, facts: Sequence[Fact]) -> tuple[list[Fa
 def without_poles(support: Support, facts: Sequence[Fact]) -> Span:
     """The span of an interval, less each end at which a fact has no value: a mean of log(X) leaves no mass at 0."""
     span = support.span
-    functions = [f for f in functions_of(facts) if f.poly is None and not opaques(f)]
+    functions = [f for f in functions_of(facts) if may_have_pole(f) and not opaques(f)]
     if span.grid is not None or span.single or not functions or not isinstance(families_of(support)[0], Atoms):
         return span
     for end in support.span.ends():

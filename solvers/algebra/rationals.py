@@ -78,7 +78,7 @@ def edge(ball: arb, direction: int) -> Q:
 def to_float(value: Q) -> float:
     """The nearest float, which is infinite past the largest."""
     try:
-        return int(value.p) / int(value.q)
+        return float(value)
     except OverflowError:
         return math.inf * sign(value)
 

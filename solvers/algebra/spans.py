@@ -216,6 +216,9 @@ LINE = Span(None, None)
 
 def overlay(left: Sequence[tuple[Span, A]], right: Sequence[tuple[Span, B]]) -> Iterator[tuple[Span, A, B]]:
     """The common refinement of two ordered partitions of one span."""
+    if len(right) == 1 and (right[0][0] is LINE or (len(left) == 1 and right[0][0] is left[0][0])):
+        yield from ((span, first, right[0][1]) for span, first in left)
+        return
     i = j = 0
     while i < len(left) and j < len(right):
         (a, first), (b, second) = left[i], right[j]

@@ -9,12 +9,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from sharpbounds.solvers.algebra.errors import SolverError
-from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Overflow, Q
+from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Overflow, Q, to_float
 from sharpbounds.solvers.program import ARTIFICIAL, Column, Infeasible, Program, Solution
 
 from .margins import any_proof, exact_proof, rounded, shifted, stretched
 from .newton import Outline, carried, guess, outline
-from .pricing import next_columns, price, seeds
+from .pricing import every_end, next_columns, price, seeds
 from .simplex import Master, Simplex
 from .sparse import SparseSimplex
 
@@ -72,6 +72,8 @@ def solve(
     """
     margins = _Margins(program, tolerance, goal)
     master, columns = _sparse_start(program, start) if program.sparse else _dense_start(program, start, margins)
+    if program.sparse and all(cell.cost.is_zero() for cell in program.cells) and not program.extra:
+        return _solution(program, master, [ZERO] * len(program.rhs))
     last_value, next_newton, idle = None, 0, 0
     for turn in range(_round_limit(program)):
         pivots = master.pivots
@@ -117,8 +119,8 @@ def _round_limit(program: Program) -> int:
 
 
 def _sparse_start(program: Program, start: Solution | Sequence[Column]) -> tuple[Master, list[Column]]:
-    """A feasible basis, and the other columns. HiGHS can take the ends of every cell at once."""
-    columns = seeds(program)
+    """A feasible basis, and the other columns."""
+    columns = every_end(program)
     places = {_place(column): column for column in [*columns, *program.fixed]}
     basis = []
     for old in start.basis if isinstance(start, Solution) else [*start, *program.links]:
@@ -130,8 +132,8 @@ def _sparse_start(program: Program, start: Solution | Sequence[Column]) -> tuple
     return master, columns if master.feasible else _phase_one(program, master, columns)
 
 
-def _place(column: Column) -> tuple[int, int, str]:
-    return column.family, column.side, str(column.at)  # a rational is slow to hash
+def _place(column: Column) -> tuple[int, int, float]:
+    return column.family, column.side, to_float(column.at)  # a rational is slow to hash, and a start need not be exact
 
 
 def _dense_start(

@@ -43,6 +43,30 @@ def seeds(program: Program) -> list[Column]:
     return columns
 
 
+def every_end(program: Program) -> list[Column]:
+    """The first columns of a sparse program, where HiGHS can take them all at once."""
+    columns: list[Column] = []
+    for cell in program.cells:
+        ends, last = cell.end_columns(), columns[-1] if columns else None
+        if ends and last is not None and (last.side or ends[0].side) and _are_alike(last, ends[0]):
+            # A real point makes the limit beside it needless.
+            ends[0] = ends[0] if last.side else last
+            columns.pop()
+        columns += ends
+        if not cell.span.ends():
+            columns.append(program.column(cell, cell.span.near(program.centre)[0]))
+    return columns
+
+
+def _are_alike(first: Column, second: Column) -> bool:
+    return (
+        first.vector == second.vector
+        and first.family == second.family
+        and first.at == second.at
+        and first.cost == second.cost
+    )
+
+
 def next_columns(program: Program, master: Master, dips: Dips, kept: list[Column]) -> list[Column]:
     """The basis (or `kept`), the dips, and points that close in on each atom faster than the dips alone would."""
     basic = [(column, mass) for column, mass in zip(master.basis, master.masses) if column.family >= 0]

@@ -30,6 +30,7 @@ class SparseSimplex(Master):
             self._begin_phase_one()
 
     def _first_proposal(self, start: Sequence[Column], columns: Sequence[Column]) -> bool:
+        start = _distinct(start)
         columns = _distinct([*start, *columns])
         guide = _guide(columns, len(self.rhs))
         warm = dict.fromkeys(range(len(start)), ZERO)
@@ -99,7 +100,7 @@ class SparseSimplex(Master):
             gains = [
                 (-abs(cost), j)
                 for j, cost in enumerate(self._reduced_costs(columns))
-                if cost and (cost < ZERO or columns[j].family == FREE)
+                if cost and (cost.p < 0 or columns[j].family == FREE)
             ]
             if not gains:
                 break
@@ -157,7 +158,7 @@ class SparseSimplex(Master):
 
 def _is_wrong(column: Column, mass: Q) -> bool:
     """For a mass that is not zero."""
-    return column.family == _HELD or (column.family != FREE and mass < ZERO)
+    return column.family == _HELD or (column.family != FREE and mass.p < 0)
 
 
 def _distinct(columns: Sequence[Column]) -> list[Column]:

@@ -85,11 +85,7 @@ class Guide:
 
 
 def _floats(numbers: Iterable[Q]) -> Floats:
-    items = list(numbers)
-    try:
-        return np.array([float(x) if x else 0.0 for x in items])
-    except OverflowError:
-        return np.array([to_float(x) for x in items])
+    return np.array([to_float(x) if x else 0.0 for x in numbers])
 
 
 def _typical(sizes: Floats) -> float:
