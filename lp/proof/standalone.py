@@ -1,0 +1,661 @@
+"""A second checker of sharpbounds certificates, on the standard library alone: python standalone.py proof.json
+
+It exits with 0 if it vouches for every proof, 1 if one fails, 2 if the file is malformed, and 3 if one is beyond it.
+It shares no code with the rest of the package, on purpose, so that one fault cannot fool both checkers.
+
+Each fact gives rows E g(X) = b or >= b. If multipliers y, not negative on inequalities, leave c - sum(y g) >= 0 on the
+whole support, then every law that fits has E c(X) >= sum(y b). A bound on a target follows from a few such claims.
+"""
+
+import ast
+import json
+import math
+import re
+import sys
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from decimal import Decimal
+from fractions import Fraction
+from functools import cache, reduce
+from itertools import accumulate, groupby, pairwise, zip_longest
+from operator import add, eq, ge, gt, le, lt, mul, ne, sub, truediv
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+End = Any  # a Fraction, or an infinite float
+Range = tuple[End, End]
+Poly = tuple[Fraction, ...]  # from the constant term up, with no zero at the top
+Cut = tuple[End, int]  # (x, 0) lies just before x, and (x, 1) just after it
+INF, ZERO, ONE = math.inf, Fraction(0), Fraction(1)
+NEAR_MISS = Fraction(1, 10**30)  # a law with rounded atoms may miss a row by this share of its size
+MAX_DEGREE, MAX_BITS = 200, 10**6  # of a product, so that a short text cannot ask for endless work
+FAILED, BEYOND, MALFORMED = "failed", "beyond", "malformed"
+WORDS = {FAILED: "fails", BEYOND: "is beyond this checker", MALFORMED: "is malformed"}
+
+
+class Refusal(Exception):
+    """Holds a verdict and its reason."""
+
+
+def require(condition: object, reason: str, verdict: str = FAILED) -> None:
+    if not condition:
+        raise Refusal(verdict, reason)
+
+
+def number(text: str) -> End:
+    require(re.fullmatch(r"-?[0-9]+(/[0-9]+|(\.[0-9]+)?(e[-+]?[0-9]{1,4})?)", text), f"{text!a:.60}", MALFORMED)
+    return reduce(truediv, (Fraction(Decimal(part)) for part in text.split("/")))  # int would limit the digits
+
+
+def numbers(texts: Any, infinite: bool = False) -> list[End]:
+    require(isinstance(texts, list), "a list of numbers is needed", MALFORMED)
+    return [float(text) if infinite and text in ("inf", "-inf") else number(text) for text in texts]
+
+
+def as_range(value: Any) -> Range:
+    low, high = value if isinstance(value, list) else (value, value)
+    require(low <= high and low < INF and high > -INF, "a range is empty", MALFORMED)
+    return low, high
+
+
+def show(x: End) -> str:
+    return str(x) if abs(x) == INF else f"{Decimal(x.numerator)}/{Decimal(x.denominator)}".removesuffix("/1")
+
+
+def plus(p: Poly, q: Poly, weight: Fraction = ONE) -> Poly:
+    terms = [a + weight * b for a, b in zip_longest(p, q, fillvalue=ZERO)]
+    return tuple(terms[: max((k + 1 for k, c in enumerate(terms) if c), default=0)])
+
+
+def times(p: Poly, q: Poly) -> Poly:
+    bits = max((c.numerator.bit_length() + c.denominator.bit_length() for c in p + q), default=0)
+    require(len(p) + len(q) - 2 <= MAX_DEGREE and bits <= MAX_BITS, "so large a product", BEYOND)
+    return reduce(lambda result, c: plus((ZERO, *result), p, c), reversed(q), Poly())
+
+
+def divide(p: Poly, q: Poly) -> tuple[Poly, Poly]:
+    quotient: Poly = ()
+    while len(p) >= len(q):
+        shift, factor = (ZERO,) * (len(p) - len(q)), p[-1] / q[-1]
+        quotient, p = plus(quotient, (*shift, factor)), plus(p, shift + q, -factor)
+    return quotient, p
+
+
+def evaluate(p: Poly, x: End) -> End:
+    """At an infinite x it is a number with the sign that p has far out."""
+    if p and abs(x) == INF:
+        return p[-1] * (1 if x > 0 else -1) ** (len(p) - 1)
+    return reduce(lambda result, c: result * x + c, reversed(p[:-1]), p[-1]) if p else ZERO
+
+
+def root_counter(p: Poly) -> Callable[[End, End], int]:
+    """Counts the distinct roots strictly between two numbers, by Sturm's theorem."""
+    if len(p) <= 2:
+        return lambda a, b: int(evaluate(p, a) * evaluate(p, b) < 0)
+    chain = [p, tuple(k * c for k, c in enumerate(p))[1:]]
+    while remainder := divide(chain[-2], chain[-1])[1]:
+        chain.append(plus((), remainder, -1 / abs(remainder[-1])))
+    chain = [divide(q, chain[-1])[0] for q in chain]  # with no common factor, it holds at a multiple root too
+    changes = cache(lambda x: sum(u * v < 0 for u, v in pairwise(filter(None, (evaluate(q, x) for q in chain)))))
+    return lambda a, b: changes(a) - changes(b) - int(evaluate(p, b) == 0)
+
+
+class Grid(NamedTuple):
+    """The values from low to high: those listed, or those whole steps from the origin, or else all."""
+
+    low: End
+    high: End
+    step: Fraction | None = None
+    origin: Fraction = ZERO
+    listed: list[Fraction] | None = None
+
+    def holds(self, x: End) -> bool:
+        if abs(x) == INF or not self.low <= x <= self.high:
+            return False
+        if self.listed:
+            return bool(self.listed[bisect_left(self.listed, x)] == x)
+        return not self.step or not (x - self.origin) % self.step
+
+    def between(self, a: End, b: End) -> Any:
+        """A central value strictly between a and b, or None. Towards an infinite end it doubles."""
+        reach = 2 * (1 + size(a, b) + (self.step or 0))
+        a, b = (min(max(end, -reach), reach) for end in (a, b))
+        if self.listed:
+            first, last = bisect_right(self.listed, a), bisect_left(self.listed, b) - 1
+            return self.listed[(first + last) // 2] if first <= last else None
+        if self.step:
+            first, last = math.floor((a - self.origin) / self.step) + 1, math.ceil((b - self.origin) / self.step) - 1
+            return self.origin + (first + last) // 2 * self.step if first <= last else None
+        return (a + b) / 2 if a < b else None
+
+    def signs(self, p: Poly, start: Cut, stop: Cut, exact: bool = True) -> Iterator[tuple[Cut, Cut, End]]:
+        """Splits a stretch by bisection into parts on which p has one sign, and gives each with a value of p.
+
+        If it need not be exact, a part may hold a lone root between positive values, where p only touches zero.
+        """
+        for x in {start[0], stop[0]}:
+            if start <= (x, 0) < stop and self.holds(x):
+                yield (x, 0), (x, 1), evaluate(p, x)
+        roots, todo = root_counter(p), [(start[0], stop[0])]
+        while todo:
+            a, b = todo.pop()
+            if (x := self.between(a, b)) is None:
+                continue
+            if roots(a, b) <= (1 if not exact and evaluate(p, a) > 0 and evaluate(p, b) > 0 else 0):
+                yield (a, 1), (b, 0), evaluate(p, x)
+                continue
+            if len(p) == 2:
+                x = -p[0] / p[1]  # the root of a line
+            elif exact and not self.listed and not self.step:  # every rational root is a multiple of this step
+                x = Grid(a, b, Fraction(1, math.lcm(*((c / p[-1]).denominator for c in p)))).between(a, b)
+                require(x is not None, "a breakpoint or a confinement at an irrational number", BEYOND)
+            if self.holds(x):
+                yield (x, 0), (x, 1), evaluate(p, x)
+            todo += [(a, x), (x, b)]
+
+
+class Function:
+    """A function of X: each polynomial holds from its cut to the next. It means nothing off the grid."""
+
+    def __init__(self, grid: Grid, pieces: Iterable[tuple[Cut, Poly]], is_event: bool = False) -> None:
+        merged = [next(run) for _, run in groupby(sorted(pieces), lambda piece: piece[1])]
+        self.cuts, self.polys = [cut for cut, _ in merged], [p for _, p in merged]
+        self.grid, self.is_event = grid, is_event
+
+    def after(self, cut: Cut) -> Poly:
+        return self.polys[max(bisect_right(self.cuts, cut) - 1, 0)]
+
+    def pieces(self, start: Cut, stop: Cut) -> Iterator[tuple[Poly, Cut, Cut]]:
+        inner = self.cuts[bisect_right(self.cuts, start) : bisect_left(self.cuts, stop)]
+        return ((self.after(first), first, last) for first, last in pairwise([start, *inner, stop]))
+
+    def lift(self, f: Any) -> Self:
+        require(isinstance(f, Function | Fraction), "an operand that is no finite number or function of X", BEYOND)
+        return f if isinstance(f, type(self)) else type(self)(self.grid, [((self.grid.low, 0), plus((), (f,)))])
+
+    def add(self, terms: Iterable[tuple[Fraction, "Function"]]) -> "Function":
+        """This plus a weighted sum, in one sweep over the places where any of them changes."""
+        jumps: dict[Cut, Poly] = {}
+        for weight, f in [(ONE, self), *terms]:
+            for cut, before, p in zip(f.cuts, [(), *f.polys], f.polys):
+                jumps[cut] = plus(jumps.get(cut, ()), plus(p, before, -ONE), weight)
+        cuts = sorted(jumps)
+        return Function(self.grid, zip(cuts, accumulate((jumps[cut] for cut in cuts), plus)))
+
+    def __add__(self, other: Any) -> "Function":
+        return self.add([(ONE, self.lift(other))])
+
+    def __sub__(self, other: Any) -> "Function":
+        return self.add([(-ONE, self.lift(other))])
+
+    def __mul__(self, other: Any) -> "Function":
+        f = self.lift(other)
+        return Function(self.grid, ((c, times(self.after(c), f.after(c))) for c in {*self.cuts, *f.cuts}))
+
+    def __truediv__(self, other: Any) -> "Function":
+        f = self.lift(other)
+        require(all(len(p) == 1 for p in f.polys), "a division by zero or by a function of X", BEYOND)
+        return self * Function(self.grid, zip(f.cuts, ((1 / p[0],) for p in f.polys)))
+
+    def __pow__(self, k: Any) -> "Function":
+        require(k in range(MAX_DEGREE + 1), "a power that is no polynomial, or too high", BEYOND)
+        return reduce(mul, [self] * int(k), self.lift(ONE))
+
+    def where(self, relation: Callable[[Any, Any], bool], other: Any) -> "Function":
+        """The event that this function has that relation to the other."""
+        pieces = (self - other).pieces((self.grid.low, 0), (self.grid.high, 1))
+        parts = (part for piece in pieces for part in self.grid.signs(*piece))
+        return Function(self.grid, ((cut, (ONE,) if relation(value, 0) else ()) for cut, _, value in parts), True)
+
+    def pick(self, relation: Callable[[Any, Any], bool], *others: Any) -> "Function":
+        """The maximum for gt, and the minimum for lt."""
+        return reduce(lambda f, g: f.where(relation, g) * (f - g) + g, others, self)
+
+    def __str__(self) -> str:
+        formulas = [" + ".join(f"{show(c)} * X**{k}" for k, c in enumerate(p) if c) or "0" for p in self.polys]
+        starts = ["", *(f"; {'after' if side else 'from'} {show(x)}: " for x, side in self.cuts[1:])]
+        return "".join(map(add, starts, formulas))
+
+
+class Law:
+    def __init__(self, atoms: Iterable[tuple[Fraction, Fraction]]) -> None:
+        self.atoms = sorted(atoms)
+        # Running totals of mass * x**k give a mean in one step for each piece, however many atoms there are.
+        self.totals = cache(lambda k: [ZERO, *accumulate(mass * x**k for x, mass in self.atoms)])
+
+    def mean(self, f: Function) -> Fraction:
+        ranks = [*(bisect_left(self.atoms, cut, key=lambda atom: (atom[0], 0)) for cut in f.cuts), len(self.atoms)]
+        pieces = zip(f.polys, ranks, ranks[1:])
+        return sum((c * (self.totals(k)[j] - self.totals(k)[i]) for p, i, j in pieces for k, c in enumerate(p)), ZERO)
+
+    def quantile(self, level: Fraction) -> Fraction:
+        return self.atoms[bisect_left(self.totals(0), level) - 1][0]
+
+
+class Row(NamedTuple):
+    """E f has this relation to the limit: as a fact, or as a claim about every law that fits the facts."""
+
+    f: Function
+    limit: Fraction = ZERO
+    relation: Callable[[Any, Any], bool] = ge
+    band: int | None = None  # only this band's own mass counts
+    doubt: Fraction = ZERO  # how far the true limit may lie above, if it is irrational
+
+
+class Target(NamedTuple):
+    value: Callable[[Law], Fraction]
+    claims: Callable[[Fraction, Fraction, list[Fraction]], list[Row]]  # from the way (-1 is lower), bound and hints
+    evident: Range = (-INF, INF)  # under every law
+    f: Any = None  # the function, if it is a mean
+    given: Any = None
+
+
+class Fact(NamedTuple):
+    rows: Callable[[Any], list[Row]]  # that hold for the laws whose mean lies in a given part of `means`
+    means: Range | None = None  # if the rows depend on the mean
+    variance: Range = (-INF, INF)
+
+
+def event(f: Any) -> Any:
+    require(f.is_event, "an event is needed", MALFORMED)
+    return f
+
+
+def mean(x: Function, f: Any, given: Any = None) -> Target:
+    f = x.lift(f)
+    evident = (ZERO, ONE) if f.is_event else (-INF, INF)
+    if given is None:
+        return Target(lambda law: law.mean(f), lambda way, u, _: [Row(f * -way, u * -way)], evident, f)
+    a = event(given)  # E[f | A] - u has the sign of E (f - u) 1_A
+    return Target(lambda law: law.mean(f * a) / law.mean(a), lambda way, u, _: [Row((f - u) * a * -way)], evident, f, a)
+
+
+def layer(x: Function, attachment: Any, limit: Any) -> Target:
+    excess = (x - attachment).pick(gt, ZERO)
+    return mean(x, excess if limit == INF else excess.pick(lt, limit))._replace(evident=as_range([ZERO, limit]))
+
+
+def value_at_risk(x: Function, level: Fraction) -> Target:
+    def claims(way: Fraction, u: Fraction, _: list[Fraction]) -> list[Row]:
+        """VaR <= u if P(X <= u) >= level, and VaR >= u if P(X < u) < level."""
+        return [Row(x.where(le, u), level) if way > 0 else Row(x.where(ge, u), 1 - level, gt)]
+
+    require(0 < level < 1, "a level is not between 0 and 1", MALFORMED)
+    return Target(lambda law: law.quantile(level), claims)
+
+
+def tail_value_at_risk(x: Function, level: Fraction) -> Target:
+    def loss(t: Fraction, weight: Function | Fraction | None = None) -> Function:
+        """TVaR is its least mean over t. Any other weight from 0 to 1 gives less, and is linear in t."""
+        return (x - t) * (weight or x.where(gt, t)) / (ONE - level) + t
+
+    def claims(way: Fraction, u: Fraction, hints: list[Fraction]) -> list[Row]:
+        if way > 0:
+            (t,) = hints
+            return [Row(loss(t) * -ONE, -u)]
+        cuts, shares = hints[1::2], hints[2::2]  # after a flag, the hints are t0, share, t1, share, t2, ...
+        require(cuts[-1] >= u and all(0 <= s <= 1 for s in shares), "the hints leave a gap")  # later, loss >= t >= u
+        # Up to the first cut, either the loss with weight 1 falls to no less than u, or the loss itself falls.
+        result = [Row(loss(cuts[0], ONE), u) if hints[0] else Row(x.where(ge, cuts[0]), 1 - level)]
+        for (a, b), share in zip(pairwise(cuts), shares, strict=True):
+            weight = x.where(ge, b) + x.where(gt, a) * x.where(lt, b) * share
+            result += [Row(loss(a, weight), u), Row(loss(b, weight), u)]
+        return result
+
+    quantile = value_at_risk(x, level).value
+    return Target(lambda law: law.mean(loss(quantile(law))), claims)
+
+
+def variance(x: Function) -> Target:
+    def claims(way: Fraction, u: Fraction, hints: list[Fraction]) -> list[Row]:
+        if way > 0:
+            (t,) = hints
+            return [Row((x - t) ** 2 * -ONE, -u)]  # Var X <= E (X - t)**2
+        if u <= 0:
+            return []
+        cuts = hints[2:]  # after a flag for each end
+        # Either no mean lies outside the cuts, or such a mean is further from each inner value than the cut is.
+        ends = zip(hints, (x - cuts[0], x * -ONE + cuts[-1]))
+        result = [Row(inward) if by_mean else Row(inward.pick(gt, ZERO) ** 2, u) for by_mean, inward in ends]
+        # With the mean m from a to b, E (X - a)(X - b) = Var X + (m - a)(m - b) <= Var X.
+        return result + [Row((x - a) * (x - b), u) for a, b in pairwise(cuts if cuts[1:] else cuts * 2)]
+
+    return Target(lambda law: law.mean(x**2) - law.mean(x) ** 2, claims)
+
+
+def size(*limits: End) -> Any:
+    return max((abs(limit) for limit in limits if abs(limit) != INF), default=ZERO)
+
+
+def rows_within(f: Function, low: End, high: End, margin: Fraction = ZERO, band: int | None = None) -> list[Row]:
+    if low == high and not margin:
+        return [Row(f, low, eq, band)]
+    return [Row(f * way, limit - margin, ge, band) for way, limit in ((ONE, low), (-ONE, -high)) if limit != -INF]
+
+
+def statement(widening: Fraction, target: Target, low: End, high: End) -> Fact:
+    require(target.f, "a fact about a target that is no mean", BEYOND)
+    require(as_range([low, high]) != (-INF, INF), "a range has no end", MALFORMED)
+    if target.given is None:
+        rows = rows_within(target.f, low, high, widening * size(low, high))
+    else:  # a limit c is one on the sign of E (f - c) 1_A
+        sides = [(low, ZERO, ZERO)] if low == high else [(low, ZERO, INF), (high, -INF, ZERO)]
+        parts = [((target.f - c) * target.given, a, b, widening * abs(c)) for c, a, b in sides if abs(c) != INF]
+        rows = [row for part in parts for row in rows_within(*part)]
+    return Fact(lambda _: rows)
+
+
+def raw_moments(x: Function, widening: Fraction, values: Any) -> Fact:
+    facts = [statement(widening, mean(x, x**k), *as_range(v)) for k, v in enumerate(values, 1) if v is not None]
+    return Fact(lambda means: [row for fact in facts for row in fact.rows(means)])
+
+
+def square_root(value: Fraction, digits: int) -> Range:
+    unit = Fraction(1, value.denominator * 10**digits)
+    low = math.isqrt(int(value / unit**2)) * unit
+    return low, low if low**2 == value else low + unit
+
+
+def moments(x: Function, widening: Fraction, **stated: Any) -> Fact:
+    require(stated.keys() <= {"mean", "sd", "variance", "skewness", "kurtosis"}, "an unknown moment", BEYOND)
+    means = as_range(stated["mean"])
+    if len(stated) == 1:
+        return Fact(lambda _: rows_within(x, *means, widening * size(*means)))
+    ((name, spread),) = [(name, as_range(stated[name])) for name in ("sd", "variance") if name in stated]
+    least, most = (v * v if name == "sd" and v > 0 else v for v in spread)
+    even = (*spread, *as_range(stated.get("kurtosis", ZERO)))
+    require(INF not in map(abs, means) and all(v >= 0 or v == -INF for v in even), "impossible moments", MALFORMED)
+    require(len(stated) == 2 or (means[0] == means[1] and least == most > 0), "skewness with ranges", MALFORMED)
+    unit = least if least > 0 else size(most)
+    # The solver rounds an irrational sd. A coarser one in margins, and a finer one in limits, give rows inside its own.
+    coarse, fine = square_root(unit, 40)[0], square_root(unit, 150)
+
+    def rows(part: Range) -> list[Row]:
+        a, b = means if means[0] == means[1] else part
+        if a < b:  # E (X - a)(X - b) <= Var X <= E (X - c)**2
+            result = rows_within(x, a, b) + rows_within((x - a) * (x - b), -INF, most)
+            return result + [Row((x - c) ** 2, least) for c in (a, (a + b) / 2, b) if least > 0]
+        result = rows_within(x, a, a, widening * (size(a) + coarse))
+        result += rows_within((x - a) ** 2, least, most, widening * unit)
+        for name, k, scales, rough in (("skewness", 3, fine, coarse), ("kurtosis", 4, (unit,), unit)):
+            limits = as_range(stated.get(name, [-INF, INF]))
+            lows, highs = ([v if abs(v) == INF else v * unit * scale for scale in scales] for v in limits)
+            margin, doubt = widening * unit * rough * (1 + size(limits[0])), size(*limits) * (scales[-1] - scales[0])
+            outer = rows_within((x - a) ** k, min(lows), max(highs), margin)
+            result += [row._replace(doubt=doubt * unit if row.limit else ZERO) for row in outer]
+        return result
+
+    return Fact(rows, means if means[0] < means[1] else None, (least, most))
+
+
+CALLS: dict[str, Callable[..., Any]] = {  # each takes X first
+    "E": mean,
+    "P": lambda x, f, given=None: mean(x, event(f), given),
+    "exceedance": lambda x, t: mean(x, x.where(gt, t)),
+    "stop_loss": lambda x, retention: layer(x, retention, INF),
+    "layer": layer,
+    "VaR": value_at_risk,
+    "TVaR": tail_value_at_risk,
+    "variance": variance,
+    "maximum": lambda x, f, g, *more: x.lift(f).pick(gt, g, *more),
+    "minimum": lambda x, f, g, *more: x.lift(f).pick(lt, g, *more),
+    "abs": lambda x, f: x.lift(f).pick(gt, f * -ONE),
+}
+FACTS: dict[str, Callable[..., Fact]] = {"moments": moments, "raw_moments": raw_moments}  # X and the widening first
+ARITHMETIC: dict[str, Any] = {"Add": add, "Sub": sub, "Mult": mul, "Div": truediv, "Pow": pow}
+RELATIONS = {"Lt": lt, "LtE": le, "Gt": gt, "GtE": ge, "Eq": eq, "NotEq": ne}
+COLUMNS = ("lower", "upper", "count", "mean")
+SUPPORTS = {"Points": ("values",), "Lattice": ("start", "stop", "step"), "Interval": ("low", "high")}
+
+
+class Problem:
+    """Reads the stated problem. Its text is parsed and never run. A plain support counts as one band."""
+
+    def __init__(self, support: Any, facts: Any, target: str, widening: str, tables: Any, **unknown: Any) -> None:
+        require(not unknown, f"a problem with {sorted(unknown)!a}", BEYOND)
+        self.widening, self.is_variance = number(widening), target == "variance()"
+        self.lines: list[str] = []  # the claim in words
+        self.read_support(**support)
+        self.tables = {name: self.read_table(name, numbers(values)) for name, values in tables.items()}
+        self.facts, self.target = [self.read_text(text, Fact) for text in facts], self.read_text(target, Target)
+        self.lines += [f"with {text}" for text in facts]
+        ranges = [fact.means for fact in self.facts if fact.means]
+        self.means = as_range([max(a for a, _ in ranges), min(b for _, b in ranges)]) if ranges else None
+        if self.widening:
+            require(0 < self.widening * 10**12 <= 1, "the widening is no rounding error")
+            require(not self.means, "a widening cannot be applied beside a range of means")
+            self.lines.append(f"where the facts are widened by {widening} of their size, to")
+            for row in self.rows(None)[len(self.own_rows) :]:
+                self.lines.append(f"  E({row.f}) {'==' if row.relation is eq else '>='} {show(row.limit)}")
+
+    def rows(self, means: Range | None) -> list[Row]:
+        return self.own_rows + [row for fact in self.facts for row in fact.rows(means)]
+
+    def read_support(self, kind: str, **given: Any) -> None:
+        keys = (*COLUMNS, "step") if kind == "Banded" else SUPPORTS.get(kind, ())
+        require(keys and given.keys() <= set(keys), f"the support {kind!a} with {sorted(given)!a}", BEYOND)
+        step, bands = number(given["step"]) if "step" in given else None, []
+        require(step is None or step > 0, "the step is not positive", MALFORMED)
+        if kind == "Banded":
+            bands = self.read_bands(given)
+            self.grid = Grid(bands[0][0][0], bands[-1][0][1], step)
+        else:
+            texts = given["values"] if kind == "Points" else [given[key] for key in keys]
+            points = sorted(set(numbers(texts))) if kind == "Points" else None
+            ends = (points[0], points[-1]) if points else as_range(numbers(texts[:2], infinite=True))
+            finite = [end for end in ends if abs(end) != INF]
+            self.grid = Grid(*ends, step, finite[0] if finite else ZERO, points)
+            require(all(map(self.grid.holds, finite)), "the steps miss the stop", MALFORMED)
+            self.lines.append(("on Points([{1}])" if points else "on {0}({1})").format(kind, ", ".join(texts)))
+        self.x = Function(self.grid, [((self.grid.low, 0), (ZERO, ONE))])
+        stretches = [edges for edges, _, _ in bands] or [self.grid[:2]]
+        self.regions = [(i, (low, 0), (high, 1)) for i, (low, high) in enumerate(stretches)]
+        require(all(any(self.grid.signs((), a, b)) for _, a, b in self.regions), "a band has no value", MALFORMED)
+        one, total = self.x.lift(ONE), sum(count for _, count, _ in bands)
+        self.own_rows = [Row(one, ONE, eq)]
+        for i, ((low, high), count, means) in enumerate(bands):
+            self.own_rows.append(Row(one, count / total, eq, i))
+            if means:
+                least, most = as_range([max(means[0], low), min(means[1], high)])
+                self.own_rows += rows_within(self.x, least * count / total, most * count / total, band=i)
+
+    def read_bands(self, given: dict[str, Any]) -> list[Any]:
+        """The edges, count and range of the mean of each band that is not empty."""
+        bands, step = [], f", in multiples of {given['step']}" if "step" in given else ""
+        self.lines.append(f"on these closed bands, each with its count's share of the mass{step}")
+        for low, high, count, means in zip(*(given[key] for key in COLUMNS), strict=True):
+            bands.append((as_range(numbers([low, high], True)), number(count), means and as_range(numbers(means))))
+            self.lines.append(f"  {low} to {high}: count {count}" + (f", mean {' to '.join(means)}" if means else ""))
+        require(all(a[0][1] <= b[0][0] for a, b in pairwise(bands)), "bands overlap or are out of order", MALFORMED)
+        require(all(count >= 0 for _, count, _ in bands), "a count is negative", MALFORMED)
+        return [band for band in bands if band[1]]
+
+    def read_table(self, name: str, values: list[Fraction]) -> Function:
+        low, high, step, origin, points = self.grid
+        if step and low != -INF and high != INF:
+            first = low + (origin - low) % step
+            points = [first + k * step for k in range(min((high - first) // step, len(values)) + 1)]
+        table = dict(zip(points or [low], values, strict=True))
+        require(points or low == high, "a table needs a finite support", MALFORMED)
+        self.lines.append(f"where function({name!a}) is {', '.join(f'{show(table[x])} at {show(x)}' for x in table)}")
+        return Function(self.grid, (((x, 0), plus((), (value,))) for x, value in table.items()))
+
+    def read_text(self, text: str, kind: type) -> Any:
+        # No comment, escape or line break can make the printed text say more than was read.
+        require(re.fullmatch(r"[-\w .,()\[\]'<>=!&|~+*/]*", text, re.ASCII), f"the text {text!a:.60}", BEYOND)
+        self.text, value = text, None
+        with suppress(AttributeError, RecursionError, TypeError):  # such as an argument that is not known here
+            value = self.read(ast.parse(text, mode="eval").body)
+        require(isinstance(value, kind), f"{text:.60}", BEYOND)
+        return value
+
+    def read(self, node: ast.expr) -> Any:
+        text = self.text[node.col_offset : node.end_col_offset]
+        match node:
+            case ast.Constant(value=value):
+                return value if value is None or isinstance(value, str) else number(text)
+            case ast.Name(id="X" | "inf"):
+                return self.x if text == "X" else INF
+            case ast.Tuple(elts=items) | ast.List(elts=items):
+                return [self.read(item) for item in items]
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                return -INF if text == "-inf" else self.combine(ast.Mult(), -ONE, self.read(operand))
+            case ast.UnaryOp(op=ast.Invert(), operand=operand):
+                return event(self.read(operand)).where(eq, ZERO)
+            case ast.BinOp(left=left, op=op, right=right):
+                return self.combine(op, self.read(left), self.read(right))
+            case ast.Compare(left=left, ops=[relation], comparators=[right]):
+                return self.combine(relation, self.read(left), self.read(right))
+            case ast.Call(func=ast.Attribute(value=target, attr="between"), args=[low, high], keywords=[]):
+                return statement(self.widening, self.read(target), self.read(low), self.read(high))
+            case ast.Call(func=ast.Name(id="function"), args=[name], keywords=[]):
+                return self.tables[self.read(name)]
+            case ast.Call(func=ast.Name(id=head), args=args, keywords=keywords) if head in CALLS or head in FACTS:
+                call, first = (CALLS[head], [self.x]) if head in CALLS else (FACTS[head], [self.x, self.widening])
+                named = {str(keyword.arg): self.read(keyword.value) for keyword in keywords}
+                require(len(named) == len(keywords), "a keyword is repeated", MALFORMED)
+                return call(*first, *map(self.read, args), **named)
+        raise Refusal(BEYOND, f"{text:.60}")
+
+    def combine(self, operator: ast.AST, a: Any, b: Any) -> Any:
+        op, numeric = type(operator).__name__, (isinstance(a, Fraction), isinstance(b, Fraction))
+        if isinstance(a, Target) and op in ("LtE", "GtE", "Eq") and numeric[1]:
+            return statement(self.widening, a, -INF if op == "LtE" else b, INF if op == "GtE" else b)
+        if isinstance(a, Target) or isinstance(b, Target):
+            linear = op in ("Add", "Sub") or (op == "Mult" and any(numeric)) or (op == "Div" and numeric[1])
+            plain = all(n or (v.f and not v.given) for n, v in zip(numeric, (a, b)))
+            require(linear and plain, "targets that are combined into anything but a weighted sum of means", BEYOND)
+            return mean(self.x, self.combine(operator, *(v if n else v.f for n, v in zip(numeric, (a, b)))))
+        if op in RELATIONS and not all(numeric):
+            return self.x.lift(a).where(RELATIONS[op], b)
+        if op in ("BitAnd", "BitOr"):
+            return (event(a) + event(b)).where(gt, ONE if op == "BitAnd" else ZERO)
+        require(op in ARITHMETIC, f"this use of the operator {op}", BEYOND)
+        return ARITHMETIC[op](a if all(numeric) and op != "Pow" else self.x.lift(a), b)
+
+
+def prove(claim: Row, multipliers: Any, rows: list[Row], regions: list[Any]) -> list[tuple[int, Poly, Cut, Cut]]:
+    """Checks one claim on some stretches of the bands, and gives the pieces of its reduced cost."""
+    require(len(multipliers) == len(rows), "the multipliers do not match the rows")
+    used = [(y, row) for y, row in zip(numbers(multipliers), rows) if y]
+    require(all(y > 0 or row.relation is eq for y, row in used), "the multiplier of an inequality is negative")
+    require(claim.relation(sum(y * row.limit for y, row in used), claim.limit), "the multipliers do not reach it")
+    shared = claim.f.add((-y, row.f) for y, row in used if row.band is None)
+    own: dict[int, Poly] = {}
+    for y, row in used:
+        if row.band is not None:
+            own[row.band] = plus(own.get(row.band, ()), row.f.polys[0], -y)  # a band's rows have one piece
+    pieces = [(i, plus(p, own.get(i, ())), a, b) for i, *stretch in regions for p, a, b in shared.pieces(*stretch)]
+    values = (value for _, p, a, b in pieces for _, _, value in shared.grid.signs(p, a, b, exact=False))
+    require(all(value >= 0 for value in values), "a reduced cost is negative somewhere")
+    return pieces
+
+
+def check_case(problem: Problem, case: dict[str, Any], means: Range | None, way: Fraction) -> list[Fraction]:
+    """The bound for the laws with such a mean, or no bound if the target is defined for none of them."""
+    rows, regions, nothing, given = problem.rows(means), problem.regions, problem.x.lift(ZERO), problem.target.given
+    for multipliers in case["confinements"]:
+        # This reduced cost is never negative and has no positive mean, so every law lies on its zeros.
+        pieces = prove(Row(nothing), multipliers, rows, regions)
+        regions = [(piece[0], a, b) for piece in pieces for a, b, value in problem.grid.signs(*piece[1:]) if not value]
+    for key, claim in (("empty", Row(nothing, ZERO, gt)), ("chanceless", given and Row(given * -ONE))):
+        if key in case and claim:
+            prove(claim, case[key], rows, regions)
+            return []
+    bound = number(case["bound"])
+    claims = problem.target.claims(way, bound, numbers(case["hints"]))
+    require(len(claims) == len(case["multipliers"]), "the sets of multipliers do not match the claims")
+    for claim, multipliers in zip(claims, case["multipliers"]):
+        prove(claim, multipliers, rows, regions)
+    return [bound]
+
+
+def proved_bound(problem: Problem, cases: list[Any], way: Fraction) -> End:
+    if not cases:
+        require(not (problem.is_variance and problem.widening), "a stated variance that is widened", BEYOND)
+        ranges = [problem.target.evident, *(fact.variance for fact in problem.facts if problem.is_variance)]
+        return way * min(way * limits[way > 0] for limits in ranges)
+    parts: list[Any] = [None if case["mean"] is None else as_range(numbers(case["mean"])) for case in cases]
+    whole = problem.means
+    covered = [whole[0], *(b for _, b in parts)] == [*(a for a, _ in parts), whole[1]] if whole else parts == [None]
+    require(covered, "its cases do not cover every mean")
+    bounds = [bound for case, part in zip(cases, parts) for bound in check_case(problem, case, part, way)]
+    require(bounds, "no case holds a law")
+    return way * max(way * bound for bound in bounds)
+
+
+def check_law(problem: Problem, parts: list[Any], bound: Fraction) -> str:
+    atoms: list[list[tuple[Fraction, Fraction]]] = [[] for _ in problem.regions]
+    for part in parts:
+        band, x, mass = part["family"], number(part["at"]), number(part["mass"])
+        require(type(band) is int and 0 <= band < len(atoms) and mass > 0, "its law has a bad family or mass")
+        _, start, stop = problem.regions[band]
+        require(start <= (x, 0) < stop and problem.grid.holds(x), "its law leaves the support")
+        atoms[band].append((x, mass))
+    whole, bands, exact = Law(atom for band in atoms for atom in band), [Law(band) for band in atoms], True
+    nearest = problem.means and min(max(whole.mean(problem.x), problem.means[0]), problem.means[1])
+    for row in problem.rows((nearest, nearest)):
+        law = whole if row.band is None else bands[row.band]
+        excess = law.mean(row.f) - row.limit
+        if not row.relation(excess, 0):
+            scale = sum(abs(mass * evaluate(row.f.after((x, 0)), x)) for x, mass in law.atoms) + abs(row.limit)
+            require(abs(excess) <= NEAR_MISS * scale, "its law does not fit the facts")
+        exact = exact and row.relation(excess, row.doubt)
+    require(not problem.target.given or whole.mean(problem.target.given), "its law gives the condition no chance")
+    if not exact:
+        return "Its law is not vouched for: it is shown to meet the facts only to within a relative 1e-30"
+    value = problem.target.value(whole)
+    return f"Its law fits the facts, and {'reaches it' if value == bound else f'gives {show(value)}'}"
+
+
+def check_side(problem: Problem, side: dict[str, Any], way: Fraction) -> str:
+    def is_safe(x: float) -> bool:
+        """A float is read both in binary and as it is printed."""
+        return all(way * y >= way * bound for y in ((Fraction(x), Fraction(repr(x))) if math.isfinite(x) else (x,)))
+
+    stated = float(side["bound"])
+    if stated == way * INF and not side["cases"]:
+        return "is infinite, which claims nothing"
+    bound = proved_bound(problem, side["cases"], way)
+    is_nearest = is_safe(stated) and not is_safe(math.nextafter(stated, -way * INF))
+    require(is_nearest, f"{stated!r} is not the proved bound, rounded outward")
+    unchecked = side["law"] is None or math.isinf(stated)
+    law = "No law was checked" if unchecked else check_law(problem, side["law"], bound)
+    return f"is {show(bound)} before rounding. {law}"
+
+
+def check(proof: Any) -> tuple[str, str]:
+    """The verdict on one proof, which is "vouched", "failed", "beyond" or "malformed", and its text."""
+    place, sides = "", []
+    try:
+        problem = Problem(**proof["problem"])
+        for name, way in (("lower", -ONE), ("upper", ONE)):
+            place = f" at the {name} bound"
+            sides.append(f"The {name} bound {check_side(problem, proof[name], way)}.")
+    except Refusal as refusal:
+        verdict, reason = refusal.args
+        return verdict, f"The proof {WORDS[verdict]}{place}: {reason}."
+    except Exception as error:  # whatever a file holds in place of a proof
+        return MALFORMED, f"The proof is malformed{place}: {error!a:.200}."
+    claim = f"{float(proof['lower']['bound'])} <= {proof['problem']['target']} <= {float(proof['upper']['bound'])}"
+    claim += ", where its condition has a chance" if problem.target.given else ""
+    lines = ["Proved: for every law", *(f"  {line}" for line in problem.lines), f"it holds that {claim}.", *sides]
+    return "vouched", "\n".join(lines)
+
+
+def main(arguments: list[str]) -> int:
+    try:
+        (path,) = arguments
+        content = json.loads(Path(path).read_bytes())
+        require((content["format"], repr(content["version"])) == ("sharpbounds certificate", "1"), "another format")
+        verdicts, texts = zip(*map(check, content["proofs"]))
+        print("\n\n".join(texts))
+    except (LookupError, MemoryError, OSError, RecursionError, Refusal, TypeError, ValueError) as error:
+        print(f"Give one sharpbounds certificate of version 1, with a proof in it ({error!a:.200})", file=sys.stderr)
+        return 2
+    return 2 if MALFORMED in verdicts else 1 if FAILED in verdicts else 3 if BEYOND in verdicts else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
