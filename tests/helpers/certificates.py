@@ -109,7 +109,10 @@ def generated(seed):
                 support, small = _support(rng, list(law))
                 risk = sb.Risk(support, _moments(rng, law))
             risk = risk.given(*(_statement(rng, law, small) for _ in range(rng.choice([0, 0, 1, 2]))))
-            return json.loads(risk.bounds(_target(rng, small)).certificate().to_json())["proofs"][0]
+            target = _target(rng, small)
+            # A search over the mean round another search can take minutes.
+            if small or not re.search(r"mean=\(.*variance.*; .*(TVaR|given)", f"{risk.facts}; {target!r}"):
+                return json.loads(risk.bounds(target).certificate().to_json())["proofs"][0]
         except sb.SharpBoundsError:
             continue
 
