@@ -1,6 +1,7 @@
 """Stochastic orders between known laws, and Gerber's distance.
 
-Masses are floats, so two quantities count as equal if they agree to 1e-9 of their size.
+Masses are floats, so two quantities count as equal if they agree to 1e-9 of their size. Far out, where floats
+see nothing, the families of the two laws say which has the heavier tail.
 """
 
 from __future__ import annotations
@@ -10,17 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.errors import InputError, SolverError
 from sharpbounds.lp.base.limits import MAX_ORDER
 from sharpbounds.lp.base.numbers import Floats, Number, exact, to_float, whole
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.measures import risk_aversion
 from sharpbounds.lp.language.piecewise import require_tabulable
 from sharpbounds.lp.language.supports import Support
+from sharpbounds.lp.outside.counted import Counted
+from sharpbounds.lp.outside.excess import excess
 from sharpbounds.lp.outside.quadrature import integrate
-from sharpbounds.lp.outside.sources import Continuous, Known, as_known, excess, tilt
+from sharpbounds.lp.outside.sources import Continuous, Known, as_known, is_unbounded, tilt
 
 _TOLERANCE = 1e-9
+_UNDERFLOW = 1e-280  # a tail probability below this is about to lose its digits
 
 
 def s_convex(first: Any, second: Any, s: int, support: Support | None = None) -> bool:
@@ -33,6 +37,11 @@ def s_convex(first: Any, second: Any, s: int, support: Support | None = None) ->
     laws = [as_known(law) for law in (first, second)]
     if not isinstance(laws[0], Discrete) or not isinstance(laws[1], Discrete):
         raise InputError("the s-convex order is tested between two Discrete laws; arithmetize them first")
+    if _outlasts(*laws):
+        return False
+    for law in laws:
+        if isinstance(law, Counted):
+            _require_listed(law, s - 1)
     points = np.union1d(laws[0].points[laws[0].masses > 0], laws[1].points[laws[1].masses > 0])
     on_grid = support is not None and support.span.grid is not None
     if support is not None and on_grid:
@@ -51,6 +60,27 @@ def s_convex(first: Any, second: Any, s: int, support: Support | None = None) ->
     if any(abs(difference @ z**k) > slack @ abs(z) ** k + 1e-15**k for k in range(1, s)):
         return False
     return _on_grid(z, difference + slack, s) if on_grid else _on_line(z, difference + slack, s)
+
+
+def _outlasts(first: Known, second: Known) -> bool:
+    """Whether the first law's tail is known to end up above the second's."""
+    if not isinstance(first, Continuous | Counted) or not is_unbounded(first) or first.tail is None:
+        return False
+    if not isinstance(second, Continuous | Counted) or not is_unbounded(second):
+        return bool(first.cdf(first.low) < 1)
+    if second.tail is None:
+        return False
+    for mine, theirs in zip(first.tail.floats(), second.tail.floats()):
+        if not math.isclose(mine, theirs, rel_tol=_TOLERANCE):
+            return mine < theirs
+    return False
+
+
+def _require_listed(law: Counted, order: int) -> None:
+    """The listed points must hold the moment of this order."""
+    terms = law.masses * np.linspace(0, 1, len(law.points)) ** order
+    if law.points[-1] < law.high - 0.5 and terms[-1] * len(terms) > _TOLERANCE * terms.sum():
+        raise InputError(f"the moment of order {order} depends on the far tail of a law; cap it and pass a Discrete")
 
 
 def _on_grid(z: Floats, weights: Floats, s: int) -> bool:
@@ -90,7 +120,8 @@ def gerber(first: Any, second: Any, a: Number = 0) -> bool:
     >>> [sb.orders.gerber(sb.Discrete([2], [1]), stats.expon(), a) for a in (0.79, 0.8)]
     [False, True]
     """
-    return _greatest_excess(as_known(first), as_known(second), aversion(a), _TOLERANCE) <= 0
+    g, h = as_known(first), as_known(second)
+    return _greatest_excess(g, h, aversion(a), _TOLERANCE) <= 0 and not _outlasts(g, h)
 
 
 def gerber_distance(first: Any, second: Any, a: Number = 0, start: Number | None = None) -> float:
@@ -137,16 +168,42 @@ def _greatest_excess(first: Known, second: Known, a: float, slack: float, start:
 
 def _transform(law: Known, knots: Floats, a: float) -> Floats:
     """E h(max(X - t, 0)) at each knot, built from the top so that every term is positive."""
-    if isinstance(law, Continuous):
-        above = law.sf(knots)
-        own = integrate(law, knots, lambda x, cell: [tilt(x - knots[cell], a)])[0] if len(knots) > 1 else knots[:0]
+    listed = law.up_to(float(knots[-1])) if isinstance(law, Counted) else law
+    if isinstance(listed, Continuous):
+        above = listed.sf(knots)
     else:
-        above = np.append(np.cumsum(law.masses[::-1])[::-1], 0)[np.searchsorted(law.points, knots, side="right")]
-        cell = np.searchsorted(knots, law.points) - 1
-        inside = (cell >= 0) & (cell < len(knots) - 1) & (law.masses > 0)
-        weights = law.masses[inside] * tilt(law.points[inside] - knots[cell[inside]], a)
-        own = np.bincount(cell[inside], weights, len(knots) - 1)
-    values = [excess(law, float(knots[-1]), a)]
-    for step, part, beyond in zip(tilt(np.diff(knots), a)[::-1].tolist(), own[::-1].tolist(), above[:0:-1].tolist()):
-        values.append(part + (step * beyond + (1 + a * step) * values[-1] if beyond else 0.0))
-    return np.array(values[::-1])
+        tails = np.append(np.cumsum(listed.masses[::-1])[::-1], 0)
+        above = tails[np.searchsorted(listed.points, knots, side="right")]
+    count = len(knots)
+    if is_unbounded(law):  # the weight can make up for any underflow, so the rest is left to `excess`
+        count = max(int(np.argmax(np.append(above, 0.0) < _UNDERFLOW)), 1)
+    near = knots[:count]
+    values = [_settled(law, float(near[-1]), a)]
+    steps, own = tilt(np.diff(near), a).tolist(), _within(listed, near, a).tolist()
+    for step, part, beyond in zip(steps[::-1], own[::-1], above[1:count].tolist()[::-1]):
+        values.append(part + (step * beyond + (1 + a * step) * values[-1] if beyond or values[-1] else 0.0))
+    return np.append(values[::-1], np.zeros(len(knots) - count))
+
+
+def _within(law: Known, knots: Floats, a: float) -> Floats:
+    """For each knot but the last, the part of the transform there that comes from amounts up to the next."""
+    if isinstance(law, Continuous):
+        return integrate(law, knots, lambda x, cell: [tilt(x - knots[cell], a)])[0] if len(knots) > 1 else knots[:0]
+    cell = np.searchsorted(knots, law.points) - 1
+    inside = (cell >= 0) & (cell < len(knots) - 1) & (law.masses > 0)
+    weights = law.masses[inside] * tilt(law.points[inside] - knots[cell[inside]], a)
+    return np.bincount(cell[inside], weights, len(knots) - 1)
+
+
+def _settled(law: Known, t: float, a: float) -> float:
+    premium = excess(law, t, a)
+    if not premium.is_settled():
+        # Its doubt is harmless if it is small beside the premium of the whole law.
+        median = float(law.quantile(0.5))
+        if not (t > median and premium.log_high + a * (t - median) < excess(law, median, a).log_low + math.log(1e-6)):
+            low, high = premium.ends
+            raise SolverError(
+                f"cannot tell: the premium of a law beyond {t:.6g} is only known to be from {low:.6g} to {high:.6g}; "
+                "lower a, or cap the law"
+            )
+    return premium.value

@@ -2,55 +2,62 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Callable
+import threading
+import warnings
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.limits import MAX_TABULATED
 from sharpbounds.lp.base.numbers import Floats, Q, brief, exact, to_float
 from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.laws import Discrete, Law
 
+from .counted import Counted, too_long
+from .families import CLOSED_FORM_ERROR, cdf_error, parameters, tail_of
 from .quadrature import integrate
 
-_NEGLIGIBLE = 1e-30  # of the tail of a discrete SciPy law, which goes on its last point
+_QUIET = threading.Lock()  # the filter of warnings is global to the process
 
 
 class Continuous(Law):
     """A law with a density, apart from a possible atom at its lower end."""
 
     def __init__(self, law: Any) -> None:
-        def method(*names: str) -> Callable[[Any], Any]:
-            found = next(getattr(law, name) for name in names if hasattr(law, name))
-
-            def quiet(x: Any) -> Any:
-                with np.errstate(all="ignore"):
-                    return found(x)
-
-            return quiet
-
         self._law = law
-        self._cdf, self.sf, self.pdf, self.logpdf = (
-            method("cdf"),
-            method("sf", "ccdf"),
-            method("pdf"),
-            method("logpdf"),
-        )
-        self.ppf, self.isf = method("ppf", "icdf", "quantile"), method("isf", "iccdf")
-        self.low, self.high = _ends(law)
+        self.low, self.high = ends_of(law)
+        self.tail = tail_of(law) if math.isinf(self.high) else None
+        self.error = cdf_error(law)
+
+    def _call(self, x: Any, *names: str) -> Any:
+        """SciPy's two kinds of distribution name their methods differently."""
+        with np.errstate(all="ignore"):
+            return next(getattr(self._law, name) for name in names if hasattr(self._law, name))(x)
 
     def cdf(self, x: Any) -> Any:
-        return self._cdf(x)
+        return self._ended(x, self._call(x, "cdf"), 1.0)
 
-    def mean(self) -> float:
-        """Infinite where SciPy says that there is none."""
-        value = float(self._law.mean())
-        return math.inf if math.isnan(value) else value
+    def sf(self, x: Any) -> Any:
+        return self._ended(x, self._call(x, "sf", "ccdf"), 0.0)
+
+    def _ended(self, x: Any, values: Any, at_end: float) -> Any:
+        """Rounding can put SciPy's upper end just inside the support, with much of a pole's mass beyond it."""
+        return values if math.isinf(self.high) else np.where(np.asarray(x) >= self.high, at_end, values)[()]
+
+    def pdf(self, x: Any) -> Any:
+        return self._call(x, "pdf")
+
+    def logpdf(self, x: Any) -> Any:
+        return self._call(x, "logpdf")
+
+    def ppf(self, level: Any) -> Any:
+        return self._call(level, "ppf", "icdf", "quantile")
+
+    def isf(self, tail: Any) -> Any:
+        return self._call(tail, "isf", "iccdf")
 
     def mass(self, left: Floats, right: Floats) -> Floats:
         """P(left < X <= right), from whichever tail is smaller, so that nothing cancels."""
@@ -59,60 +66,17 @@ class Continuous(Law):
         return np.asarray(mass.clip(0.0))
 
     def marks(self) -> Floats:
-        """Quantiles from far in one tail to far in the other."""
+        """Quantiles from as far in one tail as the cdf can tell to as far in the other."""
+        return self._marks
+
+    @cached_property
+    def _marks(self) -> Floats:
         tails = 10.0 ** -np.arange(1.5, 16, 0.5)
-        points = np.concatenate([self.ppf(tails), self.ppf(np.linspace(0.05, 0.95, 19)), self.isf(tails)])
+        tails = tails[tails > 100 * self.error] if self.error > CLOSED_FORM_ERROR else tails
+        with _QUIET, warnings.catch_warnings(action="ignore"):  # a mark that SciPy doubts serves as well as another
+            points = np.append(self.ppf(np.append(tails, np.linspace(0.05, 0.95, 19))), self.isf(tails))
         points = np.append(points, [self.low, self.high])
-        return np.unique(points[np.isfinite(points)])
-
-    def excess(self, t: float, a: float = 0.0) -> float:
-        """E h(max(X - t, 0)), where h(x) = (exp(a x) - 1) / a, or x for a = 0. It may be infinite."""
-        if t >= self.high:
-            return 0.0
-        marks = self.marks()
-        edges = np.append(t, marks[marks > t])
-        if math.isinf(self.high):
-            with np.errstate(all="ignore"):
-                far = edges[-1] + (edges[-1] - marks[0]) * 2.0 ** np.arange(-8, 900)
-                size = self.logpdf(far) + (
-                    2 * np.log(far - t) if not a else np.log((far - t) / a) + a * (far - t) * (1 + 1e-12)
-                )
-            known = np.isfinite(size)
-            last = np.flatnonzero(known)[-1] if known.any() else -1
-            if not math.isfinite(self.mean()) or (a and last >= 0 and size[last] >= max(size[known].max() - 30, -700)):
-                return math.inf
-            matters = np.flatnonzero(known & (size > size[known].max(initial=-np.inf) - 45))
-            if not a and len(matters) and matters[-1] == last and self.low > -math.inf:
-                # The tail is too heavy to integrate to its end, so take the body from the mean instead.
-                return self.mean() - max(t, self.low) + max(self.low - t, 0) + self._shortfall(t)
-            edges = np.append(edges, far[: matters[-1] + 2 if len(matters) else 1])
-        if not a:
-            return float(integrate(self, edges, lambda x, cell: [x - t]).sum())
-        return self._tilted(edges, t, a)
-
-    def _shortfall(self, t: float) -> float:
-        """E max(t - X, 0)."""
-        marks = self.marks()
-        edges = np.append(marks[marks < t], t)
-        atom = float(self.cdf(edges[0])) * (t - edges[0])
-        return atom + float(integrate(self, edges, lambda x, cell: [t - x]).sum()) if len(edges) > 1 else 0.0
-
-    def _tilted(self, edges: Floats, t: float, a: float) -> float:
-        """The weight can be huge where the density underflows, so they meet in logarithms."""
-        from scipy.integrate import quad
-
-        def integrand(x: float) -> float:
-            with np.errstate(all="ignore"):
-                return float(np.exp(a * (x - t) + self.logpdf(x)) * -np.expm1(-a * (x - t)) / a)
-
-        mild = edges[: max(np.searchsorted(edges, t + 30 / a), 1)]
-        body = integrate(self, mild, lambda x, cell: [np.expm1(a * (x - t)) / a]).sum() if len(mild) > 1 else 0.0
-        rest = edges[len(mild) - 1 :]
-        parts = (
-            quad(integrand, p, q, epsabs=0, epsrel=1e-12, limit=200, full_output=True)[0]
-            for p, q in itertools.pairwise(rest)
-        )
-        return float(body + sum(parts))
+        return np.unique(points[np.isfinite(points)].clip(self.low, self.high))
 
     def _expect(self, f: Function) -> Q:
         """To the accuracy of a picture: the tails beyond the marks are put at them."""
@@ -132,21 +96,22 @@ class Continuous(Law):
 Known = Discrete | Continuous
 
 
-def as_known(law: Any, what: str = "the law") -> Known:
+def as_known(law: Any, what: str = "the law", long_tail: bool = False) -> Known:
+    """A caller that allows a `long_tail` must ask a `Counted` law for the points that it needs."""
     if isinstance(law, Discrete | Continuous):
         return law
     if hasattr(law, "cdf") and hasattr(law, "support"):
         if is_discrete(law):
-            return _tabulated(law, what)
+            return _tabulated(law, what, long_tail)
         return Continuous(law)
     if isinstance(law, str) or not hasattr(law, "__len__"):
         raise InputError(f"{what} must be a SciPy distribution, a Discrete or a sample, but {brief(law)} was given")
     return Discrete(law)
 
 
-def as_claims(law: Any, what: str = "the law") -> Known:
+def as_claims(law: Any, what: str = "the law", long_tail: bool = False) -> Known:
     """A known law of amounts that are not negative."""
-    known = as_known(law, what)
+    known = as_known(law, what, long_tail)
     if lowest(known) < 0:
         raise InputError(f"{what} takes values below 0, and claims cannot; shift or truncate it")
     return known
@@ -160,12 +125,8 @@ def highest(law: Known) -> float:
     return law.high if isinstance(law, Continuous) else float(law.points[law.masses > 0][-1])
 
 
-def excess(law: Known, t: float, a: float = 0.0) -> float:
-    """E h(max(X - t, 0)), as for `Continuous.excess`."""
-    if isinstance(law, Continuous):
-        return law.excess(t, a)
-    held = (law.points > t) & (law.masses > 0)
-    return float(tilt(law.points[held] - t, a) @ law.masses[held])
+def is_unbounded(law: Known) -> bool:
+    return isinstance(law, Continuous | Counted) and math.isinf(law.high)
 
 
 def tilt(x: Any, a: float) -> Any:
@@ -179,7 +140,7 @@ def is_discrete(law: Any) -> bool:
     return bool(kinds & {"rv_discrete", "DiscreteDistribution"})
 
 
-def _ends(law: Any) -> tuple[float, float]:
+def ends_of(law: Any) -> tuple[float, float]:
     try:
         with np.errstate(all="ignore"):
             low, high = (float(end) for end in law.support())
@@ -190,20 +151,13 @@ def _ends(law: Any) -> tuple[float, float]:
     return low, high
 
 
-def _tabulated(law: Any, what: str) -> Discrete:
-    low, high = _ends(law)
+def _tabulated(law: Any, what: str, long_tail: bool) -> Discrete:
+    low, high = ends_of(law)
     table = getattr(law, "dist", law)
     if hasattr(table, "xk"):
-        return Discrete(table.xk + (low - table.xk[0]), table.pk)
-    sf = getattr(law, "sf", None) or law.ccdf
-    size = 64
-    while (
-        low + size < high
-        and size <= MAX_TABULATED
-        and law.pmf(low + size) + max(sf(low + size) - 1e-14, 0) > _NEGLIGIBLE
-    ):
-        size *= 2
-    if size > MAX_TABULATED or math.isinf(low):
-        raise InputError(f"{what} has too long a tail to list its points; cap it and pass a Discrete")
-    points = low + np.arange(min(size, high - low) + 1)
-    return Discrete(points, law.pmf(points))
+        shift = exact(float(parameters(law)[1]))
+        return Discrete([exact(x) + shift for x in table.xk.tolist()] if shift else table.xk, table.pk)
+    counted = Counted(law, low, high, what)
+    if counted.is_long and not long_tail:
+        raise too_long(what)
+    return counted

@@ -12,18 +12,22 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_TABULATED
 from sharpbounds.lp.base.numbers import Floats, Number, Q, exact, positive, short, to_float
 from sharpbounds.lp.language.laws import Discrete
+from sharpbounds.lp.outside.counted import Counted
+from sharpbounds.lp.outside.excess import excess
+from sharpbounds.lp.outside.families import CLOSED_FORM_ERROR
 from sharpbounds.lp.outside.quadrature import integrate
-from sharpbounds.lp.outside.sources import Continuous, as_claims, excess, highest
+from sharpbounds.lp.outside.sources import Continuous, Known, as_claims, highest, is_unbounded
 
 _FAR_TAIL = 1e-15  # where a law with no upper end stops by default
+_MAX_DOUBLINGS = 4  # of that stop: an exponential tail is then near 1e-240, and one more would underflow
 
 
 class Arithmetized(Discrete):
     """A law on 0, span, ..., stop, with an account of the tail that was put on its last point.
 
-    `tail_probability` is P(X > stop), and `lost_mean` is E max(X - stop, 0). `deviations` are the errors of
-    the local moments from `nearest_moments`. `padding` is the share of zero claims that Gerber's lower bounds
-    had to mix in, and `signed_masses` are the masses before they were.
+    `tail_probability` is P(X > stop), and `lost_mean` is E max(X - stop, 0). For `truncate` and `partition`, it is
+    the whole fall in the mean. `deviations` are the errors of the local moments from `nearest_moments`. `padding` is
+    the share of zero claims that Gerber's lower bounds had to mix in, and `signed_masses` are the masses before that.
     """
 
     span: float
@@ -33,24 +37,13 @@ class Arithmetized(Discrete):
     signed_masses: Floats
     deviations: tuple[float, ...] = ()
     padding: float = 0.0
+    _losses: tuple[str, ...] = ()  # what was lost, in words
 
     def notes(self) -> list[str]:
         """What a reader of the masses should also know."""
-        tail = (
-            f"the tail beyond {short(self.stop)} is on the last point: its probability is "
-            f"{self.tail_probability:.7g}, and the mean that was lost is {self.lost_mean:.8g}"
-        )
         padding = f"zero claims make up {short(self.padding)} of this law; Compound raises the claim count to match"
         errors = "the errors of the local moments are " + ", ".join(f"{d:.7g}" for d in self.deviations)
-        return [
-            note
-            for note, holds in (
-                (tail, self.tail_probability),
-                (padding, self.padding),
-                (errors, self.deviations),
-            )
-            if holds
-        ]
+        return [*self._losses, *[padding] * bool(self.padding), *[errors] * bool(self.deviations)]
 
     def to_dict(self) -> dict[str, Any]:
         names = ("span", "stop", "tail_probability", "lost_mean", "deviations", "padding")
@@ -61,13 +54,15 @@ class Arithmetized(Discrete):
 
 
 class Blocks:
-    """Whole blocks of `steps` spans from 0, the last of which reaches or passes the stop."""
+    """Whole blocks of `steps` spans from 0, the last of which reaches or passes the stop.
 
-    def __init__(self, law: Any, span: Number, stop: Number | None, steps: int = 1) -> None:
-        self.law, self.span, self.steps = as_claims(law), positive(span, "the span"), steps
-        end = highest(self.law)
-        if stop is None and isinstance(self.law, Continuous) and math.isinf(end):
-            end = float(self.law.isf(_FAR_TAIL))
+    With a risk aversion `a`, the tail is weighed by exp(a X).
+    """
+
+    def __init__(self, law: Any, span: Number, stop: Number | None, steps: int = 1, a: float = 0.0) -> None:
+        self.given = self.law = as_claims(law, long_tail=stop is not None)
+        self.span, self.steps, self.a = positive(span, "the span"), steps, a
+        end = _default_stop(self.law, to_float(self.span), a) if stop is None else math.inf
         reach = exact(min(end, 1e300)) if stop is None else positive(stop, "the stop")
         self.count = max(int((reach / (self.span * steps) * (1 - Q(1, 10**15))).ceil()), 1)
         if self.count * steps >= MAX_TABULATED:
@@ -77,6 +72,8 @@ class Blocks:
             )
         self.points = multiples(self.span, self.count * steps + 1)
         self.edges = self.points[::steps]
+        if isinstance(self.law, Counted):
+            self.law = self.law.up_to(float(self.points[-1]))
         if isinstance(self.law, Discrete):
             self._positions = snapped(self.law.points / to_float(self.span)) / steps
             self.at_zero = float(self.law.masses[self._positions == 0].sum())
@@ -105,16 +102,65 @@ class Blocks:
         masses[self.steps :: self.steps] += weights[-1]
         return masses
 
-    def result(self, masses: Floats, deviations: tuple[float, ...] = ()) -> Arithmetized:
-        """The law with the tail put back, and with zero claims mixed in if the mass at zero is negative."""
+    def result(self, masses: Floats, deviations: tuple[float, ...] = (), fall: float = 0.0) -> Arithmetized:
+        """The law with the tail put back, and with zero claims mixed in if the mass at zero is negative.
+
+        `fall` is the mean that was lost below the stop.
+        """
         signed = masses.copy()
         signed[-1] += self.tail
         kept = 1 / (1 - min(signed[0], 0.0))
         law = Arithmetized(self.points, np.append(max(signed[0], 0.0), signed[1:]) * kept)
         law.span, law.stop, law.tail_probability = to_float(self.span), float(self.points[-1]), self.tail
-        law.lost_mean = excess(self.law, law.stop) if self.tail else 0.0
+        law.lost_mean, law._losses = self._tail_account(law.stop)
+        if fall:
+            law.lost_mean += fall
+            why = "the masses are chosen for E exp(a X), and " if self.a else ""
+            law._losses += (f"{why}amounts below one span can fall to 0: in all, the mean lost is {law.lost_mean:.8g}",)
         law.signed_masses, law.deviations, law.padding = signed, deviations, 1 - kept
         return law
+
+    def _tail_account(self, stop: float) -> tuple[float, tuple[str, ...]]:
+        """The mean that was lost with the tail, or the most that it can be, and the notes on it."""
+        if not self.tail and not is_unbounded(self.given):
+            return 0.0, ()
+        lost = excess(self.given, stop)
+        low, high = lost.ends
+        amount = f"{lost.value:.8g}" if lost.is_settled(_FAR_TAIL * stop) else f"between {low:.8g} and {high:.8g}"
+        notes = [
+            f"the tail beyond {short(stop)} is on the last point: its probability is {self.tail:.7g}, and the mean "
+            f"that was lost is {amount}"
+        ] * bool(self.tail or low)
+        if self.a:
+            least, most = _lost_shares(self.given, stop, self.a)
+            if most > _FAR_TAIL:
+                share = f"{most:.3g}" if f"{least:.3g}" == f"{most:.3g}" else f"up to {most:.3g}"
+                notes.append(f"the share of E exp(a X) that was lost with the tail is {share}")
+        return lost.value if lost.is_settled() else high, (*notes, *[lost.note] * bool(lost.note))
+
+
+def _default_stop(law: Known, span: float, a: float) -> float:
+    """Where the tail no longer matters, or as near to that as the lattice and the range of floats allow."""
+    end = highest(law)
+    if isinstance(law, Continuous) and math.isinf(end):
+        end = float(law.isf(_FAR_TAIL if law.error <= CLOSED_FORM_ERROR else 100 * law.error))
+    if a and isinstance(law, Continuous | Counted) and math.isfinite(excess(law, 0.0, a).log_high):
+        for _ in range(_MAX_DOUBLINGS):
+            if 2 * end >= span * (MAX_TABULATED - 1) or _lost_shares(law, end, a)[1] <= _FAR_TAIL:
+                break
+            end = min(2 * end, law.high)
+    return end
+
+
+def _lost_shares(law: Known, stop: float, a: float) -> tuple[float, float]:
+    """The least and the most of E exp(a X) that capping X at the stop can take away, as shares of it."""
+    lost, whole = excess(law, stop, a), excess(law, 0.0, a)
+    if lost.log_low == math.inf:
+        return 1.0, 1.0
+    least, most = (
+        part + a * stop - float(np.logaddexp(total, -math.log(a))) for part, total in zip(lost.logs, whole.logs[::-1])
+    )
+    return math.exp(min(least, 0.0)), math.exp(min(most, 0.0))
 
 
 def multiples(span: Q, count: int) -> Floats:

@@ -16,6 +16,7 @@ from sharpbounds.lp.outside.sources import Continuous, highest, tilt
 from ..orders import aversion
 from .blocks import Arithmetized, Blocks, snapped
 
+_DUST = 1e-13  # of probability: what rounding leaves where masses cancel
 _MAX_PARTITION = 5_000  # spans, for a law with a density: each takes a root search
 
 
@@ -36,7 +37,8 @@ def disperse(law: Any, span: Number, *, a: Number = 0, stop: Number | None = Non
 def truncate(law: Any, span: Number, *, a: Number = 0, stop: Number | None = None) -> Arithmetized:
     """A lattice law below this one: each amount moves down, and takes mass from zero to make up for it.
 
-    If zero has too little mass, the law is padded with zero claims: see `padding` and `signed_masses`.
+    Nothing makes up for amounts below one span: see `lost_mean`. If zero has too little mass, the law is padded with
+    zero claims: see `padding` and `signed_masses`.
 
     >>> sb.arithmetize.truncate(stats.uniform(), 0.5).masses.round(9).tolist()
     [0.25, 0.75, 0.0]
@@ -47,13 +49,13 @@ def truncate(law: Any, span: Number, *, a: Number = 0, stop: Number | None = Non
     )
     borrowed = rise[1:] / tilt(np.arange(1.0, blocks.count), -rate)
     masses = blocks.summed(np.array([inner + np.append(-borrowed.sum(), borrowed), on_point]))
-    return blocks.result(_without_dust(masses))
+    return _lowered(blocks, masses)
 
 
 def partition(law: Any, span: Number, *, a: Number = 0, stop: Number | None = None) -> Arithmetized:
     """A closer lattice law below this one: from the top down, each stretch of mass gathers on one point.
 
-    The law must be bounded, or have a `stop`. It is padded with zero claims as in `truncate`.
+    The law must be bounded, or have a `stop`. It loses mean, and is padded with zero claims, as in `truncate`.
 
     >>> sb.arithmetize.partition(stats.uniform(), 0.25).masses.round(9).tolist()
     [0.0, 0.5, 0.0, 0.5, 0.0]
@@ -67,21 +69,25 @@ def partition(law: Any, span: Number, *, a: Number = 0, stop: Number | None = No
     else:
         _gather_density(blocks.law, blocks, rate, masses)
     masses[0] = 1 - blocks.tail - masses[1:].sum()
-    return blocks.result(_without_dust(masses))
+    return _lowered(blocks, masses)
 
 
 def _prepared(law: Any, span: Number, a: Number, stop: Number | None) -> tuple[Blocks, float]:
     """The blocks, and the risk aversion per span."""
-    blocks = Blocks(law, span, stop)
-    rate = aversion(a) * to_float(blocks.span)
+    blocks = Blocks(law, span, stop, a=aversion(a))
+    rate = blocks.a * to_float(blocks.span)
     if rate > 50:
         raise InputError("a times the span may be at most 50; use a smaller span")
     return blocks, rate
 
 
-def _without_dust(masses: Floats) -> Floats:
-    masses[0] *= abs(masses[0]) > 1e-13
-    return masses
+def _lowered(blocks: Blocks, masses: Floats) -> Arithmetized:
+    """The law with an account of the mean, which these methods change below the stop as well."""
+    masses[0] *= abs(masses[0]) > _DUST
+    held, rise = blocks.integrals(lambda u: [np.ones_like(u), u])
+    before = float(held @ blocks.edges[:-1] + rise.sum() * to_float(blocks.span))
+    fall = before - float(masses @ blocks.points)
+    return blocks.result(masses, fall=fall if abs(fall) > 10 * _DUST * before else 0.0)
 
 
 def _gather_atoms(law: Discrete, blocks: Blocks, rate: float, masses: Floats) -> None:

@@ -11,7 +11,7 @@ from sharpbounds.lp.base.numbers import Floats, Number, floats, whole
 
 from ..inequalities import require
 from ..orders import gerber_distance
-from .frequency import Panjer, Tabulated, as_frequency
+from .frequency import Panjer, Shifted, Tabulated, as_frequency
 
 
 def panjer(frequency: Any, masses: Any, size: int) -> Floats:
@@ -26,20 +26,32 @@ def panjer(frequency: Any, masses: Any, size: int) -> Floats:
     count, size = as_frequency(frequency), whole(size, "the size", 1, 200_000)
     f = floats(masses, "the masses")[:size]
     require(len(f), "at least one mass")
-    result = np.zeros(size)
     if isinstance(count, Tabulated):
+        result = np.zeros(size)
         for weight in count.masses[::-1]:
             result = np.convolve(result, f)[:size]
             result[0] += weight
         return result
+    if isinstance(count, Shifted):
+        return np.convolve(_recursion(count.base, f, size), _power(f, count.shift, size))[:size]
     assert isinstance(count, Panjer)
-    result[0] = 1.0
+    return _recursion(count, f, size)
+
+
+def _power(masses: Floats, times: int, size: int) -> Floats:
+    """The first masses of the sum of so many claims."""
+    result = np.append(1.0, np.zeros(size - 1))
+    for bit in bin(times)[2:]:
+        result = np.convolve(result, result)[:size]
+        result = np.convolve(result, masses)[:size] if bit == "1" else result
+    return result
+
+
+def _recursion(count: Panjer, f: Floats, size: int) -> Floats:
     if count.spread < 0:
         trial = -count.spread * f + np.append(1 + count.spread, np.zeros(len(f) - 1))
-        for bit in bin(round(-count.mean / count.spread))[2:]:
-            result = np.convolve(result, result)[:size]
-            result = np.convolve(result, trial)[:size] if bit == "1" else result
-        return result
+        return _power(trial, round(-count.mean / count.spread), size)
+    result = np.append(1.0, np.zeros(size - 1))
     a = count.spread / (1 + count.spread)
     b = count.mean / (1 + count.spread) - a
     log_scale = count.log_growth(f[0] - 1)
@@ -49,7 +61,7 @@ def panjer(frequency: Any, masses: Any, size: int) -> Floats:
         if result[k] > 1e100:
             log_scale += math.log(result[k])
             result /= result[k]
-    return result * math.exp(log_scale)
+    return np.asarray(result * math.exp(log_scale))
 
 
 def gerber_error_bound(expected_count: float, severity: Any, arithmetized: Any, a: Number = 0) -> float:

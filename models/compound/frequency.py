@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -10,24 +11,39 @@ from typing import Any
 import numpy as np
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Floats
+from sharpbounds.lp.base.numbers import Floats, exact, to_float
 from sharpbounds.lp.language.laws import Discrete
-from sharpbounds.lp.outside.sources import as_claims, is_discrete
+from sharpbounds.lp.outside.counted import Counted
+from sharpbounds.lp.outside.excess import Excess, excess
+from sharpbounds.lp.outside.families import family_of, parameters
+from sharpbounds.lp.outside.sources import as_claims, ends_of, is_discrete
 
 MAX_COUNT = 2_000  # of a tabulated count: each value costs a pass over the transform
+_MAX_CUT = 1e-6  # the most probability that a count may have beyond that
+_ROUNDING = 2.0**-50  # relative, of a few operations
+_FEW_TERMS = 64  # of a generating function are enough within half the unit disc
 
 
 class Frequency(ABC):
     mean: float
     variance: float
+    error = 0.0  # the most by which `transform` misstates the probability of any set of counts
 
     @abstractmethod
     def transform(self, z: Any) -> tuple[Any, Floats]:
         """E z**N on the unit disc, and a bound on the size of its derivative there."""
 
     @abstractmethod
-    def log_growth(self, y: float) -> float:
-        """log E (1 + y)**N for y >= 0. It may be infinite."""
+    def cumulant(self, c: float, way: int) -> tuple[float, str]:
+        """log E exp(c N) for c >= 0, rounded down or up, and what that assumes. It may be infinite."""
+
+    @abstractmethod
+    def others(self) -> Frequency:
+        """The number of other claims that come with a claim picked at random, or a count that is surely larger."""
+
+    def expected(self) -> Excess:
+        """The mean of the count as it was given, with any tail that `transform` leaves out."""
+        return excess(Discrete([self.mean]), 0.0)
 
     def padded(self, kept: float) -> Frequency:
         """The count that leaves this one when each claim is kept with this probability (Gerber's Remark)."""
@@ -61,46 +77,120 @@ class Panjer(Frequency):
             return np.exp(-size * logs), self.mean * np.exp(-(size + 1) * logs.real)
 
     def log_growth(self, y: float) -> float:
+        """log E (1 + y)**N."""
         if not self.spread or math.isinf(y):
             return self.mean * y
         return -self.mean / self.spread * math.log1p(-self.spread * y) if self.spread * y < 1 else math.inf
+
+    def cumulant(self, c: float, way: int) -> tuple[float, str]:
+        if not self.mean:
+            return 0.0, ""
+        with np.errstate(over="ignore"):
+            y = float(np.expm1(c)) * (1 + way * _ROUNDING)
+        if self.spread < 0 and math.isinf(y):
+            return -self.mean / self.spread * (c + math.log(-self.spread)), ""
+        if way < 0 and not self.spread and math.isfinite(c):  # an overflow does not show that it is infinite
+            return min(float(self.mean) * min(y, sys.float_info.max), sys.float_info.max), ""
+        return self.log_growth(y), ""
+
+    def others(self) -> Panjer:
+        return Panjer(max(self.mean + self.spread, 0.0), self.spread)
 
     def padded(self, kept: float) -> Frequency:
         return Panjer(self.mean / kept, self.spread / kept) if self.spread >= -kept else super().padded(kept)
 
 
-class Tabulated(Frequency):
-    def __init__(self, masses: Floats) -> None:
-        self.masses = masses
-        counts = np.arange(len(masses))
-        self.mean = float(counts @ masses)
-        self.variance = float((counts - self.mean) ** 2 @ masses)
+@dataclass
+class Shifted(Frequency):
+    """So many claims for certain, and a random number more."""
+
+    base: Panjer
+    shift: int
+
+    def __post_init__(self) -> None:
+        self.mean, self.variance = self.base.mean + self.shift, self.base.variance
 
     def transform(self, z: Any) -> tuple[Any, Floats]:
-        return np.polyval(self.masses[::-1], z), np.polyval(np.polyder(self.masses[::-1]), np.abs(z)) + 1e-3
+        values, slopes = self.base.transform(z)
+        certain = z ** (self.shift - 1)
+        return values * certain * z, (slopes + self.shift * np.abs(values)) * np.abs(certain)
 
-    def log_growth(self, y: float) -> float:
-        counts = np.flatnonzero(self.masses)
-        if math.isinf(y) or counts[-1] * math.log1p(y) > 500:
-            return (
-                y if math.isinf(y) else float(np.logaddexp.reduce(np.log(self.masses[counts]) + counts * math.log1p(y)))
-            )
-        return math.log1p(np.expm1(counts * math.log1p(y)) @ self.masses[counts])
+    def cumulant(self, c: float, way: int) -> tuple[float, str]:
+        return self.base.cumulant(c, way)[0] + self.shift * c, ""
+
+    def others(self) -> Frequency:
+        return Shifted(self.base.others(), self.shift)
+
+
+class Tabulated(Frequency):
+    """Any law on whole numbers. Counts above the limit are transformed as if they were at it."""
+
+    def __init__(self, law: Discrete) -> None:
+        self._law = law
+        held = law.masses > 0
+        masses = np.bincount(np.minimum(law.points[held], MAX_COUNT).astype(int), law.masses[held])
+        self.masses: Floats = masses / masses.sum()
+        counts = np.arange(len(self.masses))
+        self.mean = float(counts @ self.masses)
+        self.variance = float((counts - self.mean) ** 2 @ self.masses)
+        self.error = float(law.masses[law.points > MAX_COUNT].sum()) + (law.error if isinstance(law, Counted) else 0.0)
+
+    def transform(self, z: Any) -> tuple[Any, Floats]:
+        sizes = np.abs(z)
+        values, slopes = np.empty_like(z), np.empty(len(z))
+        for part, terms in ((sizes <= 0.5, self.masses[:_FEW_TERMS]), (sizes > 0.5, self.masses)):
+            values[part] = np.polyval(terms[::-1], z[part])
+            slopes[part] = np.polyval(np.polyder(terms[::-1]), sizes[part])
+        return values, slopes + 1e-3
+
+    def cumulant(self, c: float, way: int) -> tuple[float, str]:
+        if c in (0, math.inf):
+            return c if self.mean else 0.0, ""
+        growth = excess(self._law, 0.0, c)
+        return cumulant_from(growth.log_low if way < 0 else growth.log_high, c), growth.note
+
+    def others(self) -> Frequency:
+        counts = np.arange(1, len(self.masses))
+        return Tabulated(Discrete(counts - 1, counts * self.masses[1:] / self.mean)) if self.mean else self
+
+    def expected(self) -> Excess:
+        return excess(self._law, 0.0)
+
+
+def cumulant_from(log_excess: float, a: float) -> float:
+    """log E exp(a X), from log E (exp(a X) - 1) / a."""
+    return float(np.logaddexp(0.0, math.log(a) + log_excess))
 
 
 def as_frequency(law: Any) -> Frequency:
-    family = getattr(getattr(law, "dist", None), "name", None)
-    if family in ("poisson", "nbinom", "binom") and law.support()[0] == 0:
-        given = dict(zip(law.dist.shapes.split(", "), law.args)) | law.kwds
-        p = float(given.get("p", 1))
-        return Panjer(float(law.mean()), {"poisson": 0.0, "nbinom": (1 - p) / (p or 1), "binom": -p}[family])
+    if (count := _in_closed_form(law)) is not None:
+        return count
+    known = as_claims(law, "the frequency", long_tail=True)
+    if isinstance(known, Discrete) and not (known.points[known.masses > 0] % 1).any():
+        beyond = known.masses[known.points > MAX_COUNT].sum()
+        if beyond <= (_MAX_CUT if isinstance(known, Counted) else 0.0):
+            return Tabulated(known)
+    raise InputError(
+        "the frequency must be SciPy's poisson, nbinom, geom or binom, or another law on whole numbers up to "
+        f"{MAX_COUNT:,}"
+    )
+
+
+def _in_closed_form(law: Any) -> Frequency | None:
+    family = family_of(law)
     if type(law).__name__ == "Binomial" and is_discrete(law) and law.support()[0] == 0:
         return Panjer(float(law.n * law.p), -float(law.p))
-    known = as_claims(law, "the frequency")
-    if isinstance(known, Discrete):
-        held = known.masses > 0
-        if not (known.points[held] % 1).any() and known.points[held][-1] <= MAX_COUNT:
-            return Tabulated(np.bincount(known.points[held].astype(int), known.masses[held] / known.masses.sum()))
-    raise InputError(
-        f"the frequency must be SciPy's poisson, nbinom or binom, or a Discrete on whole numbers up to {MAX_COUNT:,}"
-    )
+    if family not in ("poisson", "nbinom", "geom", "binom"):
+        return None
+    shift, _ = ends_of(law)
+    given = parameters(law)[0]
+    if shift < 0 or shift % 1:
+        return None
+    shapes = [exact(float(shape), "a parameter of the frequency") for shape in given]
+    if family == "poisson":
+        base = Panjer(to_float(shapes[0]), 0.0)
+    else:
+        size, p = (1 if family == "geom" else shapes[0]), shapes[-1]
+        spread = -p if family == "binom" else (1 - p) / p
+        base = Panjer(to_float(size * abs(spread)), to_float(spread))
+    return Shifted(base, int(shift)) if shift else base

@@ -4,20 +4,36 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from sharpbounds.lp.base.numbers import Floats, Q, to_float
+from sharpbounds.lp.base.errors import SolverError
+from sharpbounds.lp.base.numbers import Floats, Q, exact, outward, to_float
 from sharpbounds.lp.language.laws import Discrete
+from sharpbounds.lp.outside.counted import Counted
 from sharpbounds.lp.outside.quadrature import integrate
 from sharpbounds.lp.outside.sources import Continuous, Known
 
-from ..arithmetization.blocks import multiples, snapped
+from ..arithmetization.blocks import multiples
+from .claims import positions_of
 from .fft import EPSILON, Aggregate, aggregate
 from .frequency import Frequency
 
 Bracket = tuple[float, float]
 _CHUNK = 2**15  # so that SciPy's many temporary arrays stay in the cache
+
+
+class Dispersed(NamedTuple):
+    """The sum of claims whose mass in each span is sent to its two ends, p to one and q to the other.
+
+    That raises a claim's premium, for a retention in the span, by at most its width times its sag, p q / (p + q).
+    """
+
+    total: Aggregate
+    sags: Floats
+    excess: float  # the most that any premium of the sum is raised, by Gerber's (24)
+    doubt: float  # the error of the premiums from that of p and q
 
 
 class Grid:
@@ -28,8 +44,9 @@ class Grid:
         self.step = to_float(span)
         self.size = int((top / span).ceil()) + 1
 
-    def _compounded(self, masses: Floats) -> Aggregate:
-        return aggregate(self.frequency, masses[: self.size], self.careful, isinstance(self.severity, Continuous))
+    def _compounded(self, masses: Floats, frequency: Frequency | None = None) -> Aggregate:
+        error = self.severity.error if isinstance(self.severity, Continuous | Counted) else 0.0
+        return aggregate(frequency or self.frequency, masses[: self.size], self.careful, error)
 
     @cached_property
     def _survival(self) -> Floats:
@@ -38,34 +55,36 @@ class Grid:
         values = multiples(self.span, self.size + 3)
         for start in range(0, len(values), _CHUNK):
             values[start : start + _CHUNK] = self.severity.sf(values[start : start + _CHUNK])
+        if np.isnan(values).any():
+            raise SolverError("SciPy gives no value for the cdf of the severity at some amounts; arithmetize it first")
         return values
 
     @cached_property
     def _atoms(self) -> tuple[Floats, Floats]:
         assert isinstance(self.severity, Discrete)
-        positions = snapped(self.severity.points / self.step)
-        inside = positions < self.size
-        return positions[inside], self.severity.masses[inside] / self.severity.masses.sum()
+        return positions_of(self.severity, self.span, self.size)
 
     @cached_property
-    def rounded(self) -> tuple[Aggregate, Aggregate]:
-        """The sums of claims rounded up and of claims rounded down, whose cdfs enclose the true one."""
+    def _rounded_claims(self) -> tuple[Floats, Floats]:
+        """The masses of a claim rounded up, and of one rounded down."""
         if isinstance(self.severity, Continuous):
-            tails = self._survival
-            up, down = -np.diff(tails, prepend=1.0), -np.diff(tails[1:], prepend=1.0)
-        else:
-            positions, masses = self._atoms
-            up, down = (np.bincount(way(positions).astype(int), masses, self.size + 1) for way in (np.ceil, np.floor))
-        first = self._compounded(up)
-        return first, first if np.array_equal(up, down) else self._compounded(down)
+            return -np.diff(self._survival, prepend=1.0), -np.diff(self._survival[1:], prepend=1.0)
+        positions, masses = self._atoms
+        up, down = (np.bincount(way(positions).astype(int), masses, self.size + 1) for way in (np.ceil, np.floor))
+        return up, down
 
     @cached_property
-    def dispersed(self) -> tuple[Aggregate, float, float]:
-        """The sum of dispersed claims; how far its premiums can be above the true ones; and their own error.
+    def rounded_down(self) -> Aggregate:
+        """The sum of claims rounded down, whose cdf is above the true one."""
+        return self._compounded(self._rounded_claims[1])
 
-        Gerber's (24) bounds the excess by the expected count times that of one claim, which in a span is at
-        most its width times p q / (p + q), with p and q the masses sent to its two ends.
-        """
+    @cached_property
+    def rounded_up(self) -> Aggregate:
+        up, down = self._rounded_claims
+        return self.rounded_down if np.array_equal(up, down) else self._compounded(up)
+
+    @cached_property
+    def dispersed(self) -> Dispersed:
         if isinstance(self.severity, Continuous):
             whole, right, doubt = self._shares(self.severity)
             masses = whole - right
@@ -77,11 +96,30 @@ class Grid:
             whole, doubt = np.bincount(cells, weights * (positions > cells), self.size), 0.0
             masses = np.bincount(cells, weights, self.size) - right
         masses[1:] += right[:-1]
-        sag = float((right * (whole - right) / np.maximum(whole, 1e-300)).max())
+        sags = right * (whole - right) / np.maximum(whole, 1e-300)
         # Dispersal adds noise of mean zero, so half its standard deviation is a bound as well.
         count = self.frequency.mean
-        excess = self.step * min(count * sag, math.sqrt(count * float(whole.sum())) / 4)
-        return self._compounded(masses), max(excess, 0.0), count * self.step * doubt
+        excess = self.step * min(count * float(sags.max()), math.sqrt(count * float(whole.sum())) / 4)
+        return Dispersed(self._compounded(masses), sags, max(excess, 0.0), count * self.step * doubt)
+
+    @cached_property
+    def _others(self) -> tuple[Aggregate, Floats]:
+        """The sum of the other claims that come with one, rounded up, and the greatest sag from each span on."""
+        ceiling = np.maximum.accumulate(self.dispersed.sags[::-1])[::-1]
+        return self._compounded(self._rounded_claims[0], self.frequency.others()), ceiling
+
+    def excess_from(self, t: Q) -> float:
+        """The most that dispersal adds to a net premium with a retention of t or more.
+
+        Dispersing one claim adds at most the sag of the span that holds the retention less the other claims. Where
+        the density has a pole, the large sags near it count only as often as the others come close to the retention.
+        """
+        if not self.careful or not self.dispersed.excess or t <= 0:
+            return self.dispersed.excess
+        (others, ceiling), k = self._others, self.index(t)
+        reached = 1 - others.cdf[:k][::-1] + others.error(k)  # P(the others are within j spans of t, or above)
+        sag = float(ceiling[k] - np.diff(ceiling[: k + 1]) @ reached)
+        return min(self.step * self.frequency.mean * sag, self.dispersed.excess)
 
     def _shares(self, law: Continuous) -> tuple[Floats, Floats, float]:
         """The mass of each span, the part of it that goes to its right end, and the total error of that part.
@@ -107,24 +145,31 @@ class Grid:
     def cdf(self, t: Q) -> Bracket:
         if t < 0:
             return 0.0, 0.0
-        (low, high), k = self.rounded, self.index(t)
+        low, high, k = self.rounded_up, self.rounded_down, self.index(t)
         return max(low.cdf[k] - low.error(k), 0.0), min(high.cdf[k] + high.error(k), 1.0)
 
     def quantile(self, level: float) -> Bracket | None:
         """None if the lattice is too short to tell."""
-        low, high = self.rounded
+        low = self.rounded_up
         sure = low.cdf >= level + low.error(self.size - 1)
         if not sure.any():
             return None
         last = int(sure.argmax())
-        first = int((high.cdf >= level - high.error(last)).argmax())
-        return to_float(first * self.span), to_float(last * self.span)
+        return _as_float(self.least_quantile(level, last), -1), _as_float(last * self.span, 1)
 
-    def shortfall(self, t: Q, a: float = 0.0) -> Bracket:
-        """E g(max(t - S, 0)) with g(y) = (1 - exp(-a y)) / a, or y for a = 0: an integral of the cdf."""
+    def least_quantile(self, level: float, last: int) -> Q:
+        """A lower bound, sought among the points up to `last`."""
+        high = self.rounded_down
+        return int(np.append(high.cdf[:last] >= level - high.error(last), True).argmax()) * self.span
+
+    def shortfall(self, t: Q, excess: float, a: float = 0.0) -> Bracket:
+        """E g(max(t - S, 0)) with g(y) = (1 - exp(-a y)) / a, or y for a = 0: an integral of the cdf.
+
+        `excess` is the most that dispersal adds to it.
+        """
         if t <= 0:
             return 0.0, 0.0
-        (total, excess, doubt), k, end = self.dispersed, self.index(t), to_float(t)
+        (total, _, _, doubt), k, end = self.dispersed, self.index(t), to_float(t)
         rest = to_float(t - k * self.span)
         if a:
             below = np.exp(-a * (rest + self.step * np.arange(k - 1, -1, -1))) * -math.expm1(-a * self.step) / a
@@ -137,7 +182,12 @@ class Grid:
 
     def turning_point(self, level: float) -> Q | None:
         """The quantile of the dispersed sum, where its TVaR is reached. None if the lattice is too short."""
-        total = self.dispersed[0]
+        total = self.dispersed.total
         if total.cdf[-1] < level + total.error(self.size - 1):
             return None
         return int((total.cdf >= level).argmax()) * self.span
+
+
+def _as_float(x: Q, way: int) -> float:
+    """The float that is written as x, or else the next one outward."""
+    return to_float(x) if exact(to_float(x)) == x else outward(x, way)

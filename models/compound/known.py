@@ -3,24 +3,47 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Sequence
-from functools import cached_property, reduce
-
-import numpy as np
+from functools import cached_property
+from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import InputError, SolverError
 from sharpbounds.lp.base.numbers import Q, exact, short, to_float
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.measures import ExponentialPremium, TVaR, VaR
 from sharpbounds.lp.language.targets import Exceedance, Layer, Target
-from sharpbounds.lp.outside.sources import Continuous, Known, excess
+from sharpbounds.lp.outside.excess import Excess, excess
+from sharpbounds.lp.outside.sources import Known, highest
 
-from .frequency import Frequency
-from .grid import Bracket, Grid
+from .claims import unit_of
+from .frequency import Frequency, cumulant_from
+from .grid import Grid
 
 MAX_POINTS = 2**22
 _FIRST_POINTS = 2**12
+_MAX_SKEW = 10  # the most that a first guess at a quantile takes the mean claim to be, in high quantiles
 _ROUNDING = 1e-14  # relative, in a mean and in the last few operations
+
+
+class Reading(NamedTuple):
+    """A bracket, the part of its width that a finer lattice would remove, and what it assumes."""
+
+    low: float
+    high: float
+    coarseness: float = 0.0
+    notes: tuple[str, ...] = ()
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low if self.high > self.low else 0.0
+
+    def shortcoming(self, tolerance: float) -> float:
+        """How many times narrower a finer lattice should make it. Where none would be enough, it need do little."""
+        if self.width <= tolerance or math.isinf(self.width):
+            return 0.0
+        rest = self.width - self.coarseness
+        return self.coarseness / (tolerance - rest if rest < tolerance else rest)
 
 
 class KnownCompound:
@@ -28,31 +51,42 @@ class KnownCompound:
         self.frequency, self.severity = frequency, severity
 
     @cached_property
-    def mean(self) -> Bracket:
-        """Of the sum. SciPy integrates some means numerically, so its figure is checked against our own."""
-        claim = excess(self.severity, 0.0)
-        other = self.severity.mean() if isinstance(self.severity, Continuous) else claim
-        count = self.frequency.mean
-        return (
-            (count * min(claim, other) * (1 - _ROUNDING), count * max(claim, other) * (1 + _ROUNDING))
-            if count
-            else (0, 0)
-        )
+    def mean(self) -> Reading:
+        """Of the sum."""
+        if self._is_zero:
+            return Reading(0.0, 0.0)
+        count, claim = self.frequency.expected(), excess(self.severity, 0.0)
+        logs = [-math.inf if -math.inf in pair else sum(pair) for pair in zip(count.logs, claim.logs)]
+        low, high = Excess(logs[0], logs[1]).ends
+        return Reading(low * (1 - _ROUNDING), high * (1 + _ROUNDING), notes=_about(count.note, claim.note))
+
+    @cached_property
+    def size(self) -> float:
+        """The mean of the sum, or a typical amount where that is not finite."""
+        return self.mean.high if math.isfinite(self.mean.high) else self.frequency.mean * self.severity.quantile(0.5)
+
+    @property
+    def _is_zero(self) -> bool:
+        return not self.frequency.mean or not highest(self.severity)
 
     def brackets(
         self, targets: Sequence[Target], tolerances: Sequence[float], span: Q | None
-    ) -> tuple[list[Bracket], Grid]:
+    ) -> tuple[list[Reading], Grid]:
         """Brackets on the given span, or on ever finer ones until they are within the tolerances or cannot be."""
         top = max(self._reach(target) for target in targets) or Q(1)
         chosen, before = span is not None, math.inf
         if span is not None and top / span > MAX_POINTS:
             raise InputError(f"reaching {short(top)} takes more than {MAX_POINTS:,} points; use a larger span")
         span = span or self._span(top, _FIRST_POINTS, 2**18)
+        found: list[Reading | None] = [None] * len(targets)
         for _ in range(200):
             grid = Grid(self.frequency, self.severity, span, top, not chosen and top / span <= MAX_POINTS // 4)
-            found = [self._bracket(target, grid) for target in targets]
+            found = [_narrowed(old, self._bracket(target, grid)) for old, target in zip(found, targets)]
             brackets = [bracket for bracket in found if bracket is not None]
             if len(brackets) < len(found):  # a quantile lies further out, or the claims are rounded too coarsely
+                for target, bracket in zip(targets, found):
+                    if bracket is None:
+                        _require_resolved(target, grid)
                 top *= Q(3, 2)
                 if not chosen:
                     span = self._span(top, min(int(top / span * Q(5, 4)), MAX_POINTS))
@@ -61,25 +95,22 @@ class KnownCompound:
                 if top / span > MAX_POINTS // 2 and top > 1000 * max(self._reach(target) for target in targets):
                     break
                 continue
-            excesses = [(high - low) / limit if high > low else 0.0 for (low, high), limit in zip(brackets, tolerances)]
-            worst = max(excesses)
-            if chosen or worst <= 1 or 2 * grid.size > MAX_POINTS or worst > 0.9 * before or self._is_exact(span):
+            misses = [bracket.shortcoming(limit) for bracket, limit in zip(brackets, tolerances)]
+            worst = max(misses)
+            widest = max(
+                b.width / limit for b, limit in zip(brackets, tolerances) if math.isfinite(b.width) or not worst
+            )
+            if chosen or worst <= 1 or 2 * grid.size > MAX_POINTS or widest > 0.9 * before or self._is_exact(span):
                 return brackets, grid
             # Rounding errs with the span, and dispersal with its square.
-            order = 1 if isinstance(targets[excesses.index(worst)], Exceedance | VaR) else 2
-            before = worst if grid.size > 64 * self.frequency.mean else math.inf
+            order = 1 if isinstance(targets[misses.index(worst)], Exceedance | VaR) else 2
+            before = widest if grid.size > 64 * self.frequency.mean else math.inf
             span = self._span(top, int(min(max(worst ** (1 / order) * 1.1, 2) * grid.size, MAX_POINTS)))
-        raise SolverError("the level is too close to 1 for the lattice to resolve; lower it")
+        raise _unresolved()
 
     @cached_property
     def _unit(self) -> Q | None:
-        """The largest span of a lattice that holds every claim."""
-        if not isinstance(self.severity, Discrete):
-            return None
-        points = self.severity.points[self.severity.masses > 0]
-        unit = reduce(Q.gcd, [exact(x) for x in points[:2000].tolist()], Q(0)) or Q(1)
-        ratios = points / to_float(unit)
-        return unit if (np.abs(ratios - np.rint(ratios)) <= 1e-15 * ratios).all() else None
+        return unit_of(self.severity) if isinstance(self.severity, Discrete) else None
 
     def _is_exact(self, span: Q) -> bool:
         return self._unit is not None and span == self._unit
@@ -99,51 +130,97 @@ class KnownCompound:
             return max(target.threshold if isinstance(target, Exceedance) else target.retention, Q(0))
         assert isinstance(target, VaR | TVaR)
         count = self.frequency.mean
-        largest = self.severity.quantile(max(1 - to_float(1 - target.level) / max(count, 1), 0.5))
-        body = self.mean[1] if math.isfinite(self.mean[1]) else count * self.severity.quantile(0.5)
-        return exact(float(f"{1.1 * (largest + body):.3g}"))
+        largest = self.severity.quantile(min(max(1 - to_float(1 - target.level) / max(count, 1), 0.5), 1 - _ROUNDING))
+        # A tail that is barely integrable has a mean far beyond its quantiles.
+        body = min(self.size, _MAX_SKEW * count * largest) if largest else self.size
+        if not math.isfinite(guess := 1.1 * (largest + body)):
+            raise _unresolved()
+        return exact(float(f"{guess:.3g}"))
 
-    def _bracket(self, target: Target, grid: Grid) -> Bracket | None:
+    def _bracket(self, target: Target, grid: Grid) -> Reading | None:
+        """None if a quantile is beyond the lattice."""
         if isinstance(target, Exceedance):
             low, high = grid.cdf(target.threshold)
-            return 1 - high, 1 - low
+            k = grid.index(target.threshold)
+            return Reading(1 - high, 1 - low, grid.rounded_down.cdf[k] - grid.rounded_up.cdf[k] if k >= 0 else 0.0)
         if isinstance(target, VaR):
-            return grid.quantile(to_float(target.level))
-        if isinstance(target, Layer) and target.limit is not None:
-            start, end = grid.shortfall(target.attachment), grid.shortfall(target.attachment + target.limit)
-            width = to_float(target.limit)
-            return max(width - end[1] + start[0], 0.0), min(width - end[0] + start[1], width)
-        if math.isinf(self.mean[1]):
-            return math.inf, math.inf
-        if isinstance(target, Layer):
-            return self._stop_loss(target.attachment, grid)
+            return self._value_at_risk(to_float(target.level), grid)
         if isinstance(target, ExponentialPremium):
             return self._exponential(target, grid)
+        if isinstance(target, Layer) and target.limit is not None:
+            ends = target.attachment, target.attachment + target.limit
+            excesses = [grid.excess_from(t) for t in ends]
+            start, end = map(grid.shortfall, ends, excesses)
+            width = to_float(target.limit)
+            slack = _ROUNDING * width
+            low, high = width - end[1] + start[0] - slack, width - end[0] + start[1] + slack
+            return Reading(max(low, 0.0), min(high, width), sum(excesses))
+        if math.isinf(self.mean.low):
+            return self.mean
+        if isinstance(target, Layer):
+            found = self._stop_loss(target.attachment, grid, grid.excess_from(target.attachment))
+            return found._replace(low=max(found.low, 0.0))
         assert isinstance(target, TVaR)
-        if (t := grid.turning_point(to_float(target.level))) is None:
+        return self._tail_value(target.level, grid)
+
+    def _value_at_risk(self, level: float, grid: Grid) -> Reading | None:
+        if (bracket := grid.quantile(level)) is None:
             return None
+        up, down = (int((total.cdf >= level).argmax()) for total in (grid.rounded_up, grid.rounded_down))
+        return Reading(*bracket, (up - down) * grid.step)
+
+    def _tail_value(self, exact_level: Q, grid: Grid) -> Reading | None:
+        """The least over t of t + stop_loss(t) / (1 - level), which is reached at the quantile."""
+        level, tail, total = to_float(exact_level), to_float(1 - exact_level), grid.dispersed.total
+        if (t := grid.turning_point(level)) is None:
+            return None
+        added = grid.excess_from(grid.least_quantile(level, grid.size - 1) if grid.careful else Q(0))
         # The computed quantile may be a little off, which costs the error of the cdf over the lattice.
-        missed = 2 * grid.size * grid.step * grid.dispersed[0].error(grid.size - 1)
-        (low, high), tail = self._stop_loss(t, grid, -math.inf), to_float(1 - target.level)
-        return max(to_float(t) + (low - missed) / tail, self.mean[0]), to_float(t) + high / tail
+        missed = 2 * grid.size * grid.step * total.error(grid.size - 1)
+        premium = self._stop_loss(t, grid, 0.0)
+        low, high = (to_float(t) + end / tail for end in (premium.low - added - missed, premium.high))
+        return Reading(max(low, self.mean.low), high, added / tail, premium.notes)
 
-    def _stop_loss(self, t: Q, grid: Grid, floor: float = 0.0) -> Bracket:
-        (low, high), end = grid.shortfall(t), to_float(t)
-        if floor < 0:  # the least over all retentions needs the excess in full, even where it cannot apply
-            low = min(low, high - grid.dispersed[1])
+    def _stop_loss(self, t: Q, grid: Grid, added: float) -> Reading:
+        (low, high), end, mean = grid.shortfall(t, added), to_float(t), self.mean
         slack = _ROUNDING * abs(end)
-        return max(self.mean[0] - end + low - slack, floor), max(self.mean[1] - end + high + slack, 0.0)
+        return Reading(mean.low - end + low - slack, max(mean.high - end + high + slack, 0.0), added, mean.notes)
 
-    def _exponential(self, target: ExponentialPremium, grid: Grid) -> Bracket:
+    def _exponential(self, target: ExponentialPremium, grid: Grid) -> Reading:
         """E exp(a max(S - t, 0)) = exp(-a t) E exp(a S) + a E g(max(t - S, 0))."""
         a, t = to_float(target.a), to_float(target.retention)
-        growth = a * excess(self.severity, 0.0, a) if self.frequency.mean else 0.0
-        if math.isinf(growth) and isinstance(self.severity, Discrete):
-            raise InputError("exp(a X) overflows for the largest claim; lower a")
-        accuracy = 1e-11 if isinstance(self.severity, Continuous) else _ROUNDING * (1 + math.log1p(growth))
+        growth = Excess(-math.inf, -math.inf) if self._is_zero else excess(self.severity, 0.0, target.a)
+        added = grid.dispersed.excess if t > 0 else 0.0
         ends = []
-        for way, part in zip((-1, 1), grid.shortfall(target.retention, a)):
-            exponent = self.frequency.log_growth(growth * (1 + way * accuracy)) - a * t * (1 - way * _ROUNDING)
+        for way, log_growth, part in zip((-1, 1), growth.logs, grid.shortfall(target.retention, added, a)):
+            claim = cumulant_from(log_growth, a) * (1 + way * _ROUNDING)
+            total, note = self.frequency.cumulant(claim, way)
+            exponent = total * (1 + way * _ROUNDING) - a * t + way * _ROUNDING * abs(a * t)
             value = exponent if exponent > 40 else math.log1p(max(math.expm1(exponent) + a * part, 0.0))
-            ends.append(value / a * (1 + way * _ROUNDING))
-        return ends[0], ends[1]
+            value = value / a * (1 + way * _ROUNDING)
+            # An overflow does not show that the premium is infinite.
+            ends.append(min(value, sys.float_info.max) if way < 0 and math.isfinite(total) else value)
+        return Reading(ends[0], ends[1], 2 * added * math.exp(-a * ends[0]), _about(note, growth.note))
+
+
+def _about(frequency: str, severity: str) -> tuple[str, ...]:
+    return tuple(f"the {name}: {note}" for name, note in (("frequency", frequency), ("severity", severity)) if note)
+
+
+def _narrowed(old: Reading | None, new: Reading | None) -> Reading | None:
+    """A finer lattice has more rounding error, so the bracket from a coarser one can still be the better."""
+    if old is None or new is None:
+        return new or (old and old._replace(coarseness=0.0))
+    return new._replace(low=max(old.low, new.low), high=min(old.high, new.high))
+
+
+def _require_resolved(target: Target, grid: Grid) -> None:
+    """No longer lattice can reach a level that is within the error of the cdf of 1."""
+    assert isinstance(target, VaR | TVaR)
+    total = grid.rounded_up if isinstance(target, VaR) else grid.dispersed.total
+    if to_float(1 - target.level) <= total.error(grid.size // 2) - total.wrapped:
+        raise _unresolved()
+
+
+def _unresolved() -> SolverError:
+    return SolverError("the level is too close to 1 for the lattice to resolve; lower it")

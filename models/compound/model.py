@@ -31,8 +31,8 @@ _DEFAULT = 1e-4  # the tolerance: for a probability, and otherwise of the mean t
 class Compound:
     """The sum S of `frequency` many claims, each with the law `severity`.
 
-    The frequency is SciPy's poisson, nbinom or binom, or a Discrete. The severity is a known law or sample,
-    or a Risk or Bands that is only partly known.
+    The frequency is SciPy's poisson, nbinom or binom, or another law on whole numbers. The severity is a known
+    law or sample, or a Risk or Bands that is only partly known.
 
     >>> total = sb.Compound(stats.poisson(100), stats.lognorm(1))
     >>> b = total.bounds(sb.stop_loss(200), tolerance=1e-3)
@@ -49,14 +49,14 @@ class Compound:
             if severity.support.span.low is None or severity.support.span.low < 0:
                 raise InputError("the severity can be below 0, and claims cannot; start its support at 0")
         else:
-            self._known = KnownCompound(self._count, as_claims(severity, "the severity"))
+            self._known = KnownCompound(self._count, as_claims(severity, "the severity", long_tail=True))
 
     def bounds(self, target: Target, tolerance: Number | None = None, span: Number | None = None) -> Bounds:
         """A bracket round a stop_loss, layer, exponential_premium, TVaR, VaR or exceedance of the sum.
 
         The span is refined until the width is within the absolute `tolerance`; SolverError says if it cannot be.
-        The default aims at 1e-4 of the mean total, or 1e-4 for a probability. `span` fixes the lattice instead.
-        For a partly known severity, the tolerance is that of each end.
+        The default aims at 1e-4 of the mean total, or 1e-4 for a probability, and a note says if it is missed.
+        `span` fixes the lattice instead. For a partly known severity, the tolerance is that of each end.
         """
         return self._bounds([as_target(target)], tolerance, span)[0]
 
@@ -83,6 +83,8 @@ class Compound:
             brackets, notes = self._enclosed(self.severity, targets, width, step)
         else:
             brackets, notes = _refined(self._known, targets, width, step)
+        if isinstance(self.severity, Arithmetized) and self.severity.tail_probability:
+            notes.append(f"the severity was cut at {short(self.severity.stop)}, and the bracket is for the cut law")
         return [
             Bounds(
                 repr(target),
@@ -133,26 +135,31 @@ def bracketed(total: Compound, curve: Envelope, tolerance: Number | None, span: 
     for row, bounds in enumerate(total._bounds(curve.targets, tolerance, span) if curve.targets else []):
         curve.lower[row], curve.upper[row] = bounds
         curve.notes = list(dict.fromkeys([*curve.notes, *bounds.notes]))
-    curve.sharp = not isinstance(total.severity, Risk)
+    curve.proved = curve.sharp = False
     return curve
 
 
 def _refined(
     known: KnownCompound, targets: Sequence[Target], tolerance: float | None, span: Q | None
 ) -> tuple[list[Bracket], list[str]]:
-    def default(target: Target) -> float:
-        if isinstance(target, Exceedance):
-            return _DEFAULT
-        size = known.mean[1] if math.isfinite(known.mean[1]) else known.frequency.mean * known.severity.quantile(0.5)
-        return _DEFAULT * (size or 1.0)
-
-    limits = [tolerance or default(target) for target in targets]
-    brackets, grid = known.brackets(targets, limits, span)
+    limits = [
+        tolerance or _DEFAULT * (1.0 if isinstance(target, Exceedance) else known.size or 1.0) for target in targets
+    ]
+    readings, grid = known.brackets(targets, limits, span)
     notes = [f"bracketed in floats on a span of {short(grid.span)}, with rounding and wrap-around counted in"]
-    for target, (low, high), limit in zip(targets, brackets, limits):
-        if high - low > limit and tolerance is not None:
+    notes += dict.fromkeys(note for reading in readings for note in reading.notes)
+    missed = [row for row, (reading, limit) in enumerate(zip(readings, limits)) if reading.width > limit]
+    if missed:
+        row = max(missed, key=lambda row: readings[row].width)
+        target, (low, high, *_) = targets[row], readings[row]
+        undecided = "it may be infinite, or too large for a float"
+        if tolerance is not None:
+            advice = undecided.capitalize() if math.isinf(high) else f"Raise the tolerance to {1.05 * (high - low):.2g}"
             raise SolverError(
                 f"cannot bracket {target!r} within {tolerance:g}: the best found, on {grid.size:,} points, is "
-                f"[{low!r}, {high!r}]. Raise the tolerance to {1.05 * (high - low):.2g}"
+                f"[{float(low)!r}, {float(high)!r}]. {advice}"
             )
-    return brackets, notes
+        more = f" and {len(missed) - 1:,} more" if len(missed) > 1 else ""
+        found = f"no upper bound was found, so {undecided}" if math.isinf(high) else f"the width is {high - low:.2g}"
+        notes.append(f"the default tolerance of {limits[row]:.2g} was missed for {target!r}{more}: {found}")
+    return [(reading.low, reading.high) for reading in readings], notes

@@ -1,4 +1,6 @@
 import math
+import pickle
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from sharpbounds import E, X, arithmetize, closed_forms
 
 COUNTS = {"poisson": stats.poisson(2), "negative binomial": stats.nbinom(2, 0.5)}
 CLAIMS = {"uniform": stats.uniform(), "exponential": stats.expon()}
+ONE_CLAIM = sb.Discrete([1], [1])
 
 
 def holds(bounds, value, tolerance, slack=1e-11):
@@ -174,3 +177,80 @@ def test_a_partly_known_severity(severity):
     for target in (sb.VaR(0.9), sb.exceedance(9), sb.layer(1, 2), E(X**2)):
         with pytest.raises(sb.InputError, match="ask for stop_loss"):
             total.bounds(target)
+
+
+@pytest.mark.parametrize(
+    ("count", "claims", "target", "value"),
+    [
+        (stats.poisson(2), stats.geom(0.5), sb.exponential_premium(0.69), 916.652117),
+        (stats.poisson(2), stats.geom(0.5), sb.exponential_premium(0.8), math.inf),
+        (stats.poisson(2), stats.zipf(10), sb.exponential_premium(0.01), math.inf),
+        (stats.zipf(10), stats.uniform(), sb.exponential_premium(0.01), math.inf),
+        (stats.geom(0.5, loc=-1), stats.expon(), sb.exponential_premium(0.49), math.log(25.5) / 0.49),
+        (stats.planck(math.log(2)), stats.expon(), sb.exponential_premium(0.49), math.log(25.5) / 0.49),
+        (stats.poisson(2), stats.invweibull(0.8), sb.stop_loss(10), math.inf),
+        (stats.poisson(2), stats.invweibull(0.4), sb.TVaR(0.9), math.inf),
+        (stats.poisson(0), stats.invweibull(0.4), sb.stop_loss(0), 0),
+        (stats.zipf(4), stats.expon(), sb.stop_loss(0), 1.2020569031596 * 90 / math.pi**4),
+        (ONE_CLAIM, stats.genpareto(0.9), sb.VaR(0.9), (10**0.9 - 1) / 0.9),
+        (ONE_CLAIM, stats.invgauss(1), sb.exponential_premium(0.5), 2),
+        (ONE_CLAIM, stats.poisson(1e5), sb.stop_loss(0), 100_000),
+        (ONE_CLAIM, stats.poisson(2, loc=0.1), sb.stop_loss(0), 2.1),
+        (ONE_CLAIM, stats.poisson(2, loc=0.1), sb.exceedance(1.1), 1 - 3 * math.exp(-2)),
+        (ONE_CLAIM, stats.yulesimon(1), sb.exceedance(9_999), 1e-4),
+        (ONE_CLAIM, sb.Discrete([Fraction(5, 3)], [1]), sb.exceedance(Fraction(5, 3)), 0),
+        (stats.poisson(3), stats.gamma(0.1), sb.TVaR(0.995), 4.2670776),
+    ],
+)
+def test_awkward_laws(count, claims, target, value):
+    bounds = sb.Compound(count, claims).bounds(target)
+    assert len(bounds.notes) == 1
+    if math.isinf(value):
+        assert tuple(bounds) == (value, value)
+    else:
+        assert holds(bounds, value, 1e-4 * value + 1e-9, slack=5e-7 if value in (916.652117, 4.2670776) else 1e-11)
+
+
+def test_an_atom_beside_a_lattice_point_is_not_moved_onto_it():
+    for atom in (0.1 + 0.2, Fraction(3, 10) + Fraction(1, 10**30)):
+        assert 1 in sb.Compound(ONE_CLAIM, [atom]).bounds(sb.exceedance(0.3), span=0.1)
+    low, high = sb.Compound(ONE_CLAIM, [Fraction(5, 3)]).bounds(sb.VaR(0.5))
+    assert low < Fraction(5, 3) < high < low + 1e-15
+
+
+def test_an_overflow_is_not_taken_for_infinity():
+    bounds = sb.Compound(stats.poisson(1), stats.uniform(0, 1000)).bounds(sb.exponential_premium(1))
+    assert 1e308 < bounds.lower < bounds.upper and "too large for a float" in bounds.notes[-1]
+    bounds = sb.Compound(stats.binom(3, 0.5), [1000]).bounds(sb.exponential_premium(1))
+    assert holds(bounds, 3000 - math.log(8), 1e-9)
+
+
+def test_a_missed_default_tolerance_is_reported(monkeypatch):
+    total = sb.Compound(stats.nbinom(1, 0.5), stats.expon())
+    bounds = total.bounds(sb.VaR(1 - 1e-9))
+    assert 2 * math.log(5e8) in bounds and "default tolerance of 0.0001 was missed" in bounds.notes[-1]
+    assert "and 1 more" in total.curve(sb.VaR, [0.9, 1 - 1e-8, 1 - 1e-9]).attrs["notes"][-1]
+    with pytest.raises(sb.SolverError, match="too close to 1"):
+        total.bounds(sb.VaR(1 - 1e-14))
+    monkeypatch.setattr("sharpbounds.models.compound.known.MAX_POINTS", 2**18)
+    bounds = sb.Compound(stats.poisson(1e4), stats.gamma(2, loc=5.3)).bounds(sb.exceedance(74920))
+    assert 0.0050527 in bounds and "was missed for exceedance(74920)" in bounds.notes[-1]
+
+
+def test_a_curve_says_that_it_is_not_proved():
+    curve = sb.Compound(stats.poisson(3), stats.expon()).curve(sb.stop_loss, [1, 2])
+    assert curve["proved"].tolist() == curve["sharp"].tolist() == [False, False]
+
+
+@pytest.mark.parametrize("claims", [stats.expon(), stats.geom(0.5), [1, 2.5]])
+def test_pickling(claims):
+    total = sb.Compound(stats.poisson(2), claims)
+    before = pickle.dumps(total)
+    answer = tuple(total.bounds(sb.stop_loss(3)))
+    for stored in (before, pickle.dumps(total)):
+        assert tuple(pickle.loads(stored).bounds(sb.stop_loss(3))) == answer
+
+
+@pytest.mark.parametrize("count", [stats.geom(0.3), stats.poisson(2, loc=3), stats.binom(4, 0.5, loc=1)])
+def test_the_recursion_takes_a_shifted_count(count):
+    assert closed_forms.panjer(count, [0, 1], 20) == close(count.pmf(np.arange(20)), abs=1e-15)
