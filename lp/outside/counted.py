@@ -91,7 +91,7 @@ class Counted(Discrete):
         end = min(top - self.low + 2, self.last)
         if end < len(self.points):
             return self
-        if end > 4 * MAX_TABULATED:
+        if end > MAX_TABULATED + 2:
             if self.is_long:
                 raise too_long("the law")
             end = len(self.points)

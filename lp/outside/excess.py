@@ -172,8 +172,9 @@ def _cut(
     a: Q,
 ) -> tuple[float, Excess]:
     """Where on a geometric ladder above `base` to stop, at most at `limit`, and the part of the mean beyond."""
-    if law.tail is not None:
-        ladder = ladder[: max(int(np.searchsorted(ladder, limit, side="right")), 2)]
+    within = max(int(np.searchsorted(ladder, limit, side="right")), 2)
+    if law.tail is not None:  # otherwise, the density further out is all that can show a heavy tail
+        ladder = ladder[:within]
     logs = log_density(ladder)
     usable = _usable(logs, known=law.tail is not None)
     if usable < 2:  # there is no slope to go by, which is harmless only if the density has underflowed for good
@@ -181,7 +182,7 @@ def _cut(
         return _noted(law, float(ladder[usable]), (_NOTHING, _NOTHING if gone else math.inf), float(ladder[usable]))
     sizes = (logs + weight(ladder) + np.log(ladder - base))[:usable]
     wanted = min(int(np.flatnonzero(sizes >= np.nanmax(sizes) - _NEGLIGIBLE)[-1]) + 2, usable - 1)
-    end = min(wanted, int(np.searchsorted(ladder, limit, side="right")) - 1)
+    end = min(wanted, within - 1)
     cut = float(ladder[end])
     if law.tail is None and (end < wanted < usable - 1 or (a and _rate_is_falling(ladder[:usable], logs, base))):
         rest = _NOTHING, math.inf
@@ -263,6 +264,7 @@ def _model(cut: float, margin: float, index: float, t: float, a: float, whole: b
                 return _NOTHING, math.inf
             return _NOTHING, float(((start + abs(t)) * start / room).log() + a * (start - t)) + whole * (a + margin + 1)
         value = float(total.log() - power * (start / cut).log() - (decay + a) * (start - cut))
-    # The midpoint rule errs by the square of the integrand's relative slope.
-    slack = whole * (margin + (abs(index + 1) + 1) / (cut - max(t, 0.0))) ** 2 / 4 + _ROUNDING * abs(value)
+    # The midpoint rule errs by the square of the integrand's relative slope, and never by more than the slope itself.
+    slope = whole * (margin + (abs(index + 1) + 1) / (cut - max(t, 0.0)))
+    slack = min(slope**2 / 4, slope) + _ROUNDING * abs(value)
     return value - slack, value + slack

@@ -197,6 +197,7 @@ def test_a_partly_known_severity(severity):
         (ONE_CLAIM, stats.poisson(1e5), sb.stop_loss(0), 100_000),
         (ONE_CLAIM, stats.poisson(2, loc=0.1), sb.stop_loss(0), 2.1),
         (ONE_CLAIM, stats.poisson(2, loc=0.1), sb.exceedance(1.1), 1 - 3 * math.exp(-2)),
+        (ONE_CLAIM, stats.zipf(200), sb.TVaR(0.5), 1),
         (ONE_CLAIM, stats.yulesimon(1), sb.exceedance(9_999), 1e-4),
         (ONE_CLAIM, sb.Discrete([Fraction(5, 3)], [1]), sb.exceedance(Fraction(5, 3)), 0),
         (stats.poisson(3), stats.gamma(0.1), sb.TVaR(0.995), 4.2670776),
