@@ -16,6 +16,8 @@ from sharpbounds.lp.language.functions import Function, X, exp
 from sharpbounds.lp.language.laws import Discrete, Law
 from sharpbounds.lp.language.quantities import mean_of, top_of
 from sharpbounds.lp.language.targets import E, P, stop_loss
+from sharpbounds.lp.outside.counted import Counted
+from sharpbounds.lp.outside.excess import excess as mean_excess
 from sharpbounds.lp.outside.sources import as_claims
 from sharpbounds.lp.posing.mixtures import shown
 from sharpbounds.lp.results.bounds import Bounds
@@ -118,12 +120,16 @@ def ruin_probabilities(claims: Any, q: Number, surplus: Any) -> Any:
     _require_loading(chance, float(law.points @ law.masses))
     from scipy.signal import lfilter
 
+    unlisted = 0.0
+    if isinstance(law, Counted):  # a large surplus is ruined by claims from beyond the listed tail
+        listed = law.up_to(min(8 * u.max(initial=0), MAX_VALUES))
+        law, unlisted = listed, to_float(chance) * mean_excess(law, listed.points[-1]).value
     masses = to_float(chance) * np.bincount(law.points.astype(int), law.masses, 3)
     beyond = np.cumsum(masses[::-1])[::-1][1:]  # P(the claim of a period > k), from k = 0
     drops = beyond[1:] / (1 - beyond[0])  # P(the next record low is k lower), from k = 1
     direct = np.zeros(int(u.max(initial=0)) + 1)
     direct[: len(drops)] = np.cumsum(drops[::-1])[::-1][: len(direct)]
-    ruin = lfilter([1.0], np.append(1.0, -drops[: len(direct)]), direct)
+    ruin = lfilter([1.0], np.append(1.0, -drops[: len(direct)]), direct + unlisted / (1 - beyond[0]))
     return ruin[u.astype(int)].reshape(np.shape(surplus))[()]
 
 

@@ -67,3 +67,11 @@ def test_a_heavier_tail_is_never_below_a_lighter_one():
     assert orders.s_convex(stats.binom(10, 0.2), stats.poisson(2), 2)
     with pytest.raises(sb.InputError, match="far tail"):
         orders.s_convex([1], stats.zipf(10), 12)
+
+
+def test_ruin_from_beyond_the_listed_tail():
+    """From a large surplus, ruin takes one huge claim: its stop-loss premium over the loading."""
+    u, total = 5_000, special.zeta(10)
+    premium = (special.zeta(9, u + 2) - (u + 1) * special.zeta(10, u + 2)) / total
+    expected = 0.5 * premium / (1 - 0.5 * special.zeta(9) / total)
+    assert sb.ruin_probabilities(stats.zipf(10), 0.5, u) == close(expected, rel=1e-4, abs=0)
