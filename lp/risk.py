@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from .base.errors import InputError
-from .base.numbers import brief
+from .base.numbers import Number, brief
 from .language.facts import Fact, as_facts, window_of
 from .language.supports import Support
 from .language.targets import Expectation, Target, as_target
@@ -50,12 +50,13 @@ class Risk:
         """The same risk with more facts."""
         return Risk(self.support, *self.facts, *more_facts)
 
-    def bounds(self, target: Target, solver: str = "auto") -> Bounds:
+    def bounds(self, target: Target, solver: str = "auto", *, time_limit: Number | None = None) -> Bounds:
         """The narrowest range of the target, with the laws that reach it and a proof.
 
         With `solver` "highs" or "cvxpy", that solver proposes each optimum and exact arithmetic finishes it.
+        After `time_limit` seconds it gives the best valid range found by then, which need not be sharp.
         """
-        return solve_bounds(inquiry_into(self, solver), as_target(target))
+        return solve_bounds(inquiry_into(self, solver), as_target(target), time_limit)
 
     def curve(self, make_target: Callable[[Any], Target], values: Iterable[Any], solver: str = "auto") -> pd.DataFrame:
         """The bounds of `make_target(value)` for each value: a table with `lower` and `upper` by value."""

@@ -157,9 +157,8 @@ class Program:
     @cached_property
     def exact(self) -> bool:
         """Whether finitely many rational columns matter, so that pivoting ends at the very optimum."""
-        return self.rational and all(
-            not c.span.roots and (c.span.size is not None or c.is_linear()) for c in self.cells
-        )
+        curved = (cell for cell in self.cells if cell.span.roots or not cell.is_linear())
+        return all(not cell.span.roots and cell.span.size is not None and self.rational for cell in curved)
 
     @cached_property
     def rigorous(self) -> bool:

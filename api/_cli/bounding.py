@@ -8,7 +8,7 @@ from typing import Any
 from sharpbounds import _typed
 from sharpbounds._problem_file import read_problem
 from sharpbounds.lp.language.parser import parse_target, target_maker
-from sharpbounds.lp.proof.certificate import Certificate
+from sharpbounds.lp.proof.certificate import Certificate, vouch
 from sharpbounds.lp.results.curves import solve_curve
 from sharpbounds.lp.results.envelope import Envelope
 from sharpbounds.lp.risk import inquiry_into
@@ -56,7 +56,11 @@ def add_commands(commands: Any) -> None:
     options.add_reporting(parser)
 
     parser = options.command(
-        commands, "verify", _verify, "check a certificate in exact arithmetic, with no solver", "proof.json"
+        commands,
+        "verify",
+        _verify,
+        "check a certificate in exact arithmetic, with two checkers and no solver",
+        "proof.json",
     )
     parser.add_argument("file", metavar="FILE")
 
@@ -83,4 +87,4 @@ def _run(args: Namespace) -> None:
 
 
 def _verify(args: Namespace) -> None:
-    print(Certificate.load(args.file).verify())
+    print(vouch(Certificate.load(args.file)))

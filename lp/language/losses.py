@@ -58,15 +58,23 @@ class TailLoss(Loss):
         """Settles every t below `start`: by the minorant with w = 1, or since the loss still falls there."""
         return Claim((X - start) / self.tail + start, bound) if by_mean else Claim(X >= start, self.tail)
 
+    def closing(self, stop: Q) -> Claim:
+        """Settles every t above `stop`, where the loss only rises."""
+        return Claim(X <= stop, self.level)
+
     def floors(self, bound: Q, hints: Sequence[Q]) -> list[Claim]:
         """The hints are by_mean, t0, share, t1, share, t2, ... Beyond the bound, the loss is at least t."""
         cuts, shares = hints[1::2], hints[2::2]
-        if len(cuts) != len(shares) + 1 or cuts[-1] < bound or not all(0 <= share <= 1 for share in shares):
+        if (
+            len(cuts) != len(shares) + 1
+            or (cuts[-1] < bound and not shares)
+            or not all(0 <= share <= 1 for share in shares)
+        ):
             raise ValueError("the cuts do not reach the bound, or a share is not from 0 to 1")
         claims = [self.opening(cuts[0], bound, bool(hints[0]))]
         for (low, high), share in zip(pairwise(cuts), shares):
             claims += [Claim(self.minorant(t, low, high, share), bound) for t in (low, high)]
-        return claims
+        return claims if cuts[-1] >= bound else [*claims, self.closing(cuts[-1])]
 
 
 class SquaredLoss(Loss):

@@ -9,13 +9,14 @@ from itertools import repeat
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_DENSE_ROWS, MAX_ROWS
-from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.base.numbers import Q, to_float
 from sharpbounds.lp.language.components import Atoms, Family
 from sharpbounds.lp.language.constraints import Constraint, rows_of
 from sharpbounds.lp.language.facts import Fact, Window, constraints_of
 from sharpbounds.lp.language.functions import ONE, Function, has_branches
+from sharpbounds.lp.language.moments import stated_variance
 from sharpbounds.lp.language.piecewise import Pieces, pieces
-from sharpbounds.lp.language.supports import Support, own_constraints
+from sharpbounds.lp.language.supports import Support, distinct, own_constraints
 from sharpbounds.solvers.algebra.forms import NOTHING, Form
 from sharpbounds.solvers.algebra.rationals import ZERO
 from sharpbounds.solvers.algebra.signs import split
@@ -70,7 +71,20 @@ class Problem:
 
     @cached_property
     def _layout(self) -> Layout:
-        return Layout(self.families, self.rows, self.linked and self.is_sparse)
+        layout = Layout(self.families, self.rows, self.linked and self.is_sparse)
+        if self.window is not None and self._plain and stated_variance(self.facts, 1) == 0:
+            # X equals its mean. The rows alone would only say that it is close to the window.
+            for cells in layout.cells:
+                parts = ((cell, cell.span.meet(Span(*self.window))) for cell in cells)
+                cells[:] = [Cell(cell.family, part, cell.rows) for cell, part in parts if part is not None]
+        return layout
+
+    @cached_property
+    def marks(self) -> list[Q]:
+        """The rational values of X at which the support or a fact has an end or a threshold, in order."""
+        spans = [self.span, *(cell.span for cells in self._layout.cells for cell in cells if self.in_x)]
+        ends = (x for span in spans for x in span.ends() if span.root_at(x) is None)
+        return distinct(sorted(ends, key=lambda x: (to_float(x), x)))
 
     @property
     def least_size(self) -> Q:

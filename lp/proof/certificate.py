@@ -6,7 +6,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.errors import InputError, VerificationError
 from sharpbounds.lp.base.files import PathLike, decode, read_bytes, replacing
 from sharpbounds.lp.base.numbers import brief
 
@@ -61,7 +61,7 @@ class Certificate:
 
     def verify(self) -> str:
         """Check the proof with no solver, and return the claim. Raises VerificationError if it fails."""
-        return verify(self._content)
+        return "\n\n".join(verify(self._content))
 
     def __repr__(self) -> str:
         return f"<Certificate, version {VERSION}>"
@@ -70,3 +70,19 @@ class Certificate:
 def combined(certificates: Sequence[Certificate]) -> Certificate:
     proofs = [proof for certificate in certificates for proof in certificate._content["proofs"]]
     return Certificate({"format": FORMAT, "version": VERSION, "proofs": proofs})
+
+
+def vouch(certificate: Certificate) -> str:
+    """Each claim, with the checkers that vouch for it. Raises VerificationError if either finds a fault."""
+    from . import standalone
+
+    content, texts = certificate._content, []
+    for claim, proof in zip(verify(content), content["proofs"]):
+        verdict, reason = standalone.check(proof)
+        if verdict == standalone.FAILED:
+            raise VerificationError(f"only the first checker accepts the proof. The standalone checker says: {reason}")
+        if verdict in (standalone.BEYOND, standalone.MALFORMED):
+            texts.append(f"{claim}\nOnly the first checker vouches for this. The standalone checker says: {reason}")
+        else:
+            texts.append(f"{claim}\nBoth checkers vouch for this: the first, and the standalone one.")
+    return "\n\n".join(texts)

@@ -295,13 +295,14 @@ def tail_value_at_risk(x: Function, level: Fraction) -> Target:
             (t,) = hints
             return [Row(loss(t) * -ONE, -u)]
         cuts, shares = hints[1::2], hints[2::2]  # after a flag, the hints are t0, share, t1, share, t2, ...
-        require(cuts[-1] >= u and all(0 <= s <= 1 for s in shares), "the hints leave a gap")  # later, loss >= t >= u
+        require((shares or cuts[-1] >= u) and all(0 <= s <= 1 for s in shares), "the hints leave a gap")
         # Up to the first cut, either the loss with weight 1 falls to no less than u, or the loss itself falls.
         result = [Row(loss(cuts[0], ONE), u) if hints[0] else Row(x.where(ge, cuts[0]), 1 - level)]
         for (a, b), share in zip(pairwise(cuts), shares, strict=True):
             weight = x.where(ge, b) + x.where(gt, a) * x.where(lt, b) * share
             result += [Row(loss(a, weight), u), Row(loss(b, weight), u)]
-        return result
+        # After the last cut, either the loss is at least t >= u, or it only rises.
+        return result if cuts[-1] >= u else [*result, Row(x.where(le, cuts[-1]), level)]
 
     quantile = value_at_risk(x, level).value
     return Target(lambda law: law.mean(loss(quantile(law))), claims)
@@ -555,6 +556,9 @@ def prove(claim: Row, multipliers: Any, rows: list[Row], regions: list[Any]) -> 
 def check_case(problem: Problem, case: dict[str, Any], means: Range | None, way: Fraction) -> list[Fraction]:
     """The bound for the laws with such a mean, or no bound if the target is defined for none of them."""
     rows, regions, nothing, given = problem.rows(means), problem.regions, problem.x.lift(ZERO), problem.target.given
+    if means and any(fact.variance[1] <= 0 for fact in problem.facts):  # then X equals its mean
+        regions = [(i, max(a, (means[0], 0)), min(b, (means[1], 1))) for i, a, b in regions]
+        regions = [(i, a, b) for i, a, b in regions if a < b]
     for multipliers in case["confinements"]:
         # This reduced cost is never negative and has no positive mean, so every law lies on its zeros.
         pieces = prove(Row(nothing), multipliers, rows, regions)

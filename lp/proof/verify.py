@@ -31,10 +31,11 @@ from .witnesses import Witness, check_law, describe, require
 FORMAT, VERSION = "sharpbounds certificate", 1
 
 
-def verify(content: dict[str, Any]) -> str:
+def verify(content: dict[str, Any]) -> list[str]:
+    """The claim of each proof."""
     try:
         require(bool(content["proofs"]), "the certificate holds no proof")
-        return "\n\n".join(_Checker(p["problem"]).claim(p["lower"], p["upper"]) for p in content["proofs"])
+        return [_Checker(p["problem"]).claim(p["lower"], p["upper"]) for p in content["proofs"]]
     except Undecided as error:
         raise VerificationError(f"this problem cannot be checked exactly: {error}") from None
     except InputError:
@@ -90,7 +91,7 @@ class _Checker:
             windows = [case["mean"] and tuple(_numbers(case["mean"])) for case in side["cases"]]
             require(_covers(windows, window), f"the cases of the {name} bound do not cover every mean")
             bounds = [self._case(case, part, direction, name) for case, part in zip(side["cases"], windows)]
-        elif isinstance(self.target, Variance):
+        elif isinstance(self.target, Variance) and not self.widening:
             bounds = [stated_variance(self.facts, direction)]
         else:
             bounds = [evident_range(self.target)[direction > 0]]

@@ -8,18 +8,20 @@ from functools import cache
 from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Q, short, to_float
+from sharpbounds.lp.base.numbers import Number, Q, brief, short, to_float
+from sharpbounds.lp.base.progress import working
 from sharpbounds.lp.language.facts import notes_on
 from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.measures import TVaR, VaR
-from sharpbounds.lp.language.quantities import value_of
+from sharpbounds.lp.language.quantities import evident_range, value_of
 from sharpbounds.lp.language.supports import remarks_on
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.lp.posing.mixtures import Mixture, Part, shown
 from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.search.engine import Engine
-from sharpbounds.lp.search.found import Side
+from sharpbounds.lp.search.found import Found, Side
 from sharpbounds.lp.search.inquiry import Inquiry, Question
+from sharpbounds.solvers.algebra.clock import OutOfTime
 from sharpbounds.solvers.program import Program
 
 from .answer import Answer, why_unproved
@@ -38,13 +40,26 @@ class _End(NamedTuple):
     notes: list[str]
 
 
-def solve_bounds(inquiry: Inquiry, target: Target) -> Bounds:
-    sides, support, engine = inquiry.sides(target), inquiry.support, inquiry.engine
+def solve_bounds(inquiry: Inquiry, target: Target, time_limit: Number | None = None) -> Bounds:
+    try:
+        with working(f"Bounding {brief(target)}", time_limit):
+            sides = inquiry.sides(target)
+    except OutOfTime:
+        lower, upper = (Found(evident_range(target)[way > 0]).rounded(way) for way in (-1, 1))
+        note = "the time limit came before any law was found to fit the facts, so this range takes no account of them"
+        return Bounds(repr(target), lower, upper, gap=math.inf, notes=(note,))
+    return _read(inquiry, target, sides)
+
+
+def _read(inquiry: Inquiry, target: Target, sides: tuple[Side, Side]) -> Bounds:
+    support, engine = inquiry.support, inquiry.engine
     lower, upper = (_read_end(side, direction, target) for side, direction in zip(sides, (-1, 1)))
     notes, gap = lower.notes + upper.notes, max(lower.gap, upper.gap)
     sharp = gap <= (SHARP if engine.oracle.exact else _SHARP_IN_FLOATS) * _size(engine, target, lower, upper)
     if not sharp and math.isfinite(gap):
         notes.append(f"the laws found fall short of the bounds by up to {gap:.3g}")
+    if not sharp and any(side.hurried for side in sides):
+        notes.append("the time limit cut the search short; more time may narrow the range")
     notes += fact_notes(engine)
     proved = all(side.rigorous for side in sides)
     if not proved:

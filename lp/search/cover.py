@@ -9,6 +9,7 @@ from itertools import count
 from typing import Generic, TypeVar
 
 from sharpbounds.lp.base.numbers import Q
+from sharpbounds.solvers.algebra.clock import should_wind_up
 from sharpbounds.solvers.algebra.rationals import snap
 
 T = TypeVar("T")
@@ -43,7 +44,7 @@ def cover(low: Q, high: Q, bound: Callable[[Q, Q], Node[T]], goal: Callable[[], 
 
     add(bound(low, high))
     for _ in range(_MAX_SPLITS):
-        if not heap:
+        if not heap or should_wind_up():
             break
         lowest, target = heap[0][-1], goal()
         if target is not None and lowest.reaches(target):

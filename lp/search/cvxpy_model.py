@@ -143,7 +143,7 @@ class ConvexOracle(Oracle):
             value = goal
         parts = [Part(family, x, exact(p)) for (family, x), p in zip(self._model.places, masses) if p]
         law: Mixture = self._model.problem.mixture(parts)
-        return Optimum(value, value, [Q(0)], law, lambda: (law, True))
+        return Optimum(value, value, [Q(0)], law, lambda *_: (law, True))
 
 
 def solve_model(problem: Any) -> None:

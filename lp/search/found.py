@@ -74,3 +74,4 @@ class Side:
     cases: list[Case]
     problem: Problem  # that of the law
     rigorous: bool
+    hurried: bool = False  # the time limit may have cut the search short

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import InconsistentFacts
 from sharpbounds.lp.language.facts import Fact
-from sharpbounds.lp.language.quantities import Quantity
+from sharpbounds.lp.language.quantities import Quantity, evident_range
 from sharpbounds.lp.language.supports import Support
 from sharpbounds.lp.language.targets import Target
+from sharpbounds.solvers.algebra.clock import OutOfTime, should_wind_up, time_left, timed
 
 from .conflicts import explain
 from .engine import Engine
-from .found import NoLaw, Side
+from .found import Found, NoLaw, Side
 from .oracle import check_solver
 
 
@@ -38,10 +40,26 @@ class Inquiry:
             raise self._conflict() from None
 
     def sides(self, target: Quantity) -> tuple[Side, Side]:
-        return self.side(target, -1), self.side(target, 1)
+        engine = self.engine  # which both sides need, so it has first call on the time
+        with timed(time_left() / 2):
+            lower = self._in_time(engine, target, -1)
+        with timed(time_left()):
+            return lower, self._in_time(engine, target, 1)
+
+    def _in_time(self, engine: Engine, target: Quantity, direction: int) -> Side:
+        try:
+            return replace(self.side(target, direction), hurried=should_wind_up())
+        except OutOfTime:
+            found = Found(evident_range(target)[direction > 0])
+            return Side(found, [], engine.oracle.problem, engine.oracle.exact, hurried=True)
 
     def _conflict(self) -> InconsistentFacts:
-        return explain(self.support, self.facts)
+        try:
+            return explain(self.support, self.facts)
+        except OutOfTime:
+            return InconsistentFacts(
+                "no law fits these facts; allow more time to learn which of them conflict", self.facts
+            )
 
 
 class Trial(Inquiry):

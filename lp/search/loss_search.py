@@ -10,6 +10,7 @@ from bisect import bisect_left
 
 from sharpbounds.lp.base.numbers import Q
 from sharpbounds.lp.language.losses import Loss
+from sharpbounds.solvers.algebra.clock import should_wind_up
 from sharpbounds.solvers.algebra.rationals import snap
 
 from .cover import middle
@@ -25,8 +26,9 @@ _OUTWARD_FACTOR, _OUTWARD_STEPS = 16, 30  # as far as 1e35 scales
 class Probes:
     """The least mean loss at the values of t tried so far. `t` and `best` are those of the incumbent."""
 
-    def __init__(self, loss: Loss, oracle: Oracle, least_size: Q) -> None:
-        """The tolerance is relative to the incumbent's value, or to `least_size` if that is larger."""
+    def __init__(self, loss: Loss, oracle: Oracle, least_size: Q, enough: Q | None) -> None:
+        """The tolerance is relative to the incumbent's value or to `least_size`. The goal never exceeds `enough`."""
+        self.enough = enough
         self.loss, self.oracle, self.least_size = loss, oracle, least_size
         self.tolerance = oracle.tolerance * _PROBE_SHARE or FINEST
         t = shortened(loss.best(oracle.any_law().limit), oracle)
@@ -38,6 +40,8 @@ class Probes:
         self.t, self.best = t, best
         slack = self.oracle.tolerance * max(abs(best.value), self.least_size)
         self.goal = snap(best.value - slack, slack / 16) if slack else best.value
+        if self.enough is not None:
+            self.goal = min(self.goal, self.enough)
 
     def at(self, t: Q) -> Optimum:
         """The probe at t, started from the nearest one."""
@@ -61,7 +65,7 @@ class Probes:
         """Move t to where the best law so far has its least loss, while that helps."""
         for _ in range(_MAX_DESCENTS):
             t = shortened(self.loss.best(self.best.limit), self.oracle)
-            if t == self.t or self.at(t) is not self.best:
+            if t == self.t or should_wind_up() or self.at(t) is not self.best:
                 break
 
     def _index(self, t: Q) -> int:

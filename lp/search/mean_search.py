@@ -10,8 +10,9 @@ from sharpbounds.lp.language.facts import Window
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.measures import Variance
 from sharpbounds.lp.language.moments import stated_variance
-from sharpbounds.lp.language.quantities import Quantity, mean_of
+from sharpbounds.lp.language.quantities import Quantity, mean_of, value_of
 from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.solvers.algebra.clock import should_wind_up
 from sharpbounds.solvers.algebra.rationals import simplest, snap
 from sharpbounds.solvers.program import Infeasible
 
@@ -67,10 +68,10 @@ class MeanSearch:
         return None if value is None else value - self.tolerance * abs(value)
 
     def _solve(self, window: Window) -> Case:
-        problem = Problem(self.whole.problem.support, self.whole.problem.facts, window)
+        problem, goal = Problem(self.whole.problem.support, self.whole.problem.facts, window), self._goal()
         try:
             oracle = type(self.whole)(problem, self.whole.solver)
-            found = search(self.target, oracle, self.direction)
+            found = search(self.target, oracle, self.direction, None if goal is None else -self.direction * goal)
         except Infeasible as proof:
             return Case(problem, None, proof.multipliers)
         except NoChance as error:
@@ -80,13 +81,17 @@ class MeanSearch:
         return Case(problem, found)
 
     def _fix(self, mean: Q) -> None:
-        if mean in self.tried:
+        if mean in self.tried or (self.tried and should_wind_up()):
             return
         self.tried.append(mean)
         case = self._solve((mean, mean))
         if (found := case.found) is None or (found.bound is not None and found.law is None):
             return
-        value = None if found.bound is None else -self.direction * found.bound
+        value = None
+        if found.bound is not None and found.law is not None:  # the bound may be only as close as the goal asked
+            reached = value_of(self.target, found.law) if found.value is None else found.value
+            close = abs(reached - found.bound) <= self.tolerance * abs(found.bound) or not self.best
+            value = -self.direction * (found.bound if close else reached)
         if self.best is None or value is None or (self.best[0] is not None and value < self.best[0]):
             self.best = value, found, case.problem
 

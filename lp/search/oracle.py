@@ -39,7 +39,9 @@ class Optimum:
     bound: Q | None  # proved by the multipliers; None is minus infinity
     multipliers: list[Q]
     limit: Mixture  # the limit of those laws, less any mass that escapes to infinity
-    realise: Callable[[], tuple[Mixture | None, bool]]  # a law that comes close, and whether it attains the value
+    realise: Callable[
+        ..., tuple[Mixture | None, bool]
+    ]  # as `closure.realise`: a close law, and if it attains the value
     solution: Solution | None = None
 
     def reaches(self, goal: Q, strict: bool = False) -> bool:
@@ -176,8 +178,8 @@ class ExactOracle(Oracle):
             parts = [Part(c.family, c.at, mass, c.side) for c, mass in found.atoms() if abs(c.side) < RAY]
             return self.problem.mixture(parts)
 
-        def real() -> tuple[Mixture | None, bool]:
-            found, attained = realise(solution)
+        def real(below: Q | None = None) -> tuple[Mixture | None, bool]:
+            found, attained = realise(solution, below)
             return None if found is None else limit if found is solution else mixture(found), attained
 
         limit = mixture(solution)

@@ -1,88 +1,153 @@
-"""Bounds on VaR, by bisection on the bounds of the cdf."""
+"""Bounds on VaR. A point is a bound once the least probability on its near side is proved to reach the level.
+
+That least probability is monotone in the point. It can jump at a threshold of the facts, so those are bisected first.
+Between two of them it is smooth, or nearly, and the secant method finds where it crosses the level.
+"""
 
 from __future__ import annotations
 
 from bisect import bisect_left
+from dataclasses import replace
+from typing import NamedTuple
 
-from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.language.components import Atoms
+from sharpbounds.lp.base.numbers import Q, to_float
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.measures import VaR
 from sharpbounds.lp.language.quantities import claims_for, value_of
 from sharpbounds.lp.language.supports import distinct
-from sharpbounds.lp.posing.families import Mirrored
+from sharpbounds.solvers.algebra.clock import is_late, should_wind_up
+from sharpbounds.solvers.algebra.rationals import snap
 
 from .cover import middle
 from .found import FINEST, Found
 from .oracle import Oracle
 
+_STRICT = Q(1, 2**80)  # how far past the level a solver must aim, where reaching it is not enough
+_TOLERANCE_SHARE = Q(1, 32)  # of the oracle's, since the law is looked for a little further in
+_GROWTH, _MAX_STEPS_OUT = 16, 50  # of the steps past the last threshold: as far as 1e60 scales
+_NEAR_ZERO = Q(1, 2**60)  # of the first bracket: the tolerance of a bound at zero is relative to this
+_SECANT_PATIENCE = 3  # steps that may fail to halve the bracket, before one of bisection
+_PLAIN_BITS = 64  # a secant step this short may be the very root, so it is not rounded
+_NUDGES = [Q(1, 2**bits) for bits in (44, 38, 33)]  # relative: how much further in to look for a law
 
-def quantile_bound(target: VaR, oracle: Oracle, direction: int) -> Found:
-    problem, span = oracle.problem, oracle.problem.support.span
-    proofs: list[tuple[Q, list[Q]]] = []
 
-    def safe(x: Q) -> bool:
-        """Whether x is proved to be a bound. Each x found safe is tighter than those before."""
-        (claim,) = claims_for(target, direction, x)
-        best = oracle.minimize(claim.function, goal=claim.least + claim.strict * Q(1, 2**80))
-        if result := best.reaches(claim.least, claim.strict):
-            proofs.append((x, best.multipliers))
-        return result
+class _Point(NamedTuple):
+    x: Q
+    excess: Q  # of the least probability over the level
+    proof: list[Q] | None  # if x is a bound
 
-    def witness(x: Q) -> Found | None:
-        """The answer, if some law has its VaR at x or further out."""
-        law, attained = oracle.minimize(X < x if direction > 0 else X > x).realise()
-        if law is None or direction * (value_of(target, law) - x) < 0:
-            return None
-        bound, multipliers = proofs[-1]
-        jumps = all(isinstance(family, Atoms | Mirrored) for family in problem.families)
-        # The lower quantile of a law with atoms falls back just as its upper bound is reached.
-        return Found(bound, [multipliers], [], law, attained and (direction < 0 or x == bound or not jumps))
 
-    # A bound often sits exactly where a fact or the support has an end, so those are tried first.
-    cells = problem.program().cells if problem.in_x else []
-    marks = (
-        [x for cell in cells for x in cell.span.ends() if cell.span.root_at(x) is None] + span.ends() + span.near(Q(0))
-    )
-    marks = distinct(sorted(x for x in marks if span.holds(x)))[::direction]
-    index = bisect_left(marks, True, key=safe)
-    inner, outer = marks[index - 1] if index else None, marks[index] if index < len(marks) else None
-    if outer is None and span.end(direction) is None and _escapes(target, oracle, direction):
-        return Found(None, unbounded=True)
-    step = problem.scaling.scale + abs(problem.scaling.centre - marks[0])
-    while inner is None or outer is None:
-        if outer is not None and outer == span.end(-direction):
-            inner = outer
-        elif step > 2**200 * problem.scaling.scale:
+class QuantileSearch:
+    """`outer` is the tightest point that is proved to be a bound, and `inner` the furthest that is not."""
+
+    def __init__(self, target: VaR, oracle: Oracle, direction: int) -> None:
+        self.target, self.oracle, self.direction, self.span = target, oracle, direction, oracle.problem.span
+        self.inner: _Point | None = None
+        self.outer: _Point | None = None
+        self.tried: list[_Point] = []
+
+    def run(self, goal: Q | None) -> Found:
+        if goal is not None and self.span.covers(goal) and self._is_bound(goal):
+            return self._found(None)
+        if self._bracket():
+            return Found(None, unbounded=True)
+        if self.outer is None:
             return Found(None)
+        if self.inner is None or should_wind_up():
+            return self._found(self._witness(self.outer.x))
+        if (witness := self._witness(self.outer.x)) is None:
+            self._close_in()
+            witness = next(filter(None, map(self._witness, self._witness_points())), None)
+        return self._found(witness)
+
+    def _is_bound(self, x: Q, exactly: bool = False) -> bool:
+        """Tries x. Unless asked `exactly`, the solver stops as soon as it can tell."""
+        (claim,) = claims_for(self.target, self.direction, x)
+        best = self.oracle.minimize(claim.function, goal=None if exactly else claim.least + claim.strict * _STRICT)
+        proved = best.reaches(claim.least, claim.strict)
+        self.tried.append(_Point(x, best.value - claim.least, best.multipliers if proved else None))
+        if proved:
+            self.outer = self.tried[-1]
         else:
-            anchor, way = (inner, direction) if outer is None else (outer, -direction)
-            assert anchor is not None
-            x = span.near(anchor + way * step)[-1 if way > 0 else 0]
-            inner, outer = (inner, x) if safe(x) else (x, outer)
-            step *= 16
-    if found := witness(outer):
-        return found
-    floor = abs(outer - inner) / 2**60
-    while span.grid is not None or abs(outer - inner) > max(abs(outer), floor) * (oracle.tolerance / 32 or FINEST):
-        low, high = sorted((inner, outer))
-        between = span.between(low, high, strict=True)
-        if between is None:
-            break
-        x = between.near(middle(low, high))[0]
-        inner, outer = (inner, x) if safe(x) else (x, outer)
-    # A law that only approaches its limit needs a little room to get past the level.
-    # Next to zero, room in proportion to the bound is too little.
-    nudges = sorted({size / 2**bits for size in (abs(outer), problem.scaling.scale) for bits in (44, 38, 33)} | {Q(0)})
-    for x in [outer] if span.grid is not None else [inner - direction * nudge for nudge in nudges]:
-        if found := witness(x):
-            return found
-    return Found(proofs[-1][0], [proofs[-1][1]], [], oracle.minimize(X * -direction).realise()[0])
+            self.inner = self.tried[-1]
+        return proved
 
+    def _bracket(self) -> bool:
+        """Finds the points on either side of the bound, unless it is infinite, and says whether it is."""
+        problem, direction, span = self.oracle.problem, self.direction, self.span
+        marks = distinct(sorted([*problem.marks, *span.near(Q(0))], key=lambda x: (to_float(x), x)))[::direction]
+        bisect_left(marks, True, key=lambda x: should_wind_up() or self._is_bound(x))
+        if self.outer is None and span.end(direction) is None and not is_late() and self._escapes():
+            return True
+        step = problem.scaling.scale + abs(problem.scaling.centre - marks[0])
+        for _ in range(_MAX_STEPS_OUT):
+            known, way = (self.inner, direction) if self.outer is None else (self.outer, -direction)
+            if (self.inner and self.outer) or known is None or known.x == span.end(way) or is_late():
+                break
+            self._is_bound(span.near(known.x + way * step)[-1 if way > 0 else 0])
+            step *= _GROWTH
+        return False
 
-def _escapes(target: VaR, oracle: Oracle, direction: int) -> bool:
-    """Whether enough mass can go to infinity to take the quantile with it."""
-    mass, reached = oracle.escaping(direction)
-    if direction > 0:
-        return mass > 1 - target.level
-    return mass > target.level or (reached and mass == target.level)
+    def _escapes(self) -> bool:
+        """Whether enough mass can go to infinity to take the quantile with it."""
+        mass, reached = self.oracle.escaping(self.direction)
+        if self.direction > 0:
+            return mass > 1 - self.target.level
+        return mass > self.target.level or (reached and mass == self.target.level)
+
+    def _close_in(self) -> None:
+        assert self.inner is not None and self.outer is not None
+        widths, floor = [], abs(self.outer.x - self.inner.x) * _NEAR_ZERO
+        self.tried = []  # values at the thresholds may lie across a jump
+        while not should_wind_up():
+            low, high = sorted((self.inner.x, self.outer.x))
+            tolerance = max(abs(self.outer.x), floor) * (self.oracle.tolerance * _TOLERANCE_SHARE or FINEST)
+            between = self.span.between(low, high, strict=True)
+            if between is None or (self.span.grid is None and high - low <= tolerance):
+                break
+            widths.append(high - low)
+            is_stuck = len(widths) > _SECANT_PATIENCE and 2 * widths[-1] > widths[-1 - _SECANT_PATIENCE]
+            x = None if is_stuck else self._secant(low, high, tolerance / 2)
+            self._is_bound(between.near(middle(low, high) if x is None else x)[0], exactly=True)
+
+    def _secant(self, low: Q, high: Q, margin: Q) -> Q | None:
+        """Where the line through the last two points crosses the level, kept a margin inside the bracket."""
+        if len(self.tried) < 2 or self.tried[-1].excess == self.tried[-2].excess:
+            return None
+        before, last = self.tried[-2:]
+        x = last.x - last.excess * (last.x - before.x) / (last.excess - before.excess)
+        if not low - margin <= x <= high + margin:
+            return None
+        x = min(max(x, low + margin), high - margin)
+        return x if x.height_bits() < _PLAIN_BITS else snap(x, margin / 8)
+
+    def _witness_points(self) -> list[Q]:
+        """A law that only approaches its limit needs a little room to get past the level."""
+        assert self.inner is not None and self.outer is not None
+        if self.span.grid is not None:
+            return [self.outer.x]
+        # Next to zero, room in proportion to the bound is too little.
+        nudges = sorted(
+            size * nudge for size in (abs(self.outer.x), self.oracle.problem.scaling.scale) for nudge in _NUDGES
+        )
+        plain = [self.outer.x] if not self.outer.excess else []
+        return [*plain, *(self.inner.x - self.direction * nudge for nudge in distinct([Q(0), *nudges]))]
+
+    def _witness(self, x: Q) -> Found | None:
+        """A law that has its VaR at x or further out, if there is one."""
+        upper, level = self.direction > 0, self.target.level
+        best, room = self.oracle.minimize(X < x if upper else X > x), level if upper else 1 - level
+        if best.value > room:
+            return None
+        law, attained = best.realise(room if best.value < room else None)
+        if law is None or self.direction * ((value := value_of(self.target, law)) - x) < 0:
+            return None
+        assert self.outer is not None
+        # The lower quantile of a law with atoms falls back just as its upper bound is reached.
+        falls_back = upper and x != self.outer.x and self.oracle.problem.is_discrete
+        return Found(None, law=law, attained=attained and not falls_back, value=value)
+
+    def _found(self, witness: Found | None) -> Found:
+        assert self.outer is not None and self.outer.proof is not None
+        witness = witness or Found(None, law=self.oracle.any_law().realise()[0])
+        return replace(witness, bound=self.outer.x, multipliers=[self.outer.proof])

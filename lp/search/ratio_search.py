@@ -12,6 +12,7 @@ from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.quantities import mean_of, value_of
 from sharpbounds.lp.language.targets import Conditional
 from sharpbounds.lp.posing.mixtures import Mixture
+from sharpbounds.solvers.algebra.clock import is_late, should_wind_up
 from sharpbounds.solvers.algebra.rationals import snap
 from sharpbounds.solvers.program import RAY
 
@@ -72,6 +73,8 @@ class _Dinkelbach:
                 return Found(None, unbounded=True)
             else:
                 break
+            if should_wind_up():
+                break
         return self._bisected()
 
     def _shortfall(self, level: Q) -> Function:
@@ -115,14 +118,14 @@ class _Dinkelbach:
 
     def _bisected(self) -> Found:
         """The fallback: leap outward until a level is proved, then close in on it."""
-        leaps = (self.ratio + self.direction * self.size * Q(2) ** (2**k) for k in range(_MAX_LEAPS))
+        leaps = (self.ratio + self.direction * self.size * Q(2) ** (2**k) for k in range(_MAX_LEAPS) if not is_late())
         trials = ((level, self._trial(level)) for level in leaps)
         bound, proof = next(((level, trial) for level, trial in trials if trial.reaches(Q(0))), (None, None))
         if bound is None or proof is None:
             return replace(self.witness, value=None)
         inner = self.ratio
         for _ in range(_MAX_STEPS):
-            if abs(bound - inner) <= max(self._slack(), _ROUNDED_TOLERANCE * self.size):
+            if abs(bound - inner) <= max(self._slack(), _ROUNDED_TOLERANCE * self.size) or should_wind_up():
                 break
             level = middle(*sorted((inner, bound)))
             trial = self._trial(level)

@@ -10,10 +10,11 @@ from sharpbounds.lp.language.losses import SquaredLoss, TailLoss
 from sharpbounds.lp.language.measures import ExponentialPremium, LeastLoss, TVaR, VaR, Variance, loss_of
 from sharpbounds.lp.language.quantities import Quantity, evident_range
 from sharpbounds.lp.language.targets import Conditional, Expectation
+from sharpbounds.solvers.algebra.clock import is_late
 
 from .found import FINEST, Found, witnessed
 from .oracle import Oracle
-from .quantile_search import quantile_bound
+from .quantile_search import QuantileSearch
 from .ratio_search import conditional_bound
 from .tvar_search import LeastTVaR
 from .upper_search import upper_bound
@@ -23,8 +24,8 @@ _SMALLEST_FLOAT = Q(1, 2**1022)
 _FLOAT_GAP = Q(1, 2**50)  # relative: a wider gap would show in a float
 
 
-def search(target: Quantity, oracle: Oracle, direction: int) -> Found:
-    """The lower (-1) or upper (+1) bound."""
+def search(target: Quantity, oracle: Oracle, direction: int, goal: Q | None = None) -> Found:
+    """The lower (-1) or upper (+1) bound. The search may stop at any bound that is as good as `goal`."""
     match target:
         case Expectation():
             return _expectation(target, oracle, direction)
@@ -33,13 +34,13 @@ def search(target: Quantity, oracle: Oracle, direction: int) -> Found:
         case Conditional():
             return conditional_bound(target, oracle, direction)
         case VaR():
-            return quantile_bound(target, oracle, direction)
+            return QuantileSearch(target, oracle, direction).run(goal)
         case LeastLoss() if direction > 0:
-            return upper_bound(loss_of(target), oracle)
+            return upper_bound(loss_of(target), oracle, goal)
         case TVaR():
-            return LeastTVaR(TailLoss(target.level), oracle).run()
+            return LeastTVaR(TailLoss(target.level), oracle, goal).run()
         case Variance():
-            return LeastVariance(SquaredLoss(), oracle).run()
+            return LeastVariance(SquaredLoss(), oracle, goal).run()
     raise InputError(f"{target!r} cannot be bounded")
 
 
@@ -51,7 +52,7 @@ def _expectation(target: Expectation, oracle: Oracle, direction: int) -> Found:
     # An optimum can be so small that the solver takes it for zero, and stops at an absolute tolerance.
     may_be_tiny = direction > 0 and evident_range(target)[0] == 0
     size, gap = abs(best.value) or (_SMALLEST_FLOAT if may_be_tiny else 0), best.value - best.bound
-    if size and gap > size * _FLOAT_GAP and not oracle.problem.is_sparse:
+    if size and gap > size * _FLOAT_GAP and not oracle.problem.is_sparse and not is_late():
         closer = oracle.minimize(cost, tolerance=FINEST**2 * size / gap, near=best)
         best = closer if closer.reaches(best.bound) else best
     assert best.bound is not None

@@ -6,6 +6,7 @@ The minorant counts a share of the excess of each x inside the node, and any sha
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from functools import cached_property
 from itertools import product
 
@@ -14,6 +15,7 @@ from sharpbounds.lp.language.components import Atoms
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.losses import TailLoss
 from sharpbounds.lp.language.quantities import mean_of
+from sharpbounds.solvers.algebra.clock import is_late
 from sharpbounds.solvers.algebra.rationals import snap
 
 from .cover import Node, cover, least, middle
@@ -24,6 +26,7 @@ from .oracle import Optimum, Oracle
 Proof = tuple[Q, list[list[Q]]]  # the share, and the multipliers at each end of a node
 
 _CLOSE_STARTS = (1, 2)  # scales below the incumbent
+_MARK_GROWTH = 3
 _OVERSHOOT = Q(1, 64)  # relative: room to round the last cut to a short number that is still past the bound
 # Nodes beside an incumbent that does not move, after which it is taken for a kink and they are solved afresh.
 _PATIENCE_AT_KINK, _PATIENCE_AT_CURVE = 4, 12
@@ -35,9 +38,9 @@ _STEP_BITS = 60  # kept of each local change
 
 
 class LeastTVaR:
-    def __init__(self, loss: TailLoss, oracle: Oracle) -> None:
+    def __init__(self, loss: TailLoss, oracle: Oracle, goal: Q | None) -> None:
         self.loss, self.oracle, self.span = loss, oracle, oracle.problem.span
-        self.probes = Probes(loss, oracle, oracle.problem.least_size)
+        self.probes = Probes(loss, oracle, oracle.problem.least_size, goal)
         self.share = Q(1, 2)  # the last that worked
         self.watched, self.failures = self.probes.best, 0  # an incumbent, and the nodes beside it that fell short
 
@@ -47,7 +50,7 @@ class LeastTVaR:
             opening = self.oracle.minimize(claim.function, claim.least)
             if opening.reaches(claim.least):
                 return self._covered(start, by_mean, opening)
-            if by_mean and self._sinks:
+            if by_mean and (is_late() or self._sinks):
                 break
         return Found(None, unbounded=self._sinks)
 
@@ -58,23 +61,48 @@ class LeastTVaR:
 
     def _starts(self) -> list[tuple[Q, bool]]:
         """Below the least VaR the loss still falls, so a start close under it saves the costly distant probes."""
+        if self.oracle.problem.is_sparse:
+            return [*((t, False) for t in self._marks(-1)), *product(self.probes.outwards(-1), (False, True))]
         scale = self.oracle.problem.scaling.scale
         close = [self.probes.t - k * scale for k in _CLOSE_STARTS] if self.oracle.tolerance else []
         starts = [(self.span.near(snap(t, scale / 16))[0], False) for t in close if self.span.covers(t)]
         return [*starts, *product(self.probes.outwards(-1), (False, True))]
+
+    def _marks(self, direction: int) -> list[Q]:
+        """Ends of cells on one side of the incumbent: the nearest, then ever more of them away."""
+        marks = self.oracle.problem.marks
+        beyond = (
+            marks[bisect_left(marks, self.probes.t) :]
+            if direction > 0
+            else marks[: bisect_right(marks, self.probes.t)][::-1]
+        )
+        return [beyond[_MARK_GROWTH**k - 1] for k in range(len(beyond).bit_length()) if _MARK_GROWTH**k <= len(beyond)]
+
+    def _closing(self, stop: Q) -> tuple[Q, list[list[Q]]]:
+        """Above the greatest VaR the loss only rises. Many facts hold that close, so the nodes can stop there."""
+        for t in self._marks(1) if self.oracle.problem.is_sparse else ():
+            if t >= self.probes.goal:
+                break
+            claim = self.loss.closing(t)
+            if (closing := self.oracle.minimize(claim.function, claim.least)).reaches(claim.least):
+                return t, [closing.multipliers]
+        return stop, []
 
     def _covered(self, start: Q, by_mean: bool, opening: Optimum) -> Found:
         """The loss is at least t, so the nodes need only reach the value of the incumbent."""
         probes, value = self.probes, self.probes.best.value
         room = abs(value) * _OVERSHOOT
         stop = self.span.near(value)[-1] if self.span.grid is not None else snap(value + room, room / 2 or Q(1))
-        nodes = cover(start, stop, self._node, lambda: probes.goal) if start < stop else []
-        outside = [nodes[-1].high if nodes else start, *([opening.bound] if by_mean else [])]
+        stop, closing = self._closing(stop)
+        nodes = cover(start, stop, self._node, lambda: probes.goal) if start < stop or closing else []
+        last = nodes[-1].high if nodes else start
+        outside = [*([] if closing else [last]), *([opening.bound] if by_mean else [])]
         bound = least([probes.best.value, *outside, *(node.bound for node in nodes)])
         if bound is None:
             return Found(None)
         hints = [Q(by_mean), start, *(x for node in nodes for x in (node.proof[0], node.high))]
         multipliers = [opening.multipliers, *(y for node in nodes for y in node.proof[1])]
+        multipliers += closing if last < bound else []
         return witnessed(Found(bound, multipliers, hints), probes.best)
 
     def _node(self, low: Q, high: Q) -> Node[Proof]:
@@ -85,11 +113,20 @@ class LeastTVaR:
         if node.reaches(self.probes.goal):
             return node
         inside = self.span.between(low, high, strict=True)
-        if self._is_at_kink(low, high) or self._is_level(ends) or inside is None or not self._has_atoms():
+        borrows_badly = self.oracle.problem.is_sparse or not self._has_atoms()
+        if self._is_at_kink(low, high) or self._is_level(ends) or inside is None or borrows_badly:
             node = self._from_programs(low, high, ends)  # since splitting alone would not get there
         if inside is not None and not node.reaches(self.probes.goal):
-            node.cut = inside.near(self.probes.cut(low, high))[0]
+            node.cut = inside.near(self._cut(low, high))[0]
         return node
+
+    def _cut(self, low: Q, high: Q) -> Q:
+        """With many facts the loss has its kinks at their thresholds, so those are cut first."""
+        marks = self.oracle.problem.marks if self.oracle.problem.is_sparse else []
+        first, last = bisect_right(marks, low), bisect_left(marks, high)
+        if first < last and not low < self.probes.t < high:
+            return marks[(first + last) // 2]
+        return self.probes.cut(low, high)
 
     def _is_level(self, ends: list[Optimum]) -> bool:
         """Whether both ends are as good as the incumbent, to within the tolerance."""
@@ -122,7 +159,7 @@ class LeastTVaR:
         bound, most_short = least([end.bound for end in ends]), (high - low) / self.loss.tail
         if bound is None:
             return Node(low, high, None, (Q(0), []), None)
-        if bound - most_short < self.probes.goal <= bound and self._has_atoms():
+        if bound - most_short < self.probes.goal <= bound and self._has_atoms() and not self.oracle.problem.is_sparse:
             for lower in (_unchanged, self._lowered_evenly, self._lowered_locally):
                 multipliers = [lower(end, t) for end, t in zip(ends, (low, high))]
                 if (node := self._fitted(low, high, ends, multipliers)) is not None:

@@ -9,11 +9,14 @@ from sharpbounds.lp.base.numbers import Q
 from sharpbounds.lp.language.losses import Loss, TailLoss
 from sharpbounds.lp.language.quantities import mean_of
 from sharpbounds.lp.posing.mixtures import Mixture
+from sharpbounds.solvers.algebra.clock import should_wind_up
 from sharpbounds.solvers.algebra.rationals import snap
 
 from .cover import middle
 from .found import FINEST, Found, shortened
 from .oracle import Optimum, Oracle
+
+_MAX_CUTS = 200  # each at least halves the error, so this is far more than a tolerance needs
 
 
 class _Tangent(NamedTuple):
@@ -27,13 +30,13 @@ class _Tangent(NamedTuple):
     attained: bool
 
 
-def upper_bound(loss: Loss, oracle: Oracle) -> Found:
+def upper_bound(loss: Loss, oracle: Oracle, goal: Q | None) -> Found:
     """Cutting planes. The worst law need not be a vertex: it may blend two whose losses slope opposite ways."""
     tolerance = oracle.tolerance / 32 or FINEST
     sides: dict[int, _Tangent] = {}
     found, last = Found(None), None
     t, reach = shortened(loss.best(oracle.any_law().limit), oracle), Q(0)
-    for _ in range(200):
+    for _ in range(_MAX_CUTS):
         nearest = min(sides.values(), key=lambda tangent: abs(tangent.t - t), default=None)
         best = oracle.minimize(-loss.at(t), near=nearest and nearest.optimum)
         if best.bound is None:
@@ -48,7 +51,8 @@ def upper_bound(loss: Loss, oracle: Oracle) -> Found:
         enough = found.bound - (tolerance if attained else 16 * tolerance) * abs(found.bound)
         left, right = (mean_of(law, slope) for slope in loss.slopes(t))
         own = loss.best(law)
-        if left <= 0 <= right or mean_of(law, loss.at(own)) >= enough:
+        is_enough = should_wind_up() or (goal is not None and found.bound <= goal)
+        if left <= 0 <= right or is_enough or mean_of(law, loss.at(own)) >= enough:
             return replace(found, law=law, attained=attained)
         side = 1 if left > 0 else -1
         tangent = sides[side] = _Tangent(t, mean_of(law, loss.at(t)), left if left > 0 else right, best, law, attained)

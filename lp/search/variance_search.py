@@ -7,6 +7,7 @@ from typing import NamedTuple
 from sharpbounds.lp.base.numbers import Q
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.losses import SquaredLoss
+from sharpbounds.solvers.algebra.clock import is_late
 
 from .cover import Node, cover, least
 from .found import Found, shortened, witnessed
@@ -24,8 +25,8 @@ class _Opening(NamedTuple):
 
 
 class LeastVariance:
-    def __init__(self, loss: SquaredLoss, oracle: Oracle) -> None:
-        self.loss, self.oracle, self.probes = loss, oracle, Probes(loss, oracle, Q(0))
+    def __init__(self, loss: SquaredLoss, oracle: Oracle, goal: Q | None) -> None:
+        self.loss, self.oracle, self.probes = loss, oracle, Probes(loss, oracle, Q(0), goal)
 
     def run(self) -> Found:
         found = self._above_zero() if self.probes.best.value > 0 else None
@@ -53,6 +54,8 @@ class LeastVariance:
             # The same multipliers prove the claim about X - end, once the constant is moved across.
             return _Opening(end, True, None, lowered(extreme.multipliers, extreme.bound))
         for end in self.probes.outwards(direction):
+            if is_late():
+                break
             self.probes.explore(end)
             claim = self.loss.opening(end, direction, self.probes.goal, False)
             trial = self.oracle.minimize(claim.function, claim.least)

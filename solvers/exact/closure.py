@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
 from sharpbounds.solvers.algebra.errors import SharpBoundsError
 from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, snap
 from sharpbounds.solvers.algebra.spans import Span
@@ -23,25 +24,33 @@ def uses_limits(solution: Solution) -> bool:
     return any(column.side for column, _ in solution.atoms())
 
 
-def realise(solution: Solution) -> tuple[Solution | None, bool]:
-    """A mixture of real points that comes as close as it can, and whether it attains the optimum."""
+def realise(solution: Solution, below: Q | None = None) -> tuple[Solution | None, bool]:
+    """A mixture of real points that comes as close as it can, and whether it attains the optimum.
+
+    If `below` is given, close is not enough until the value is under that.
+    """
     if not uses_limits(solution):
         return solution, True
     best = None
     size = abs(solution.value) or max(abs(c.cost) for c in solution.basis) or ONE
+
+    def is_close(found: Solution) -> bool:
+        return found.value - solution.value <= size * _CLOSE and (below is None or found.value < below)
+
     nudged = _nudged(solution) if solution.program.sparse else None
-    if nudged is not None and nudged.value - solution.value <= size * _CLOSE:
+    if nudged is not None and is_close(nudged):
         return nudged, nudged.value == solution.value
     for k in _SPARSE_APPROACHES if solution.program.sparse else _APPROACHES:
         try:
             best = solve(_drawn_in(solution, TWO**k), solution)
         except Infeasible:
             continue
-        except SharpBoundsError:  # such as an exponential that overflows this far out
+        except (SharpBoundsError, OutOfTime):  # such as an exponential that overflows this far out
             break
-        gap = best.value - solution.value
-        if gap <= size * _CLOSE:
-            return best, gap <= (2 * size * TOLERANCE if k == _APPROACHES[0] else 0)
+        if is_close(best):
+            return best, best.value - solution.value <= (2 * size * TOLERANCE if k == _APPROACHES[0] else 0)
+        if is_late():
+            break
     return best, False
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
 from sharpbounds.solvers.algebra.errors import SolverError
 from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Overflow, Q, to_float
 from sharpbounds.solvers.program import ARTIFICIAL, Column, Infeasible, Program, Solution
@@ -82,7 +83,7 @@ def solve(
         value, duals = master.value(), master.multipliers()
         stalled = value == last_value
         idle = idle + 1 if stalled and master.pivots == pivots else 0
-        if idle > _IDLE_ROUNDS or _runs_away(program, master):
+        if idle > _IDLE_ROUNDS or is_late() or _runs_away(program, master):
             break
         if stalled and (proof := exact_proof(program, value)):
             return _solution(program, master, proof)  # a degenerate basis would only creep towards this
@@ -180,6 +181,8 @@ def _phase_one(program: Program, master: Master, columns: list[Column]) -> list[
         if shortfall <= allowed:
             master.accept()
             return columns if program.sparse else [column for column in master.basis if column.family >= 0]
+        if is_late():
+            raise OutOfTime
         # Any positive value proves that no law fits, so half of it can be spent.
         multipliers = shifted(program, master.multipliers(), shortfall / 2)
         dips, decided = price(costless, multipliers)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from itertools import zip_longest
 
+from sharpbounds.solvers.algebra.clock import is_late
 from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Q, log2, sign, snap
 from sharpbounds.solvers.program import Program
 
@@ -17,6 +18,7 @@ _SPENT_ON_SHIFT, _SPENT_ON_ROUNDING_SHIFT, _SPENT_ON_ROUNDING_DUALS = Q(15, 16),
 _STRETCH = TWO**-120  # far above the rounding of a column, and far below any tolerance
 _GUARD_BITS = 40  # kept beyond what the value needs, since a far point magnifies an error in a multiplier
 _PLAIN_BITS = 200  # multipliers this short may well be exactly optimal, which is worth one more check
+_HURRIED_MARGINS = [TWO**exponent for exponent in (-20, -6, 0, 6)]  # the same, when time is up
 _LAST_RESORT_MARGINS = [TWO**exponent for exponent in range(-60, 70, 10)]  # relative: from rounding to useless
 
 
@@ -57,5 +59,6 @@ def exact_proof(program: Program, value: Q, *guesses: list[Q]) -> list[Q] | None
 
 def any_proof(program: Program, duals: list[Q], size: Q) -> list[Q] | None:
     """The multipliers under the least margin, relative to `size`, that makes them feasible."""
-    candidates = (shifted(program, duals, size * margin) for margin in (ZERO, *_LAST_RESORT_MARGINS))
+    margins = _HURRIED_MARGINS if is_late() else _LAST_RESORT_MARGINS
+    candidates = (shifted(program, duals, size * margin) for margin in (ZERO, *margins))
     return next(filter(program.admits, candidates), None)

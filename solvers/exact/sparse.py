@@ -6,6 +6,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from sharpbounds.solvers.algebra.clock import is_late
 from sharpbounds.solvers.algebra.rationals import ONE, ZERO, Q
 from sharpbounds.solvers.floats.refinement import Guide
 from sharpbounds.solvers.program import ARTIFICIAL, FREE, RAY, Column
@@ -102,7 +103,7 @@ class SparseSimplex(Master):
                 for j, cost in enumerate(self._reduced_costs(columns))
                 if cost and (cost.p < 0 or columns[j].family == FREE)
             ]
-            if not gains:
+            if not gains or is_late():
                 break
             self.pivots += 1
             if proposals and self._follow(columns):

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from sharpbounds.solvers.algebra.clock import interruptibly, time_left
+
 from .dense import Dense, Floats
 
 _OPTIONS = {
@@ -13,6 +15,7 @@ _OPTIONS = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
+_MANY_ENTRIES = 50_000  # from which a solve may take long enough to want interrupting
 # A process forked after a threaded solve can hang, so ask for one thread. But the pool is shared, and HiGHS
 # refuses to run if other code has already started it with more; then take it as it is.
 ATTEMPTS = ({**_OPTIONS, "threads": 1}, _OPTIONS)
@@ -40,7 +43,8 @@ def run(
             return None
         if basis is not None:
             solver.setBasis(basis)
-        if solver.run() != highspy.HighsStatus.kError:
+        solver.setOptionValue("time_limit", time_left())
+        if (interruptibly(solver.run) if len(entries) > _MANY_ENTRIES else solver.run()) != highspy.HighsStatus.kError:
             return solver
     return None
 

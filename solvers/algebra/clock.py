@@ -1,0 +1,79 @@
+"""The time that one call may take, and who hears that it goes on. Each thread and each call has its own."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple, TypeVar
+
+T = TypeVar("T")
+_SEARCH_SHARE = 0.7  # of the time: a search starts nothing after this, so that the programs in hand can end properly
+_POLL = 0.1  # seconds between looks for Ctrl-C
+
+
+class OutOfTime(Exception):
+    """The time ended before any law was found to fit."""
+
+
+class _Clock(NamedTuple):
+    wind_up: float = math.inf
+    deadline: float = math.inf
+    listener: Callable[[], None] | None = None
+
+
+_clock = ContextVar("clock", default=_Clock())  # noqa: B039  (it is a tuple)
+
+
+@contextmanager
+def timed(seconds: float, listener: Callable[[], None] | None = None) -> Iterator[None]:
+    """Allow this long, or what is left of an enclosing allowance. The listener is called at each step."""
+    now, seconds = time.monotonic(), min(seconds, time_left())
+    token = _clock.set(_Clock(now + seconds * _SEARCH_SHARE, now + seconds, listener or _clock.get().listener))
+    try:
+        yield
+    finally:
+        _clock.reset(token)
+
+
+def time_left() -> float:
+    return max(_clock.get().deadline - time.monotonic(), 0.0)
+
+
+def is_late() -> bool:
+    """Whether a solver must stop. It asks at each step, so this is also where the listener hears of one."""
+    clock = _clock.get()
+    if clock.listener is not None:
+        clock.listener()
+    return time.monotonic() >= clock.deadline
+
+
+def should_wind_up() -> bool:
+    """Whether a search should settle for what it has."""
+    return time.monotonic() >= _clock.get().wind_up
+
+
+def interruptibly(work: Callable[[], T]) -> T:
+    """Runs compiled code on a thread of its own, since Python hears Ctrl-C only between its own steps."""
+    if threading.current_thread() is not threading.main_thread():
+        return work()
+    results: list[T] = []
+    errors: list[BaseException] = []
+
+    def run() -> None:
+        try:
+            results.append(work())
+        except BaseException as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    while thread.is_alive():
+        thread.join(_POLL)
+        is_late()
+    if errors:
+        raise errors[0]
+    return results[0]
