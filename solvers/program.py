@@ -260,7 +260,7 @@ class Program:
         if len(multipliers) not in (self.stated, len(self.rhs)) or any(multipliers[i] < 0 for i in self.inequalities):
             return False
         every = self.completed(multipliers)
-        return all(violations(cell.reduced(every), cell.span) == [] for cell in self.cells)
+        return all(violations(cell.reduced(every), cell.span, any_will_do=True) == [] for cell in self.cells)
 
 
 def ray(cell: Cell, approach: Approach) -> Column:

@@ -16,6 +16,8 @@ from sharpbounds.solvers.algebra.terms import frozen
 
 from .integrals import running_total
 
+_FIRST_STRETCH = Q(1, 8)  # of the distance from zero; any length is right, and a short one quick
+
 
 @dataclass
 class Mirrored(Family):
@@ -48,14 +50,23 @@ class Runs(Family):
 
     def pieces(self, f: Function) -> Pieces:
         result, total, doubtful = [], NOTHING, False
-        for span, form in self.inner.pieces(f)[:: self.direction]:
+        for span, form in self._outward_pieces(f):
             doubtful |= span.doubtful or bool(span.roots)  # no margin covers an irrational cut inside a component
-            running = total + running_total(form, span, self.direction)
+            running = total + running_total(form, span, self.direction, self.reduces(span))
             if (far := span.end(self.direction)) is not None:
                 total = frozen(running, far)
             if (part := span.meet(self.span)) is not None:
                 result.append((replace(part, doubtful=True) if doubtful else part, running))
         return merged(result[:: self.direction])
+
+    def _outward_pieces(self, f: Function) -> Pieces:
+        """Those of the inner family. The first is cut short if it has terms, to keep its slow form near the start."""
+        (first, form), *rest = self.inner.pieces(f)[:: self.direction]
+        cut = self.start + self.direction * (abs(self.start) or 1) * _FIRST_STRETCH
+        if first.grid is not None or not form.terms or not form.smooth or cut in first.ends() or not first.covers(cut):
+            return [(first, form), *rest]
+        parts = [first.below(cut), first.above(cut, strict=True)][:: self.direction]
+        return [*((part, form) for part in parts if part is not None), *rest]
 
     def blocks(self, at: Q) -> list[Block]:
         ends = zip(self.inner.blocks(self.start), self.inner.blocks(at))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from itertools import accumulate
 
 from flint import arb, arb_series, fmpq_poly
@@ -9,18 +10,21 @@ from flint import arb, arb_series, fmpq_poly
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, exact, precision, short, to_float
 from sharpbounds.lp.language.piecewise import require_tabulable
-from sharpbounds.solvers.algebra.forms import NOTHING, Form, Term, Value
+from sharpbounds.solvers.algebra.forms import NOTHING, UNIT, Form, Term, Value
 from sharpbounds.solvers.algebra.growth import Approach, Growth
 from sharpbounds.solvers.algebra.spans import Even, Span
-from sharpbounds.solvers.algebra.terms import Constant, Exp, Log, Power, Table, frozen, multiply
+from sharpbounds.solvers.algebra.terms import Constant, Exp, Log, Power, Product, Table, frozen, multiply
 
 
-def running_total(form: Form, span: Span, direction: int) -> Form:
-    """The integral or sum of the formula from the near end of the span to x, going in the given direction."""
+def running_total(form: Form, span: Span, direction: int, divisible: bool) -> Form:
+    """The integral or sum of the formula from the near end of the span to x, going in the given direction.
+
+    If `divisible`, each weight of an integral has the distance from that end as a factor, which is slower to enclose.
+    """
     start = span.end(-direction)
     assert start is not None
     if span.grid is None:
-        return _integral(form, span, start) * direction if not span.single else NOTHING
+        return _integral(form, span, start, divisible) * direction if not span.single else NOTHING
     if isinstance(span.grid, Even) and not form.terms:
         total = _summed(form.poly, span.grid.step * direction)
         return Form(total - total(start - span.grid.step * direction))
@@ -41,7 +45,7 @@ def _summed(poly: fmpq_poly, step: Q) -> fmpq_poly:
     return sum(parts, fmpq_poly())
 
 
-def _integral(form: Form, span: Span, start: Q) -> Form:
+def _integral(form: Form, span: Span, start: Q, divisible: bool) -> Form:
     primitive = form.poly.integral()
     result = Form(primitive - primitive(start))
     if not form.terms:
@@ -51,6 +55,8 @@ def _integral(form: Form, span: Span, start: Q) -> Form:
     known = [part for part in parts if part is not None]
     if len(known) < len(parts) and (poles := [x for x in span.ends() if not form.is_finite_at(x)]):
         raise _no_average(poles[0])
+    if len(known) == len(parts) and not divisible:
+        return result + sum(known, NOTHING) - _limit(sum(known, NOTHING), start)
     mean = _Mean(rest, sum(known, NOTHING), start) if len(known) == len(parts) else _quadrature(rest, start)
     return result + Form.of(mean) * fmpq_poly([-start, 1])
 
@@ -59,23 +65,38 @@ def _primitive(term: Term, weight: fmpq_poly) -> Form | None:
     """An antiderivative of weight * term, where the term is a constant or a function of a straight line."""
     if isinstance(term, Constant):
         return Form.of(term) * weight.integral()
-    if not isinstance(term, Exp | Log | Power) or term.argument.terms or term.argument.poly.degree() != 1:
+    base, count = _as_power_of_log(term) or (term, 1)
+    if not isinstance(base, Exp | Log | Power) or base.argument.terms or base.argument.poly.degree() != 1:
         return None
-    line = term.argument.poly
+    line = base.argument.poly
     inverse = fmpq_poly([-line[0], 1]) / line[1]
     inner = weight(inverse) / line[1]  # the weight in terms of the argument u
-    if isinstance(term, Exp):
+    if isinstance(base, Exp):
         total = fmpq_poly()
         while not inner.is_zero():
             total, inner = total + inner, -inner.derivative()
-        return Form.of(term) * total(line)
-    if isinstance(term, Log):
-        total = inner.integral()
-        return Form.of(term) * total(line) - Form(total.right_shift(1).integral()(line))
-    if term.exponent.q == 1 and term.exponent < 0 <= term.exponent + inner.degree() + 1:
+        return Form.of(base) * total(line)
+    if isinstance(base, Log):  # by parts, each time with one power less
+        result = NOTHING
+        for k in range(count, -1, -1):
+            total = inner.integral()
+            result += reduce(multiply, [Form.of(base)] * k, UNIT) * total(line)
+            inner = total.right_shift(1) * -k
+        return result
+    if base.exponent.q == 1 and base.exponent < 0 <= base.exponent + inner.degree() + 1:
         return None
-    total = fmpq_poly([c / (term.exponent + k + 1) for k, c in enumerate(inner.coeffs())])
-    return Form.of(Power(term.argument, term.exponent + 1)) * total(line)
+    total = fmpq_poly([c / (base.exponent + k + 1) for k, c in enumerate(inner.coeffs())])
+    return Form.of(Power(base.argument, base.exponent + 1)) * total(line)
+
+
+def _as_power_of_log(term: Term) -> tuple[Term, int] | None:
+    if isinstance(term, Product):
+        first, second = _as_power_of_log(term.first), _as_power_of_log(term.second)
+        return (first[0], first[1] + second[1]) if first and second and first[0] == second[0] else None
+    if isinstance(term, Power) and term.exponent.q == 1 and term.exponent > 0 and len(term.argument.terms) == 1:
+        (base,) = term.argument.terms
+        return (base, int(term.exponent.p)) if isinstance(base, Log) and term.argument.same(Form.of(base)) else None
+    return (term, 1) if isinstance(term, Log) else None
 
 
 class _Mean(Term):
@@ -112,7 +133,7 @@ class _Mean(Term):
 
 def _limit(primitive: Form, start: Q) -> Form:
     """The value of an antiderivative at `start`, where x log(x) tends to zero."""
-    kept = {term: weight for term, weight in primitive.terms.items() if weight(start) or not isinstance(term, Log)}
+    kept = {term: weight for term, weight in primitive.terms.items() if weight(start) or not _as_power_of_log(term)}
     if not Form(primitive.poly, kept).is_finite_at(start):
         raise _no_average(start)
     return frozen(Form(primitive.poly, kept), start)

@@ -30,8 +30,8 @@ class Node(Generic[T]):
         return self.bound is not None and self.bound >= goal
 
 
-def cover(low: Q, high: Q, bound: Callable[[Q, Q], Node[T]], goal: Callable[[], Q | None]) -> list[Node[T]]:
-    """Nodes that cover the range in order, split until each reaches the goal, which may fall meanwhile."""
+def cover(root: Node[T], bound: Callable[[Q, Q], Node[T]], goal: Callable[[], Q | None]) -> list[Node[T]]:
+    """Nodes that cover the root in order, split until each reaches the goal, which may fall meanwhile."""
     order = count()
     heap: list[tuple[bool, Q, int, Node[T]]] = []
     settled = []
@@ -42,7 +42,7 @@ def cover(low: Q, high: Q, bound: Callable[[Q, Q], Node[T]], goal: Callable[[], 
         else:
             heapq.heappush(heap, (node.bound is not None, node.bound or Q(0), next(order), node))
 
-    add(bound(low, high))
+    add(root)
     for _ in range(_MAX_SPLITS):
         if not heap or should_wind_up():
             break

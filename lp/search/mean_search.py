@@ -40,9 +40,11 @@ class MeanSearch:
         self.stated = None if stated is None else -direction * stated
 
     def run(self, window: Window) -> Side:
+        # The whole range goes first: its law points to a good mean, beside which the ends are quickly dismissed.
+        root = self._node(*window) if self.stated is None else None
         for mean in window:
             self._fix(mean)
-        nodes = [] if self._finished() else cover(*window, self._node, self._goal)
+        nodes = [] if self._finished() else cover(root or self._node(*window), self._node, self._goal)
         bounds = [node.bound for node in nodes if node.proof.found is not None]
         if self._finished():
             assert self.best is not None

@@ -94,7 +94,7 @@ class LeastTVaR:
         room = abs(value) * _OVERSHOOT
         stop = self.span.near(value)[-1] if self.span.grid is not None else snap(value + room, room / 2 or Q(1))
         stop, closing = self._closing(stop)
-        nodes = cover(start, stop, self._node, lambda: probes.goal) if start < stop or closing else []
+        nodes = cover(self._node(start, stop), self._node, lambda: probes.goal) if start < stop or closing else []
         last = nodes[-1].high if nodes else start
         outside = [*([] if closing else [last]), *([opening.bound] if by_mean else [])]
         bound = least([probes.best.value, *outside, *(node.bound for node in nodes)])

@@ -38,7 +38,7 @@ class LeastVariance:
         left, right = self._opening(-1), self._opening(1)
         if left is None or right is None or probes.best.value <= 0:
             return None
-        nodes = cover(left.end, max(left.end, right.end), self._node, lambda: probes.goal)
+        nodes = cover(self._node(left.end, max(left.end, right.end)), self._node, lambda: probes.goal)
         beyond = [opening.bound for opening in (left, right) if not opening.by_mean]
         bound = least([probes.best.value, *beyond, *(node.bound for node in nodes)])
         if bound is None or bound <= 0:

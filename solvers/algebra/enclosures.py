@@ -11,6 +11,7 @@ from .rationals import ONE, TWO, Q, approximate, log2, snap
 from .spans import Span
 
 _TAIL_EXPONENTS = (0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 28, 40, 56, 80, 112, 160, 224, 320)
+_GEOMETRIC = 16  # the ratio of a box's ends, from which it is cut at their geometric mean
 _UNSIGNED_TAIL = TWO**40  # how much further out to look for dips, where no sign was found
 
 
@@ -25,6 +26,8 @@ def floor_on(form: Form, low: Q, high: Q) -> tuple[arb, Q]:
     floor = plain.lower() if plain.is_finite() else arb("-inf")
     if floor > 0:
         return floor, centre
+    if _is_wide(low, high) and (scaled := form.over_per_power(low, high)) > 0:
+        return scaled.lower(), centre
     try:
         at = form.series(arb_series([centre, 1], prec=SERIES_LENGTH - 1))
         rest = form.series(arb_series([whole, 1], prec=SERIES_LENGTH))[SERIES_LENGTH - 1]
@@ -33,6 +36,11 @@ def floor_on(form: Form, low: Q, high: Q) -> tuple[arb, Q]:
     c = [*(at[k] for k in range(SERIES_LENGTH - 1)), rest]
     if not all(coefficient.is_finite() for coefficient in c):
         return floor, centre
+    turning = sum(k * abs(c[k]) * radius ** (k - 1) for k in range(2, SERIES_LENGTH))
+    if abs(c[1]) > turning:  # it is monotone, so the value at one end is its least, even if that is exactly zero
+        best = high if c[1] < 0 else low
+        if (value := arb(form.at(best))).is_finite():
+            return value.lower(), best
     curvature = (c[2] - sum(abs(c[k]) * radius ** (k - 2) for k in range(3, SERIES_LENGTH))).lower()
     slope = abs(c[1]).upper()
     if slope < 2 * curvature * radius:
@@ -44,6 +52,11 @@ def floor_on(form: Form, low: Q, high: Q) -> tuple[arb, Q]:
         model = c[0] - slope * radius + (0 if inside else curvature * radius**2)
         best = high if c[1] < 0 else low
     return floor.max(model.lower()) if floor.is_finite() else model.lower(), min(max(best, low), high)
+
+
+def _is_wide(low: Q, high: Q) -> bool:
+    """Whether a box far from zero spans a factor of two, which is more than a Taylor model of a logarithm can take."""
+    return (low >= 1 and high >= 2 * low) or (high <= -1 and low <= 2 * high)
 
 
 def tail_sign(form: Form, span: Span, direction: int) -> tuple[Q, int]:
@@ -81,7 +94,7 @@ def halves(span: Span) -> tuple[Span, Span]:
     assert low is not None and high is not None
     near, far = sorted((abs(low), abs(high)))
     cut = snap((low + high) / 2, (high - low) / 16)
-    if far > 1024 * max(near, Q(1)):
+    if far > _GEOMETRIC * max(near, ONE):
         cut = TWO ** ((log2(far) + log2(max(near, Q(1)))) // 2) * (1 if far == high else -1)
     left, right = span.below(cut), span.above(cut, strict=True)
     assert left is not None and right is not None

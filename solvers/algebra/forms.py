@@ -35,6 +35,10 @@ class Term(ABC):
         """Encloses the values on a ball."""
         raise NotImplementedError
 
+    def over_range(self, low: arb, high: arb) -> arb:
+        """The same from its two ends. A ball's radius has few digits, and so loses the near end of a wide range."""
+        return self.over(low.union(high))
+
     def series(self, x: arb_series) -> arb_series:
         """The Taylor series. Where there is none, it raises ValueError or is not finite."""
         raise NotImplementedError
@@ -122,6 +126,19 @@ class Form:
 
     def over(self, x: arb) -> arb:
         return sum((_balls(w)(x) * term.over(x) for term, w in self.terms.items()), _balls(self.poly)(x))
+
+    def over_per_power(self, low: Q, high: Q) -> arb:
+        """Encloses the formula over the highest power of |x| in its weights, on a range that does not hold zero.
+
+        On a wide range that power would otherwise vary apart in each term, and hide their sum.
+        """
+        degree = max(weight.degree() for weight in (self.poly, *self.terms.values()))
+        inverse, ends = arb(1 / low).union(arb(1 / high)), (arb(low), arb(high))
+        total = arb(0)
+        for term, weight in [(None, self.poly), *self.terms.items()]:
+            factor = arb_poly([weight[k] for k in range(degree, -1, -1)])(inverse)
+            total += factor if term is None else factor * term.over_range(*ends)
+        return total if low > 0 or degree % 2 == 0 else -total
 
     def series(self, x: arb_series) -> arb_series:
         result = _compose(self.poly, x)

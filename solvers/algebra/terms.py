@@ -63,6 +63,10 @@ class Log(_Applied):
     def over(self, x: arb) -> arb:
         return _monotone(arb.log, self.argument.over(x))
 
+    def over_range(self, low: arb, high: arb) -> arb:
+        is_line = not self.argument.terms and self.argument.poly.degree() <= 1
+        return self.over(low).union(self.over(high)) if is_line else super().over_range(low, high)
+
     def series(self, x: arb_series) -> arb_series:
         return self.argument.series(x).log()
 
@@ -124,6 +128,9 @@ class Product(Term):
 
     def over(self, x: arb) -> arb:
         return self.first.over(x) * self.second.over(x)
+
+    def over_range(self, low: arb, high: arb) -> arb:
+        return self.first.over_range(low, high) * self.second.over_range(low, high)
 
     def series(self, x: arb_series) -> arb_series:
         return self.first.series(x) * self.second.series(x)

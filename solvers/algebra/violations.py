@@ -37,20 +37,20 @@ _OCTAVES, _PER_OCTAVE = 48, 8  # and geometrically spaced, down to the resolutio
 _REFINEMENTS = 30  # halvings round a sampled dip, whose depth is then known to the square of 2**-30
 
 
-def violations(form: Form, span: Span) -> list[Q] | None:
+def violations(form: Form, span: Span, any_will_do: bool = False) -> list[Q] | None:
     """Points of the span's closure where the formula dips below zero.
 
     An empty list is a proof that there are none (but for a table on an interval, which can only be
-    sampled). None means that neither could be shown.
+    sampled). None means that neither could be shown. With `any_will_do`, the first sign of failure ends the search.
     """
     if span.roots:
-        found = violations(form, span.widened())
+        found = violations(form, span.widened(), any_will_do)
         return found and [span.near(x)[0] for x in found]
     if not form.terms:
         return _polynomial(form.poly, span)
     with precision():
         if form.smooth and (span.size is None or span.size > _FEW_FOR_TERMS):
-            return _smooth(form, span)
+            return _smooth(form, span, any_will_do)
         return _listed(form, span.points()) if span.size is not None else _sampled(form, span)
 
 
@@ -151,7 +151,7 @@ def _far_point(poly: fmpq_poly, span: Span, direction: int) -> Q:
             return outer
 
 
-def _smooth(form: Form, span: Span) -> list[Q] | None:
+def _smooth(form: Form, span: Span, any_will_do: bool) -> list[Q] | None:
     """Branch and bound, lowest box first, until the deepest dip is known to within half its depth."""
     core, tails = core_of(form, span)
     settled = all(side > 0 for side in tails)
@@ -170,15 +170,18 @@ def _smooth(form: Form, span: Span) -> list[Q] | None:
             seen.append((x, value.mid()))
             if value < 0:
                 deepest = deepest.min(value.mid())
+            settled &= bool(value >= 0)
             if floor is None or _is_too_narrow(box):
-                settled &= floor is None and value >= 0
+                settled &= floor is None
             else:
                 heapq.heappush(boxes, (floor.mid(), next(order), box))
-        if not boxes or (deepest < 0 and boxes[0][0] > 2 * deepest):
+        is_deep_enough = deepest < 0 and (any_will_do or not boxes or boxes[0][0] > 2 * deepest)
+        if not boxes or is_deep_enough or (any_will_do and not settled):
             break
         new = _parts(heapq.heappop(boxes)[2], core)
     if deepest < 0:
         seen.sort(key=lambda pair: pair[0])
+        seen = [pair for i, pair in enumerate(seen) if not i or pair[0] != seen[i - 1][0]]
         return _deepest_dips([x for x, _ in seen], [value for _, value in seen])
     return [] if settled and not boxes else None
 

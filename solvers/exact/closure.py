@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
 from sharpbounds.solvers.algebra.errors import SharpBoundsError
-from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, snap
+from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, log2, snap
 from sharpbounds.solvers.algebra.spans import Span
 from sharpbounds.solvers.program import RAY, Cell, Column, Infeasible, Program, Solution, Vector
 
@@ -15,6 +15,9 @@ from .generation import TOLERANCE, solve
 
 _APPROACHES = (8, 24, 44, 64, 120, 190)  # a limit is approached to 2**-k, or out to 2**k scales
 _SPARSE_APPROACHES = _APPROACHES[2:]  # each costs a large solve, and the first two seldom come close enough
+_ROUGH = TWO**-10  # relative
+_SATURATED = -2  # the exponent of a gap so wide that the approach may not yet have begun to tell
+_SLOWEST_GAIN = Q(1, 8)  # bits of the gap for each bit of reach: any less, and the last approach falls short too
 _NUDGE = TWO**-40  # of the width of a cell, or of the scale
 _CLOSE = TWO**-38  # relative: 4e-12, well within the 1e-9 of a sharp answer
 _PROBE, _TANGENT = -4, -5  # in the place of a family
@@ -37,21 +40,39 @@ def realise(solution: Solution, below: Q | None = None) -> tuple[Solution | None
     def is_close(found: Solution) -> bool:
         return found.value - solution.value <= size * _CLOSE and (below is None or found.value < below)
 
+    shortfalls: list[tuple[int, int]] = []  # each k, with the binary exponent of its relative gap
     nudged = _nudged(solution) if solution.program.sparse else None
     if nudged is not None and is_close(nudged):
         return nudged, nudged.value == solution.value
     for k in _SPARSE_APPROACHES if solution.program.sparse else _APPROACHES:
         try:
-            best = solve(_drawn_in(solution, TWO**k), solution)
+            best = _solve_near(_drawn_in(solution, TWO**k), solution, size)
         except Infeasible:
             continue
         except (SharpBoundsError, OutOfTime):  # such as an exponential that overflows this far out
             break
         if is_close(best):
             return best, best.value - solution.value <= (2 * size * TOLERANCE if k == _APPROACHES[0] else 0)
-        if is_late():
+        shortfalls.append((k, log2((best.value - solution.value) / size or _CLOSE)))
+        if is_late() or _is_hopeless(shortfalls):
             break
     return best, False
+
+
+def _solve_near(program: Program, limit: Solution, size: Q) -> Solution:
+    """Pricing in balls is slow, so such a program is solved finely only if it may come close to the limit."""
+    if program.rational:
+        return solve(program, limit)
+    rough = solve(program, limit, tolerance=_ROUGH)
+    return rough if rough.bound is not None and rough.bound - limit.value > size * _CLOSE else solve(program, rough)
+
+
+def _is_hopeless(shortfalls: list[tuple[int, int]]) -> bool:
+    """Whether a wide gap closes too slowly ever to be small, as it does where a logarithm escapes to infinity."""
+    if len(shortfalls) < 2:
+        return False
+    (before, wider), (k, gap) = shortfalls[-2:]
+    return log2(_ROUGH) < gap < _SATURATED and wider - gap < (k - before) * _SLOWEST_GAIN
 
 
 def _nudged(solution: Solution) -> Solution | None:
