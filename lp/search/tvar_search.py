@@ -6,6 +6,7 @@ The minorant counts a share of the excess of each x inside the node, and any sha
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left, bisect_right
 from functools import cached_property
 from itertools import product
@@ -15,7 +16,7 @@ from sharpbounds.lp.language.components import Atoms
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.losses import TailLoss
 from sharpbounds.lp.language.quantities import mean_of
-from sharpbounds.solvers.algebra.clock import is_late
+from sharpbounds.solvers.algebra.clock import is_late, time_left
 from sharpbounds.solvers.algebra.rationals import snap
 
 from .cover import Node, cover, least, middle
@@ -45,6 +46,21 @@ class LeastTVaR:
         self.watched, self.failures = self.probes.best, 0  # an incumbent, and the nodes beside it that fell short
 
     def run(self) -> Found:
+        # A search that is cut short may prove less than the least mean does, so that is found while there is time.
+        fallback = self._least_mean() if math.isfinite(time_left()) else Found(None)
+        found = self._searched()
+        if fallback.bound is not None and (found.bound is None or found.bound < fallback.bound):
+            return witnessed(fallback, self.probes.best)
+        return found
+
+    def _least_mean(self) -> Found:
+        mean = self.oracle.minimize(X)
+        if mean.bound is None:
+            return Found(None)
+        scaled = [y / self.loss.tail for y in mean.multipliers]
+        return Found(mean.bound, [lowered(scaled, mean.bound / self.loss.tail - mean.bound)], [Q(True), mean.bound])
+
+    def _searched(self) -> Found:
         for start, by_mean in self._starts():
             claim = self.loss.opening(start, self.probes.goal, by_mean)
             opening = self.oracle.minimize(claim.function, claim.least)
