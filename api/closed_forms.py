@@ -1,17 +1,10 @@
-"""Formulas from the papers. They share no code with the linear program, and the tests compare the two.
+"""Formulas from the papers. They share no code with the linear program, and `cross_check` compares the two.
 
 >>> sb.closed_forms.markov(2, 10)
 0.2
 """
 
-from .models.arithmetization.closed_forms import (
-    gerber_premium_bounds,
-    interpolate_premium,
-    law_from_premiums,
-    matching_weights,
-    verbeek_premium_bound,
-)
-from .models.bands.closed_forms import (
+from .lp.formulas.bands import (
     convex_bounds,
     limited_bounds,
     mgf_bounds,
@@ -24,10 +17,7 @@ from .models.bands.closed_forms import (
     variance_bound,
     widest_mean,
 )
-from .models.compound.closed_forms import gerber_error_bound, panjer
-from .models.erlang.closed_forms import altiok_fit, johnson_taaffe_fit, whitt_fit
-from .models.extrema.closed_forms import lattice_s_convex_extrema, lattice_stop_loss, moment_space_is_nonempty
-from .models.inequalities import (
+from .lp.formulas.classical import (
     bowers_scarf,
     cantelli,
     de_vylder_goovaerts,
@@ -36,6 +26,16 @@ from .models.inequalities import (
     two_moment_tvar,
     two_moment_var,
 )
+from .lp.formulas.gerber import (
+    gerber_premium_bounds,
+    interpolate_premium,
+    law_from_premiums,
+    verbeek_premium_bound,
+)
+from .lp.formulas.lattice import lattice_s_convex_extrema, lattice_stop_loss, moment_space_is_nonempty
+from .models.arithmetization.closed_forms import matching_weights
+from .models.compound.closed_forms import gerber_error_bound, panjer
+from .models.erlang.closed_forms import altiok_fit, johnson_taaffe_fit, whitt_fit
 
 __all__ = [
     "altiok_fit",

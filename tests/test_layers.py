@@ -9,10 +9,11 @@ from reference import ROOT
 # From the bottom up. A file imports from its own room and those before it.
 ROOMS = [
     *("solvers/algebra", "solvers/program.py", "solvers/floats", "solvers/exact"),
-    *("lp/base", "lp/language", "lp/outside", "lp/posing", "lp/proof", "lp/search", "lp/results", "lp/risk.py"),
-    *("models", "api"),
+    *("lp/base", "lp/language", "lp/formulas", "lp/outside", "lp/posing", "lp/proof", "lp/search", "lp/results"),
+    *("lp/risk.py", "models", "api"),
 ]
 NEVER = {
+    "lp/formulas": {"solvers/program.py", "solvers/floats", "solvers/exact"},
     "lp/proof": {"solvers/floats", "solvers/exact"},
     "models": {room for room in ROOMS if room.startswith("solvers")},
 }

@@ -12,9 +12,9 @@ import numpy as np
 from sharpbounds.lp.base.errors import InputError, nearest
 from sharpbounds.lp.base.numbers import Floats, Number, floats, positive, to_float
 from sharpbounds.lp.base.numbers import probability as as_level
+from sharpbounds.lp.formulas.bands import limited_bounds, variance_bound
 from sharpbounds.lp.results.bounds import Bounds
 
-from .closed_forms import limited_bounds, variance_bound
 from .table import frame_columns
 
 if TYPE_CHECKING:

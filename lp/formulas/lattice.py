@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import combinations, pairwise
 from math import prod
 from typing import Any
 
-from ..inequalities import require
+from .conditions import require
 
 Masses = dict[int, Fraction]
 
 
 def _fractions(moments: Sequence[Any]) -> list[Fraction]:
-    return [Fraction(1), *(Fraction(str(moment)) for moment in moments)]
+    return [Fraction(1), *(m if isinstance(m, Fraction) else Fraction(str(m)) for m in moments)]
 
 
 def _mean_of_product(mu: Sequence[Fraction], roots: Sequence[int]) -> Fraction:
@@ -38,13 +38,29 @@ def lattice_s_convex_extrema(n: int, moments: Sequence[Any]) -> tuple[Masses, Ma
     require(2 <= s <= 5 and s - 1 <= n <= 1000, "one to four moments, and n from their number to 1,000")
     laws = []
     for ends in ([0], [n]) if s % 2 else ([], [0, n]):
-        for starts in combinations(range(n), (s - len(ends)) // 2):
+        for starts in _pairs(n, mu, ends):
             points = sorted({*ends, *starts, *(i + 1 for i in starts)})
             if len(points) == s and (masses := _masses(mu, points)):
                 laws.append(masses)
                 break
     require(len(laws) == 2, f"moments that some law on 0..{n} has")
     return laws[0], laws[1]
+
+
+def _pairs(n: int, mu: Sequence[Fraction], ends: Sequence[int]) -> Iterator[tuple[int, ...]]:
+    """Where the pairs of neighbours may start.
+
+    Weighted by a product that vanishes at all the other points, the law has its mean within the last pair.
+    """
+    count = (len(mu) - len(ends)) // 2
+    if not count:
+        yield ()
+        return
+    for first in combinations(range(n), count - 1):
+        others = [*ends, *first, *(i + 1 for i in first)]
+        weight = _mean_of_product(mu, others)
+        mean = _mean_of_product(mu, [*others, 0]) // weight if weight else None
+        yield from ((*first, i) for i in (range(n) if mean is None else (mean - 1, mean)) if 0 <= i < n)
 
 
 def _masses(mu: Sequence[Fraction], points: Sequence[int]) -> Masses | None:

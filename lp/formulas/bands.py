@@ -9,7 +9,7 @@ import numpy as np
 
 from sharpbounds.lp.language.laws import Discrete
 
-from ..inequalities import require
+from .conditions import require
 
 Pair = tuple[Any, Any]
 
@@ -133,7 +133,7 @@ def shiu_moment_bound(low: Any, high: Any, moment: Any, j: float, k: float) -> A
     return moment_bounds(np.asarray(low, dtype=float) ** j, np.asarray(high, dtype=float) ** j, moment, k / j)[1]
 
 
-def seah_bound(low: Any, high: Any, mean: Any, variance: Any, k: int) -> Any:
+def seah_bound(low: Any, high: Any, mean: Any, variance: Any, k: float) -> Any:
     """Seah: an upper bound on E X**k from the parabola that is tangent at `low`. It is not sharp for k > 2.
 
     >>> float(sb.closed_forms.seah_bound(1, 3, 2, 0.5, 3))
