@@ -63,20 +63,27 @@ class Risk:
         return solve_curve(inquiry_into(self, solver), Envelope.unsolved(make_target, values)).to_frame()
 
     def what_if(
-        self, target: Target, vary: Mapping[Any, Iterable[Any]] | None = None, /, **named: Iterable[Any]
+        self,
+        target: Target,
+        vary: Mapping[Any, Iterable[Any]] | None = None,
+        /,
+        *,
+        solver: str = "auto",
+        **named: Iterable[Any],
     ) -> pd.DataFrame:
         """The bounds as one or two stated numbers vary, as in `what_if(target, sd=[8, 10, 12])`.
 
         `vary` takes names that are not identifiers, as in the rows of `Bounds.sensitivity`, or facts.
         """
         varied = {**(vary or {}), **named}
-        frame = what_if(self.support, self.facts, as_target(target), varied).to_frame()
+        frame = what_if(self.support, self.facts, as_target(target), varied, solver).to_frame()
         return frame.set_index(list(frame.columns[: len(varied)]))
 
     def to_cvxpy(self, target: Target, sense: str = "max") -> Any:
         """The `cvxpy.Problem` for one bound of an expectation, with standardised rows.
 
-        Its `masses` attribute is the variable, with one entry for each of its `points`.
+        Its `masses` attribute is the variable, with one entry for each of its `points`, and `named` has its
+        constraints by name. A model that only samples the support warns of that, and says so in its `notes`.
         """
         if not isinstance(as_target(target), Expectation) or window_of(self.facts) is not None:
             raise InputError(
@@ -88,7 +95,7 @@ class Risk:
         atoms = []
         if not all(family.span.size for family in problem.families):
             atoms = [p for side in inquiry_into(self).sides(target) if side.found.law for p in side.found.law.parts]
-        return to_cvxpy(Model(problem, atoms, target.function), sense)
+        return to_cvxpy(Model(problem, atoms, target.function), sense, repr(target))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Risk, (self.support, *self.facts)

@@ -141,12 +141,14 @@ def as_fraction(x: Q) -> Fraction:
 
 def _stated_value(constraint: Constraint) -> Q | None:
     low, high = constraint.low, constraint.high
-    return None if low is None or high is None or high - low > _ROOT_WIDTH * abs(high) else (low + high) / 2
+    if low is None or high is None:
+        return None
+    return low if low == high or (constraint.rounded and high - low <= _ROOT_WIDTH * abs(high)) else None
 
 
 def _bands_of(support: Support) -> list[Band]:
     """Empty unless the support states the share and the mean of each of its bands, and nothing else."""
-    stated = [(c.band and c.band[0], c.function, _stated_value(c)) for c in own_constraints(support)]
+    stated = [(c.band and c.band.family, c.function, _stated_value(c)) for c in own_constraints(support)]
     shares, totals = ({band: value for band, f, value in stated if f is wanted} for wanted in (ONE, X))
     bands = []
     for family in families_of(support):

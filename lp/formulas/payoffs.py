@@ -53,8 +53,8 @@ def read(f: Function, span: Span) -> Pieces:
     for i, (part, form) in enumerate(parts):
         if part.single and not form.terms:
             neighbours = (parts[j][1] for j in (i - 1, i + 1) if 0 <= j < len(parts))
-            value = form.poly(part.low)
-            parts[i] = part, next((n for n in neighbours if not n.terms and n.poly(part.low) == value), form)
+            value = form.poly(part.inner())
+            parts[i] = part, next((n for n in neighbours if not n.terms and n.poly(part.inner()) == value), form)
     return merged(parts)
 
 

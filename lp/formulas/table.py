@@ -33,7 +33,7 @@ FORMULAS: dict[str, tuple[str, Rule]] = {
     "de_vylder_goovaerts": ("De Vylder & Goovaerts", _of_a_mean(moment_rules.de_vylder_goovaerts)),
     "two_moment_var": ("Cantelli, inverted", moment_rules.two_moment_var),
     "two_moment_tvar": ("Bowers; Scarf, minimised", moment_rules.two_moment_tvar),
-    "lattice_stop_loss": ("Courtois & Denuit", _of_a_mean(moment_rules.lattice_stop_loss)),
+    "lattice_stop_loss": ("Touching parabolas", _of_a_mean(moment_rules.lattice_stop_loss)),
     "lattice_s_convex_extrema": ("Tian & Jiao", _of_a_mean(moment_rules.lattice_s_convex_extrema)),
     "gerber_premium_bounds": ("Gerber, Examples 1 and 2", moment_rules.gerber_premium_bounds),
     "verbeek_premium_bound": ("Gerber, Example 3", moment_rules.verbeek_premium_bound),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -15,6 +15,8 @@ from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.proof.certificate import Certificate
 
 from .answer import Answer
+from .checking import check_answer
+from .cross_check import CrossCheck
 from .pictures import draw_dual, draw_narrowing
 
 if TYPE_CHECKING:
@@ -50,6 +52,7 @@ class Bounds:
     upper_attained: bool = False
     notes: tuple[str, ...] = ()
     _source: Answer | None = None
+    _checker: Callable[[Bounds], CrossCheck] | None = None  # for a model whose bounds take many programs
 
     def __iter__(self) -> Iterator[float]:
         return iter((self.lower, self.upper))
@@ -66,6 +69,15 @@ class Bounds:
 
         worth = answer_of(self, "sensitivity").worth()
         return pictured(worth.table.to_frame().set_index("fact"), worth.plot)
+
+    def cross_check(self) -> pd.DataFrame:
+        """These bounds beside CVXPY's own and each closed form that applies, as in docs/closed-forms.md."""
+        return self._cross_check().to_frame()
+
+    def _cross_check(self) -> CrossCheck:
+        if self._checker is not None:
+            return self._checker(self)
+        return check_answer(answer_of(self, "cross-check"), self)
 
     def certificate(self) -> Certificate:
         """The proof, which can be saved and checked again without a solver."""

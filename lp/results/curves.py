@@ -38,7 +38,7 @@ def solve_curve(inquiry: Inquiry, curve: Envelope) -> Envelope:
                 column[row], curve.proved = side.found.rounded(direction), curve.proved and side.rigorous
             else:
                 curve.record(row, solve_bounds(inquiry, targets[row]))
-    curve.notes = fact_notes(engine)
+    curve.notes = fact_notes(engine) + inquiry.solver_notes()
     return curve
 
 

@@ -21,6 +21,7 @@ from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.search.engine import Engine
 from sharpbounds.lp.search.found import Found, Side
 from sharpbounds.lp.search.inquiry import Inquiry, Question
+from sharpbounds.lp.search.oracle import failure_notes
 from sharpbounds.solvers.algebra.clock import OutOfTime
 from sharpbounds.solvers.program import Program
 
@@ -60,7 +61,7 @@ def _read(inquiry: Inquiry, target: Target, sides: tuple[Side, Side]) -> Bounds:
         notes.append(f"the laws found fall short of the bounds by up to {gap:.3g}")
     if not sharp and any(side.hurried for side in sides):
         notes.append("the time limit cut the search short; more time may narrow the range")
-    notes += fact_notes(engine)
+    notes += fact_notes(engine) + failure_notes(inquiry.solver, any(side.fell_back for side in sides))
     proved = all(side.rigorous for side in sides)
     if not proved:
         notes.append(why_unproved(inquiry.facts))

@@ -16,6 +16,7 @@ import numpy as np
 from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.drawing import LOWER, PLAIN, UPPER, axes, finish
 from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.noted import NotedTable
 from sharpbounds.lp.base.numbers import Q, short, to_float
 from sharpbounds.lp.language.facts import Key, keeping, labels_of, limits_at, restated
 from sharpbounds.lp.language.measures import ExponentialPremium
@@ -23,6 +24,7 @@ from sharpbounds.lp.language.targets import Expectation, Target
 from sharpbounds.lp.search.engine import Engine
 from sharpbounds.lp.search.found import NoLaw, Side
 from sharpbounds.lp.search.inquiry import Question
+from sharpbounds.lp.search.oracle import failure_notes
 from sharpbounds.solvers.algebra.rationals import TWO, log2
 
 if TYPE_CHECKING:
@@ -70,16 +72,16 @@ def worth(question: Question, sides: Sequence[Side]) -> Worth:
     engine = question.inquiry().engine
     labels = labels_of(question.facts)
     rows: list[dict[str, Any]] = []
+    fell_back = any(side.fell_back for side in sides)
     for label, key in labels.items():
         rest = keeping(question.facts, [other for other in labels.values() if other != key])
         row: dict[str, Any] = {"fact": label}
         for (name, direction), side in zip(_SIDES.items(), sides):
-            without = (
-                Engine(question.support, rest, question.solver)
-                .side(question.target, direction)
-                .found.rounded(direction)
-            )
-            down, up, kink = _Slopes(engine, question.target, key, direction, side.found.bound).both()
+            freed = Engine(question.support, rest, question.solver).side(question.target, direction)
+            without = freed.found.rounded(direction)
+            slopes = _Slopes(engine, question.target, key, direction, side.found.bound)
+            down, up, kink = slopes.both()
+            fell_back |= freed.fell_back or slopes.fell_back
             bound = side.found.rounded(direction)
             row[name] = (down + up) / 2 if not kink else down if math.isnan(up) else up
             row[f"{name}_binds"] = abs(down) > 0 or abs(up) > 0 or not math.isclose(without, bound, rel_tol=1e-7)
@@ -93,7 +95,8 @@ def worth(question: Question, sides: Sequence[Side]) -> Worth:
         "fact",
         *(name + suffix for suffix in ("", "_binds", "_kink", "_down", "_without") for name in _SIDES),
     ]
-    return Worth(question.target, Table({column: [row[column] for row in rows] for column in columns}))
+    table = {column: [row[column] for row in rows] for column in columns}
+    return Worth(question.target, NotedTable(table, failure_notes(question.solver, fell_back)))
 
 
 class _Slopes:
@@ -106,6 +109,7 @@ class _Slopes:
         is_position = key[1] == "mean" or key[1].startswith(("unimodal", "symmetric"))
         self.unit = TWO ** log2(engine.oracle.problem.scaling.scale if is_position else size or Q(1))
         self.accuracy = _accuracy(engine, target)
+        self.fell_back = False
 
     def both(self) -> tuple[float, float, bool]:
         """The slope for a fall in the number, that for a rise, and whether they differ. NaN where no law fits."""
@@ -147,9 +151,10 @@ class _Slopes:
             engine = Engine(
                 self.engine.support, facts, self.engine.solver, widenings=[self.widening] if self.widening else []
             )
-            moved = engine.side(self.target, self.direction).found.bound
+            side = engine.side(self.target, self.direction)
         except (NoLaw, InputError):  # such as a negative variance, or a mode off the lattice
             return math.nan
+        moved, self.fell_back = side.found.bound, self.fell_back or side.fell_back
         return self.direction * math.inf * to_float(step) if moved is None else to_float((moved - self.bound) / step)
 
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.errors import InconsistentFacts, InputError, nearest
 from sharpbounds.lp.base.limits import MAX_VALUES
+from sharpbounds.lp.base.noted import NotedTable
 from sharpbounds.lp.base.numbers import Floats, Q, listed, to_float
 from sharpbounds.lp.language.constraints import Range, rows_of
 from sharpbounds.lp.language.facts import (
@@ -30,12 +30,15 @@ from sharpbounds.lp.language.targets import Expectation, Target
 from sharpbounds.lp.search.engine import Engine
 from sharpbounds.lp.search.found import NoLaw
 from sharpbounds.lp.search.inquiry import Trial
+from sharpbounds.lp.search.oracle import check_solver, failure_notes
 
 from .curves import SWEEP_FROM, cost_of, limits_of, sweep_of
 from .reading import solve_bounds
 
 
-def what_if(support: Support, facts: Sequence[Fact], target: Target, vary: Mapping[Any, Iterable[Any]]) -> Table:
+def what_if(
+    support: Support, facts: Sequence[Fact], target: Target, vary: Mapping[Any, Iterable[Any]], solver: str = "auto"
+) -> NotedTable:
     """A column for each name, then `lower`, `upper` and whether the facts are `consistent`."""
     if len(vary) not in (1, 2):
         raise InputError(f"what_if varies one or two stated numbers; {nearest('', labels_of(facts))}")
@@ -45,18 +48,20 @@ def what_if(support: Support, facts: Sequence[Fact], target: Target, vary: Mappi
     if math.prod(map(len, axes)) > MAX_VALUES:
         raise InputError(f"a what-if table may have at most {MAX_VALUES:,} rows; use fewer values")
     scenarios = [_scenario(facts, keys, values) for values in product(*axes)]
-    lower, upper = _swept(support, facts, target, scenarios)
-    proved = sharp = True
+    lower, upper = _swept(support, facts, target, scenarios, check_solver(solver))
+    proved, sharp, fell_back = True, True, False
     for row in np.flatnonzero(np.isnan(lower + upper)):
         try:
-            lower[row], upper[row] = bounds = solve_bounds(Trial(support, scenarios[row]), target)
-            proved, sharp = proved and bounds.proved, sharp and bounds.sharp
+            trial = Trial(support, scenarios[row], solver)
+            lower[row], upper[row] = bounds = solve_bounds(trial, target)
+            proved, sharp, fell_back = proved and bounds.proved, sharp and bounds.sharp, fell_back or trial.fell_back
         except InconsistentFacts:
             lower[row] = upper[row] = np.nan
     plain = [[to_float(value) if isinstance(value, Q) else value for value in axis] for axis in axes]
     columns = {name: [row[i] for row in product(*plain)] for i, name in enumerate(names)}
     flags = {name: [False] * len(lower) for name, holds in (("proved", proved), ("sharp", sharp)) if not holds}
-    return Table({**columns, "lower": lower, "upper": upper, "consistent": ~np.isnan(lower), **flags})
+    results = {"lower": lower, "upper": upper, "consistent": ~np.isnan(lower)}
+    return NotedTable({**columns, **results, **flags}, failure_notes(solver, fell_back))
 
 
 def _key(facts: Sequence[Fact], name: str) -> Key:
@@ -82,14 +87,14 @@ def _limits(old: Range | None, value: Any, name: str) -> Range:
 
 
 def _swept(
-    support: Support, facts: Sequence[Fact], target: Target, scenarios: Sequence[Sequence[Fact]]
+    support: Support, facts: Sequence[Fact], target: Target, scenarios: Sequence[Sequence[Fact]], solver: str
 ) -> tuple[Floats, Floats]:
     """Bounds for the scenarios that change only the right-hand side of the program, and NaN for the rest."""
     lower, upper = np.full((2, len(scenarios)), np.nan)
     if len(scenarios) < SWEEP_FROM or not isinstance(target, Expectation):
         return lower, upper
     try:
-        engine = Engine(support, facts, "auto", widenings=())
+        engine = Engine(support, facts, solver, widenings=())
     except NoLaw:
         return lower, upper
     sweep, rows = sweep_of(engine), engine.oracle.problem.rows

@@ -2,41 +2,52 @@
 
 from __future__ import annotations
 
+import warnings
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sharpbounds.lp.base.errors import InputError, SolverError
-from sharpbounds.lp.base.numbers import Floats, Q, brief, exact, to_float
+from sharpbounds.lp.base.numbers import Floats, Q, brief, exact, short, to_float
+from sharpbounds.lp.language.components import Span
 from sharpbounds.lp.language.facts import Convex, Shape
 from sharpbounds.lp.language.functions import ONE, Function
 from sharpbounds.lp.language.piecewise import require_tabulable
 from sharpbounds.lp.language.supports import distinct
+from sharpbounds.lp.language.targets import Expectation
 from sharpbounds.lp.posing.mixtures import Mixture, Part
 from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.solvers.exact.generation import TOLERANCE
 from sharpbounds.solvers.floats import cvx
 from sharpbounds.solvers.floats.dense import Dense, recombined, sample, tabulate
-from sharpbounds.solvers.program import Infeasible
+from sharpbounds.solvers.program import Cell, Infeasible
 
 from .oracle import Optimum, Oracle
 
 _TIE = 1e-9  # relative to the largest cost
 _DUST = 1e-11  # a mass below the solvers' tolerances
 _SEARCH_TOLERANCE = Q(1, 2**25)  # 3e-8: Clarabel cannot be relied on for more
+_MAX_ENTRIES = 50_000_000  # rows times points: 400 MB of floats
+SAMPLED = (
+    "this model only samples the support, so its optimum can fall short of the true bound, even of an infinite one; "
+    "a finite lattice, or Bands(step=), gives an exact model"
+)
 
 
 class Model:
     """Masses on points, with standardised rows.
 
-    On a finite support there is a mass for each point, and a shape is stated as constraints on them.
-    On any other, the points are a sample that includes `atoms`, and each stands for a component law.
+    On a finite support there is a mass for each point, and a shape is stated as constraints on them. On any other,
+    or past `most` entries, the points are a sample that includes `atoms`, and each stands for a component law.
     """
 
-    def __init__(self, problem: Problem, atoms: Sequence[Part] = (), cost: Function | None = None) -> None:
+    def __init__(
+        self, problem: Problem, atoms: Sequence[Part] = (), cost: Function | None = None, most: int | None = None
+    ) -> None:
         shapes = [fact for fact in problem.facts if isinstance(fact, Shape)]
-        builders = [fact.build for fact in problem.facts if isinstance(fact, Convex)]
+        self._builders = [fact.build for fact in problem.facts if isinstance(fact, Convex)]
         plain = Problem(
             problem.support,
             [f for f in problem.facts if f not in shapes],
@@ -44,36 +55,57 @@ class Model:
             problem.widening,
             linked=False,
         )
-        finite = len(plain.families) == 1 and plain.families[0].span.size is not None
-        if builders and not finite:
-            raise InputError("convex needs a finite support; use a Lattice with two ends, or Points")
-        self.problem = (
-            plain if finite else Problem(problem.support, problem.facts, problem.window, problem.widening, linked=False)
-        )
-        program = self.problem.program(cost)
-        if finite:
-            require_tabulable(plain.families[0].span)
-            self._points = [cell.span.points() for cell in program.cells]
+        span = _whole_span(plain)
+        if span is None and self._builders:
+            raise InputError("convex needs a finite support; use a Lattice with two ends, Points, or Bands(step=)")
+        entries = 0 if span is None else (span.size or 0) * len(plain.rows)
+        if span is not None and (most is None or entries <= most or self._builders):
+            require_tabulable(span)
+            _require_room(entries)
+            self.problem, self._shapes, self._listed = plain, shapes, span.points()
+            program = plain.program(cost)
+            points = [cell.span.points() for cell in program.cells]
         else:
-            self._points = [
-                distinct(sorted(xs + [a.at for a in atoms if a.family == cell.family and cell.span.covers(a.at)]))
-                for cell, xs in zip(program.cells, sample(program))
-            ]
-        self.places = [(cell.family, x) for cell, xs in zip(program.cells, self._points) for x in xs]
-        self.points: Floats = np.array([to_float(x) for _, x in self.places])
-        self.dense: Dense = tabulate(recombined(program, self.problem.scaling.transform), self._points)
+            _require_room(len(plain.rows) ** 2)  # before any is posed: a sample has a point for each row at least
+            self.problem = Problem(problem.support, problem.facts, problem.window, problem.widening, linked=False)
+            self._shapes, self._listed = [], []
+            program = self.problem.program(cost)
+            points = [_sampled(cell, xs, atoms, cost is not None) for cell, xs in zip(program.cells, sample(program))]
+        self.sampled = any(cell.span.size != len(xs) for cell, xs in zip(program.cells, points))
+        self.places = [(cell.family, x) for cell, xs in zip(program.cells, points) for x in xs]
+        _require_room(len(self.places) * len(self.problem.rows))
+        self.points: Floats = np.array([to_float(x) for x in self._listed or (x for _, x in self.places)])
+        self.dense: Dense = tabulate(recombined(program, self.problem.scaling.transform), points)
         if not all(np.isfinite(array).all() for array in self.dense):
             raise InputError("a function overflows a float on the support; rescale it, or narrow the support")
-        self.masses, self.constraints = cvx.formulate(self.dense)
-        if finite:
-            self.constraints += [c for shape in shapes for c in self._shape(shape)]
-        for build in builders:
-            self.constraints += _user_constraints(build(self.points.copy(), self.masses))
 
-    def _shape(self, shape: Shape) -> list[Any]:
+    def formulate(self, row_by_row: bool = False) -> Formulation:
+        """New variables, and the constraints on them. Row by row they are easier to read, but slower to compile."""
+        shares, rows = cvx.formulate(self.dense, row_by_row)
+        names = _row_names(self.problem) if row_by_row else ["equations", "inequalities"]
+        masses = self._by_point(shares)
+        named = [*zip(names, rows), *((repr(shape), c) for shape in self._shapes for c in self._shape(shape, masses))]
+        for build in self._builders:
+            named += [(repr(Convex(build)), c) for c in _user_constraints(build(self.points.copy(), masses))]
+        constraints: dict[str, Any] = {}
+        for name, constraint in named:
+            constraints[f"{name} ({len(constraints) + 1})" if name in constraints else name] = constraint
+        return Formulation(shares, masses, constraints)
+
+    def _by_point(self, shares: Any) -> Any:
+        """Two bands each hold a share of the edge between them, and no band holds a point in a gap."""
+        if not self._listed or len(self.problem.families) == 1:
+            return shares
+        from scipy import sparse
+
+        rows = [bisect_left(self._listed, x) for _, x in self.places]
+        shape = len(self._listed), len(rows)
+        return sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), shape) @ shares
+
+    def _shape(self, shape: Shape, p: Any) -> list[Any]:
         import cvxpy as cp
 
-        p, xs = self.masses, [x for _, x in self.places]
+        xs = self._listed
         if shape.kind == "unimodal":
             rising = [1.0 if x < shape.point else -1.0 for x in xs[:-1]]
             return [cp.multiply(rising, cp.diff(p)) >= 0] if rising else []
@@ -82,19 +114,89 @@ class Model:
         return [p == cp.multiply((images >= 0).astype(float), p[images])]
 
     def costs(self, f: Function) -> Floats:
-        """The mean of f for each point of a finite model."""
-        program = self.problem.program(f)
-        return tabulate(program, [cell.span.points() for cell in program.cells]).cost
+        """The mean of f for each place of a model that was made with no cost."""
+        program, points = self.problem.program(f), []
+        for cell in program.cells:
+            span, family = cell.span, cell.family
+            first = bisect_left(self.places, (family,) if span.low is None else (family, span.low))
+            last = bisect_right(self.places, (family + 1,) if span.high is None else (family, span.high))
+            inside = [x for _, x in self.places[first:last]]
+            points.append([x for x in inside if span.holds(x)] if span.open_low or span.open_high else inside)
+        costs: Floats = tabulate(program, points).cost
+        return costs
 
 
-def to_cvxpy(model: Model, sense: str) -> Any:
+class Formulation(NamedTuple):
+    shares: Any  # the variable, with an entry for each place
+    masses: Any  # for each point
+    constraints: dict[str, Any]
+
+
+def _require_room(entries: int) -> None:
+    if entries > _MAX_ENTRIES:
+        raise InputError(
+            f"the model would have over {_MAX_ENTRIES:,} entries; use a coarser lattice, or fewer bands or facts"
+        )
+
+
+def _whole_span(problem: Problem) -> Span | None:
+    """Every point of a finite support, those between its bands too."""
+    if len(problem.families) == 1:
+        span = problem.families[0].span
+        return None if span.size is None else span
+    return None if problem.support.span.size is None else problem.support.span
+
+
+def _sampled(cell: Cell, spread: list[Q], atoms: Sequence[Part], limits: bool) -> list[Q]:
+    """An open end is a limit, whose cost is right only for the function that the cells were cut for."""
+    xs = spread + [atom.at for atom in atoms if atom.family == cell.family and cell.span.covers(atom.at)]
+    return distinct(sorted(x for x in xs if limits or cell.span.holds(x)))
+
+
+def _row_names(problem: Problem) -> list[str]:
+    moments = {index: k for k, (index, _) in enumerate(problem.scaling.ladder)}
+    names = []
+    for i, row in enumerate(problem.rows):
+        relation = "==" if row.equality else ">=" if row.sign > 0 else "<="
+        if i in moments:
+            names.append({0: "total mass", 1: "mean"}.get(moments[i], f"moment {moments[i]}"))
+        elif row.band is None:
+            names.append(f"{Expectation(row.function)!r} {relation} {short(row.sign * row.rhs)}")
+        else:
+            limit = "" if row.equality else "least " if row.sign > 0 else "greatest "
+            names.append(f"{limit}{'share' if row.function is ONE else 'mean'} of band {row.band.family + 1}")
+    return names
+
+
+def named_problem(model: Model, costs: Floats, sense: str, quantity: str, offset: float = 0.0) -> Any:
+    """The program for the least or greatest value of a quantity, which is `offset` plus the mean of the costs."""
     import cvxpy as cp
+
+    from .named_problem import NamedProblem
 
     if sense not in ("max", "min"):
         raise InputError(f"sense must be 'max' or 'min', but {brief(sense)} was given")
-    mean = model.dense.cost @ model.masses
-    problem = cp.Problem(cp.Maximize(mean) if sense == "max" else cp.Minimize(mean), model.constraints)
-    problem.points, problem.masses = model.points, model.masses
+    shares, masses, constraints = model.formulate(row_by_row=True)
+    value = costs @ shares + offset if offset else costs @ shares
+    word, objective = ("greatest", cp.Maximize(value)) if sense == "max" else ("least", cp.Minimize(value))
+    notes = [SAMPLED] if model.sampled else []
+    return NamedProblem(f"The {word} {quantity}", objective, constraints, model.points, masses, notes)
+
+
+def is_moderate(cost: Q | float) -> bool:
+    """Whether an objective may keep costs of this size: the solvers' tolerances and infinities are absolute."""
+    return 1e-3 <= (to_float(cost) if isinstance(cost, Q) else cost) <= 1e9
+
+
+def warn_if_sampled(model: Model, depth: int) -> None:
+    """`depth` counts the calls between the user's and this one."""
+    if model.sampled:  # a plain Warning: the model is no misuse, so a filter that makes UserWarning fatal spares it
+        warnings.warn(SAMPLED, Warning, stacklevel=depth + 2)
+
+
+def to_cvxpy(model: Model, sense: str, quantity: str) -> Any:
+    problem = named_problem(model, model.dense.cost, sense, quantity)
+    warn_if_sampled(model, 2)
     return problem
 
 
@@ -103,15 +205,16 @@ class ConvexOracle(Oracle):
 
     exact = False
 
-    def __init__(self, problem: Problem, solver: str) -> None:
+    def __init__(self, problem: Problem, solver: str, model: Model | None = None) -> None:
         import cvxpy as cp
 
         if solver == "exact":
             raise InputError("convex facts are solved in floats by CVXPY; leave solver as 'auto'")
         super().__init__(problem, solver)
-        self._model = Model(problem)
-        self._cost = cp.Parameter(len(self._model.points))
-        self._cvxpy = cp.Problem(cp.Minimize(self._cost @ self._model.masses), self._model.constraints)
+        self._model = model or Model(problem)
+        self._shares, _, constraints = self._model.formulate()
+        self._cost = cp.Parameter(len(self._model.places))
+        self._cvxpy = cp.Problem(cp.Minimize(self._cost @ self._shares), list(constraints.values()))
         if not self._cvxpy.is_dcp():
             raise InputError("the constraints from convex are not convex by CVXPY's rules (DCP); restate them")
         self._first = self.minimize(ONE)
@@ -135,7 +238,7 @@ class ConvexOracle(Oracle):
         if status.startswith("infeasible"):
             raise Infeasible([])
         _require_optimal(status)
-        masses = self._model.masses.value
+        masses = self._shares.value
         masses = np.where(masses > _DUST, masses, 0.0)
         masses /= masses.sum()
         value = exact(float(costs @ masses))
@@ -146,9 +249,10 @@ class ConvexOracle(Oracle):
         return Optimum(value, value, [Q(0)], law, lambda *_: (law, True))
 
 
-def solve_model(problem: Any) -> None:
-    """Solve a CVXPY problem that is known to have an optimum."""
+def solve_model(problem: Any) -> float:
+    """Solve a CVXPY problem that is known to have an optimum, and return its value."""
     _require_optimal(cvx.run(problem))
+    return float(problem.value)
 
 
 def _require_optimal(status: str) -> None:

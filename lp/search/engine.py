@@ -66,7 +66,7 @@ class Engine:
             found = search(target, oracle, direction)
         except Infeasible:  # the facts held only in a limit that this target rules out
             raise NoLaw from None
-        return Side(found, [Case(oracle.problem, found)], oracle.problem, oracle.rigorous)
+        return Side(found, [Case(oracle.problem, found)], oracle.problem, oracle.rigorous, fell_back=oracle.fell_back)
 
 
 def _has_rounded_numbers(facts: Sequence[Fact]) -> bool:

@@ -75,3 +75,4 @@ class Side:
     problem: Problem  # that of the law
     rigorous: bool
     hurried: bool = False  # the time limit may have cut the search short
+    fell_back: bool = False  # the solver that was asked for failed on some program

@@ -17,7 +17,7 @@ from sharpbounds.solvers.algebra.clock import OutOfTime, should_wind_up, time_le
 from .conflicts import explain
 from .engine import Engine
 from .found import Found, NoLaw, Side
-from .oracle import check_solver
+from .oracle import check_solver, failure_notes
 
 
 class Inquiry:
@@ -25,6 +25,7 @@ class Inquiry:
 
     def __init__(self, support: Support, facts: Sequence[Fact], solver: str = "auto") -> None:
         self.support, self.facts, self.solver = support, facts, check_solver(solver)
+        self.fell_back = False  # the solver that was asked for failed on some program
 
     @cached_property
     def engine(self) -> Engine:
@@ -35,9 +36,11 @@ class Inquiry:
 
     def side(self, target: Quantity, direction: int, restart: bool = True) -> Side:
         try:
-            return self.engine.side(target, direction, restart)
+            side = self.engine.side(target, direction, restart)
         except NoLaw:
             raise self._conflict() from None
+        self.fell_back |= side.fell_back
+        return side
 
     def sides(self, target: Quantity) -> tuple[Side, Side]:
         engine = self.engine  # which both sides need, so it has first call on the time
@@ -52,6 +55,9 @@ class Inquiry:
         except OutOfTime:
             found = Found(evident_range(target)[direction > 0])
             return Side(found, [], engine.oracle.problem, engine.oracle.exact, hurried=True)
+
+    def solver_notes(self) -> list[str]:
+        return failure_notes(self.solver, self.fell_back)
 
     def _conflict(self) -> InconsistentFacts:
         try:

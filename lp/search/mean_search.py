@@ -32,7 +32,7 @@ class MeanSearch:
         """`whole` is the oracle for the whole range of means."""
         self.whole, self.target, self.direction = whole, target, direction
         self.best: tuple[Q | None, Found, Problem] | None = None
-        self.rigorous = True
+        self.rigorous, self.fell_back = True, False
         self.tried: list[Q] = []
         self.undefined: InputError | None = None
         self.tolerance = max(4 * whole.tolerance, Q(1, 2**56))
@@ -56,7 +56,7 @@ class MeanSearch:
         found = (
             Found(None, unbounded=found.unbounded) if bound is None else replace(found, bound=-self.direction * bound)
         )
-        return Side(found, [node.proof for node in nodes], problem, self.rigorous)
+        return Side(found, [node.proof for node in nodes], problem, self.rigorous, fell_back=self.fell_back)
 
     def _finished(self) -> bool:
         """Whether one mean already gives an infinite bound, or the very variance that was stated."""
@@ -80,6 +80,7 @@ class MeanSearch:
             self.undefined = error
             return Case(problem, None, error.multipliers, chanceless=True)
         self.rigorous &= oracle.rigorous
+        self.fell_back |= oracle.fell_back
         return Case(problem, found)
 
     def _fix(self, mean: Q) -> None:

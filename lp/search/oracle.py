@@ -56,6 +56,7 @@ class Oracle(ABC):
     def __init__(self, problem: Problem, solver: str) -> None:
         self.problem, self.solver = problem, solver
         self.rigorous = self.exact  # every bound since the last restart is proved
+        self.fell_back = False  # the solver that was asked for failed on some program since the last restart
 
     @property
     @abstractmethod
@@ -104,7 +105,7 @@ class ExactOracle(Oracle):
             if multipliers is None or not problem.confine(multipliers):
                 break
             self._base = self._solve(problem.program(), self._base.basis)
-        self.last = self._base
+        self.last, self._base_fell_back = self._base, self.fell_back
 
     def _confine_by_moments(self) -> None:
         for multipliers in boundary_multipliers(self.problem):
@@ -122,7 +123,7 @@ class ExactOracle(Oracle):
 
     def restart(self) -> None:
         super().restart()
-        self.last = self._base
+        self.last, self.fell_back = self._base, self._base_fell_back
 
     def any_law(self) -> Optimum:
         return self._optimum(self._base)
@@ -165,12 +166,18 @@ class ExactOracle(Oracle):
         self.rigorous &= program.rigorous
         if program.sparse:
             program.guided = self.solver != "exact"
+            if self.solver == "cvxpy":
+                proposal = cvx.propose_sparse(program)
+                self.fell_back |= not proposal
+                start = proposal or start
             return solve(program, start, goal, tolerance)
         proposer = SOLVERS[self.solver]
         if self.solver == "auto" and len(program.rhs) > _MANY_ROWS and (not start or start is self._base):
             proposer = highs.propose
         if proposer is not None:
-            start = propose(recombined(program, self.problem.scaling.transform), proposer) or start
+            proposal = propose(recombined(program, self.problem.scaling.transform), proposer)
+            self.fell_back |= not proposal and self.solver != "auto"
+            start = proposal or start
         return solve(program, start, goal, tolerance)
 
     def _optimum(self, solution: Solution) -> Optimum:
@@ -190,3 +197,7 @@ def check_solver(solver: object) -> str:
     if not isinstance(solver, str) or solver not in SOLVERS:
         raise InputError(f"unknown solver {solver!r}; {nearest(str(solver), SOLVERS)}")
     return solver
+
+
+def failure_notes(solver: str, failed: bool) -> list[str]:
+    return [f"the solver {solver!r} failed on a program, and the exact solver went on without it"] if failed else []

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from sharpbounds.lp.base.errors import InputError, nearest
-from sharpbounds.lp.base.numbers import Floats, Number, floats, positive, to_float
+from sharpbounds.lp.base.limits import MAX_MAGNITUDE
+from sharpbounds.lp.base.numbers import Floats, Number, exact, floats, positive, to_float
 from sharpbounds.lp.base.numbers import probability as as_level
 from sharpbounds.lp.formulas.bands import limited_bounds, variance_bound
+from sharpbounds.lp.language.functions import X, minimum
 from sharpbounds.lp.results.bounds import Bounds
+from sharpbounds.lp.search.oracle import check_solver
 
+from .rows import MAX_PROGRAMS, Row, Term, VarianceBounds, range_of, solver_notes, terms_of
 from .table import frame_columns
 
 if TYPE_CHECKING:
@@ -29,6 +34,14 @@ class Estimate(NamedTuple):
 
     value: float
     relative_error: float
+
+
+class _Columns(NamedTuple):
+    """In floats, or in exact numbers."""
+
+    exposure: Floats
+    q: Floats
+    mean: Floats
 
 
 class BandedPortfolio:
@@ -94,10 +107,46 @@ class BandedPortfolio:
         self._group = q if group is None else np.asarray(group)
         if self._group.shape != q.shape:
             raise InputError("group needs one label for each row")
-        self._exposure = n
-        if policies is not None:
-            classes = self._classes()
-            self._exposure = size * n / np.maximum(np.bincount(classes, n), 1e-300)[classes]
+        self._total, self._policies = (None if total is None else amount), (None if policies is None else size)
+        self._exposure = self._exposures(n, self._policies)
+
+    def _exposures(self, counts: Floats, policies: Floats | None) -> Floats:
+        return counts if policies is None else policies * self._shares(counts)
+
+    def _shares(self, values: Floats) -> Floats:
+        """Each value over the total of its class. Like the sums that use it, it takes floats or exact numbers."""
+        totals = self._by_class(values)
+        return values / np.where(totals > 0, totals, 1)
+
+    def _by_class(self, values: Floats) -> Floats:
+        classes = self._classes()
+        totals = np.zeros(classes.max() + 1, values.dtype)
+        np.add.at(totals, classes, values)
+        return np.array(totals[classes])
+
+    def _exact(self) -> tuple[list[Row], _Columns]:
+        """The table as it was stated, with no rounding."""
+        counts, means = _exactly(self._count), _exactly(self._mean)
+        if self._total is not None:
+            means = np.where(counts > 0, _exactly(np.nan_to_num(self._total)) / np.where(counts > 0, counts, 1), means)
+        rows = []
+        for low, high, mean in zip(_exactly(self._low), self._high.tolist(), means):
+            # A total that puts the mean on an edge in floats may put it just past in exact numbers.
+            rows.append(Row(low, high, max(low, min(mean, exact(high)) if math.isfinite(high) else mean)))
+        exposures = self._exposures(counts, None if self._policies is None else _exactly(self._policies))
+        return rows, _Columns(exposures, _exactly(self._q), np.array([row.mean for row in rows], dtype=object))
+
+    def _floats(self) -> _Columns:
+        return _Columns(self._exposure, self._q, self._mean)
+
+    def _why_formulas(self, programs_per_row: int, solver: str) -> str:
+        """The note that the formulas answered, or nothing if the linear programs can."""
+        instead = "" if check_solver(solver) == "auto" else f", not the solver {solver!r}"
+        answered = f"Reitano's formulas answered{instead}, in floats"
+        if len(self._q) * programs_per_row > MAX_PROGRAMS:
+            return f"{answered}: this takes more than {MAX_PROGRAMS:,} pairs of linear programs"
+        edges = np.append(self._low, self._high[np.isfinite(self._high)])
+        return f"{answered}: an edge is beyond what a support may have" if (edges >= float(MAX_MAGNITUDE)).any() else ""
 
     def _classes(self) -> Any:
         import pandas as pd
@@ -113,70 +162,100 @@ class BandedPortfolio:
         """The expected total claims, which the table fixes exactly."""
         return float((self._exposure * self._q * self._mean).sum())
 
-    def _weights(self, model: str, q: Floats) -> tuple[Floats, float]:
+    def _weights(self, model: str, columns: _Columns) -> tuple[Floats, Any]:
         """The variance is a weighted sum of the variances within rows, plus a part that the table fixes."""
         if model not in _MODELS:
             raise InputError(f"unknown model {model!r}; {nearest(str(model), _MODELS)}")
-        n, m = self._exposure, self._mean
+        n, q, m = columns
         weights = n * q * (1 - q) if model == "fixed" else n * q
         if model != "random":
-            return weights, float((weights * m**2).sum())
-        classes = self._classes()
-        centre = (np.bincount(classes, n * m) / np.maximum(np.bincount(classes, n), 1e-300))[classes]
-        return weights, float((weights * ((m - centre) ** 2 + (1 - q) * centre**2)).sum())  # (3.4) and (3.13)
+            return weights, (weights * m**2).sum()
+        centre = self._by_class(self._shares(n) * m)
+        return weights, (weights * ((m - centre) ** 2 + (1 - q) * centre**2)).sum()  # (3.4) and (3.13)
 
-    def _bounds(self, name: str, weights: Floats, known: float) -> Bounds:
-        spreads = variance_bound(self._low, self._high, self._mean)
-        within = weights * np.where(weights > 0, spreads, 0.0)
-        notes = ["a closed form in floats, widened by its rounding error"]
+    def _rate_weights(self, columns: _Columns) -> tuple[Floats, Any]:
+        exposure = (columns.exposure * columns.mean).sum()
+        if not exposure:
+            raise InputError("the portfolio has no exposure, so it has no claim rate")
+        weights, known = self._weights("fixed", columns)
+        return weights / exposure**2, known / exposure**2
+
+    def _bounds(self, name: str, weigh: Callable[[_Columns], tuple[Floats, Any]], solver: str) -> Bounds:
+        weights, known = weigh(self._floats())
+        within = weights * np.where(weights > 0, variance_bound(self._low, self._high, self._mean), 0.0)
+        formula = float(known), float(known + within.sum())
+        terms = []
+        if why := self._why_formulas(1, solver):
+            lower, upper = formula[0] * (1 - _ROUNDING), formula[1] * (1 + _ROUNDING)
+            notes = [f"{why}; the closed form is widened by its rounding error"]
+        else:
+            rows, columns = self._exact()
+            weights, known = weigh(columns)
+            terms = terms_of(rows, weights.tolist(), lambda row: (X - row.mean) ** 2, solver)
+            (lower, upper), notes = range_of(terms, known), solver_notes(terms, solver)
         notes += [
             f"row {i + 1} is open-ended, and needs a cap to bound this" for i in np.flatnonzero(np.isinf(within))[:5]
         ]
-        upper = (known + float(within.sum())) * (1 + _ROUNDING)
-        return Bounds(
+        return VarianceBounds(
             name,
-            known * (1 - _ROUNDING),
+            lower,
             upper,
-            sharp=True,
+            proved=bool(terms) and all(term.bounds.proved for term in terms),
+            sharp=all(term.bounds.sharp for term in terms),
             lower_attained=True,
             upper_attained=math.isfinite(upper),
             notes=tuple(notes),
+            _terms=terms,
+            _known=formula[0],
+            _formula=formula,
         )
 
-    def variance(self, model: str = "fixed") -> Bounds:
-        """Bounds on the variance of the total claims: (3.8), (3.14) or (3.16)."""
-        return self._bounds(f"variance of claims ({model})", *self._weights(model, self._q))
+    def variance(self, model: str = "fixed", solver: str = "auto") -> Bounds:
+        """Bounds on the variance of the total claims, from a linear program for each row.
 
-    def sd_estimate(self, model: str = "fixed") -> Estimate:
+        Reitano's (3.8), (3.14) and (3.16) are their cross-check. Past 300 rows those answer, and a note says so.
+        """
+        return self._bounds(f"variance of claims ({model})", partial(self._weights, model), solver)
+
+    def sd_estimate(self, model: str = "fixed", solver: str = "auto") -> Estimate:
         """The standard deviation with the least relative error: the middle of its bounds (Lemma 1)."""
-        low, high = map(math.sqrt, self.variance(model))
+        low, high = map(math.sqrt, self.variance(model, solver))
         return Estimate((low + high) / 2, 1.0 if math.isinf(high) else (high - low) / (high + low or 1))
 
-    def confidence_limits(self, level: Number = 0.95, model: str = "fixed") -> tuple[float, float]:
+    def confidence_limits(
+        self, level: Number = 0.95, model: str = "fixed", solver: str = "auto"
+    ) -> tuple[float, float]:
         """Normal limits for the total claims that hold whatever the amounts within the bands: (3.32)."""
         z = NormalDist().inv_cdf((1 + to_float(as_level(level, "the level"))) / 2)
-        reach = z * math.sqrt(self.variance(model).upper)
+        reach = z * math.sqrt(self.variance(model, solver).upper)
         return self.mean() - reach, self.mean() + reach
 
-    def retention_table(self, retentions: Iterable[Number], skew: Number = 2) -> pd.DataFrame:
+    def retention_table(self, retentions: Iterable[Number], skew: Number = 2, solver: str = "auto") -> pd.DataFrame:
         """For fixed amounts capped at each retention: sharp bounds on the mean and sd of the retained claims.
 
         `mean_approx` is the paper's (3.38), with `skew` as its v, and `ratio_approx` its sd over mean, (3.37).
-        `ratio_lower` and `ratio_upper` enclose the true ratio, but need not be sharp.
+        `ratio_lower` and `ratio_upper` enclose the true ratio, but need not be sharp. The table's `attrs` say
+        whether the bounds of the mean and of the variance are `proved`, and have the `notes`.
         """
         import pandas as pd
 
         a, b, m, v = self._low, self._high, self._mean, to_float(positive(skew, "the skew"))
-        expected, spread = self._exposure * self._q, self._weights("fixed", self._q)[0]
+        expected, spread = self._exposure * self._q, self._weights("fixed", self._floats())[0]
         values, rows = floats(retentions, "the retentions"), []
+        why, solved = self._why_formulas(2 * len(values), solver), []
         for r in values.tolist():
             firsts, seconds = limited_bounds(a, b, m, r)
-            means, sds = [float(expected @ x) for x in firsts], [math.sqrt(spread @ x) for x in seconds]
+            means, variances = [float(expected @ x) for x in firsts], [float(spread @ x) for x in seconds]
+            if not why:
+                of_mean, of_variance = self._retained(r, solver)
+                means, variances = list(range_of(of_mean)), list(range_of(of_variance))
+                solved += of_mean + of_variance
+            sds = [math.sqrt(max(variance, 0.0)) for variance in variances]
             with np.errstate(all="ignore"):
                 share = np.where(np.isinf(b), 1.0, np.clip((b - r) / (b - a), 0, 1))
                 guess = np.where(r <= a, r, np.where(r >= b, m, m - share**v * (m - a)))
                 # (3.37) takes the sd midway between that of the means and the most that the bands allow.
-                room = float(spread @ seconds[1]) / (float(spread @ np.minimum(m, r) ** 2) or 1.0)
+                room = variances[1] / (float(spread @ np.minimum(m, r) ** 2) or 1.0)
                 ratio = (1 + math.sqrt(room)) / 2 * np.sqrt(spread @ guess**2) / (expected @ guess)
                 rows.append([*means, expected @ guess, *sds, *(np.array(sds) / means[::-1]), ratio])
         columns = [
@@ -189,15 +268,23 @@ class BandedPortfolio:
             "ratio_upper",
             "ratio_approx",
         ]
-        return pd.DataFrame(rows, index=pd.Index(values, name="retention"), columns=columns)
+        frame = pd.DataFrame(rows, index=pd.Index(values, name="retention"), columns=columns)
+        frame.attrs["proved"] = not why and all(term.bounds.proved for term in solved)
+        frame.attrs["notes"] = [why] if why else solver_notes(solved, solver)
+        return frame
 
-    def decrement_variance(self) -> Bounds:
+    def _retained(self, retention: float, solver: str) -> tuple[list[Term], list[Term]]:
+        """The terms of the mean and of the variance of the retained claims."""
+        (rows, columns), kept = self._exact(), minimum(X, retention)
+        expected, spread = columns.exposure * columns.q, self._weights("fixed", columns)[0]
+        return (
+            terms_of(rows, expected.tolist(), lambda _: kept, solver),
+            terms_of(rows, spread.tolist(), lambda _: kept**2, solver),
+        )
+
+    def decrement_variance(self, solver: str = "auto") -> Bounds:
         """Bounds on the variance of the claim rate by amount, total claims over total exposure: (3.41) to (3.45)."""
-        exposure = float((self._exposure * self._mean).sum())
-        if not exposure:
-            raise InputError("the portfolio has no exposure, so it has no claim rate")
-        weights, known = self._weights("fixed", self._q)
-        return self._bounds("variance of the claim rate", weights / exposure**2, known / exposure**2)
+        return self._bounds("variance of the claim rate", self._rate_weights, solver)
 
     def merged(self, groups: Mapping[Any, Any] | None = None) -> BandedPortfolio:
         """The portfolio with classes merged, all or as `groups` maps them, at their average probability (3.48).
@@ -224,3 +311,7 @@ class BandedPortfolio:
 
     def __repr__(self) -> str:
         return f"<BandedPortfolio of {len(self._q):,} rows>"
+
+
+def _exactly(values: Floats) -> Floats:
+    return np.array([exact(value) for value in values.tolist()], dtype=object)

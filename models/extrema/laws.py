@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ from sharpbounds.lp.language.piecewise import require_tabulable
 from sharpbounds.lp.language.supports import distinct
 from sharpbounds.lp.language.targets import E, Expectation, stop_loss
 from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.lp.results.cross_check import CrossCheck
 from sharpbounds.lp.results.curves import SWEEP_FROM, solve_curve
 from sharpbounds.lp.results.envelope import Envelope
 from sharpbounds.lp.results.reading import fact_notes
@@ -26,8 +27,10 @@ from sharpbounds.lp.risk import Risk, inquiry_into
 from sharpbounds.lp.search.inquiry import Inquiry
 
 from ..erlang.support import Erlangs, of_order
+from .programs import MomentPrograms, StopLossPrograms
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 _DUST = Q(1, 10**11)
@@ -42,6 +45,7 @@ class Extrema:
     maximum: Law
     proved: bool
     notes: tuple[str, ...] = ()
+    _programs: MomentPrograms | StopLossPrograms | None = field(default=None, compare=False)
 
     def __iter__(self) -> Iterator[Law]:
         return iter((self.minimum, self.maximum))
@@ -53,7 +57,28 @@ class Extrema:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
-        return vars(self) | {"minimum": self.minimum.to_dict(), "maximum": self.maximum.to_dict()}
+        plain = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return plain | {"minimum": self.minimum.to_dict(), "maximum": self.maximum.to_dict()}
+
+    def to_cvxpy(self, retentions: Iterable[Number] | None = None) -> list[Any]:
+        """The CVXPY problems in order, the least before the greatest, as docs/cvxpy.md describes.
+
+        In the s-convex order they are the two for the moment of order s. In the stop-loss order there are two for
+        each retention: for those that were used, unless `retentions` names others.
+        """
+        return self._solved().to_cvxpy(retentions)
+
+    def cross_check(self) -> pd.DataFrame:
+        """Our answer beside CVXPY's own and each closed form that applies, as in docs/closed-forms.md."""
+        return self._cross_check().to_frame()
+
+    def _cross_check(self) -> CrossCheck:
+        return self._solved().cross_check(self.minimum, self.maximum)
+
+    def _solved(self) -> MomentPrograms | StopLossPrograms:
+        if self._programs is None:
+            raise InputError("these laws were not solved for; get them from s_convex_extrema or stop_loss_extrema")
+        return self._programs
 
     def __repr__(self) -> str:
         head = f"Extrema in the {self.order} order ({'proved' if self.proved else 'not proved'})"
@@ -65,7 +90,7 @@ class Extrema:
         return f"<p>{escape(repr(self).split(chr(10) * 2)[0])}</p>{''.join(laws)}"
 
 
-def s_convex_extrema(risk: Risk) -> Extrema:
+def s_convex_extrema(risk: Risk, solver: str = "auto") -> Extrema:
     """The least and greatest laws in the s-convex order, for a risk with its first s - 1 moments fixed.
 
     They are the laws with the least and greatest moment of order s (Tian & Jiao, Theorem 2.2).
@@ -83,13 +108,14 @@ def s_convex_extrema(risk: Risk) -> Extrema:
         atom = finite and row.equality and f.op == "==" and f.args[0] is X and f.args[1].op == "number"
         if not (moment or atom) or any(isinstance(fact, Shape | Convex) for fact in risk.facts):
             raise InputError("s-convex extrema need the first s - 1 moments and no other fact; try stop_loss_extrema")
-    bounds = risk.bounds(E((X - problem.scaling.centre) ** s))
+    bounds = risk.bounds(E((X - problem.scaling.centre) ** s), solver)
     if bounds.minimizer is None or bounds.maximizer is None or not (bounds.lower_attained and bounds.upper_attained):
         raise InputError(f"on {risk.support} there is no {s}-convex maximum or no minimum; give the support two ends")
-    return Extrema(f"{s}-convex", bounds.minimizer, bounds.maximizer, bounds.proved, bounds.notes)
+    programs = MomentPrograms(risk, s, problem.scaling.centre, bounds)
+    return Extrema(f"{s}-convex", bounds.minimizer, bounds.maximizer, bounds.proved, bounds.notes, programs)
 
 
-def stop_loss_extrema(risk: Risk, up_to: Number | None = None) -> Extrema:
+def stop_loss_extrema(risk: Risk, up_to: Number | None = None, solver: str = "auto") -> Extrema:
     """The laws whose stop-loss transforms enclose those of every law that fits the facts.
 
     They need not fit the facts themselves. On an interval the transforms are bounded on a grid, so the laws
@@ -102,7 +128,7 @@ def stop_loss_extrema(risk: Risk, up_to: Number | None = None) -> Extrema:
     span = support.orders if isinstance(support, Erlangs) else support.span
     if span.low is None or (span.high is None and up_to is None):
         raise InputError("stop-loss extrema need a lower end, and an upper end or up_to=, the largest retention")
-    inquiry = inquiry_into(risk)
+    inquiry = inquiry_into(risk, solver)
     notes = fact_notes(inquiry.engine)
     if span.high is None:
         span = span.below(span.near(exact(up_to, "up_to"))[-1]) or span
@@ -116,10 +142,12 @@ def stop_loss_extrema(risk: Risk, up_to: Number | None = None) -> Extrema:
         points = _grid(inquiry, span.ends()[0], span.ends()[-1])
         _, upper, proved = _bounds(inquiry, [stop_loss(t) for t in points], (1,))
         lower = _between(inquiry, points)
-    laws = [_law(points, values, way) for values, way in ((lower, -1), (upper, 1))]
+    laws: Sequence[Law]
+    laws = found = [_law(points, values, way) for values, way in ((lower, -1), (upper, 1))]
     if isinstance(support, Erlangs):
-        return Extrema("stop-loss", support.mixing(laws[0]), support.mixing(laws[1]), proved, tuple(notes))
-    return Extrema("stop-loss", laws[0], laws[1], proved, tuple(notes))
+        laws, points = [support.mixing(law) for law in found], [order / support.rate for order in points]
+    notes += inquiry.solver_notes()
+    return Extrema("stop-loss", laws[0], laws[1], proved, tuple(notes), StopLossPrograms(risk, points, solver))
 
 
 def as_risk(value: Any) -> Risk:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,10 +21,13 @@ from sharpbounds.lp.outside.counted import Counted
 from sharpbounds.lp.outside.excess import excess as mean_excess
 from sharpbounds.lp.outside.sources import as_claims
 from sharpbounds.lp.posing.mixtures import shown
-from sharpbounds.lp.results.bounds import Bounds
+from sharpbounds.lp.results.bounds import Bounds, answer_of
 from sharpbounds.lp.risk import Risk, inquiry_into
+from sharpbounds.lp.search.inquiry import Inquiry
+from sharpbounds.lp.search.oracle import failure_notes
 
 from .laws import as_risk
+from .root_checks import Choice, Root, check_roots
 
 B = TypeVar("B", bound=Bounds)
 
@@ -33,6 +37,7 @@ class _End:
     bound: float
     law: Law | None
     reached: float
+    choice: Choice  # the program that has the law as its optimum
     proved: bool = True
 
 
@@ -46,7 +51,7 @@ class LundbergBounds(Bounds):
             return np.where(u > 0, np.exp(-self.lower * u), 1.0).reshape(np.shape(surplus))[()]
 
 
-def extinction_bounds(risk: Risk) -> Bounds:
+def extinction_bounds(risk: Risk, solver: str = "auto") -> Bounds:
     """Bounds on the probability that a branching process dies out, where X is the number of offspring.
 
     >>> b = sb.extinction_bounds(sb.Risk(sb.Lattice(0, 10), sb.raw_moments([1.145, 3.8554])))
@@ -57,28 +62,33 @@ def extinction_bounds(risk: Risk) -> Bounds:
     some = span.points() if span.size is not None and span.size <= 100_000 else span.near(Q(1, 2)) + span.near(Q(5, 2))
     if span.low is None or span.low < 0 or span.grid is None or any(x.q != 1 for x in some):
         raise InputError("offspring are counted in whole numbers; use a support such as Lattice(0, 10)")
-    barren, mean = risk.bounds(P(X == 0)), risk.bounds(E(X - 1))
+    barren, mean = risk.bounds(P(X == 0), solver), risk.bounds(E(X - 1), solver)
+    inquiry, solved, dying = inquiry_into(risk, solver), [mean, barren], risk.given(E(X) <= 1)
 
     def excess(z: float) -> Function:
         return (z**X if z else X == 0) - z
 
+    def may_die() -> bool:
+        solved.append(dying.bounds(P(X == 0), solver))
+        return solved[-1].upper > 0
+
     if mean.upper <= 0 and barren.lower > 0:
-        lower = _End(1.0, barren.minimizer, 1.0)
+        lower = _End(1.0, barren.minimizer, 1.0, Choice(risk, X == 0, -1))
     elif barren.lower <= 0:
-        lower = _End(0.0, barren.minimizer, _extinction(barren.minimizer))
+        lower = _End(0.0, barren.minimizer, _extinction(barren.minimizer), Choice(risk, X == 0, -1))
     else:
-        lower = _extreme_root(risk, excess, _extinction, mean.maximizer or barren.minimizer, -1, -1)
+        lower = _extreme_root(risk, inquiry, excess, _extinction, mean.maximizer or barren.minimizer, -1, -1)
     if barren.upper <= 0:
-        upper = _End(0.0, barren.maximizer, 0.0)
-    elif mean.lower <= 0 and (dying := risk.given(E(X) <= 1).bounds(P(X == 0))).upper > 0:
-        upper = _End(1.0, dying.maximizer, 1.0)
+        upper = _End(0.0, barren.maximizer, 0.0, Choice(risk, X == 0, 1))
+    elif mean.lower <= 0 and may_die():
+        upper = _End(1.0, solved[-1].maximizer, 1.0, Choice(dying, X == 0, 1))
     else:
-        upper = _extreme_root(risk, excess, _extinction, barren.maximizer, 1, 1)
+        upper = _extreme_root(risk, inquiry, excess, _extinction, barren.maximizer, 1, 1)
     lower.bound, upper.bound = max(lower.bound, 0.0), min(upper.bound, 1.0)
-    return _as_bounds(Bounds, "extinction probability", lower, upper, mean)
+    return _as_bounds(Bounds, "extinction probability", lower, upper, _extinction, inquiry, solved)
 
 
-def lundberg_bounds(risk: Risk, q: Number) -> LundbergBounds:
+def lundberg_bounds(risk: Risk, q: Number, solver: str = "auto") -> LundbergBounds:
     """Bounds on Lundberg's coefficient when each period has a premium of 1, and a claim X with probability q.
 
     >>> b = sb.lundberg_bounds(sb.Risk(sb.Lattice(1, 11), sb.raw_moments([2.145, 7.1454])), 0.4)
@@ -89,19 +99,15 @@ def lundberg_bounds(risk: Risk, q: Number) -> LundbergBounds:
     span = as_risk(risk).support.span
     if span.low is None or span.low < 0 or span.high is None:
         raise InputError("claims must lie between 0 and a cap, or no exponential moment is finite; bound the support")
-    mean, large = risk.bounds(E(X)), risk.bounds(stop_loss(1))
+    mean, large = risk.bounds(E(X), solver), risk.bounds(stop_loss(1), solver)
     _require_loading(chance, mean.upper)
 
-    def excess(z: float) -> Function:
-        return chance * (exp(z * X) - 1) - (exp(z) - 1)
-
-    def root(law: Law | None) -> float:
-        return _lundberg(law, chance, excess)
-
-    safe = _End(math.inf, large.minimizer, math.inf)  # claims that never exceed the premium cannot ruin
-    lower = _extreme_root(risk, excess, root, large.maximizer, -1, 1) if large.upper > 0 else safe
-    upper = _extreme_root(risk, excess, root, large.minimizer, 1, -1) if large.lower > 0 else safe
-    return _as_bounds(LundbergBounds, "Lundberg coefficient", lower, upper, mean)
+    excess, root, inquiry = partial(_growth, chance), partial(_lundberg, chance), inquiry_into(risk, solver)
+    # Claims that never exceed the premium cannot ruin.
+    safe = _End(math.inf, large.minimizer, math.inf, Choice(risk, stop_loss(1).function, -1))
+    lower = _extreme_root(risk, inquiry, excess, root, large.maximizer, -1, 1) if large.upper > 0 else safe
+    upper = _extreme_root(risk, inquiry, excess, root, large.minimizer, 1, -1) if large.lower > 0 else safe
+    return _as_bounds(LundbergBounds, "Lundberg coefficient", lower, upper, root, inquiry, [mean, large])
 
 
 def ruin_probabilities(claims: Any, q: Number, surplus: Any) -> Any:
@@ -135,8 +141,9 @@ def ruin_probabilities(claims: Any, q: Number, surplus: Any) -> Any:
 
 def _extreme_root(
     risk: Risk,
+    inquiry: Inquiry,
     excess: Callable[[float], Function],
-    root: Callable[[Law | None], float],
+    root: Root,
     law: Law | None,
     direction: int,
     sense: int,
@@ -145,18 +152,18 @@ def _extreme_root(
 
     A point just beyond is a bound once every law's excess there is proved to have the sign -sense.
     """
-    z, margin, inquiry = root(law), 1e-14, inquiry_into(risk)
+    z, margin = root(law), 1e-14
     for _ in range(200):
         beyond = z * (1 + direction * margin)
         side = inquiry.side(E(excess(beyond)), sense)
         if side.found.bound is not None and sense * side.found.bound <= 0 and (direction > 0 or side.found.bound):
-            return _End(beyond, law, z, side.rigorous)
+            return _End(beyond, law, z, Choice(risk, excess(beyond), sense), side.rigorous)
         trial = None if side.found.law is None else shown(side.found.law, risk.support)
         if trial is not None and direction * ((further := root(trial)) - beyond) > 0:
             law, z = trial, further
         elif (margin := 8 * margin) > 0.5:
             break
-    return _End(0.0 if direction < 0 else math.inf, law, z)
+    return _End(0.0 if direction < 0 else math.inf, law, z, Choice(risk, excess(beyond), sense))
 
 
 def _extinction(law: Law | None) -> float:
@@ -182,7 +189,12 @@ def _extinction(law: Law | None) -> float:
     )
 
 
-def _lundberg(law: Law | None, chance: Q, excess: Callable[[float], Function]) -> float:
+def _growth(chance: Q, z: float) -> Function:
+    """Its mean is zero where z is Lundberg's coefficient."""
+    return chance * (exp(z * X) - 1) - (exp(z) - 1)
+
+
+def _lundberg(chance: Q, law: Law | None) -> float:
     from scipy.optimize import brentq
 
     if law is None:
@@ -192,7 +204,9 @@ def _lundberg(law: Law | None, chance: Q, excess: Callable[[float], Function]) -
     z = 1 / to_float(top_of(law) or mean_of(law, X) + 1)
 
     def scaled(x: float) -> float:
-        return math.atan(to_float(mean_of(law, excess(x)) / exact(x))) if x else to_float(chance * mean_of(law, X) - 1)
+        if not x:
+            return to_float(chance * mean_of(law, X) - 1)
+        return math.atan(to_float(mean_of(law, _growth(chance, x)) / exact(x)))
 
     while scaled(z) < 0:
         z *= 2
@@ -214,9 +228,16 @@ def _surpluses(surplus: Any) -> Floats:
     return values
 
 
-def _as_bounds(kind: type[B], name: str, lower: _End, upper: _End, mean: Bounds) -> B:
+def _as_bounds(
+    kind: type[B], name: str, lower: _End, upper: _End, root: Root, inquiry: Inquiry, solved: Sequence[Bounds]
+) -> B:
+    """`solved` has the other bounds that it took, those of the mean first."""
+    mean = solved[0]
     gap = max(0.0 if end.bound == end.reached else abs(end.bound - end.reached) for end in (lower, upper))
     sharp = gap <= 1e-9 * max(x for x in (lower.bound, upper.bound, 1e-3) if math.isfinite(x))
     proved = lower.proved and upper.proved and mean.proved
-    notes = tuple(note for note in mean.notes if "attained" not in note)
-    return kind(name, lower.bound, upper.bound, lower.law, upper.law, proved, sharp, gap, sharp, sharp, notes)
+    fell_back = inquiry.fell_back or any(side.fell_back for b in solved for side in answer_of(b, "sides").solved())
+    notes = [note for note in mean.notes if "attained" not in note] + failure_notes(inquiry.solver, fell_back)
+    ends = lower.bound, upper.bound, lower.law, upper.law
+    checker = partial(check_roots, (lower.choice, upper.choice), root)
+    return kind(name, *ends, proved, sharp, gap, sharp, sharp, tuple(dict.fromkeys(notes)), _checker=checker)

@@ -4,19 +4,26 @@ from __future__ import annotations
 
 from typing import Any
 
-from sharpbounds.solvers.algebra.errors import quietly
+import numpy as np
 
-from .dense import Dense, Floats
+from sharpbounds.solvers.algebra.errors import quietly
+from sharpbounds.solvers.algebra.rationals import to_float
+from sharpbounds.solvers.program import Column, Program
+
+from .dense import Dense, Floats, sample
 from .highs import ATTEMPTS
 
 _CONIC_OPTIONS = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 
 
-def formulate(lp: Dense) -> tuple[Any, list[Any]]:
+def formulate(lp: Dense, row_by_row: bool = False) -> tuple[Any, list[Any]]:
     """The variable of masses and the constraints on it."""
     import cvxpy as cp
 
     masses = cp.Variable(lp.matrix.shape[1], nonneg=True, name="masses")
+    if row_by_row:
+        rows = zip(lp.matrix, lp.rhs, lp.inequality)
+        return masses, [row @ masses >= rhs if loose else row @ masses == rhs for row, rhs, loose in rows]
     equal = ~lp.inequality
     constraints = [lp.matrix[equal] @ masses == lp.rhs[equal]]
     if lp.inequality.any():
@@ -52,3 +59,27 @@ def propose(lp: Dense) -> Floats | None:
     solved = run(cp.Problem(cp.Minimize(lp.cost @ masses), constraints)) == cp.OPTIMAL
     values: Floats = masses.value
     return values if solved else None
+
+
+def propose_sparse(program: Program) -> list[Column]:
+    """As `dense.propose`, for a program with links or too many rows for a dense matrix."""
+    import cvxpy as cp
+    from scipy import sparse
+
+    if not program.cells:
+        return []
+    columns = [program.column(cell, x) for cell, xs in zip(program.cells, sample(program)) for x in xs]
+    columns += program.slacks.values()
+    entries = [(to_float(a), i, j) for j, c in enumerate([*columns, *program.links]) for i, a in c.vector.items()]
+    values, rows, places = map(np.array, zip(*entries))
+    costs = np.array([to_float(column.cost) for column in [*columns, *program.links]])
+    if not (np.isfinite(values).all() and np.isfinite(costs).all()):
+        return []
+    sizes = np.full(len(program.rhs), np.finfo(float).tiny)
+    np.maximum.at(sizes, rows, np.abs(values))
+    matrix = sparse.csr_array((values / sizes[rows], (rows, places)), (len(sizes), len(costs)))
+    x = cp.Variable(len(costs))  # the links are free
+    constraints = [matrix @ x == np.array([to_float(b) for b in program.rhs]) / sizes, x[: len(columns)] >= 0]
+    if run(cp.Problem(cp.Minimize(costs / (np.abs(costs).max() or 1.0) @ x), constraints)) != cp.OPTIMAL:
+        return []
+    return [column for column, mass in zip(columns, x.value) if mass > 0]
