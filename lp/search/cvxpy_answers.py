@@ -22,7 +22,7 @@ from .found import Side
 from .searches import search
 
 _LISTED = 200_000  # rows times points: HiGHS takes seconds on more, so a larger lattice is sampled
-_COST_BITS = 16  # the solvers' tolerances are absolute, so costs are brought to this size by an exact factor
+_COST_BITS = 8  # the solvers' tolerances are absolute, so costs are brought to this size by an exact factor
 _FAR = 2**10  # in scales: an atom further out only stands for a limit, and would ruin the scaling of the rows
 _NO_LAW = "CVXPY found no law"
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,6 +17,10 @@ from sharpbounds.lp.outside.excess import excess
 from sharpbounds.lp.outside.families import CLOSED_FORM_ERROR
 from sharpbounds.lp.outside.quadrature import integrate
 from sharpbounds.lp.outside.sources import Continuous, Known, as_claims, highest, is_unbounded
+from sharpbounds.lp.results.cross_check import Check, CrossCheck
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FAR_TAIL = 1e-15  # where a law with no upper end stops by default
 _MAX_DOUBLINGS = 4  # of that stop: an exponential tail is then near 1e-240, and one more would underflow
@@ -44,6 +48,14 @@ class Arithmetized(Discrete):
         padding = f"zero claims make up {short(self.padding)} of this law; Compound raises the claim count to match"
         errors = "the errors of the local moments are " + ", ".join(f"{d:.7g}" for d in self.deviations)
         return [*self._losses, *[padding] * bool(self.padding), *[errors] * bool(self.deviations)]
+
+    def cross_check(self) -> pd.DataFrame:
+        """The law beside what other methods give, as in docs/closed-forms.md."""
+        return self._cross_check().to_frame()
+
+    def _cross_check(self) -> CrossCheck:
+        mean = float(self.points @ self.masses)
+        return CrossCheck([Check("exact", mean, mean, True, "sharpbounds", "the mean; no program gave this law")])
 
     def to_dict(self) -> dict[str, Any]:
         names = ("span", "stop", "tail_probability", "lost_mean", "deviations", "padding")

@@ -20,6 +20,8 @@ from sharpbounds.lp.search.cvxpy_model import is_moderate, solve_model
 
 from . import closed_forms
 
+MAX_GOALS = 8  # beyond this, floats cannot tell the stages apart
+_MAX_CHECKED = 20_000  # points: solved whole, the programme takes time that grows faster than the lattice
 # With the span as the unit, and a total mass of one.
 _LEEWAY = 1e-10  # of an earlier goal: held at exactly its optimum, rounding could leave no solution
 _SAME_MASS = 1e-8  # the solvers meet their constraints to 1e-9
@@ -146,6 +148,8 @@ class Goals:
     def _solved(self, ours: Floats) -> tuple[Floats, Floats, str]:
         """CVXPY's optimum of each goal with the earlier ones held at its own, and the floor from its multipliers."""
         optima, floors = np.full((2, self._steps), math.nan)
+        if len(self.points) > _MAX_CHECKED:
+            return optima, floors, f"not solved past {_MAX_CHECKED:,} points"
         for i, problem in enumerate(self._problems()):
             try:
                 problem.optimum.value = optima[i] = solve_model(problem)

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sharpbounds.lp.results.cross_check import CrossCheck
 
 from .blocks import Arithmetized
 from .goals import Goals
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 class Matched(Arithmetized):
     def __init__(self, law: Arithmetized, goals: Goals, solver_notes: Sequence[str] = ()) -> None:
         vars(self).update(vars(law))
         self._goals, self._solver_notes = goals, tuple(solver_notes)
+
+    @property
+    def _errors(self) -> tuple[float, ...]:
+        """Plain matching has none to report."""
+        return self.deviations or (0.0,) * (len(self._goals.local) - 1)
 
     def notes(self) -> list[str]:
         return [*super().notes(), *self._solver_notes]
@@ -27,11 +29,7 @@ class Matched(Arithmetized):
 
         Each holds those before it at their `optimum`, a Parameter that starts as ours. See docs/cvxpy.md.
         """
-        return self._goals.to_cvxpy(self.deviations)
-
-    def cross_check(self) -> pd.DataFrame:
-        """Our errors beside CVXPY's own, and beside those of matching if it is admissible, or else the dual's."""
-        return self._cross_check().to_frame()
+        return self._goals.to_cvxpy(self._errors)
 
     def _cross_check(self) -> CrossCheck:
-        return self._goals.cross_check(self.masses, self.deviations)
+        return self._goals.cross_check(self.masses, self._errors)

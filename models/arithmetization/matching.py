@@ -12,6 +12,8 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Floats, Number, short, whole
 
 from .blocks import Arithmetized, Blocks
+from .goals import MAX_GOALS, Goals
+from .matched import Matched
 
 MAX_MOMENTS = 20
 _NOISE = 1e-12  # of the mass of the blocks that a point belongs to
@@ -78,7 +80,11 @@ def match_moments(law: Any, span: Number, *, moments: int = 1, stop: Number | No
             f"of the points, the worst being {matching.masses[worst]:.4g} at {short(matching.points[worst])}. "
             "Use admissibility to see why, admissible_spans to find another span, or nearest_moments"
         )
-    return matching.result(matching.masses)
+    result, n = matching.result(matching.masses), matching.steps
+    if n > MAX_GOALS:
+        return result
+    local = np.vander(np.arange(n + 1.0), increasing=True).T @ matching.weights
+    return Matched(result, Goals(local, matching.points, matching.tail, per_block=False, admissible=True))
 
 
 def admissibility(

@@ -11,11 +11,10 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Floats, Number, to_float
 from sharpbounds.lp.search.sparse_lp import SparseLP, SparseSolver
 
-from .goals import Goals
+from .goals import MAX_GOALS, Goals
 from .matched import Matched
 from .matching import Matching
 
-_MAX_MOMENTS = 8  # beyond this, floats cannot tell the stages apart
 _STRETCH = 1_500  # blocks
 _LIGHTEST = 1e-7  # a smaller cost would be lost in the solver's tolerance
 
@@ -42,8 +41,8 @@ def nearest_moments(
     """
     sparse_solver, matching = SparseSolver(solver), Matching(law, span, stop, moments)
     n = matching.steps
-    if n > _MAX_MOMENTS:
-        raise InputError(f"nearest_moments keeps at most {_MAX_MOMENTS} moments, but {n} were asked for")
+    if n > MAX_GOALS:
+        raise InputError(f"nearest_moments keeps at most {MAX_GOALS} moments, but {n} were asked for")
     local = matching.integrals(lambda u: [(n * u) ** k for k in range(n + 1)], 8 + n // 2)
     goals = Goals(local, matching.points, matching.tail, per_block, matching.admissible(per_block))
     if goals.admissible:

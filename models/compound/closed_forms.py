@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from sharpbounds.lp.base.numbers import Floats, Number, floats, whole
+from sharpbounds.lp.formulas.conditions import require
 
-from ..inequalities import require
 from ..orders import gerber_distance
 from .frequency import Panjer, Shifted, Tabulated, as_frequency
 

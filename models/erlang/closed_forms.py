@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from ..inequalities import require
+from sharpbounds.lp.formulas.conditions import require
+
 from .laws import ErlangMixture
 
 Components = list[tuple[float, int, float]]

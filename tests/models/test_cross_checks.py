@@ -253,3 +253,10 @@ def test_wrong_local_moments_are_caught(monkeypatch):
     assert admissible.cross_check().agrees["matching_weights"]
     monkeypatch.setattr(closed_forms, "matching_weights", lambda *arguments: formula(*arguments)[::-1])
     assert cross_check_of(admissible).closed_form_disagrees
+
+
+def test_other_arithmetized_laws():
+    matched = sb.arithmetize.match_moments(stats.uniform(0, 4), 1, moments=2).cross_check()
+    assert matched.agrees.to_dict() == {"exact": True, "cvxpy": True, "matching_weights": True}
+    rounded = sb.arithmetize.round_up(stats.uniform(0, 4), 1).cross_check()
+    assert rounded.lower.tolist() == close([2.5]) and "no closed form applies" in rounded.note["exact"]
