@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import math
 import os
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from . import _typed
-from ._tables.claims import read_claims
+from ._tables.cells import plain
+from ._tables.claims import Claims, read_claims
 from ._tables.numerals import is_missing
 from ._tables.segments import fields_of, read_segments
-from ._tables.sheets import Options
+from ._tables.sheets import Options, Rows
+from ._tables.words import TOTAL_LABEL
+from .lp.base.columns import columns_of
 from .lp.base.display import Table
 from .lp.base.errors import InputError, SharpBoundsError, nearest
 from .lp.base.limits import MAX_ORDER
@@ -31,6 +35,7 @@ if TYPE_CHECKING:
 
 Record = dict[str, Any]
 _COLUMNS = ("segment", "target", "lower", "upper", "proved", "sharp", "notes", "error")
+_MOST_NOTES = 10  # about the names of segments
 _CHUNK = 50  # segments in one task: long enough to hide its dispatch, short enough to share out evenly
 
 
@@ -45,55 +50,116 @@ def batch(
     order: int = 2,
     jobs: int | None = None,
     progress: bool | None = None,
+    weights: Any = None,
+    sheet: str | int | None = None,
+    rows: Rows = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip_missing: bool = False,
+    sums: str | None = None,
 ) -> pd.DataFrame:
-    """Bounds for each segment of a DataFrame or a file: a row for each segment and target, in the same order.
+    """Bounds for each segment of a pandas, polars or Arrow table or a file: a row for each segment and target.
 
     A segment is a row with a `support` (or `start`, `stop`, `step`; or `low`, `high`) and `mean`, `sd` and so
-    on, or `m1`, `m2`, ... With `by`, the table holds raw claims in `column`, and each group gives `order`
-    moments. `support` serves rows with none, and `facts` hold for all. A bad row gets its `error`, and the
-    rest go on. `jobs` is joblib's `n_jobs`, so `joblib.parallel_config(backend="dask")` sends it to a cluster.
+    on, or `m1`, `m2`, ... With `by`, the table holds raw claims in `column`, perhaps with `weights`, and each group
+    gives `order` moments. `support` serves rows with none, and `facts` hold for all. A bad row gets its `error`, and
+    the rest go on. `jobs` is joblib's `n_jobs`, so `joblib.parallel_config(backend="dask")` sends it to a cluster.
+    The keywords from `sheet` on are the command line's options for reading a file.
 
     >>> segments = pd.DataFrame({"segment": ["motor", "fire"], "mean": [2, 20]})
     >>> table = sb.batch(segments, P(X >= 10), support=sb.Lattice(0, 10))
     >>> table.upper.round(9).tolist(), table.error.tolist()
     ([0.2, nan], ['', 'no law fits these facts. mean 20: on 0..10 it is at most 10'])
     """
-    records, notes = segments(table, by, column, order, Options())
+    options = Options(sheet, rows, decimal, encoding, skip_missing, sums)
+    records, notes = segments(table, by, column, order, options, weights)
     frame = solve_all(records, targets, support, facts, jobs, progress).to_frame()
     frame.attrs["notes"] = notes
     return frame
 
 
-def segments(table: Any, by: Any, column: Any, order: int, options: Options) -> tuple[list[Record], list[str]]:
+def segments(
+    table: Any, by: Any, column: Any, order: int, options: Options, weights: Any = None
+) -> tuple[list[Record], list[str]]:
     is_file = isinstance(table, str | os.PathLike)
-    if not is_file and not hasattr(table, "columns"):
+    if not is_file and not hasattr(type(table), "columns"):
         raise InputError(f"batch takes a DataFrame or the path of a file, but {brief(table)} was given")
-    if by is None and is_file:
-        return read_segments(table, options)
+    if not is_file and options != Options():
+        raise InputError("sheet, rows, decimal, encoding, skip_missing and sums are for a file; leave them out")
+    for name, choice in (("by", by), ("column", column), ("weights", weights)):
+        if isinstance(choice, list | set | dict | np.ndarray) or hasattr(choice, "to_numpy"):
+            raise InputError(f"{name} takes the name of one column, not {brief(choice)}; join several into one first")
+    if by is None and weights is not None:
+        raise InputError("weights are for raw claims; name the column of their segments with --by")
     if by is None:
-        fields, notes = fields_of(list(table.columns))
-        rows = zip(table.index, table.astype(object).where(table.notna(), "").to_numpy().tolist())
-        return [{"segment": label} | {name: row[i] for name, i in fields.items()} for label, row in rows], notes
-    order = whole(order, "the order", 1, MAX_ORDER)
-    if is_file:
-        values, groups, faults, notes = read_claims(table, column, options, by)
+        records, notes = read_segments(table, options) if is_file else _stated_segments(table)
     else:
-        for name in (by, column):
-            if name not in table.columns:
-                raise InputError(f"there is no column {brief(name)}; {nearest(str(name), map(str, table.columns))}")
-        values, groups, faults, notes = (
-            table[column].to_numpy(),
-            table[by].astype(object).where(table[by].notna(), "").tolist(),
-            {},
-            [],
-        )
-    members: dict[Any, list[int]] = {}
-    for i, group in enumerate(groups):
-        members.setdefault(group, []).append(i)
+        order = whole(order, "the order", 1, MAX_ORDER)
+        claims = read_claims(table, column, options, by, weights) if is_file else _claims_in(table, column, by, weights)
+        records, notes = [record | {"order": order} for record in _grouped(claims)], claims.notes
+    return records, notes + _notes_on_names([record["segment"] for record in records])
+
+
+def _values(column: Any) -> list[Any]:
+    """With a blank for each null."""
+    import pandas as pd
+
     return [
-        {"segment": g, "claims": values[rows], "order": order, "error": faults.get(g, "")}
-        for g, rows in members.items()
-    ], notes
+        value if not pd.api.types.is_scalar(value) or pd.notna(value) else "" for value in pd.Series(column).tolist()
+    ]
+
+
+def _stated_segments(table: Any) -> tuple[list[Record], list[str]]:
+    columns = columns_of(table)
+    fields, notes = fields_of([name for name, _ in columns])
+    values = {"segment": getattr(table, "index", range(len(table)))}
+    values |= {name: _values(columns[i][1]) for name, i in fields.items()}
+    return [dict(zip(values, row)) for row in zip(*values.values())], notes
+
+
+def _claims_in(table: Any, column: Any, by: Any, weights: Any) -> Claims:
+    columns = columns_of(table)
+    names = [name for name, _ in columns]
+    for name in (by, column, *([] if weights is None else [weights])):
+        if names.count(name) != 1:
+            advice = "rename one" if name in names else nearest(str(name), map(str, names))
+            raise InputError(f"there is {'more than one' if name in names else 'no'} column {brief(name)}; {advice}")
+    found, codes = dict(columns), dict[Any, int]()
+    groups = (unicodedata.normalize("NFC", g) if isinstance(g, str) else g for g in _values(found[by]))
+    try:
+        members = np.array([codes.setdefault(group, len(codes)) for group in groups], np.intp)
+    except TypeError:
+        raise InputError(f"the column {brief(by)} holds lists; give each claim one name or number") from None
+    return Claims(found[column], None if weights is None else found[weights], (members, list(codes)), {}, [])
+
+
+def _grouped(claims: Claims) -> list[Record]:
+    """In the order of each group's first claim."""
+    assert claims.groups is not None
+    codes, names = claims.groups
+    order = np.argsort(codes, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(order) else []
+    return [
+        {
+            "segment": (name := names[codes[rows[0]]]),
+            "claims": claims.values[rows],
+            "weights": None if claims.weights is None else claims.weights[rows],
+            "error": claims.faults.get(name, ""),
+        }
+        for rows in sorted(groups, key=lambda rows: rows[0])
+    ]
+
+
+def _notes_on_names(names: Sequence[Any]) -> list[str]:
+    spellings: dict[str, dict[str, None]] = {}
+    for name in names:
+        if isinstance(name, str):
+            spellings.setdefault(" ".join(name.casefold().split()), {})[name] = None
+    alike = [" and ".join(map(brief, group)) for group in spellings.values() if len(group) > 1]
+    totals = [brief(next(iter(group))) for key, group in spellings.items() if TOTAL_LABEL.fullmatch(plain(key))]
+    notes = [f"{group} differ only in letter case or spacing, and were kept as separate segments" for group in alike]
+    notes += [f"{name} looks like a total, and was bounded as a segment like any other" for name in totals]
+    return notes[:_MOST_NOTES] + ["some rows name no segment, and were taken as one"] * ("" in spellings)
 
 
 def solve_all(
@@ -177,7 +243,7 @@ def _risk(record: Record, shared: Support | None) -> Risk:
             )
         )
     if "claims" in given:
-        facts.append(moments_of(given["claims"], given["order"]))
+        facts.append(moments_of(given["claims"], given["order"], given["weights"]))
     if not facts:
         raise InputError("the segment has no mean, moments or fact")
     return Risk(support, *facts)

@@ -33,7 +33,18 @@ _TOP = {
     "sensitivity": bool,
 }
 _MOMENTS = dict.fromkeys(MOMENT_NAMES, object)
-_DATA = {"file": str, "column": object, "order": int, "sheet": object, "decimal": str, "encoding": str}
+_DATA = {
+    "file": str,
+    "column": object,
+    "weights": object,
+    "order": int,
+    "sheet": object,
+    "rows": str,
+    "decimal": str,
+    "encoding": str,
+    "skip_missing": bool,
+    "sums": str,
+}
 _KINDS = {
     int: "a whole number",
     str: "text in quotes",
@@ -53,9 +64,9 @@ class ProblemFile(NamedTuple):
 
 
 def read_problem(path: PathLike) -> ProblemFile:
-    words, _ = decode(read_bytes(path, 4), path)
+    words, encoding = decode(read_bytes(path, 4), path)
     try:
-        return _problem(
+        problem = _problem(
             tomllib.loads(words.replace("\r\n", "\n").replace("\r", "\n"), parse_float=Decimal),
             Path(path).parent,
         )
@@ -63,9 +74,16 @@ def read_problem(path: PathLike) -> ProblemFile:
         raise InputError(f"{path}: {error}") from None
     except (ValueError, ArithmeticError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
+    if encoding == "cp1252":
+        problem.notes.insert(
+            0, f"{path} is not UTF-8, and was read as Windows-1252; if its text is garbled, save it as UTF-8"
+        )
+    return problem
 
 
 def _problem(content: dict[str, Any], folder: Path) -> ProblemFile:
+    if isinstance(content.get("version"), str):
+        raise InputError(f"the version must be a number without quotes; write version = {VERSION}")
     if content.get("version", VERSION) != VERSION:
         raise InputError(f"it has version {brief(content['version'])}, and this release reads version {VERSION}")
     _check(content, _TOP, ("version", "support", "targets"), "")
@@ -77,8 +95,9 @@ def _problem(content: dict[str, Any], folder: Path) -> ProblemFile:
     if "data" in content:
         data = dict(_check(content["data"], _DATA, ("file", "order"), " in [data]"))
         file, column, order = data.pop("file"), data.pop("column", None), data.pop("order")
-        claims = read_claims(folder / file, column, Options(**data))
-        facts.append(moments_of(claims.values, order))
+        weights = data.pop("weights", None)
+        claims = read_claims(folder / file, column, Options(**data), weights=weights)
+        facts.append(moments_of(claims.values, order, claims.weights))
         notes = claims.notes
     facts += [_typed.fact(_text(words, "fact")) for words in content.get("facts", [])]
     targets = [parse_target(_text(words, "target")) for words in content["targets"]]

@@ -8,6 +8,7 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 from sharpbounds import __version__
 from sharpbounds.lp.base.errors import InconsistentFacts, InputError, SharpBoundsError, VerificationError
@@ -35,12 +36,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    words = sys.argv[1:] if argv is None else argv
-    # A leading space keeps argparse from taking a value such as -5:5 for an option.
-    args = parser().parse_args([" " + word if re.match(r"-([0-9.(]|inf|[EP][(\[])", word) else word for word in words])
     try:
-        args.run(args)
-        sys.stdout.flush()
+        try:
+            if sys.stdout is None:
+                raise InputError("standard output is closed; send it to a file or to /dev/null")
+            args = _parsed(sys.argv[1:] if argv is None else argv)
+            args.run(args)
+        finally:  # --help leaves by SystemExit
+            if sys.stdout is not None:
+                sys.stdout.flush()
     except SharpBoundsError as error:
         failed = "verification failed: " if isinstance(error, VerificationError) else ""
         print(f"sharpbounds: {failed}{error}", file=sys.stderr)
@@ -48,7 +52,34 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("sharpbounds: interrupted", file=sys.stderr)
         return 130
-    except BrokenPipeError:  # as under `| head`; Python would complain again on its way out
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # as under `| head`
+        _abandon_output()
         return 141
+    except OSError as error:  # files have errors of their own, so this is most often a full disk behind a stream
+        _abandon_output()
+        with suppress(OSError):
+            print(
+                f"sharpbounds: cannot write {error.filename or 'the output'}: {error.strerror or error}",
+                file=sys.stderr,
+            )
+        return _STATUS[InputError]
     return 0
+
+
+def _parsed(words: Sequence[str]) -> argparse.Namespace:
+    # A leading space keeps argparse from taking a value such as -5:5 for an option.
+    top, spaced = parser(), [" " + word if re.match(r"-([0-9.(]|inf|[EP][(\[])", word) else word for word in words]
+    args, rest = top.parse_known_args(spaced)
+    if rest and (not hasattr(args, "targets") or any(word.startswith("-") for word in rest)):
+        top.error(f"unrecognized arguments: {' '.join(rest)}")
+    if rest:  # argparse takes targets only up to the first option
+        args.targets = [*args.targets, *rest]
+    if getattr(args, "strict_json", False):
+        args.json = args.json or not getattr(args, "out", None) or args.out == "-"
+    return args
+
+
+def _abandon_output() -> None:
+    """Python would try to write it again, and complain, on its way out."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

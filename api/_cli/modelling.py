@@ -22,7 +22,7 @@ from . import options
 from .bounding import TARGET_HELP
 from .options import number
 from .output import bounds_text, emit_picture, emit_table, print_json, print_notes
-from .tabular import add_scales, bands_of
+from .tabular import add_band_options, bands_of
 
 _LAW_HELP = "a law as in SciPy, such as lognorm(s=1), or Discrete([1,2],[0.5,0.5])"
 _METHODS = {
@@ -124,7 +124,7 @@ def _add_compound(parser: ArgumentParser) -> None:
         help="a curve: TARGET is then a name such as stop_loss, or a target in t",
     )
     options.add_facts(parser, required=False)
-    add_scales(parser.add_argument_group("reading bands"))
+    add_band_options(parser.add_argument_group("reading bands"), has_facts=True)
     options.add_output(parser, table=True)
 
 
@@ -134,16 +134,16 @@ def _extrema(args: Namespace) -> None:
     results += [lundberg_bounds(risk, number(args.lundberg, "q"))] if args.lundberg else []
     if results:
         emit_picture(args, lambda ax: results[0].plot(ax=ax))
-        return print_json([b.to_dict() for b in results]) if args.json else print(bounds_text(results))
+        return print_json(args, [b.to_dict() for b in results]) if args.json else print(bounds_text(results))
     extrema = stop_loss_extrema(risk, number(args.up_to, "--up-to")) if args.stop_loss else s_convex_extrema(risk)
     emit_picture(args, extrema.plot)
-    return print_json(extrema.to_dict()) if args.json else print(extrema)
+    return print_json(args, extrema.to_dict()) if args.json else print(extrema)
 
 
 def _known_law(args: Namespace) -> Any:
     if args.law is not None and args.data is not None:
         raise InputError("give either a law or --data, not both")
-    return options.claims_of(args) if args.law is None else _typed.law(args.law)
+    return options.sample_of(args) if args.law is None else _typed.law(args.law)
 
 
 def _erlang(args: Namespace) -> None:
@@ -151,7 +151,9 @@ def _erlang(args: Namespace) -> None:
     if args.moments is not None:
         moments = [to_float(exact(m, "each moment")) for m in _typed.numbers(args.moments, "each moment")]
     elif law is not None and args.order is not None and 0 < args.order < 100:
-        moments = [float(np.mean(law**k) if args.data else law.moment(k)) for k in range(1, args.order + 1)]
+        moments = [
+            float(np.mean(law**k) if isinstance(law, np.ndarray) else law.moment(k)) for k in range(1, args.order + 1)
+        ]
     else:
         raise InputError("give --moments, or --law or --data with --order")
     fits = erlang_fits(moments, args.max_order)
@@ -168,7 +170,7 @@ def _erlang(args: Namespace) -> None:
     }
     if args.out or args.json:
         emit_table(args, table_of(fits), content)
-    if not args.json:
+    if not args.json and args.out != "-":
         rule = "the least rate" if distance is None else f"the least Kolmogorov-Smirnov distance, {distance:.6g}"
         print(f"{len(fits):,} fits. This one has {rule}:\n{table_of(best).to_text('  ')}")
         print("".join(f"\n{name} = {value:.10g}" for name, value in values.items()), end="\n" * bool(values))
@@ -191,7 +193,7 @@ def _arithmetize(args: Namespace) -> None:
     span = number(args.span, "the span")
     if args.check:
         verdict = arithmetize.admissibility(law, span, moments=moments, **judged)
-        return print_json({"admissible": verdict.admissible, **vars(verdict)}) if args.json else print(verdict)
+        return print_json(args, {"admissible": verdict.admissible, **vars(verdict)}) if args.json else print(verdict)
     method, takes = _METHODS[args.method]
     given = {"moments": args.moments, "a": number(args.a, "a"), "per_block": args.per_block}
     for name, value in given.items():
@@ -211,11 +213,11 @@ def _compound(args: Namespace) -> None:
     if args.support is not None:
         severity = options.risk_of(args)[0]
     elif args.bands is not None:
-        severity = bands_of(args, args.bands, {}).given(*options.stated_facts(args))
+        severity = bands_of(args, args.bands).given(*options.stated_facts(args))
     elif options.stated_facts(args) or args.order is not None:
         raise InputError("facts describe claims that are only partly known; give their --support too")
     else:
-        severity = options.claims_of(args) if args.severity is None else _typed.law(args.severity)
+        severity = options.sample_of(args) if args.severity is None else _typed.law(args.severity)
     total, tolerance = Compound(_typed.law(args.frequency), severity), number(args.tolerance, "the tolerance")
     if args.at is not None and len(args.targets) == 1:
         curve = bracketed(total, Envelope.unsolved(target_maker(args.targets[0]), _typed.grid(args.at)), tolerance)
@@ -225,4 +227,4 @@ def _compound(args: Namespace) -> None:
     if args.at is not None or args.plot or args.out:
         raise InputError("--plot and --out are for a curve, which takes one TARGET and --at")
     results = [total.bounds(target, tolerance) for target in [parse_target(words) for words in args.targets]]
-    return print_json([b.to_dict() for b in results]) if args.json else print(bounds_text(results))
+    return print_json(args, [b.to_dict() for b in results]) if args.json else print(bounds_text(results))

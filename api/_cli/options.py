@@ -8,11 +8,11 @@ from collections.abc import Callable
 from typing import Any
 
 from sharpbounds import _typed
-from sharpbounds._tables.claims import read_claims
-from sharpbounds._tables.sheets import Options
+from sharpbounds._tables.claims import Claims, read_claims
+from sharpbounds._tables.sheets import SUMS, Options
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Floats
 from sharpbounds.lp.language.facts import Fact
+from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.moments import MOMENT_NAMES, moments, moments_of, raw_moments
 from sharpbounds.lp.language.parser import parse_number
 from sharpbounds.lp.results.bounds import KINDS
@@ -68,19 +68,23 @@ def add_facts(parser: ArgumentParser, required: bool = True) -> None:
 
 def add_data(parser: ArgumentParser) -> None:
     group = add_file_options(parser)
-    group.add_argument("--data", metavar="FILE", help="a CSV, TSV or xlsx file of claims")
+    group.add_argument("--data", metavar="FILE", help="a text file or workbook of claims; - for standard input")
     add_claim_options(group)
 
 
 def add_claim_options(group: Any) -> None:
     group.add_argument("--column", metavar="NAME", help="the column of amounts, by name or by position from 1")
+    group.add_argument("--weights", metavar="NAME", help="the column of weights, such as the rates of events")
+    group.add_argument("--sums", choices=SUMS, help="what to do with a row that may be a total or a claim")
     group.add_argument("--skip-missing", action="store_true", help="leave out rows with no amount, and say so")
 
 
 def add_file_options(parser: ArgumentParser) -> Any:
     group = parser.add_argument_group("reading a file")
     group.add_argument("--sheet", help="the sheet of a workbook, by name or by position from 1")
-    group.add_argument("--rows", metavar="FIRST:LAST", help="the rows to read, as a spreadsheet numbers them")
+    group.add_argument(
+        "--rows", metavar="FIRST:LAST", help="the rows to read, as a spreadsheet numbers them; or several, as 2:3,5:6"
+    )
     group.add_argument(
         "--decimal",
         choices=".,",
@@ -94,8 +98,9 @@ def add_file_options(parser: ArgumentParser) -> Any:
 def add_output(parser: ArgumentParser, table: bool = False, plot: bool = True) -> Any:
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print JSON")
+    group.add_argument("--strict-json", action="store_true", help='the same, with "Infinity" in place of 1e999')
     if table:
-        group.add_argument("--out", metavar="FILE", help="write the table as .csv, .tsv or .xlsx")
+        group.add_argument("--out", metavar="FILE", help="write the table as .csv, .tsv, .json or .xlsx; - prints CSV")
     if plot:
         group.add_argument("--plot", metavar="FILE", help="save a picture as .png, .svg or .pdf")
     return group
@@ -126,17 +131,29 @@ def add_solver(group: Any) -> None:
 
 
 def file_options(args: Namespace) -> Options:
-    return Options(args.sheet, args.rows, args.decimal, args.encoding, args.skip_missing)
+    return Options(args.sheet, args.rows, args.decimal, args.encoding, args.skip_missing, args.sums)
 
 
-def claims_of(args: Namespace) -> Floats | None:
+def claims_of(args: Namespace) -> Claims | None:
     if args.data is None:
-        if args.column is not None:
-            raise InputError("--column describes a file; name it with --data")
+        for name in ("column", "weights"):
+            if getattr(args, name) is not None:
+                raise InputError(f"--{name} describes a file; name it with --data")
         return None
-    claims = read_claims(args.data, args.column, file_options(args))
+    claims = read_claims(args.data, args.column, file_options(args), weights=args.weights)
     print_notes(claims.notes)
-    return claims.values
+    return claims
+
+
+def sample_of(args: Namespace) -> Any:
+    return _as_law(claims_of(args))
+
+
+def _as_law(claims: Claims | None) -> Any:
+    """The amounts, or with weights their law."""
+    if claims is None or claims.weights is None:
+        return claims and claims.values
+    return Discrete(claims.values, claims.weights / claims.weights.sum())
 
 
 def stated_facts(args: Namespace) -> list[Fact]:
@@ -150,11 +167,11 @@ def stated_facts(args: Namespace) -> list[Fact]:
     return [*facts, *map(_typed.fact, args.fact)]
 
 
-def risk_of(args: Namespace) -> tuple[Risk, Floats | None]:
+def risk_of(args: Namespace) -> tuple[Risk, Any]:
     """The risk, and the claims that it was taken from if there are any."""
     support, facts = _typed.support(args.support), stated_facts(args)
     if (args.data is None) != (args.order is None):
         raise InputError("--data and --order go together: the file, and how many of its moments to take")
     if (claims := claims_of(args)) is not None:
-        facts.insert(0, moments_of(claims, args.order))
-    return Risk(support, *facts), claims
+        facts.insert(0, moments_of(claims.values, args.order, claims.weights))
+    return Risk(support, *facts), _as_law(claims)

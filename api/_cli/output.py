@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import json
 import math
 import sys
-import uuid
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-import numpy as np
-
 from sharpbounds import _typed
-from sharpbounds._tables.writing import write_table
+from sharpbounds._tables.writing import json_text, records, write_table
 from sharpbounds.lp.base.display import Table, table_of
 from sharpbounds.lp.base.drawing import save_picture
 from sharpbounds.lp.base.errors import InputError
@@ -32,34 +28,16 @@ def print_notes(notes: Iterable[str]) -> None:
         print(f"note: {note}", file=sys.stderr)
 
 
-def print_json(content: Any) -> None:
-    """JSON has no word for infinity, but 1e999 is a valid number that readers take as one."""
-    token = uuid.uuid4().hex
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, np.ndarray | np.generic):
-            return plain(value.tolist())
-        if isinstance(value, dict):
-            return {key: plain(item) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [plain(item) for item in value]
-        if isinstance(value, float) and not math.isfinite(value):
-            return None if math.isnan(value) else "-" * (value < 0) + token
-        return value
-
-    print(json.dumps(plain(content), indent=1).replace(f'"{token}"', "1e999").replace(f'"-{token}"', "-1e999"))
-
-
-def records(table: Table) -> list[dict[str, Any]]:
-    return [dict(zip(table.columns, row)) for row in zip(*table.columns.values())]
+def print_json(args: Namespace, content: Any) -> None:
+    print(json_text(content, args.strict_json))
 
 
 def emit_table(args: Namespace, table: Table, content: Any = None) -> None:
     """To the file if one was named, and as JSON if that was asked for; otherwise to the terminal."""
-    if args.out:
-        write_table(table, args.out)
+    if args.out and not (args.out == "-" and args.json):
+        write_table(table, args.out, args.strict_json)
     if args.json:
-        print_json(records(table) if content is None else content)
+        print_json(args, records(table) if content is None else content)
     elif not args.out:
         print(table.to_text(most=None))
 
@@ -98,7 +76,9 @@ def report(args: Namespace, risk: Risk, targets: Sequence[Target], laws: bool = 
     about_facts = notes_on(risk.facts, risk.support.span)  # said once, and not again for each target
     print_notes(about_facts)
     if args.json:
-        print_json([b.to_dict() | {name: records(t) for name, t in extra.items()} for b, extra in zip(results, extras)])
+        print_json(
+            args, [b.to_dict() | {name: records(t) for name, t in extra.items()} for b, extra in zip(results, extras)]
+        )
         return
     parts = [*([preface] if preface else []), bounds_text(results, about_facts)]
     for bounds, extra in zip(results, extras):

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
+import os
 import sys
-from argparse import ArgumentParser, Namespace
-from pathlib import Path
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import Any
 
 from sharpbounds import _typed
 from sharpbounds._batch import segments, solve_all
 from sharpbounds._tables.bands import read_bands
-from sharpbounds._tables.writing import write_csv
+from sharpbounds._tables.writing import kind_of, write_csv
 from sharpbounds.lp.base.display import table_of
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.language.parser import parse_target
 from sharpbounds.models.bands.design import design_bands
-from sharpbounds.models.bands.table import Bands
+from sharpbounds.models.bands.table import CLOSED, Bands
 
 from . import options
 from .bounding import TARGET_HELP
@@ -23,26 +23,25 @@ from .output import emit_table, print_notes, report
 
 _ROLES = {
     "label": "ranges such as 2000-4999",
-    "lower": "lower edges",
+    "lower": "lower edges, with or without upper ones",
     "upper": "upper edges",
     "count": "counts",
     "total": "totals",
     "mean": "means",
 }
+_NUMBERS = ("scale", "edge_scale", "count_scale", "rounding", "count_rounding", "step", "overall_mean")
+_AS_TYPED = ("rows", "sheet", "decimal", "encoding", "cumulative", "closed", "zero_row")
 _SUMMARY = ("E(X)", "variance()", "VaR(0.5)", "VaR(0.9)", "VaR(0.99)", "TVaR(0.99)")
 
 
 def add_commands(commands: Any) -> None:
     parser = options.command(commands, "bands", _bands, "bound targets from a grouped table", 'bands.csv "TVaR(0.99)"')
-    parser.add_argument("file", metavar="FILE", help="a CSV, TSV or xlsx table with a count for each band")
+    parser.add_argument(
+        "file", metavar="FILE", help="a text file or workbook with a count for each band; - for standard input"
+    )
     parser.add_argument("targets", nargs="*", metavar="TARGET", help=TARGET_HELP + "; with none, a summary")
     options.add_fact(parser)
-    group = options.add_file_options(parser)
-    for role, content in _ROLES.items():
-        group.add_argument(
-            f"--{role}", metavar="COLUMN", help=f"the column of {content}, by name or by position from 1"
-        )
-    add_scales(group)
+    add_band_options(options.add_file_options(parser))
     options.add_reporting(parser)
 
     parser = options.command(
@@ -69,7 +68,23 @@ def add_commands(commands: Any) -> None:
     )
 
 
-def add_scales(group: Any) -> None:
+def add_band_options(group: Any, has_facts: bool = False) -> None:
+    for role, content in _ROLES.items():
+        # Beside --mean as a fact, the column of means takes a longer name.
+        flag = "--mean-column" if role == "mean" and has_facts else f"--{role}"
+        group.add_argument(
+            flag,
+            dest=f"{role}_column",
+            metavar="COLUMN",
+            help=f"the column of {content}, by name or by position from 1",
+        )
+    group.add_argument("--cumulative", action=BooleanOptionalAction, help="whether the counts run up or down the table")
+    group.add_argument("--closed", choices=CLOSED, help="the edges that a band holds, where its label does not say")
+    group.add_argument("--step", help="every amount is a multiple of it")
+    group.add_argument("--zero-row", type=int, metavar="ROW", help='a row such as "No claim", whose amounts are 0')
+    group.add_argument("--overall-mean", metavar="V", help="the mean of all the bands together")
+    group.add_argument("--count-scale", metavar="FACTOR", help="multiplies the counts")
+    group.add_argument("--count-rounding", default="0", metavar="ERROR", help="how far each printed count may be off")
     group.add_argument("--scale", metavar="FACTOR", help="multiplies the totals: 1000 if they are in thousands")
     group.add_argument(
         "--edge-scale",
@@ -104,24 +119,17 @@ def _add_batch(parser: ArgumentParser) -> None:
     options.add_output(parser, table=True, plot=False)
 
 
-def bands_of(args: Namespace, path: str, columns: dict[str, Any]) -> Bands:
-    scales = {name: options.number(getattr(args, name), name) for name in ("scale", "edge_scale", "rounding")}
-    bands = read_bands(
-        path,
-        **columns,
-        **scales,
-        rows=args.rows,
-        sheet=args.sheet,
-        decimal=args.decimal,
-        encoding=args.encoding,
-    )
+def bands_of(args: Namespace, path: str) -> Bands:
+    keywords = {name: options.number(getattr(args, name), name.replace("_", " ")) for name in _NUMBERS}
+    keywords |= {name: getattr(args, name) for name in _AS_TYPED}
+    bands = read_bands(path, **keywords, **{role: getattr(args, f"{role}_column") for role in _ROLES})
     print_notes(bands.notes)
     return bands
 
 
 def _bands(args: Namespace) -> None:
     targets = [parse_target(words) for words in args.targets or _SUMMARY]
-    bands = bands_of(args, args.file, {role: getattr(args, role) for role in _ROLES})
+    bands = bands_of(args, args.file)
     preface = "" if args.targets else table_of(bands).to_text(most=None)
     report(args, bands.given(*map(_typed.fact, args.fact)), targets, laws=bool(args.targets), preface=preface)
 
@@ -131,7 +139,7 @@ def _design(args: Namespace) -> None:
         options.number(getattr(args, name), name) for name in ("low", "high", "tolerance", "ratio")
     )
     design = design_bands(low, high, tolerance, ratio=ratio)
-    if not args.json:
+    if not args.json and args.out != "-":
         print(repr(design).splitlines()[0])
     emit_table(args, table_of(design), vars(design))
 
@@ -141,9 +149,11 @@ def _batch(args: Namespace) -> None:
         [parse_target(words) for words in args.targets],
         [_typed.fact(words) for words in args.fact],
     )
-    if args.out and not Path(args.out).resolve().parent.is_dir():  # before the work, not after it
-        raise InputError(f"cannot write {args.out}: its folder does not exist")
-    found, notes = segments(args.file, args.by, args.column, args.order, options.file_options(args))
+    if args.out:  # before the work, not after it
+        kind_of(args.out)
+        if not os.path.isdir(os.path.dirname(os.path.realpath(args.out))):
+            raise InputError(f"cannot write {args.out}: its folder does not exist")
+    found, notes = segments(args.file, args.by, args.column, args.order, options.file_options(args), args.weights)
     print_notes(notes)
     table = solve_all(found, targets, args.support, facts, args.jobs, None)
     if failed := sum(map(bool, table.columns["error"])):

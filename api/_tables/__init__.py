@@ -1,1 +1,1 @@
-"""The one reader and writer of tables: CSV, TSV and xlsx, as people really save them."""
+"""The one reader and writer of tables, as people really save and publish them."""

@@ -1,193 +1,214 @@
-"""A column of claims, and perhaps a column that says whose each is."""
+"""A column of claims, and perhaps one of their weights and one that says whose each is."""
 
 from __future__ import annotations
 
-import io
-import math
-import re
-import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from sharpbounds.lp.base.errors import InputError, nearest
+from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.files import PathLike
 from sharpbounds.lp.base.numbers import Floats, brief, short
 
-from . import numerals
-from .records import HEADER_WITHIN, body, is_remark, require_width
-from .sheets import (
-    Cell,
-    NoSuchColumn,
-    Options,
-    Row,
-    Sheet,
-    cell_at,
-    column_index,
-    is_total,
-    position,
-    read_table,
-)
+from . import words
+from .amounts import Amounts
+from .cells import Array, Cell, Row, cell_at, plain
+from .headings import Choice, Headings, position, squeezed
+from .numerals import Marks, is_missing, is_numeral
+from .records import HEADER_WITHIN, is_comment, is_remark, require_width, why_idle
+from .sheets import NoSuchColumn, Options, Sheet, read_table
+from .sums import Sums
 
-_LARGE = 1 << 20  # characters, from which a tidy file is worth handing to pandas
+_PREAMBLE = 10  # rows of names and values that may stand above a header
 
 
 class Claims(NamedTuple):
     values: Floats
-    groups: list[str]
+    weights: Floats | None
+    groups: tuple[Array, list[str]] | None  # a code for each claim, and the name of each code
     faults: dict[str, str]  # for each group that has a bad cell
-    notes: list[str]
+    notes: list[str]  # the first says what was read
 
 
-def read_claims(path: PathLike, column: str | int | None, options: Options, by: str | int | None = None) -> Claims:
+def read_claims(path: PathLike, column: Choice, options: Options, by: Choice = None, weights: Choice = None) -> Claims:
     """With no column named, the file must have just one that holds numbers."""
+    return read_table(path, options, lambda sheet: _Reader(sheet, options, column, weights, by).claims())
 
-    def read(sheet: Sheet) -> Claims:
+
+class _Reader:
+    def __init__(self, sheet: Sheet, options: Options, column: Choice, weights: Choice, by: Choice) -> None:
+        self.sheet, self.options = sheet, options
+        self.wanted = options.wanted(len(sheet))
         head = sheet.rows(HEADER_WITHIN)
-        start, index = _locate(head, column)
-        header = head[start - 1][1] if start else []
-        group = None if by is None else column_index(header, by)
-        if by is not None and group is None:
-            raise InputError(f"there is no column {brief(by)}; {nearest(str(by), map(str, header))}")
-        tidy = _read_tidy(sheet, head, start, index, group, options) if len(sheet.text) > _LARGE else None
-        return tidy or _read(sheet, start, index, group, options)
-
-    return read_table(path, options, read)
-
-
-def _locate(head: Sequence[Row], column: str | int | None) -> tuple[int, int]:
-    """The index of the first row under the header, and that of the column."""
-    index = position(column)
-    if column is not None:
-        for i, (_, cells) in enumerate(head):
-            if not any(map(numerals.is_numeral, cells)) or index is None:
-                found = column_index(cells, column)
-                below = next((cell_at(row, found) for _, row in head[i + 1 :] if row), "")
-                if (
-                    found is not None
-                    and index is None
-                    and not (isinstance(below, str) and column_index([below], column) == 0)
-                ):
-                    return i + 1, found
-    for i, (_, cells) in enumerate(head):
-        numeric = [j for j, cell in enumerate(cells) if numerals.is_numeral(cell)]
-        if numeric and (index is None or index in numeric):
-            start = max((k + 1 for k in range(i) if head[k][1]), default=0)
-            names = [str(cell) for cell in head[start - 1][1]] if start else []
-            if column is not None and index is None:
-                raise NoSuchColumn(
-                    f"there is no column {brief(column)}; "
-                    + (nearest(str(column), names) if names else "choose one by position")
-                )
-            if index is None and len(numeric) > 1:
-                raise NoSuchColumn(
-                    f"several columns hold numbers; choose one with --column: {', '.join(names) or 'a position'}"
-                )
-            index = numeric[0] if index is None else index
-            while (
-                start and numerals.is_missing(cell_at(head[start - 1][1], index)) and not is_remark(head[start - 1][1])
-            ):
-                start -= 1  # that was a row with no amount, and not the header
-            return start, index
-    raise NoSuchColumn("found no column of numbers" + ("" if column is None else f" called {brief(column)}"))
-
-
-def _read(sheet: Sheet, start: int, index: int, group: int | None, options: Options) -> Claims:
-    rows = sheet.rows()
-    header = rows[start - 1][1] if start else []
-    kept = body(sheet, rows, start, options, lambda cells: numerals.is_numeral(cell_at(cells, index)))
-    mark = numerals.decimal_mark([[(n, cell_at(cells, index)) for n, cells in kept]], sheet.delimiter, options.decimal)
-    values: list[float] = []
-    faults: dict[str, str] = {}
-    groups, missing = [], []
-    since = 0  # the last subtotal
-    for number, cells in kept:
-        cell, owner = cell_at(cells, index), str(cell_at(cells, group))
-        value, final = numerals.read(cell, mark), number == kept[-1][0]
-        labelled = any(is_total(c) and len(str(c)) < 20 for j, c in enumerate(cells) if j != index)
-        alone = final and len(header) > 1 and sum(c != "" for c in cells) == 1
-        if value is not None and (labelled or alone) and values:
-            # Each amount that was summed may have been rounded in print, to the places of the total.
-            slack = 10.0 ** min(int(value.as_tuple().exponent), 0) * math.sqrt(len(values)) / 2
-            sums = (math.fsum(values[since:]), math.fsum(values))
-            if any(abs(float(value) - total) <= min(slack, abs(total) / 1000) + 1e-9 * abs(total) for total in sums):
-                sheet.skipped([number], "a total, which agrees with the rows above it")
-                since = len(values)
-                continue
-        if any(
-            re.fullmatch(r"(grand |sub ?-?)?(totals?|sum|average|mean|count):?", str(c), re.IGNORECASE)
-            for c in cells[:1] + cells[max(index - 1, 0) : index]
-        ) and (final or value is None or number >= kept[-min(3, len(kept))][0]):
-            if value is not None:
-                raise InputError(
-                    f"row {number} looks like a summary, but {brief(cell)} is not the sum of the rows above, "
-                    f"{short(math.fsum(values))}; mend it, or leave it out with --rows"
-                )
-            if numerals.is_missing(cell):
-                sheet.skipped([number], "a total with no amount")
-                continue
-        require_width(sheet, number, cells, header)
-        if value is None and options.skip_missing and numerals.is_missing(cell):
-            missing.append(number)
-            continue
-        if value is None or not math.isfinite(value):
-            way_out = "--skip-missing" if numerals.is_missing(cell) else "--rows"
-            fault = f"row {number} has {brief(cell)} where an amount should be; mend it, or leave it out with {way_out}"
-            if group is None:
-                raise InputError(fault)
-            faults.setdefault(owner, fault)
-        values.append(0.0 if value is None else float(value))
-        groups.append(owner)
-    sheet.skipped(missing, "no amount")
-    if not values:
-        raise NoSuchColumn("the column holds no amounts")
-    if (
-        len(header) < 2
-        and len(values) > 3
-        and values[-1]
-        and math.isclose(values[-1], math.fsum(values[:-1]), rel_tol=1e-9)
-    ):
-        sheet.notes.append(
-            f"row {kept[-1][0]} equals the sum of the others, and was kept; if it is a total, use --rows"
+        self.header = _header(head, [name for name in (column, weights, by) if name is not None], position(column))
+        self.start = self.header[0] if self.header else 0
+        self.headings = Headings([self.header] if self.header else [])
+        self.weights, self.group = (None if name is None else self.headings.find(name) for name in (weights, by))
+        below = [cells for _, cells in head[self.start :] if any(map(is_numeral, cells)) and not is_comment(cells)]
+        self.index = self._only_column(below) if column is None else self.headings.find(column)
+        self.figures = [self.index] + ([] if self.weights is None else [self.weights])
+        if self.weights == self.index:
+            raise InputError("the amounts and the weights are one column; choose another with --column or --weights")
+        if self.group is not None and self.group >= sheet.grid.widths.max():
+            raise NoSuchColumn(f"there is no column {brief(by)}; choose from {self._all_columns()}")
+        sheet.require_computed(options, [*self.figures, self.group])
+        sheet.skipped([number for number, cells in head[: max(self.start - 1, 0)] if cells], "above the header")
+        sheet.skipped(
+            (np.flatnonzero(~self.wanted[self.start :]) + self.start + 1).tolist(), "not among the rows asked for"
         )
-    return Claims(np.array(values), groups if group is not None else [], faults, sheet.notes)
+        self.wanted[: self.start] = False
+        self.faults: dict[str, str] = {}
+
+    def _all_columns(self) -> str:
+        return self.headings.listed(range(self.sheet.grid.widths.max()))
+
+    def _only_column(self, rows: Sequence[list[Cell]]) -> int:
+        numeric = [j for j, cell in enumerate(rows[0] if rows else []) if is_numeral(cell)]
+        numeric = sorted({*numeric, *(j for j in range(self.headings.width) if _mostly_numbers(rows, j))})
+        numeric = [j for j in numeric if j not in (self.weights, self.group)]
+        if len(numeric) > 1 and self.header and words.IDENTIFIER.fullmatch(plain(self.headings.whole(numeric[0]))):
+            numeric = numeric[1:]
+        if not numeric:
+            raise NoSuchColumn("found no column of numbers")
+        if len(numeric) > 1:
+            rates = "".join(f"; if {name} weighs the rows, add --weights {name}" for name in self._rates()[:1])
+            raise NoSuchColumn(
+                f"several columns hold numbers; choose one with --column: {self.headings.listed(numeric)}{rates}"
+            )
+        return numeric[0]
+
+    def _rates(self, besides: int | None = None) -> list[str]:
+        """The columns that look like weights, if none was chosen."""
+        columns = [j for j in range(self.headings.width) if j != besides and self.weights is None]
+        return [self.headings.shown(j) for j in columns if words.WEIGHT.fullmatch(plain(self.headings.whole(j)))]
+
+    def claims(self) -> Claims:
+        sheet = self.sheet
+        columns = [Amounts(sheet.grid.column(j), self.wanted) for j in self.figures]
+        marks = Marks(sheet.delimiter if self.headings.width > 1 or not self.header else None)
+        for column in columns:
+            marks.see(column.examples())
+        if self.headings.width == 1 and sheet.delimiter == "," and all("," in cell for _, cell in marks.doubts):
+            marks.delimiter = ","  # the commas were quoted
+        mark = self.options.decimal or marks.usual(sheet.notes)
+        values, *weights = (column.values(mark) for column in columns)
+        has_amount = np.isfinite(values)
+        self._drop_commented(has_amount)
+        self._require_widths(has_amount)
+        rows = np.flatnonzero(has_amount)
+        if not len(rows):
+            raise NoSuchColumn(f"{self.headings.shown(self.index)} holds no amounts; choose from {self._all_columns()}")
+        totals = rows[Sums(sheet, rows, values[rows], self.figures, self.options.sums).find()]
+        self.wanted[totals] = False
+        good = has_amount if not weights else has_amount & np.isfinite(weights[0]) & (weights[0] >= 0)
+        self._set_aside(np.flatnonzero(self.wanted & ~good), has_amount, int(rows[-1]) + 1)
+        sheet.skipped((totals + 1).tolist(), "a total")
+        kept = np.flatnonzero(self.wanted)
+        if not len(kept):
+            raise InputError("no row has both an amount and a weight; check --column and --weights")
+        if weights and self.group is None and not weights[0][kept].any():
+            raise InputError("every weight is 0; choose another column with --weights")
+        groups = None
+        if self.group is not None:
+            codes, names = sheet.grid.column(self.group).labels()
+            groups = codes[kept], names
+        found = Claims(values[kept], weights[0][kept] if weights else None, groups, self.faults, sheet.notes)
+        unused = [f"did not use {name} as weights; to do so, use --weights" for name in self._rates(self.index)]
+        return found._replace(notes=[self._summary(found), *sheet.notes, *unused])
+
+    def _drop_commented(self, has_amount: Array) -> None:
+        """A comment can have a number after a comma."""
+        first = self.sheet.grid.column(0)
+        if self.index and len(first.data):
+            hashed = np.flatnonzero(has_amount & (first.data.take(first.starts, mode="clip") == ord("#")))
+            spaced = hashed[first.data.take(first.starts[hashed] + 1, mode="clip") == ord(" ")]
+            has_amount[[i for i in spaced.tolist() if is_comment(self.sheet.grid.row(i))]] = False
+
+    def _require_widths(self, has_amount: Array) -> None:
+        widths, width = self.sheet.grid.widths, self.headings.width
+        if self.sheet.delimiter is None or not width:
+            return
+        for j in range(width, widths[has_amount].max(initial=0)):
+            extra = self.sheet.grid.column(j)
+            for i in np.flatnonzero(has_amount & (extra.ends > extra.starts)).tolist():
+                require_width(self.sheet, i + 1, self.sheet.grid.row(i), width)
+
+    def _set_aside(self, rows: Array, has_amount: Array, last: int) -> None:
+        """Skips or refuses each row that lacks a figure. One whose group is at fault stays, to keep its place."""
+        skipped: dict[str, list[int]] = defaultdict(list)
+        for i in rows.tolist():
+            cells = self.sheet.grid.row(i)
+            cell = cell_at(cells, self.weights if has_amount[i] else self.index)
+            why = None if has_amount[i] else why_idle((i + 1, cells), self.header, last)
+            if why is None and is_missing(cell):
+                if any(words.TOTAL_LABEL.fullmatch(plain(label)) for label in cells[:1]) and not has_amount[i]:
+                    why = "a total with no amount"
+                elif self.options.skip_missing:
+                    why = "no weight" if has_amount[i] else "no amount"
+            if why is None:
+                self._refuse(i + 1, cells, cell, "a weight of 0 or more" if has_amount[i] else "an amount")
+                continue
+            self.wanted[i] = False
+            if cells or i < last:
+                skipped[why].append(i + 1)
+        for why, numbers in skipped.items():
+            self.sheet.skipped(numbers, why)
+
+    def _refuse(self, number: int, cells: list[Cell], cell: Cell, what: str) -> None:
+        require_width(self.sheet, number, cells, self.headings.width)
+        way_out = "--skip-missing" if is_missing(cell) else "--decimal or --rows" if is_numeral(cell) else "--rows"
+        fault = f"row {number} has {brief(cell)} where {what} should be; mend it, or leave it out with {way_out}"
+        if self.group is None:
+            raise InputError(fault)
+        self.faults.setdefault(str(cell_at(cells, self.group)), fault)
+
+    def _summary(self, claims: Claims) -> str:
+        with np.errstate(all="ignore"):
+            summary = f"read {len(claims.values):,} claims from {self.headings.shown(self.index)}"
+            summary += f", which add up to {short(float(np.nansum(claims.values)))}"
+            if claims.weights is not None and self.weights is not None:
+                total = short(float(np.nansum(claims.weights)))
+                summary += f", with weights from {self.headings.shown(self.weights)}, which add up to {total}"
+        return summary
 
 
-def _read_tidy(
-    sheet: Sheet, head: Sequence[Row], start: int, index: int, group: int | None, options: Options
-) -> Claims | None:
-    """A large file with nothing but plain numbers in the column. Anything else is left to the careful reader."""
-    import pandas as pd
+def _mostly_numbers(rows: Sequence[list[Cell]], column: int) -> bool:
+    return 2 * sum(is_numeral(cell_at(cells, column)) for cells in rows) > len(rows)
 
-    cells: list[tuple[int, Cell]] = [(number, cell_at(row, index)) for number, row in head[start:]]
-    lines = re.match(rf'(?:[^"\r\n]*(?:"[^"\r\n]*"[^"\r\n]*)*\r?\n){{{start}}}', sheet.text)
-    width = len(head[start - 1][1]) if start else len(head[0][1])
-    if options.rows is not None or lines is None or max(len(row) for _, row in head[start:]) > width:
-        return None
-    try:
-        mark = numerals.decimal_mark([cells], sheet.delimiter, options.decimal)
-    except InputError:
-        return None
-    data = sheet.text[lines.end() :].encode()
-    unproved = sheet.delimiter == ";" and not options.decimal and all(str(cell).isdigit() for _, cell in cells)
-    if unproved or any(word in data for word in (b"otal", b"OTAL")):
-        return None
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            frame = pd.read_csv(
-                io.BytesIO(data), sep=sheet.delimiter, decimal=mark, header=None, skip_blank_lines=False,
-                na_filter=False,
-                dtype={index: float} | ({} if group is None else {group: str}),
-            )  # fmt: skip
-    except ValueError:
-        return None
-    values = frame[index].to_numpy()
-    ending = [cell for row in frame.tail(3).to_numpy().tolist() for cell in row]
-    if not np.isfinite(values).all() or any(
-        cell == "" or re.match("(?i)sum|all|average|mean|count", str(cell)) for cell in ending
-    ):
-        return None
-    sheet.skipped([number for number, row in head[: max(start - 1, 0)] if row], "above the header")
-    return Claims(values, [] if group is None else frame[group].str.strip().tolist(), {}, sheet.notes)
+
+def _header(head: Sequence[Row], chosen: Sequence[str | int], index: int | None) -> Row | None:
+    """The row that has the names chosen, or else the last row of words above the numbers."""
+    filled = [row for row in head if row[1] and not is_comment(row[1])]
+    if names := {squeezed(name) for name in chosen if isinstance(name, str) and squeezed(name)}:
+        has_names = [names <= set(map(squeezed, cells)) for _, cells in filled] + [False]
+        for i, (_, cells) in enumerate(filled):
+            by_position = any(position(name) for name in names) and (i > 0 or len(min(names, key=len)) < 4)
+            if (
+                has_names[i]
+                and not has_names[i + 1]
+                and not (by_position and all(map(is_numeral, filter(None, cells))))
+            ):
+                return filled[i]
+    numeric = [any(map(is_numeral, cells if index is None else cells[index : index + 1])) for _, cells in filled]
+    first = numeric.index(True) if True in numeric else 0
+    # A line such as "Year, 2024" above the header: words stand again in the column of its number.
+    for i in range(first + 1, min(first + _PREAMBLE, len(filled) - 1)):
+        if (
+            not numeric[i]
+            and numeric[i + 1]
+            and _heads(filled[i][1], filled[i + 1][1])
+            and filled[i][0] > filled[i - 1][0] + 1
+        ):
+            first = i + 1
+    columns = [j for j, cell in enumerate(filled[first][1]) if is_numeral(cell)] if filled else []
+    for row in reversed(filled[:first]):
+        lacks_amount = all(is_missing(cell_at(row[1], j)) for j in (columns if index is None else [index]))
+        if not lacks_amount or (is_remark(row[1]) and row is filled[0]):
+            return None if lacks_amount else row
+    return None
+
+
+def _heads(cells: Sequence[Cell], below: Sequence[Cell]) -> bool:
+    return len(cells) >= len(below) > 1 and not any(map(is_missing, cells))

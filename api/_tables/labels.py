@@ -1,64 +1,129 @@
-"""The edges of a band from its label, such as "$5,000 under $10,000"."""
+"""The numbers in a band's label, such as "$5,000 under $10,000", and what the words round them say."""
 
 from __future__ import annotations
 
 import re
-from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
-from . import numerals
-from .sheets import Cell
+from sharpbounds.lp.base.numbers import Q, exact
 
-_UNITS = {"k": 3, "thousand": 3, "m": 6, "mn": 6, "mm": 6, "million": 6, "b": 9, "bn": 9, "billion": 9}
-_AMOUNT = (
-    rf"(-?(?:{numerals.CURRENCY})? ?-?[0-9](?:[0-9.,'\u2019]*[0-9])?(?: [0-9]{{3}})*(?:[.,][0-9]+)?"
-    rf"(?: ?{numerals.CURRENCY})?)"
-    rf"(?: ?({'|'.join(_UNITS)})\b)?"
+from . import numerals, words
+from .cells import Cell, plain
+
+_LONGEST = 150  # characters
+_DIGITS = (
+    r"(?:[0-9]{1,3}(?:[ '\u2019][0-9]{3})+(?![0-9])(?:[.,][0-9]+)?|[0-9]+(?:[.,][0-9]+)*|(?<![\w.])\.[0-9]+)"
+    r"(?:[eE][-+]?[0-9]{1,3}(?![0-9]))?"
 )
-_BELOW = r"(?:<=?|\u2264|under|below|less than|up to|at most|to)"
-_ABOVE = r"(?:>=?|\u2265|over|above|more than|greater than|at least|from)"
-_PATTERNS = {
-    name: re.compile(pattern, re.IGNORECASE)
-    for name, pattern in {
-        "both": rf"(?:{_ABOVE} ?|between |[\[(\]] ?)?{_AMOUNT} ?"
-        rf"(?:(?:-|to|and|but|\.\.|;|, )? ?{_BELOW}|-|to|and|through|\.\.|;|, ) ?{_AMOUNT} ?[\])\[]?",
-        "upper": rf"{_BELOW} ?{_AMOUNT}|{_AMOUNT} (?:or|and) (?:less|under|below|fewer)",
-        "lower": rf"{_ABOVE} ?{_AMOUNT}|[\[(]?{_AMOUNT} ?"
-        rf"(?:\+|plus|-|(?:or|and|&) (?:more|over|above|up|greater|higher)|[,;] ?inf\))",
-        "point": _AMOUNT,
-    }.items()
-}
-_NONE = re.compile(r"(no|none|nil|zero)\b", re.IGNORECASE)
+_POWER = "|".join(sorted(words.POWERS, key=len, reverse=True))
+_NUMBER = re.compile(
+    rf"({_DIGITS})(?: ?(?:{numerals.CURRENCY} ?)?(?i:({_POWER})(?![a-z\u00e0-\u052f/])|({_POWER})(?=eur)))?"
+)
+_SIGN = re.compile(rf"-(?:{numerals.CURRENCY})?$")
+_INTERVAL = re.compile(r"([\[(\]]) ?(.+?) ?([\])\[])(?: ?\D*)")
+_ASIDES = re.compile(
+    r"^(?:[^\W\d]+ )?[0-9]{1,2}[.:)] (?=.)"  # "2. " or "Band 2: "
+    r"|(?<=.) ?(?:\[\w{1,2}\]|\([0-9]{1,2}\)|[*\u2020\u2021]+)$|(?<=[^\W\d] )[0-9]\)$"  # a footnote mark
+    r"|\(\w ?=[^)]*\)|(?<=\bm)[23]\b|^'"
+)
+_INFINITY = re.compile(r"[-+]?(?:inf|infinity|\u221e)", re.IGNORECASE)
+
+
+class Amount(NamedTuple):
+    text: Cell
+    power: int  # of ten, by the unit that follows it
+
+    def value(self, mark: str) -> Q | None:
+        number = numerals.read(self.text, mark)
+        return None if number is None else exact(number) * 10**self.power
 
 
 class Label(NamedTuple):
-    """The text of each edge, with the power of ten that follows it. An edge that is not given is None."""
+    amounts: tuple[Amount, ...]
+    before: str = ""
+    after: str = ""
+    side: int = 0  # for one amount: -1 if the words put the band below it, and +1 if above
+    open_lower: bool | None = None  # None where the label does not say
+    open_upper: bool | None = None
 
-    lower: tuple[str, int] | None
-    upper: tuple[str, int] | None
-
-    def numerals(self) -> list[str]:
-        return [edge[0] for edge in self if edge is not None]
-
-    def edges(self, mark: str) -> list[Decimal | None] | None:
-        values = [None if edge is None else numerals.read(edge[0], mark) for edge in self]
-        if any(edge is not None and value is None for edge, value in zip(self, values)):
-            return None
-        return [None if edge is None or value is None else value.scaleb(edge[1]) for edge, value in zip(self, values)]
+    @property
+    def is_bare(self) -> bool:
+        return len(self.amounts) == 1 and not (self.before or self.after or self.side)
 
 
-def read_label(cell: Cell) -> Label | None:
-    words = re.sub("[\u2010-\u2015\u2212]", "-", " ".join(str(cell).split()))
-    words = re.sub(r" ?(\[\w\]|[*\u2020]+)$", "", words).removeprefix("'")
-    if len(words) > 100:
+@lru_cache(maxsize=1 << 15)
+def read_label(cell: Cell) -> Label:
+    if not isinstance(cell, str):
+        return Label((Amount(cell, 0),))
+    text = re.sub("[\u2010-\u2015\u2212]", "-", " ".join(cell.replace("_", " ").split()))
+    if len(text) > _LONGEST:
+        return Label(())
+    if numerals.is_numeral(text) and not text.endswith("-"):
+        return Label((Amount(text, 0),))
+    text = _ASIDES.sub("", text).strip()
+    return _interval(text) or _worded(text)
+
+
+def _interval(text: str) -> Label | None:
+    """As mathematicians, R and pandas write it: (0, 10], [1e+03,Inf) or ]0;10]."""
+    if not (found := _INTERVAL.fullmatch(text)):
         return None
-    if interval := re.fullmatch(r"([\[(][^,]+),([^,]+[\])])", words):
-        words = f"{interval[1]}, {interval[2].strip()}"
-    for kind, pattern in _PATTERNS.items():
-        if found := pattern.fullmatch(words):
-            pairs = zip(found.groups()[::2], found.groups()[1::2])
-            edges = [(text.strip(), _UNITS[unit.lower()] if unit else 0) for text, unit in pairs if text]
-            if kind == "both" and edges[1][1] and not edges[0][1] and not re.search(r"[0-9]{3}", edges[0][0]):
-                edges[0] = edges[0][0], edges[1][1]  # as in 1-2 million
-            return Label(None if kind == "upper" else edges[0], None if kind == "lower" else edges[-1])
-    return Label(None, None) if _NONE.match(words) else None
+    ends = next((parts for mark in (";", ", ", ",", " - ") if len(parts := found[2].split(mark)) == 2), [])
+    labels = [None if _INFINITY.fullmatch(end.strip()) else _worded(end.strip()) for end in ends]
+    if not any(labels) or any(label and len(label.amounts) != 1 for label in labels):
+        inner = _worded(found[2])
+        if found[1] + found[3] == "()" or len(inner.amounts) != 2:  # brackets round words are not an interval's
+            return None
+        labels = [inner, Label(())]
+    amounts = tuple(amount for label in labels if label for amount in label.amounts)
+    side = (labels[1] is None) - (labels[0] is None)
+    return Label(amounts, side=side, open_lower=found[1] != "[", open_upper=found[3] != "]")
+
+
+def _worded(text: str) -> Label:
+    amounts: list[Amount] = []
+    gaps, end = [], 0
+    for found in _NUMBER.finditer(text):
+        gap, sign = text[end : found.start()], ""
+        if minus := _SIGN.search(gap.removesuffix(" ") if gap.endswith(("$ ", "\u20ac ", "\u00a3 ")) else gap):
+            rest = _without_currency(gap[: minus.start()])
+            # Between two numbers a dash is a minus only if something else parts them, and it clings to no word.
+            if not amounts or (rest.strip() and not rest[-1].isalpha() and not _is_unit(rest, text[found.end() :])):
+                gap, sign = gap[: minus.start()], "-"
+        amounts.append(Amount(sign + found[1], words.POWERS.get((found[2] or found[3] or "").lower(), 0)))
+        gaps.append(_without_currency(gap).strip())
+        end = found.end()
+    after = _without_currency(text[end:]).strip()
+    if len(amounts) == 1:
+        return _single(amounts[0], gaps[0], after)
+    if len(amounts) != 2:
+        return Label(tuple(amounts), after=after)
+    if chain := re.fullmatch(r"(<=?|\u2264)[^<\u2264]+(<=?|\u2264)", gaps[1]):  # 10 < x <= 20
+        return Label(tuple(amounts), gaps[0], after, 0, chain[1] == "<", chain[2] == "<")
+    open_upper = _is_strict(words.UNDER, gaps[1]) or after.endswith("\u672a\u6e80")
+    return Label(tuple(amounts), gaps[0], after, 0, _is_strict(words.OVER, gaps[0]) or None, open_upper or None)
+
+
+def _single(amount: Amount, before: str, after: str) -> Label:
+    said = f"{before} {after}"
+    if re.match(r"(<=?|\u2264) ?[^\W\d]", after) and not before:  # 10 < x
+        return Label((amount,), before, after, 1, after.startswith("<") and after[1] != "=")
+    below, above = bool(words.BELOW.search(said)), bool(words.ABOVE.search(re.sub("(?i)up ?to", "", said)))
+    side = 1 if after in ("-", "~", "\uff5e") else above - below
+    side *= -1 if words.NEGATION.search(before) else 1
+    # "Over 10" leaves 10 out, but "10 and over" does not.
+    strict = _is_strict(words.OVER if side > 0 else words.UNDER, before) or after.endswith("\u672a\u6e80")
+    return Label((amount,), before, after, side, (side > 0 and strict) or None, (side < 0 and strict) or None)
+
+
+def _is_strict(word: re.Pattern[str], said: str) -> bool:
+    return bool(word.search(said)) and not words.NEGATION.search(said) and not words.INCLUSIVE.search(said)
+
+
+def _without_currency(text: str) -> str:
+    return re.sub(rf"(?<![A-Za-z]){numerals.CURRENCY}(?![a-z])|%", "", text)
+
+
+def _is_unit(said: str, ending: str) -> bool:
+    return bool(plain(said)) and plain(said) == plain(ending)

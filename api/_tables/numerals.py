@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import lru_cache
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import brief
+from sharpbounds.lp.base.numbers import Q, brief, exact
 
-from .sheets import Cell
+from .cells import Cell
 
 CURRENCY = (
-    r"(?:[A-Z]{0,2}\$|[\u00a3\u20ac\u00a5\u20b9\u20a9\u20bd\u00a4]|USD|EUR|GBP|CHF|DKK|SEK|NOK|JPY|CAD|AUD|[kK]r\.?)"
+    r"(?:[A-Z]{0,2}\$|[\u00a3\u20ac\u00a5\u20b9\u20a9\u20bd\u00a4]|USD|EUR|GBP|CHF|DKK|SEK|NOK|JPY|CAD|AUD|[kK]r\.?"
+    r"|z\u0142|K\u010d|Ft|Fr\.|PLN|CZK|HUF|INR|CNY|BRL|ZAR|MXN|NZD|\u5186|\u5143)"
 )
 SPACES = " \u00a0\u202f\u2009'\u2019"
 _NUMERAL = re.compile(
@@ -44,17 +47,20 @@ _MISSING = {
     "...",
     "?",
 }
-
-
-class Ambiguous(InputError):
-    """Either decimal mark could be meant."""
+# What statistical offices print in place of a figure that they withhold: (B), [c], x, *, a colon.
+_WITHHELD = re.compile(r"\([A-Za-z]{1,2}\)|\[\w{1,3}\]|[A-Za-z:/\u2026]|\*+")
 
 
 def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.casefold() in _MISSING
 
 
-def _parts(cell: str) -> re.Match[str] | None:
+def is_withheld(cell: Cell) -> bool:
+    return is_missing(cell) or (isinstance(cell, str) and bool(_WITHHELD.fullmatch(cell)))
+
+
+@lru_cache(maxsize=4096)  # a cell is read under each mark in turn
+def parts_of(cell: str) -> re.Match[str] | None:
     words = cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
     return _NUMERAL.fullmatch(words) if len(words) < 80 else None
 
@@ -63,7 +69,7 @@ def read(cell: Cell, mark: str) -> Decimal | None:
     """The number, or None if the cell is not one under this decimal mark."""
     if not isinstance(cell, str):
         return Decimal(repr(cell))
-    parts = _parts(cell)
+    parts = parts_of(cell)
     if parts is None or not _GROUPED[mark].fullmatch(parts["digits"]):
         return None
     signs = [sign for sign in (parts["open"], parts["sign"], parts["inner"]) if sign]
@@ -75,48 +81,76 @@ def read(cell: Cell, mark: str) -> Decimal | None:
     return Decimal("-" * negative + digits + (parts["exponent"] or ""))
 
 
+def figure(cell: Cell, mark: str) -> Q | None:
+    """A count or a share: a percent sign is allowed, and left to the caller."""
+    number = read(cell.removesuffix("%").rstrip() if isinstance(cell, str) else cell, mark)
+    return None if number is None else exact(number)
+
+
+def is_figure(cell: Cell) -> bool:
+    return is_numeral(cell.removesuffix("%").rstrip() if isinstance(cell, str) else cell)
+
+
 def is_numeral(cell: Cell) -> bool:
     return read(cell, ".") is not None or read(cell, ",") is not None
 
 
-def decimal_mark(columns: Sequence[Sequence[tuple[int, Cell]]], delimiter: str | None, stated: str | None) -> str:
-    """The mark that the cells prove, or that makes no difference. Each cell comes with its row number."""
-    if stated:
-        return stated
-    proofs: dict[str, tuple[int, str]] = {}
-    doubts: list[tuple[int, str]] = []
-    padded = bare = False
-    for column in columns:
-        whole = trailing = False
+@dataclass
+class Marks:
+    """What the numbers of a file say of its decimal mark."""
+
+    delimiter: str | None  # None for a workbook, or a file of one column
+    proofs: dict[str, tuple[int, str]] = field(default_factory=dict)
+    doubts: list[tuple[int, str]] = field(default_factory=list)
+    bare: bool = False  # some number has no mark
+    padded: bool = False
+
+    def see(self, column: Iterable[tuple[int, Cell]]) -> None:
+        """Each cell comes with its row number."""
+        whole, long, doubts = False, False, []
         for row, cell in column:
-            if not isinstance(cell, str) or ("." not in cell and "," not in cell):
-                whole = whole or is_numeral(cell)
-                continue
             point, comma = read(cell, "."), read(cell, ",")
             if (point is None) != (comma is None):
-                proofs.setdefault("." if comma is None else ",", (row, cell))
+                self.proofs.setdefault("." if comma is None else ",", (row, str(cell)))
             elif point != comma:
-                doubts.append((row, cell))
-                trailing = trailing or bool(re.search(r"[.,][0-9]{2}0", cell))
-        padded, bare = padded or (whole and trailing), bare or whole
-    if len(proofs) == 2:
-        (first, one), (second, other) = proofs["."], proofs[","]
+                doubts.append((row, str(cell)))
+            elif point is not None and isinstance(cell, str):
+                self.bare, whole, long = True, whole or point != 0, long or abs(point) >= 1000
+        zeros = [bool(re.search(r"[.,][0-9]{2}0", cell)) for _, cell in doubts]
+        thousands = bool(doubts) and self.bare and all(re.search("[.,]000", cell) for _, cell in doubts)
+        # Beside 500, a 2,500 is no decimal: a fixed format would pad the first, and a free one would trim the second.
+        self.padded |= not long and ((whole and any(zeros)) or thousands)
+        self.doubts += doubts
+
+    def settled(self) -> str | None:
+        """The mark that the cells prove, or that makes no difference."""
+        if len(self.proofs) == 2:
+            (first, one), (second, other) = self.proofs["."], self.proofs[","]
+            raise InputError(
+                f"row {first} has {brief(one)} and row {second} has {brief(other)}, which use different decimal "
+                "marks; mend one of them"
+            )
+        if self.proofs or not self.doubts:
+            return next(iter(self.proofs), ".")
+        marks = self._doubted()
+        dollars = any(re.search("(?<![A-Z])[$\u00a3]", cell) for _, cell in self.doubts)
+        if marks == {","} and (dollars or (self.delimiter == "," and self.bare)):
+            return "."
+        return None if len(marks) > 1 or not self.padded else "." if marks == {","} else ","
+
+    def usual(self, notes: list[str]) -> str:
+        """The settled mark; or a dot in a file of commas, as programs write it, with a note; or else a question."""
+        if mark := self.settled():
+            return mark
+        row, cell = self.doubts[0]
+        idle = all(re.search(r"\.[0-9]{2}0", cell) for _, cell in self.doubts)  # a third place that is never used
+        if self._doubted() == {"."} and self.delimiter == "," and not idle:
+            notes.append(f"took the dot in {brief(cell)} as a decimal mark; if it parts thousands, use --decimal ,")
+            return "."
         raise InputError(
-            f"row {first} has {brief(one)} and row {second} has {brief(other)}, which use different decimal marks; "
-            "mend one of them"
+            f"row {row} has {brief(cell)}, where the mark could part thousands or decimals; "
+            "say which is the decimal mark with --decimal . or --decimal , (decimal= in Python)"
         )
-    if proofs or not doubts:
-        return next(iter(proofs), ".")
-    marks = {"," if re.search("[0-9],[0-9]", cell) else "." for _, cell in doubts}
-    if marks == {"."} and delimiter != ";":
-        return "."
-    if marks == {","} and ((delimiter == "," and bare) or any(re.search("[$\u00a3]", cell) for _, cell in doubts)):
-        return "."
-    # Beside 500, a 2,500 is no decimal: a fixed format would pad the first, and a free one would trim the second.
-    if len(marks) == 1 and padded:
-        return "." if marks == {","} else ","
-    row, cell = doubts[0]
-    raise Ambiguous(
-        f"row {row} has {brief(cell)}, where the mark could part thousands or decimals; "
-        "say which is the decimal mark with --decimal . or --decimal , (decimal= in Python)"
-    )
+
+    def _doubted(self) -> set[str]:
+        return {"," if re.search("[0-9],[0-9]", cell) else "." for _, cell in self.doubts}

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from typing import Any
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.files import PathLike
 
 from . import numerals
-from .records import HEADER_WITHIN, body, require_width
-from .sheets import NoSuchColumn, Options, Sheet, cell_at, plain, read_table
+from .cells import Row, cell_at, plain
+from .records import HEADER_WITHIN, is_comment, require_width, why_idle
+from .sheets import NoSuchColumn, Options, Sheet, read_table
 
 _ALIASES = {
     "name": "segment",
@@ -44,42 +46,56 @@ def fields_of(header: list[Any]) -> tuple[dict[str, int], list[str]]:
 
 
 def read_segments(path: PathLike, options: Options) -> tuple[list[dict[str, Any]], list[str]]:
-    def read(sheet: Sheet) -> tuple[list[dict[str, Any]], list[str]]:
-        rows = sheet.rows()
-        start = next(
-            (
-                i + 1
-                for i, (_, cells) in enumerate(rows[:HEADER_WITHIN])
-                if {"mean", "m1", "moments", "fact"} & set(map(field_of, cells))
-            ),
-            0,
-        )
-        if not start:
-            raise NoSuchColumn("found no column mean, m1, moments or fact; for raw claims, give --by and --column")
-        header = rows[start - 1][1]
-        fields, notes = fields_of(header)
-        numeric = [i for name, i in fields.items() if name not in WORDS]
-        kept = body(
-            sheet,
-            rows,
-            start,
-            options,
-            lambda cells: sum(c != "" for c in cells) > 1 and not any(field_of(c) == "mean" for c in cells),
-        )
-        mark = numerals.decimal_mark(
-            [[(n, cell_at(cells, i)) for n, cells in kept] for i in numeric], sheet.delimiter, options.decimal
-        )
-        records = []
-        for number, cells in kept:
-            record: dict[str, Any] = {name: cell_at(cells, i) for name, i in fields.items()}
-            for name in record.keys() - set(WORDS):
-                value = numerals.read(record[name], mark)
-                record[name] = record[name] if value is None else value
-            try:
-                require_width(sheet, number, cells, header)
-            except InputError as error:
-                record["error"] = str(error)
-            records.append({"segment": f"row {number}"} | record)
-        return records, sheet.notes + notes
+    return read_table(path, options, lambda sheet: _read(sheet, options))
 
-    return read_table(path, options, read)
+
+def _read(sheet: Sheet, options: Options) -> tuple[list[dict[str, Any]], list[str]]:
+    header = next((row for row in sheet.rows(HEADER_WITHIN) if _is_header(row)), None)
+    if header is None:
+        raise NoSuchColumn("found no column mean, m1, moments or fact; for raw claims, give --by and --column")
+    fields, notes = fields_of(header[1])
+    sheet.require_computed(options, fields.values())
+    kept = _body(sheet, header, options)
+    if not kept:
+        raise InputError("there is no segment under the header; add a row for each, or check --rows")
+    marks = numerals.Marks(sheet.delimiter)
+    for name in fields.keys() - set(WORDS):
+        marks.see((number, cell_at(cells, fields[name])) for number, cells in kept)
+    mark = options.decimal or marks.usual(notes)
+    records = []
+    for number, cells in kept:
+        record: dict[str, Any] = {name: cell_at(cells, i) for name, i in fields.items()}
+        for name in record.keys() - set(WORDS):
+            value = numerals.read(record[name], mark)
+            record[name] = record[name] if value is None else value
+        try:
+            require_width(sheet, number, cells, len(header[1]))
+        except InputError as error:
+            record["error"] = str(error)
+        records.append({"segment": f"row {number}"} | record)
+    return records, [f"read {len(records):,} segments, with the columns {', '.join(fields)}", *sheet.notes, *notes]
+
+
+def _is_header(row: Row) -> bool:
+    return not is_comment(row[1]) and not {"mean", "m1", "moments", "fact"}.isdisjoint(map(field_of, row[1]))
+
+
+def _body(sheet: Sheet, header: Row, options: Options) -> list[Row]:
+    """The rows under the header that were asked for, less empty ones and remarks. Each skip is noted."""
+    rows, wanted = sheet.rows(), options.wanted(len(sheet))
+    last = max((number for number, cells in rows if sum(cell != "" for cell in cells) > 1), default=0)
+    kept, skipped = [], defaultdict(list)
+    for number, cells in rows:
+        if number < header[0]:
+            why = "above the header"
+        elif not wanted[number - 1]:
+            why = "not among the rows asked for"
+        else:
+            why = why_idle((number, cells), header, last) or ""
+        if number > header[0] and not why:
+            kept.append((number, cells))
+        elif number != header[0] and (cells or header[0] < number < last):
+            skipped[why].append(number)
+    for why, numbers in skipped.items():
+        sheet.skipped(numbers, why)
+    return kept

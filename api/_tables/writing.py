@@ -1,32 +1,97 @@
-"""Writes a table as CSV, TSV or xlsx, whole or not at all, and never lets text become a formula."""
+"""Writes a table as CSV, TSV, JSON or xlsx, whole or not at all, and never lets text become a formula."""
 
 from __future__ import annotations
 
 import csv
+import json
 import math
 import re
+import sys
+import uuid
 from collections.abc import Iterator
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from sharpbounds.lp.base.display import Table
+from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.files import PathLike, replacing
 
+_NOT_WRITTEN = (
+    ".xls",
+    ".xlsm",
+    ".xlsb",
+    ".ods",
+    ".gz",
+    ".zip",
+    ".parquet",
+    ".feather",
+    ".html",
+    ".pdf",
+    ".png",
+    ".svg",
+)
+_MOST_XLSX_ROWS = 2**20 - 1  # under the header
 
-def write_table(table: Table, path: PathLike) -> None:
+
+def write_table(table: Table, path: PathLike, strict_json: bool = False) -> None:
+    """In the format of the path's ending, and as CSV if that says nothing. The path "-" is standard output."""
+    kind = kind_of(path)
+    if path == "-":
+        return write_csv(table, sys.stdout)
     with replacing(path) as scratch:
-        kind = scratch.suffix.lower()
-        if kind != ".xlsx":
-            with scratch.open("w", newline="", encoding="utf-8") as file:
+        if kind == ".xlsx":
+            return _write_xlsx(table, scratch)
+        with scratch.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
+            if kind == ".json":
+                print(json_text(records(table), strict_json), file=file)
+            else:
                 write_csv(table, file, "\t" if kind == ".tsv" else ",")
-            return
-        import openpyxl
 
-        book = openpyxl.Workbook()
-        for row in _rows(table):
-            book.worksheets[0].append([str(v) if isinstance(v, float) and math.isinf(v) else v for v in row])
-        book.save(scratch)
+
+def kind_of(path: PathLike) -> str:
+    kind = Path(path).suffix.lower()
+    if kind in _NOT_WRITTEN:
+        raise InputError(f"cannot write a table as {kind}; use .csv, .tsv, .json or .xlsx")
+    return kind
+
+
+def records(table: Table) -> list[dict[str, Any]]:
+    return [dict(zip(table.columns, row)) for row in zip(*table.columns.values())]
+
+
+def json_text(content: Any, strict: bool = False) -> str:
+    """JSON has no word for infinity. Many readers take the number 1e999 as one; `strict` ones get "Infinity"."""
+    token = "Infinity" if strict else uuid.uuid4().hex
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            return plain(value.tolist())
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        if isinstance(value, float) and not math.isfinite(value):
+            return None if math.isnan(value) else "-" * (value < 0) + token
+        return value
+
+    text = json.dumps(plain(content), indent=1)
+    return text if strict else text.replace(f'"{token}"', "1e999").replace(f'"-{token}"', "-1e999")
+
+
+def _write_xlsx(table: Table, path: Path) -> None:
+    import openpyxl
+
+    if any(len(column) > _MOST_XLSX_ROWS for column in table.columns.values()):
+        raise InputError(f"a sheet holds at most {_MOST_XLSX_ROWS:,} rows; write the table as .csv")
+    book = openpyxl.Workbook()
+    for i, row in enumerate(_rows(table), 1):
+        for j, value in enumerate(row, 1):
+            cell = book.worksheets[0].cell(i, j, repr(value) if isinstance(value, float) else value)
+            if isinstance(value, float) and math.isfinite(value):
+                cell.data_type = "n"  # as text, since openpyxl keeps 16 digits of a float, and a bound needs 17
+    book.save(path)
 
 
 def write_csv(table: Table, file: IO[str], delimiter: str = ",") -> None:

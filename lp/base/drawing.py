@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
@@ -20,6 +21,7 @@ _SIZE = 7, 4.2  # inches
 
 def save_picture(plot: Callable[[Axes], Any], path: PathLike) -> None:
     """Without pyplot, so that no window or display is needed."""
+    _import_matplotlib()
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=_SIZE, layout="constrained")
@@ -35,9 +37,22 @@ def axes(ax: Axes | None) -> Axes:
     """The axes given, or those of a new figure."""
     if ax is not None:
         return ax
+    _import_matplotlib()
     from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=_SIZE, layout="constrained")[1]
+    try:
+        return pyplot.subplots(figsize=_SIZE, layout="constrained")[1]
+    except (ImportError, RuntimeError) as error:
+        raise InputError(f"Matplotlib cannot load its backend ({error}); set MPLBACKEND to one such as Agg") from None
+
+
+def _import_matplotlib() -> None:
+    try:
+        import matplotlib  # noqa: F401
+    except ValueError:
+        if "MPLBACKEND" not in os.environ:
+            raise
+        raise InputError(f"Matplotlib has no backend {os.environ['MPLBACKEND']!r}; unset MPLBACKEND") from None
 
 
 def finish(ax: Axes, title: str, x: str, y: str) -> Axes:

@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
+import shutil
+import stat
+import sys
+import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from itertools import islice
 from pathlib import Path
 
@@ -22,9 +27,14 @@ _MARKS = (
 
 
 def read_bytes(path: PathLike, megabytes: int) -> bytes:
+    """The path "-" is standard input."""
+    if not isinstance(path, str | bytes | os.PathLike):
+        raise InputError(f"expected the path of a file, but a {type(path).__name__} was given")
+    if path == "-" and not hasattr(sys.stdin, "buffer"):
+        raise InputError("there is no standard input to read; name a file")
     try:
-        with open(path, "rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > megabytes << 20
+        with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
+            too_large = path != "-" and os.fstat(file.fileno()).st_size > megabytes << 20
             # A pipe has no size, and one read up to the limit would reserve that much memory.
             data = b"" if too_large else b"".join(islice(iter(lambda: file.read(1 << 20), b""), megabytes + 1))
     except (OSError, ValueError) as error:
@@ -51,16 +61,57 @@ def decode(data: bytes, path: PathLike, encoding: str | None = None) -> tuple[st
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """Yields a scratch path, which takes the place of `path` only if the block ends well."""
-    final = Path(path).resolve()
-    scratch = final.parent / f".{uuid.uuid4().hex}{final.suffix}"
+    """Yields a scratch path, which takes the place of `path` only if the block ends well.
+
+    The path "-" is standard output. That, or any other stream that is already open, is added to and not replaced.
+    """
+    descriptor = _descriptor(path)
     try:
-        if final.exists() and not final.is_file():
-            raise InputError(f"cannot write {path}: it is not a regular file")
-        yield scratch
-        os.replace(scratch, final)
+        with _swapped(Path(path)) if descriptor is None else _streamed(descriptor, Path(path).suffix) as scratch:
+            yield scratch
+    except BrokenPipeError:
+        raise
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def _descriptor(path: PathLike) -> int | None:
+    if path == "-":
+        return 1
+    if numbered := re.fullmatch(r"/(?:dev|proc/self)/fd/([0-9]{1,6})", os.fspath(path)):
+        return int(numbered[1])
+    for descriptor in (1, 2):
+        with suppress(OSError, ValueError):
+            if os.path.samestat(os.stat(path), os.fstat(descriptor)):
+                return descriptor
+    return None
+
+
+@contextmanager
+def _streamed(descriptor: int, suffix: str) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder) / f"scratch{suffix}"
+        yield scratch
+        sys.stdout.flush()
+        with scratch.open("rb") as source, open(descriptor, "wb", closefd=False) as stream:
+            shutil.copyfileobj(source, stream)
+
+
+@contextmanager
+def _swapped(path: Path) -> Iterator[Path]:
+    try:
+        mode = path.stat().st_mode
+    except FileNotFoundError:
+        mode = None
+    if mode is not None and not stat.S_ISREG(mode):
+        raise OSError("it is not a regular file")
+    final = path.resolve()
+    scratch = final.parent / f".{uuid.uuid4().hex}{path.suffix}"
+    scratch.touch(0o666 if mode is None else 0o600)  # a private file stays private while it is written
+    try:
+        yield scratch
+        if mode is not None:
+            scratch.chmod(stat.S_IMODE(mode))
+        os.replace(scratch, final)
     finally:
-        if final.parent.is_dir():
-            scratch.unlink(missing_ok=True)
+        scratch.unlink(missing_ok=True)

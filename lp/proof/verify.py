@@ -173,4 +173,6 @@ def _numbers(written: list[str]) -> list[Q]:
 def _argument(value: Any) -> Any:
     if isinstance(value, list):
         return [_argument(item) for item in value]
+    if value in ("both", "left", "right", "neither"):  # the edges that a band holds
+        return value
     return None if value is None else float(value) if value in ("inf", "-inf") else _number(value)

@@ -154,7 +154,7 @@ def test_options_settle_claims(saved):
     path = saved("Id;Loss\n1;1,234\n2;\n")
     for mark, value in ((".", 1234), (",", 1.234)):
         claims = read_claims(path, 2, Options(decimal=mark, skip_missing=True))
-        assert claims.values.tolist() == [value] and claims.notes == ["skipped row 3: no amount"]
+        assert claims.values.tolist() == [value] and claims.notes[1:] == ["skipped row 3: no amount"]
 
 
 @pytest.mark.parametrize("ending", ["", "\n\n", "Total,{}\n", "Source: made up\n"])

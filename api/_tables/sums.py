@@ -1,0 +1,220 @@
+"""Totals and subtotals among claims: rows that equal the sum of those above them, whatever they are called."""
+
+from __future__ import annotations
+
+import math
+import re
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Floats, short
+
+from .amounts import masked
+from .cells import Array, Cell, Column, cell_at, distinct, plain
+from .numerals import is_numeral
+from .sheets import Sheet
+from .words import STATISTIC_LABEL, TOTAL_LABEL, TOTAL_WORD
+
+_LONG = 8  # amounts, whose sum a claim is most unlikely to equal by chance
+_FLOAT_ERROR = 1e-10  # relative, of a running sum of millions
+_LOOKED_BACK = 8  # rows, that show what a claim's row looks like
+_MOST_CHANCES = 200  # matches that prove to be claims, after which sums are plainly common in this column
+_LONGEST_LABEL = 64  # bytes
+_COMMON = re.compile("total|sum")
+_ADVICE = "if it is a total, use --sums skip, and if it is a claim, --sums keep (sums= in Python)"
+
+
+class Sums:
+    """Positions count the rows that have an amount; `rows` gives their places in the sheet."""
+
+    def __init__(self, sheet: Sheet, rows: Array, values: Floats, columns: Sequence[int], choice: str | None) -> None:
+        self._sheet, self._rows, self._values, self._columns, self._choice = sheet, rows, values, columns, choice
+        self._before = np.concatenate([[0.0], np.cumsum(values)])
+        self._names: set[tuple[str, ...]] = set()  # the labels of the totals found
+        self.found: list[int] = []
+
+    def find(self) -> list[int]:
+        """The positions of the totals."""
+        size = len(self._values)
+        heads = size > 2 and self._agrees(0, self._before[-1] - self._values[0], size) and self._is_named(0)
+        start = int(heads)
+        self.found += [0] * start
+        sums = [0.0]  # of the claims up to each total
+        while (position := self._next_total(start)) is not None:
+            sums.append(sums[-1] + self._before[position] - self._before[start])
+            self._accept(position)
+            start = position + 1
+            while start < size and self._closes(start, sums) and self._judged(start, position, 3):
+                self._accept(start)
+                start += 1
+        self._check_last(start)
+        if self._choice != "keep":
+            self._require_no_summary()
+        return self.found
+
+    def _accept(self, position: int) -> None:
+        self.found.append(position)
+        self._names.add(tuple(self._labels(position)))
+
+    def _agrees(self, position: int | slice, total: float | Floats, terms: int | Array) -> Array:
+        """Each amount that was summed may have been rounded in print, to the places of the total."""
+        value = self._values[position]
+        unit = np.where(value == np.rint(value), 1, np.where(np.round(value, 1) == value, 0.1, 0.01))
+        slack = np.minimum(unit * np.sqrt(terms) / 2, np.abs(value) / 1000) + _FLOAT_ERROR * np.abs(value)
+        result: Array = (np.abs(value - total) <= slack) & (value != 0)
+        return result
+
+    def _matches(self, start: int) -> Iterator[int]:
+        """In windows that double, so that the work up to a total is in proportion to its distance."""
+        low, width = start + 1, 64
+        while low < len(self._values):
+            high = min(low + width, len(self._values))
+            totals, values = self._before[low:high] - self._before[start], self._values[low:high]
+            for near in np.flatnonzero((np.abs(values - totals) <= np.abs(values) / 999) & (values != 0)).tolist():
+                if self._agrees(low + near, totals[near], low + near - start):
+                    yield low + near
+            low, width = high, 2 * width
+
+    def _next_total(self, start: int) -> int | None:
+        for _, position in zip(range(_MOST_CHANCES), self._matches(start)):
+            if self._judged(position, start, int(np.count_nonzero(self._values[start:position]))):
+                return position
+        return None
+
+    def _closes(self, position: int, sums: Sequence[float]) -> bool:
+        """Whether a row under a total adds up the last few groups, or all of them."""
+        place = min(bisect_left(sums, sums[-1] - self._values[position]), len(sums) - 2)
+        terms = position - len(self.found)
+        return any(self._agrees(position, sums[-1] - sums[k], terms) for k in (0, place, max(place - 1, 0)))
+
+    def _cells(self, position: int) -> list[Cell]:
+        return self._sheet.grid.row(int(self._rows[position]))
+
+    def _labels(self, position: int) -> list[str]:
+        """The row less its amounts, with every run of digits made alike."""
+        cells = [("" if j in self._columns else c) for j, c in enumerate(self._cells(position))]
+        labels = ["1" if is_numeral(cell) else re.sub("[0-9]+", "1", plain(cell)) for cell in cells]
+        while labels and not labels[-1]:
+            labels.pop()
+        return labels
+
+    def _is_named(self, position: int) -> bool:
+        """Whether a label says total, alone or with the label above, and no claim beside it says the same."""
+        labels = self._labels(position)
+        beside = self._labels(position - 1 if position else 1)
+        return any(
+            label != cell_at(beside, j) and _says_total(label, str(cell_at(beside, j)))
+            for j, label in enumerate(labels)
+        )
+
+    def _judged(self, position: int, start: int, terms: int) -> bool:
+        """Whether a row that equals the sum of so many is a total. Where that could be chance, the user is asked."""
+        labels, last = self._labels(position), position == len(self._values) - 1
+        if self._is_named(position) and (terms > 1 or self._choice != "keep"):
+            return True
+        above = [self._labels(k) for k in range(max(start, position - _LOOKED_BACK), position)]
+        below = None if last else self._labels(position + 1)
+        apart = labels not in above and labels != below
+        shaped = apart and _stands_out(labels, above)
+        if apart and labels and tuple(labels) in self._names:
+            return True
+        if self._choice == "keep":
+            return False
+        if (shaped and terms > 1) or (apart and last and terms > 2) or (last and terms >= _LONG and not any(above)):
+            return True
+        ends_group = apart and all(row == above[0] for row in above) and (terms > 1 or self._recurs(position))
+        if not (shaped or ends_group or terms >= _LONG or (last and terms > 2 - apart)):
+            if last and terms > 1:
+                self._sheet.notes.append(
+                    f"row {self._rows[position] + 1} equals the sum of the two above it, and was kept; "
+                    "if it is a total, leave it out with --rows"
+                )
+            return False
+        return self._asked(position, "the sum of the rows above it")
+
+    def _recurs(self, position: int) -> bool:
+        """Whether the next group has a total too, so that a group of one claim and its total are no coincidence."""
+        following = next(self._matches(position + 1), None)
+        return following is not None and following > position + 2 and self._labels(following) == self._labels(position)
+
+    def _asked(self, position: int, what: str) -> bool:
+        if self._choice is None:
+            raise InputError(f"row {self._rows[position] + 1} has {short(self._values[position])}, {what}; {_ADVICE}")
+        return self._choice == "skip"
+
+    def _check_last(self, start: int) -> None:
+        """A grand total under claims that follow the last subtotal, or over subtotals that were not seen."""
+        last = len(self._values) - 1
+        if start > last or last < 3:
+            return
+        claims = self._before[last] - math.fsum(self._values[self.found])
+        if self.found and self._agrees(last, claims, last) and self._judged(last, start - 1, last):
+            self._accept(last)
+        elif last >= _LONG and self._agrees(last, claims / 2, last) and self._choice != "keep":
+            raise InputError(
+                f"row {self._rows[last] + 1} is half the sum of the rows above it, as a total over subtotals is; "
+                "leave those out with --rows, or if all are claims use --sums keep"
+            )
+
+    def _require_no_summary(self) -> None:
+        """A row that is called a total or a statistic, but is no sum, is no claim either."""
+        size, found = len(self._values), set(self.found)
+        for j in {0, max(self._columns[0] - 1, 0)} - set(self._columns):
+            for positions in _called_summary(self._sheet.grid.column(j), self._rows):
+                # A word that many rows have, and no total, is a kind of claim: a total loss beside partial ones.
+                if len(positions) > 2 and found.isdisjoint(positions.tolist()):
+                    continue
+                for k in positions.tolist():
+                    outweighs = k > 0 and self._values[k] >= self._values[max(k - 2, 0) : k].max()
+                    if k in found or not (k >= size - 3 or outweighs) or (k and not self._is_summary(k)):
+                        continue
+                    if self._choice != "skip":
+                        raise InputError(
+                            f"row {self._rows[k] + 1} looks like a summary, but {short(self._values[k])} is not the "
+                            f"sum of the rows above; look for a missing row, leave it out with --rows or --sums skip, "
+                            "or keep it with --sums keep"
+                        )
+                    found.add(k)
+        self.found = sorted(found)
+
+    def _is_summary(self, position: int) -> bool:
+        return self._is_named(position) or any(map(STATISTIC_LABEL.fullmatch, self._labels(position)))
+
+
+def _says_total(label: str, neighbour: str) -> bool:
+    rest = label.replace(neighbour, "", 1).strip() if neighbour else label
+    return bool(TOTAL_LABEL.fullmatch(label) or TOTAL_LABEL.fullmatch(rest))
+
+
+def _stands_out(labels: Sequence[str], above: Sequence[Sequence[str]]) -> bool:
+    """Whether a cell is blank, or has words, where those above it never do, or extends the label that they share."""
+    for j in range(max(map(len, [labels, *above]))):
+        label, others = str(cell_at(labels, j)), {str(cell_at(row, j)) for row in above}
+        if label in others:
+            continue
+        if not label or (label.strip("1 ") and all(other and not other.strip("1 ") for other in others)):
+            return True
+        if len(others) == 1 and (other := others.pop()) and f" {other} " in f" {label} ":
+            return True
+    return False
+
+
+def _called_summary(column: Column, rows: Array) -> Iterator[Array]:
+    """For each label that starts or ends with a word for a total, the positions that have it."""
+    short_enough = np.where(column.ends - column.starts <= _LONGEST_LABEL, column.ends, column.starts)
+    for positions, cells in column._replace(starts=column.starts[rows], ends=short_enough[rows]).by_length():
+        if cells.max() < ord("A"):  # dates and numbers
+            continue
+        places, kinds = distinct(masked(cells))
+        lines = b"\0".join(kinds).decode().casefold()
+        if len(kinds) > _MOST_CHANCES:  # names or free text, where only the commonest words are worth the search
+            hits = {
+                lines.count("\0", 0, found.start()) for _, found in zip(range(_MOST_CHANCES), _COMMON.finditer(lines))
+            }
+        else:
+            names = map(plain, lines.split("\0"))
+            hits = {k for k, name in enumerate(names) if TOTAL_WORD.search(name) or STATISTIC_LABEL.fullmatch(name)}
+        yield from (positions[places == k] for k in sorted(hits))
