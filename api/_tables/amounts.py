@@ -7,7 +7,7 @@ reading tells where the digits of all its cells are and what they are worth.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ from .cells import Array, Column, distinct
 _ZERO = ord("0")
 _MASK = bytes.maketrans(b"0123456789", b"1" * 10)
 _EXACT_DIGITS = 15  # a float holds so many, so that one division rounds them correctly
+_WHOLE_DIGITS = 19  # of a 64-bit integer
+_CHUNK = 1 << 14  # rows, which stay in the cache
 _LONGEST = 240  # bytes; no numeral is longer
 
 
@@ -37,9 +39,11 @@ class Amounts:
         self._shapes.sort(key=lambda shape: shape.rows[0])
 
     def _numerals(self, rows: Array, cells: Array) -> Iterator[_Shape]:
-        first = re.search(rb"[0-9]", raw := cells[0].tobytes())
-        if first and len(raw) <= _LONGEST and numerals.parts_of(self._column.text(raw)):
-            naught = cells[:, first.start()] == _ZERO  # 0.500 has no thousands, and 1.500 may have
+        raw = cells[0].tobytes()
+        if len(raw) <= _LONGEST and numerals.parts_of(self._column.text(raw)):
+            # 0.500 has no thousands, and 1.500 may have.
+            grouped = re.match(rb"[^0-9]*([0-9]).*[^0-9][0-9]{3}(?![0-9])", raw)
+            naught = cells[:, grouped.start(1)] == _ZERO if grouped else np.zeros(1, bool)
             for part in (naught, ~naught) if naught.any() else (slice(None),):
                 if len(some := rows[part]):
                     yield _Shape(some, cells[part], self._column.text(cells[part][0].tobytes()))
@@ -71,15 +75,40 @@ class Amounts:
             return np.array([abs(float(numerals.read(self._column.text(c.tobytes()), mark) or 0)) for c in cells])
         places = [start + i for i, byte in enumerate(written.encode()) if chr(byte) in f"0123456789eE+-{mark}"]
         digits = [i for i in places if raw[i] != ord(mark)]
-        if parts["exponent"] or len(digits) > _EXACT_DIGITS:
-            bare = np.ascontiguousarray(cells[:, places])
-            bare[:, [k for k, i in enumerate(places) if raw[i] == ord(mark)]] = ord(".")
-            return np.fromiter(map(float, bare.view(f"S{len(places)}").ravel().tolist()), float, len(bare))
-        whole = np.zeros(len(cells), np.int64)
-        for i in digits:
-            whole *= 10
-            whole += cells[:, i] - _ZERO
-        return whole / 10.0 ** len(re.sub(r"\D", "", parts["digits"].partition(mark)[2]))
+        decimals = len(re.sub(r"\D", "", parts["digits"].partition(mark)[2]))
+        sizes, unsure = np.empty(len(cells)), np.arange(len(cells))
+        if not parts["exponent"] and len(digits) <= _WHOLE_DIGITS:
+            sizes, unsure = _quotients(_integers(cells, digits), len(digits), decimals)
+        bare = np.ascontiguousarray(cells[unsure][:, places])
+        bare[:, [k for k, i in enumerate(places) if raw[i] == ord(mark)]] = ord(".")
+        sizes[unsure] = np.fromiter(map(float, bare.view(f"S{len(places)}").ravel().tolist()), float, len(bare))
+        return sizes
+
+
+def _integers(cells: Array, digits: Sequence[int]) -> Array:
+    whole = np.zeros(len(cells), np.uint64)
+    for start in range(0, len(cells), _CHUNK):
+        part, figures = whole[start : start + _CHUNK], cells[start : start + _CHUNK].T[digits] - _ZERO
+        for k in range(0, len(digits), 4):  # four digits at a time, in short integers
+            group = np.zeros(len(part), np.uint16)
+            for figure in figures[k : k + 4]:
+                group = group * 10 + figure
+            part *= 10 ** len(digits[k : k + 4])
+            part += group
+    return whole
+
+
+def _quotients(whole: Array, digits: int, decimals: int) -> tuple[Floats, Array]:
+    """The nearest floats to whole / 10**decimals, and the places where they may not be the nearest."""
+    if digits <= _EXACT_DIGITS:
+        return whole / 10.0**decimals, np.zeros(0, np.intp)
+    if np.finfo(np.longdouble).nmant < 63:  # this machine's long floats cannot hold the integers
+        return np.empty(len(whole)), np.arange(len(whole))
+    # Rounding twice errs only if the first lands midway between two floats, so that its mirror image is a float.
+    long = whole.astype(np.longdouble) / np.longdouble(np.uint64(10**decimals))
+    near = long.astype(float)
+    error = (long - near).astype(float)
+    return near, np.flatnonzero((error != 0) & ((near + 2 * error) - near == 2 * error))
 
 
 def shapes_of(column: Column) -> Iterator[tuple[Array, Array]]:

@@ -77,6 +77,7 @@ def role_of(headings: Headings, column: int) -> str | None:
     if words.SPREAD.search(" ".join(headings.names(column)[-1:])):
         return "spread"
     for name in reversed(headings.names(column)):
+        name = words.CUMULATIVE.sub("", name).strip() if " " in name else name
         if role := next((role for role, pattern in words.HEADINGS.items() if pattern.fullmatch(name)), None):
             return role
         if words.SHARE.search(name):
@@ -112,7 +113,8 @@ def _label_column(rows: Sequence[Row]) -> int | None:
 
     def merit(j: int) -> tuple[int, int]:
         labels = list(map(read_label, found[j]))
-        return sum(len(label.amounts) == 2 or label.side != 0 for label in labels), len(labels)
+        bands = [label for label in labels if len(label.amounts) == 2 or label.side]
+        return len(bands) * (1 if all(_are_years([label.amounts[0].text]) for label in bands) else 2), len(labels)
 
     lone = sum(any(map(is_figure, cells)) for _, cells in rows) == 1
     best = max(found, key=merit, default=None)
@@ -123,7 +125,7 @@ def _label_column(rows: Sequence[Row]) -> int | None:
 
 def _is_band(cells: Sequence[Cell], label: int | None) -> bool:
     figures = [j for j, cell in enumerate(cells) if j != label and is_figure(cell)]
-    if not figures or _numbers_the_columns(cells):
+    if not figures or _numbers_the_columns(cells) or _are_units(cells):
         return False
     if label is not None:
         found = read_label(cell_at(cells, label))
@@ -140,7 +142,14 @@ def _names_years(cell: Cell) -> bool:
 
 def _are_years(cells: Sequence[Cell]) -> bool:
     figures = [str(cell) for cell in cells if is_figure(cell)]
-    return bool(figures) and all(re.fullmatch("19[5-9][0-9]|20[0-9][0-9]", text) for text in figures)
+    return bool(figures) and all(words.YEAR.fullmatch(text) for text in figures)
+
+
+def _are_units(cells: Sequence[Cell]) -> bool:
+    """A row of the header such as "Number, 1 000 EUR", whose only figures are units."""
+    figures = [str(cell) for cell in cells if is_figure(cell)]
+    worded = any(re.search(r"[^\W\d]", str(cell)) for cell in cells[1:])
+    return bool(figures) and cells[0] == "" and worded and all(map(words.unit_in, figures))
 
 
 def _numbers_the_columns(cells: Sequence[Cell]) -> bool:
@@ -173,6 +182,8 @@ def _header_above(filled: Sequence[Row], first: int, label: int | None) -> tuple
 
 def _may_head(filled: Sequence[Row], i: int, label: int | None) -> bool:
     cells = filled[i][1]
+    if _are_units(cells):
+        return True
     if not any(map(is_figure, cells)):
         is_band = label is not None and _is_range(cell_at(cells, label)) and not _names_years(cells[label])
         is_section = len(cells) == 1 or (sum(cell != "" for cell in cells) == 1 and len(cells) - 1 == label)

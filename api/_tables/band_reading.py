@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, brief, short
-from sharpbounds.models.bands.table import Bands
+from sharpbounds.models.bands.table import Bands, Limits
 
 from . import words
 from .band_amounts import AmountReader
 from .band_columns import Columns
-from .band_figures import Figures, Series, Units
+from .band_figures import Figures, Series, Units, times
 from .band_layout import Layout
 from .band_rows import Totals, agrees, figure_rows, is_called_total, require_apart, rows_advice, without_subtotals
 from .cells import Array, Row, cell_at, plain
@@ -181,16 +181,27 @@ class Reading:
             figures.nested, figures.running = placed.nested, Running(figures.stated, counts, whole, placed.chain, ranks)
         elif whole is not None and not adds_up and columns.says(words.SHARE, count):
             self._notes.append(f"the shares add up to {short(sum(counts, Q(0)))}, and were scaled to make a whole")
-        elif cumulative is None and way > 0 and len(counts) > 2:
-            self._notes.append("the counts only rise; if they are cumulative, use --cumulative")
+        elif (
+            cumulative is None
+            and len(counts) > 2
+            and (way > 0 or (way and placed.chain and not columns.is_count(count)))
+        ):
+            self._notes.append(
+                f"the counts only {'rise' if way > 0 else 'fall'}; if they are cumulative, use --cumulative"
+            )
 
     def _may_run(self, figures: Figures, placed: Placed, counts: Sequence[Q], way: int) -> bool:
         """Counts of claims often fall from band to band, so that alone is no sign; they seldom rise."""
         top = max(counts)
         is_total = any(self._figure(row, figures.count) == top for row in placed.others) and sum(map(bool, counts)) > 1
+        if any(
+            agrees(self._figure(row, figures.count) or Q(0), sum(counts, Q(0)), len(counts)) for row in placed.others
+        ):
+            return False
+        is_sided = placed.chain is not None and figures.columns.says(words.BEYOND, figures.count)
         is_unnamed = not figures.columns.is_count(figures.count)
         rises = way > 0 and len(counts) > 2 and (is_unnamed or top == 100)
-        return placed.nested or is_total or rises or figures.whole(figures.count) == top
+        return placed.nested or is_sided or is_total or rises or figures.whole(figures.count) == top
 
     def _close(self, lines: Sequence[Line]) -> None:
         closed, step = self._request.closed, self._request.step
@@ -295,7 +306,7 @@ class Reading:
             ]
         if not lacking and self._request.overall_mean is None:
             overall = None  # the bands fix it, and its rounding could only contradict them
-        self._start(lines[0], totals, means)
+        self._start(lines[0], _first_amount(counts, totals, means, overall and overall * edge))
         if words.unit_in(self._headings.whole(figures.count)) and not units.count_rounding:
             self._notes.append("the counts are in a larger unit, and were taken as exact; see --count-rounding")
         try:
@@ -317,12 +328,11 @@ class Reading:
         bands.notes = (self._summary(figures, amounts, overall), *self._notes)
         return bands
 
-    def _start(self, first: Line, totals: Series, means: Series) -> None:
+    def _start(self, first: Line, amount: Q | None) -> None:
         """A first band with no lower edge starts at 0, unless something shows that amounts can be negative."""
         if first.lower is not None or first.infinite:
             return
-        known = totals[0] or means[0]
-        if (known and known[0] + known[1] < 0) or (first.upper is not None and first.upper <= 0):
+        if (amount or 0) < 0 or (first.upper is not None and first.upper <= 0):
             self._notes.append(f"{first.name} has no lower edge, so it is open below")
         else:
             first.lower, first.open_lower = Q(0), False
@@ -343,6 +353,16 @@ class Reading:
             if j is not None
         ]
         return "; ".join(parts + ([] if overall is None else [f"an overall mean of {short(overall)}"]))
+
+
+def _first_amount(counts: Sequence[Limits], totals: Series, means: Series, overall: Q | None) -> Q | None:
+    """About the total of the first band: as stated, or as the overall mean and the other bands leave it."""
+    sizes = [(few + many) / 2 for few, many in counts]
+    known = [total or (mean and times(mean, (n, n))) for n, total, mean in zip(sizes, totals, means)]
+    first, *others = [limits and (limits[0] + limits[1]) / 2 for limits in known]
+    if first is not None or overall is None or any(n and total is None for n, total in zip(sizes[1:], others)):
+        return first
+    return overall * sum(sizes, Q(0)) - sum((total or Q(0) for total in others), Q(0))
 
 
 def _closure(line: Line) -> str:

@@ -116,7 +116,7 @@ def _read(sheet: Sheet, request: Request) -> Bands:
         return sensible[0]
     if len(readings) == 2 and readings[0].support == readings[1].support:
         return readings[0]
-    if len(sensible) == 1 and sheet.delimiter != ",":
+    if len(sensible) == 1 and (sheet.delimiter != "," or marks.uneven):
         return sensible[0]
     notes: list[str] = []
     try:
@@ -160,6 +160,7 @@ def _marks(sheet: Sheet, layout: Layout, wanted: Array, request: Request) -> Mar
     marks = Marks(sheet.delimiter)
     labels = [(n, read_label(cell_at(cells, j))) for n, cells in rows for j in layout.edges.values()]
     marks.see((n, amount.text) for n, label in labels if len(label.amounts) < 3 for amount in label.amounts)
+    marks.uneven |= bool(marks.doubts)  # edges are round numbers, which seldom need three decimals
     for j in used if has_count else others:
         marks.see(
             (n, cell.removesuffix("%") if isinstance(cell := cell_at(cells, j), str) else cell) for n, cells in rows

@@ -19,6 +19,7 @@ Array = NDArray[Any]
 MAX_MEGABYTES, MAX_CELLS = 500, 50_000_000
 # Invisible marks go, and full-width digits and punctuation become plain.
 _PLAIN = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {c: c - 0xFEE0 for c in range(0xFF0B, 0xFF1A)}
+_MOST_PADDING = 3  # bytes: two quotes and a space
 _MOST_RANGES = 8  # in a message
 
 
@@ -42,6 +43,15 @@ class Column(NamedTuple):
 
     def text(self, raw: bytes) -> str:
         return cleaned(unquoted(raw.decode()) if self.quoted else raw.decode())
+
+    def has(self, label: str) -> Array:
+        """Whether each cell is this text."""
+        extra = self.ends - self.starts - len(label.encode())
+        codes, names = self._replace(
+            ends=np.where((extra >= 0) & (extra <= _MOST_PADDING), self.ends, self.starts)
+        ).labels()
+        result: Array = codes == (names.index(label) if label in names else -1)
+        return result
 
     def labels(self) -> tuple[Array, list[str]]:
         """A code for each row, and the text of each code."""
@@ -69,6 +79,8 @@ class Grid(Protocol):
 def distinct(matrix: Array) -> tuple[Array, list[bytes]]:
     """For each row of bytes its place among the distinct rows, and those."""
     items = matrix.view(f"S{matrix.shape[1]}").ravel()
+    if (data := matrix.tobytes()) == data[: matrix.shape[1]] * len(matrix):
+        return np.zeros(len(items), np.intp), [bytes(items[0])]
     places, kinds, left = np.zeros(len(items), np.intp), list[bytes](), np.arange(len(items))
     while len(items):  # a few kinds usually make up most rows, and a comparison is far quicker than a dictionary
         kinds.append(bytes(items[0]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from .amounts import Amounts
 from .cells import Array, Cell, Row, cell_at, plain
 from .headings import Choice, Headings, position, squeezed
 from .numerals import Marks, is_missing, is_numeral
-from .records import HEADER_WITHIN, is_comment, is_remark, require_width, why_idle
+from .records import HEADER_WITHIN, are_units, is_comment, require_width, why_idle
 from .sheets import NoSuchColumn, Options, Sheet, read_table
 from .sums import Sums
 
@@ -54,12 +55,21 @@ class _Reader:
         if self.group is not None and self.group >= sheet.grid.widths.max():
             raise NoSuchColumn(f"there is no column {brief(by)}; choose from {self._all_columns()}")
         sheet.require_computed(options, [*self.figures, self.group])
+        if self.header is None and options.rows is None:
+            self._require_no_year_on_top(next((row for row in head if is_numeral(cell_at(row[1], self.index))), (0, [])))
         sheet.skipped([number for number, cells in head[: max(self.start - 1, 0)] if cells], "above the header")
         sheet.skipped(
             (np.flatnonzero(~self.wanted[self.start :]) + self.start + 1).tolist(), "not among the rows asked for"
         )
         self.wanted[: self.start] = False
         self.faults: dict[str, str] = {}
+
+    def _require_no_year_on_top(self, first: Row) -> None:
+        number, cells = first
+        if words.YEAR.fullmatch(str(cell_at(cells, self.index))) and not all(map(is_numeral, cells)):
+            raise InputError(
+                f"row {number} may be a header that names a year; if so use --rows {number + 1}:, and if not --rows {number}:"
+            )
 
     def _all_columns(self) -> str:
         return self.headings.listed(range(self.sheet.grid.widths.max()))
@@ -158,8 +168,10 @@ class _Reader:
 
     def _refuse(self, number: int, cells: list[Cell], cell: Cell, what: str) -> None:
         require_width(self.sheet, number, cells, self.headings.width)
-        way_out = "--skip-missing" if is_missing(cell) else "--decimal or --rows" if is_numeral(cell) else "--rows"
+        way_out = "--skip-missing" if is_missing(cell) else "--rows"
         fault = f"row {number} has {brief(cell)} where {what} should be; mend it, or leave it out with {way_out}"
+        if is_numeral(cell) and self.options.decimal and re.search("[.,]", str(cell)):
+            fault += ", or check --decimal"
         if self.group is None:
             raise InputError(fault)
         self.faults.setdefault(str(cell_at(cells, self.group)), fault)
@@ -203,10 +215,14 @@ def _header(head: Sequence[Row], chosen: Sequence[str | int], index: int | None)
         ):
             first = i + 1
     columns = [j for j, cell in enumerate(filled[first][1]) if is_numeral(cell)] if filled else []
-    for row in reversed(filled[:first]):
-        lacks_amount = all(is_missing(cell_at(row[1], j)) for j in (columns if index is None else [index]))
-        if not lacks_amount or (is_remark(row[1]) and row is filled[0]):
-            return None if lacks_amount else row
+    columns = columns if index is None else [index]
+    for k in reversed(range(first)):
+        cells = filled[k][1]
+        # A row whose amount is missing or mistyped, or a row of units, lies under the header.
+        is_faulty = all(is_missing(cell_at(cells, j)) for j in columns)
+        is_faulty |= k > 0 and (are_units(cells) or any(re.match(r"\W?[0-9]", str(cell_at(cells, j))) for j in columns))
+        if not is_faulty:
+            return filled[k]
     return None
 
 

@@ -56,6 +56,8 @@ class Delimited:
         return trimmed([cleaned(unquoted(self._bytes[a + 1 : b].decode())) for a, b in pairwise(marks)])
 
     def column(self, index: int) -> Column:
+        if index < (width := self.widths[0]) and (self.widths == width).all():
+            return Column(self._data, self._marks[index:-1:width] + 1, self._marks[index + 1 :: width], quoted=True)
         before = np.minimum(self._firsts[:-1] + index, len(self._marks) - 2)
         starts, ends = self._marks[before] + 1, self._marks[before + 1]
         short = self.widths <= index
@@ -133,7 +135,9 @@ def _delimiter(head: str) -> str:
 
 def _is_one_column(rows: Sequence[list[str]], split: Sequence[list[str]]) -> bool:
     """Whether the commas are all within numbers, under a heading of one cell."""
-    numeric = next((row for row in split if re.fullmatch(r"\D{0,4}[\d. ']*\d,\d[\d,.]*\D{0,5}", ",".join(row))), None)
+    numeric = next(
+        (row for row in split if re.fullmatch(r"\D{0,4}[\d.\s'\u2019]*\d,\d[\d,.]*\D{0,5}", ",".join(row))), None
+    )
     if numeric is None or not any(len(row) == 1 and re.search(r"[^\W\d]", row[0]) for row in rows[:10]):
         return False
     above = rows[: rows.index(numeric)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -16,7 +16,7 @@ from .cells import Cell, Row, cell_at, plain
 from .headings import Headings
 from .labels import Label, read_label
 
-_STEM = 4  # letters, by which "employee" is the unit of "employees"
+_PLURAL = 2  # letters, by which "employee" and "employees" may differ
 
 
 @dataclass
@@ -160,14 +160,14 @@ class EdgeReader:
         numbers = [line.row[0] for line in placed.lines] + [row[0] for row, _, _ in singles]
         outermost = min(numbers, default=0), max(numbers, default=0)
         edges = {edge for line in placed.lines for edge in (line.lower, line.upper) if edge is not None}
-        units = {plain(label.after)[:_STEM] for label in ranges or [label for _, label, _ in singles[1:-1]]}
+        units = {plain(label.after) for label in ranges or [label for _, label, _ in singles[1:-1]]}
         worded = []
         for row, label, value in singles:
             if value < 0 and row[0] in outermost and label.is_bare and edges and _join(-value, min(edges)):
                 worded.append((row, label._replace(side=-1), -value))  # "-999" before "1000-1999"
-            elif label.is_bare or (
-                not (label.before or label.side) and plain(label.after)[:_STEM] in units and value not in edges
-            ):
+            elif label.is_bare or (_has_only_a_unit(label, units) and value not in edges):
+                if row[0] == outermost[1] and value and value in edges:
+                    self._notes.append(f"took row {row[0]} as exactly {short(value)}; if it is open-ended, add a +")
                 placed.lines.append(Line(row, value, value))
             else:
                 worded.append((row, label, value))
@@ -198,6 +198,12 @@ class EdgeReader:
                 f"the numbers in {name} may be edges or exact values; choose with --lower {place} if each band "
                 f"starts there, --upper {place} if it ends there, or --label {place} for exact values"
             )
+
+
+def _has_only_a_unit(label: Label, units: Collection[str]) -> bool:
+    word = plain(label.after)
+    alike = (unit.startswith(word) or word.startswith(unit) for unit in units if abs(len(unit) - len(word)) <= _PLURAL)
+    return not (label.before or label.side) and (word in units or (len(word) > 2 * _PLURAL and any(alike)))
 
 
 def _is_minus_infinity(cell: Cell) -> bool:

@@ -104,6 +104,7 @@ class Marks:
     doubts: list[tuple[int, str]] = field(default_factory=list)
     bare: bool = False  # some number has no mark
     padded: bool = False
+    uneven: bool = False  # in one column, some numbers have three digits after a mark and the rest have no mark
 
     def see(self, column: Iterable[tuple[int, Cell]]) -> None:
         """Each cell comes with its row number."""
@@ -120,6 +121,7 @@ class Marks:
         thousands = bool(doubts) and self.bare and all(re.search("[.,]000", cell) for _, cell in doubts)
         # Beside 500, a 2,500 is no decimal: a fixed format would pad the first, and a free one would trim the second.
         self.padded |= not long and ((whole and any(zeros)) or thousands)
+        self.uneven |= whole and not long and bool(doubts)
         self.doubts += doubts
 
     def settled(self) -> str | None:
@@ -144,7 +146,8 @@ class Marks:
             return mark
         row, cell = self.doubts[0]
         idle = all(re.search(r"\.[0-9]{2}0", cell) for _, cell in self.doubts)  # a third place that is never used
-        if self._doubted() == {"."} and self.delimiter == "," and not idle:
+        bare = all(re.fullmatch(r"-?[0-9]+\.[0-9]+", cell) for _, cell in self.doubts)
+        if bare and self.delimiter == "," and not idle and not self.uneven:
             notes.append(f"took the dot in {brief(cell)} as a decimal mark; if it parts thousands, use --decimal ,")
             return "."
         raise InputError(

@@ -28,13 +28,17 @@ def is_remark(cells: Sequence[Cell]) -> bool:
     )
 
 
+def are_units(cells: Sequence[Cell]) -> bool:
+    return all(_UNIT.fullmatch(str(cell)) for cell in cells)
+
+
 def is_footnote(cells: Sequence[Cell]) -> bool:
     return bool(_FOOTNOTE.match(str(next((cell for cell in cells if cell != ""), ""))))
 
 
 def is_comment(cells: Sequence[Cell]) -> bool:
-    """A line of prose after a # or //, whatever its commas make of it. A heading such as "# claims" is none."""
-    return bool(cells and re.match(r"(#+|//) \S+ \S|#+$", str(cells[0])))
+    """A line of prose after a # or //, whatever its commas make of it. A heading such as "# of claims" is none."""
+    return bool(cells and re.match(r"(#+|//) (?!of )\S+ \S|#+$", str(cells[0])))
 
 
 def why_idle(row: Row, header: Row | None, last: int) -> str | None:
@@ -42,7 +46,7 @@ def why_idle(row: Row, header: Row | None, last: int) -> str | None:
     number, cells = row
     if not cells:
         return "empty"
-    if header and number == header[0] + 1 and all(_UNIT.fullmatch(str(cell)) for cell in cells):
+    if header and number == header[0] + 1 and are_units(cells):
         return "units"
     if header and list(map(plain, cells)) == list(map(plain, header[1])):
         return "the header again"

@@ -6,24 +6,24 @@ import math
 import re
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Floats, short
 
-from .amounts import masked
-from .cells import Array, Cell, Column, cell_at, distinct, plain
+from .cells import Array, Cell, cell_at, plain
 from .numerals import is_numeral
 from .sheets import Sheet
 from .words import STATISTIC_LABEL, TOTAL_LABEL, TOTAL_WORD
 
 _LONG = 8  # amounts, whose sum a claim is most unlikely to equal by chance
+_PRECISE = 5  # significant digits, in which a claim is as unlikely to equal the sum of a few
 _FLOAT_ERROR = 1e-10  # relative, of a running sum of millions
 _LOOKED_BACK = 8  # rows, that show what a claim's row looks like
 _MOST_CHANCES = 200  # matches that prove to be claims, after which sums are plainly common in this column
-_LONGEST_LABEL = 64  # bytes
-_COMMON = re.compile("total|sum")
+_MOST_SUSPECTS = 200  # of the largest amounts, whose labels are looked at: a total that matters is among them
 _ADVICE = "if it is a total, use --sums skip, and if it is a claim, --sums keep (sums= in Python)"
 
 
@@ -39,15 +39,14 @@ class Sums:
     def find(self) -> list[int]:
         """The positions of the totals."""
         size = len(self._values)
-        heads = size > 2 and self._agrees(0, self._before[-1] - self._values[0], size) and self._is_named(0)
-        start = int(heads)
+        start = int(self._starts_with_total())
         self.found += [0] * start
         sums = [0.0]  # of the claims up to each total
         while (position := self._next_total(start)) is not None:
             sums.append(sums[-1] + self._before[position] - self._before[start])
             self._accept(position)
             start = position + 1
-            while start < size and self._closes(start, sums) and self._judged(start, position, 3):
+            while start < size and self._closes(start, sums) and self._judged(start, position, _LONG):
                 self._accept(start)
                 start += 1
         self._check_last(start)
@@ -55,11 +54,18 @@ class Sums:
             self._require_no_summary()
         return self.found
 
+    def _starts_with_total(self) -> bool:
+        size = len(self._values)
+        if size < 3 or not self._agrees(0, self._before[-1] - self._values[0], size):
+            return False
+        is_suspect = size > _LONG or (size > 3 and self._labels(0) != self._labels(1))
+        return self._is_named(0) or (is_suspect and self._asked(0, "the sum of the rows below it"))
+
     def _accept(self, position: int) -> None:
         self.found.append(position)
         self._names.add(tuple(self._labels(position)))
 
-    def _agrees(self, position: int | slice, total: float | Floats, terms: int | Array) -> Array:
+    def _agrees(self, position: int | Array, total: float | Floats, terms: int | Array) -> Array:
         """Each amount that was summed may have been rounded in print, to the places of the total."""
         value = self._values[position]
         unit = np.where(value == np.rint(value), 1, np.where(np.round(value, 1) == value, 0.1, 0.01))
@@ -79,7 +85,7 @@ class Sums:
             low, width = high, 2 * width
 
     def _next_total(self, start: int) -> int | None:
-        for _, position in zip(range(_MOST_CHANCES), self._matches(start)):
+        for position in islice(self._matches(start), _MOST_CHANCES):
             if self._judged(position, start, int(np.count_nonzero(self._values[start:position]))):
                 return position
         return None
@@ -123,10 +129,15 @@ class Sums:
             return True
         if self._choice == "keep":
             return False
-        if (shaped and terms > 1) or (apart and last and terms > 2) or (last and terms >= _LONG and not any(above)):
+        unlikely = terms >= _LONG or (terms > 1 and _digits(self._values[position]) >= _PRECISE)
+        if (
+            (shaped and terms > 1)
+            or (apart and last and terms > 2)
+            or (unlikely and (apart or (last and not any(above))))
+        ):
             return True
         ends_group = apart and all(row == above[0] for row in above) and (terms > 1 or self._recurs(position))
-        if not (shaped or ends_group or terms >= _LONG or (last and terms > 2 - apart)):
+        if not (shaped or ends_group or terms >= _LONG or (unlikely and last) or (last and terms > 2 - apart)):
             if last and terms > 1:
                 self._sheet.notes.append(
                     f"row {self._rows[position] + 1} equals the sum of the two above it, and was kept; "
@@ -137,8 +148,11 @@ class Sums:
 
     def _recurs(self, position: int) -> bool:
         """Whether the next group has a total too, so that a group of one claim and its total are no coincidence."""
-        following = next(self._matches(position + 1), None)
-        return following is not None and following > position + 2 and self._labels(following) == self._labels(position)
+        label, group = self._labels(position), self._labels(position - 1)
+        return any(
+            self._labels(k) == label and (k > position + 2 or self._labels(k - 1) != group)
+            for k in islice(self._matches(position + 1), _LOOKED_BACK)
+        )
 
     def _asked(self, position: int, what: str) -> bool:
         if self._choice is None:
@@ -161,27 +175,50 @@ class Sums:
 
     def _require_no_summary(self) -> None:
         """A row that is called a total or a statistic, but is no sum, is no claim either."""
-        size, found = len(self._values), set(self.found)
-        for j in {0, max(self._columns[0] - 1, 0)} - set(self._columns):
-            for positions in _called_summary(self._sheet.grid.column(j), self._rows):
-                # A word that many rows have, and no total, is a kind of claim: a total loss beside partial ones.
-                if len(positions) > 2 and found.isdisjoint(positions.tolist()):
-                    continue
-                for k in positions.tolist():
-                    outweighs = k > 0 and self._values[k] >= self._values[max(k - 2, 0) : k].max()
-                    if k in found or not (k >= size - 3 or outweighs) or (k and not self._is_summary(k)):
-                        continue
-                    if self._choice != "skip":
-                        raise InputError(
-                            f"row {self._rows[k] + 1} looks like a summary, but {short(self._values[k])} is not the "
-                            f"sum of the rows above; look for a missing row, leave it out with --rows or --sums skip, "
-                            "or keep it with --sums keep"
-                        )
-                    found.add(k)
-        self.found = sorted(found)
+        values, found = self._values, set(self.found)
+        largest = np.argpartition(values, -min(_MOST_SUSPECTS, len(values)))[-_MOST_SUSPECTS:].tolist()
+        suspects = {k for k in largest if k and values[k] >= values[max(k - 2, 0) : k].max()}
+        kinds: dict[tuple[int, str], bool] = {}
+        for k in sorted(suspects.union(range(len(values))[-3:]) - found):
+            j = self._summary_column(k)
+            if j is None:
+                continue
+            label = j, str(self._cells(k)[j])
+            if label not in kinds:
+                kinds[label] = self._is_a_kind(*label)
+            if not kinds[label] and self._choice != "skip":
+                raise InputError(
+                    f"row {self._rows[k] + 1} looks like a summary, but {short(values[k])} is not the sum of the rows "
+                    "above; look for a missing row, leave it out with --rows or --sums skip, or use --sums keep"
+                )
+            self.found += [k] * (not kinds[label])
+        self.found.sort()
 
-    def _is_summary(self, position: int) -> bool:
-        return self._is_named(position) or any(map(STATISTIC_LABEL.fullmatch, self._labels(position)))
+    def _summary_column(self, position: int) -> int | None:
+        """Only the first cell, or the one before the amount, names a row."""
+        cells = self._cells(position)
+        for j in {0, max(self._columns[0] - 1, 0)} - set(self._columns):
+            label = plain(cell_at(cells, j))
+            if STATISTIC_LABEL.fullmatch(label) and position >= len(self._values) - 3:
+                return j
+            if TOTAL_WORD.search(label) and _says_total(label, plain(cell_at(self._cells(max(position - 1, 0)), j))):
+                return j
+        return None
+
+    def _is_a_kind(self, column: int, label: str) -> bool:
+        """Whether many rows have the label and are no sums, as with total losses beside partial ones."""
+        positions = np.flatnonzero(self._sheet.grid.column(column).has(label)[self._rows])
+        between = self._before[positions[1:]] - self._before[positions[:-1] + 1]
+        sums = np.count_nonzero(self._agrees(positions[1:], between, np.diff(positions)))
+        return (
+            len(positions) > 2
+            and 2 * sums < len(between)
+            and set(self.found).isdisjoint(positions.tolist() if self.found else [])
+        )
+
+
+def _digits(value: float) -> int:
+    return len(f"{value:.14e}".partition("e")[0].strip("-0").replace(".", ""))
 
 
 def _says_total(label: str, neighbour: str) -> bool:
@@ -200,21 +237,3 @@ def _stands_out(labels: Sequence[str], above: Sequence[Sequence[str]]) -> bool:
         if len(others) == 1 and (other := others.pop()) and f" {other} " in f" {label} ":
             return True
     return False
-
-
-def _called_summary(column: Column, rows: Array) -> Iterator[Array]:
-    """For each label that starts or ends with a word for a total, the positions that have it."""
-    short_enough = np.where(column.ends - column.starts <= _LONGEST_LABEL, column.ends, column.starts)
-    for positions, cells in column._replace(starts=column.starts[rows], ends=short_enough[rows]).by_length():
-        if cells.max() < ord("A"):  # dates and numbers
-            continue
-        places, kinds = distinct(masked(cells))
-        lines = b"\0".join(kinds).decode().casefold()
-        if len(kinds) > _MOST_CHANCES:  # names or free text, where only the commonest words are worth the search
-            hits = {
-                lines.count("\0", 0, found.start()) for _, found in zip(range(_MOST_CHANCES), _COMMON.finditer(lines))
-            }
-        else:
-            names = map(plain, lines.split("\0"))
-            hits = {k for k, name in enumerate(names) if TOTAL_WORD.search(name) or STATISTIC_LABEL.fullmatch(name)}
-        yield from (positions[places == k] for k in sorted(hits))

@@ -76,6 +76,8 @@ PERCENT = _any_of("percent|percentage|pct|prozent", "%")
 # gpinter's names
 SHARE_OF_TOTAL, OWN_SHARE, FROM_THE_TOP = map(re.compile, ("(bracket|top)sh", "bracketsh", "top(sh|avg)"))
 CUMULATIVE = _any_of(r"(?:ac)?[ck]umul\w*|acumul\w*|cum|cumsum|running|cdf|topavg|topsh", "累")
+BEYOND = _any_of(r"above|over|below|under|exceed\w*|at least|at most|or more|or less|up to", "[<>≤≥]")
+YEAR = re.compile("19[5-9][0-9]|20[0-9][0-9]")
 IDENTIFIER = re.compile(r"|(\w+ )?(id|index|row|code|year)|\w+id|nr|no|number|unnamed 0")
 WEIGHT = _any_of("rate|weights?|probability|frequency|freq|count")
 MONEY = _any_of("usd|eur|euros?|gbp|chf|dollars?|pounds?", "[$£€¥]")
