@@ -92,12 +92,29 @@ def bands():
     agree(tuple(b), np.array([2.25, 2.5]) * (n * q * (1 - q) * low**2).sum(), 1e-11)
     yield within("Variance from a million class-by-band rows", seconds, 1)
 
+    yield from _reading(rng)
+
+
+def _reading(rng):
+    size = 10**6
+    losses = rng.lognormal(7, 1.6, size)
+    files = {
+        "": {"Date": "2024-01-31", "Loss": losses.round(2)},
+        ', each labelled "All risks"': {"Line": "All risks", "Loss": losses.round(2)},
+        ', some "total loss" and some quoted': {
+            "Cause": rng.choice(["total loss", "fire, storm", "d\u00e9g\u00e2t"], size),
+            "Loss": losses.round(2),
+        },
+        ", each with a name of its own": {"Name": [f"c{k:x}" for k in rng.permutation(size)], "Loss": losses.round(2)},
+        " of 17 digits": {"Id": np.arange(size), "Loss": losses},
+    }
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "claims.csv"
-        pd.DataFrame({"Date": "2024-01-31", "Loss": rng.lognormal(7, 1.6, 10**6).round(2)}).to_csv(path, index=False)
-        times, (ours, theirs) = race(lambda: read_claims(path, "Loss", Options()), lambda: pd.read_csv(path))
-    agree(ours.values, theirs.Loss, 0)
-    yield at_most("Reading a million claims, against `pandas.read_csv`", *times, 3)
+        for labels, columns in files.items():
+            pd.DataFrame(columns).to_csv(path, index=False)
+            times, (ours, _) = race(lambda: read_claims(path, "Loss", Options()), lambda: pd.read_csv(path))
+            agree(ours.values, columns["Loss"], 0)
+            yield at_most(f"Reading a million claims{labels}, against `pandas.read_csv`", *times, 3)
 
 
 def batches():

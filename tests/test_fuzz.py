@@ -134,7 +134,7 @@ def test_problem_files(tmp_path_factory, data):
 
 
 @given(
-    mangled("bands.csv", "claims.csv", "segments.csv")
+    mangled("bands.csv", "claims.csv", "segments.csv", "tables/gpinter.csv", "tables/two_row_header.csv")
     | st.binary(max_size=40)
     | st.binary(max_size=40).map(b"PK\x03\x04".__add__)
 )

@@ -79,7 +79,8 @@ class AmountReader:
         ):
             return called[0]
         if fitting and self.mean is None and bounded >= _CONVINCING:
-            advice = f"{self._headings.shown(fitting[0])} fits the bands as their totals; if so, use --total {fitting[0] + 1}"
+            name = self._headings.shown(fitting[0])
+            advice = f"{name} fits the bands as their totals; if it is those, use --total {fitting[0] + 1}"
             if not is_sure and "count" not in self._named:
                 self._asks.append(f"{advice}, and if not, only --count {figures.count + 1}")
                 return fitting[0]

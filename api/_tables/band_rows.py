@@ -34,7 +34,8 @@ def figure_rows(sheet: Sheet, layout: Layout, wanted: Array, mark: str) -> list[
         return figures and not is_comment(row[1]) and not is_prose and not layout.repeats_header(row)
 
     data = {row[0] for row in asked if has_figures(row)}
-    labels = (read_label(cell_at(cells, j)) for number, cells in asked if number in data for j in edges)
+    bands = [row[1] for row in asked if row[0] in data and not is_called_total(row, edges)]
+    labels = (read_label(cell_at(cells, j)) for cells in bands for j in edges)
     numbers = {value for label in labels for amount in label.amounts if (value := amount.value(mark)) is not None}
     blocks: list[list[Row]] = [[]]
     remarks = []

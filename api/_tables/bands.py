@@ -57,7 +57,8 @@ def read_bands(
     Columns are chosen by name, or by position from 1; `lower` or `upper` may stand alone. `rows` is (first, last) as
     a spreadsheet numbers them, or a list of such. `scale` multiplies the totals, as 1000 does for a table in thousands,
     `count_scale` the counts, and `edge_scale` the edges and means. `zero_row` is a row such as "No claim", whose
-    amounts are 0. `closed` is for edges that the labels leave unsaid. It and the rest are as for `Bands`, before scaling.
+    amounts are 0. `closed` is for edges that the labels leave unsaid. It and the rest are as for `Bands`,
+    before scaling.
 
     >>> _ = Path("bands.csv").write_text("Range;Count\\n<500;8\\n500-999;3\\n1000+;1\\n")
     >>> sb.read_bands("bands.csv").bounds(sb.VaR(0.9))

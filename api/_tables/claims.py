@@ -56,7 +56,9 @@ class _Reader:
             raise NoSuchColumn(f"there is no column {brief(by)}; choose from {self._all_columns()}")
         sheet.require_computed(options, [*self.figures, self.group])
         if self.header is None and options.rows is None:
-            self._require_no_year_on_top(next((row for row in head if is_numeral(cell_at(row[1], self.index))), (0, [])))
+            self._require_no_year_on_top(
+                next((row for row in head if is_numeral(cell_at(row[1], self.index))), (0, []))
+            )
         sheet.skipped([number for number, cells in head[: max(self.start - 1, 0)] if cells], "above the header")
         sheet.skipped(
             (np.flatnonzero(~self.wanted[self.start :]) + self.start + 1).tolist(), "not among the rows asked for"
@@ -68,7 +70,8 @@ class _Reader:
         number, cells = first
         if words.YEAR.fullmatch(str(cell_at(cells, self.index))) and not all(map(is_numeral, cells)):
             raise InputError(
-                f"row {number} may be a header that names a year; if so use --rows {number + 1}:, and if not --rows {number}:"
+                f"row {number} may be a header that names a year; "
+                f"if so use --rows {number + 1}:, and if not --rows {number}:"
             )
 
     def _all_columns(self) -> str:

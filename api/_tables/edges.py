@@ -285,6 +285,14 @@ def _chained(entries: Sequence[tuple[Row, Label, Q | None]], role: str) -> list[
     return lines[::outward]
 
 
+def start_above_zero(lines: Sequence[Line]) -> None:
+    """Beside a band for 0 itself, "under 10" is what lies between."""
+    if any(line.is_point and line.lower == 0 for line in lines):
+        for line in lines:
+            if line.lower is None and not line.infinite and line.upper is not None and line.upper > 0:
+                line.lower, line.open_lower = Q(0), True
+
+
 def close_gaps(lines: Sequence[Line], step: Q | None) -> list[str]:
     """4,999 before 5,000 is an edge at 5,000, which the upper band holds; 5,000 before 5,001 is one for the lower."""
     unit = None

@@ -37,8 +37,8 @@ def is_footnote(cells: Sequence[Cell]) -> bool:
 
 
 def is_comment(cells: Sequence[Cell]) -> bool:
-    """A line of prose after a # or //, whatever its commas make of it. A heading such as "# of claims" is none."""
-    return bool(cells and re.match(r"(#+|//) (?!of )\S+ \S|#+$", str(cells[0])))
+    """A code fence, or prose after a # or //, whatever its commas make of it. "# of claims" is a heading."""
+    return bool(cells and re.match(r"(#+|//) (?!of )\S+ \S|#+$|```", str(cells[0])))
 
 
 def why_idle(row: Row, header: Row | None, last: int) -> str | None:

@@ -1,3 +1,4 @@
+import json
 import math
 
 import joblib
@@ -82,3 +83,29 @@ def test_an_interrupt_leaves_the_old_file(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(writing, "write_csv", interrupted)
     assert cli("batch", DATA / "segments.csv", "E(X)", "--out", "out.csv")[0] == 130
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("out.csv", "old")]
+
+
+@pytest.mark.parametrize(("library", "maker"), [("pandas", "DataFrame"), ("polars", "DataFrame"), ("pyarrow", "table")])
+def test_any_kind_of_frame(library, maker):
+    frame = getattr(pytest.importorskip(library), maker)
+    segments = frame({"name": ["a", "b"], "mean": [2, 4], "sd": [None, 0.0]})
+    assert sb.batch(segments, P(X >= 10), support="0:10").upper.tolist() == close([0.2, 0])
+    claims = frame({"line": ["a", None, "a"], "loss": [10.0, 7.0, 50.0], "rate": [3, 1, 1]})
+    result = sb.batch(claims, "E(X)", by="line", column="loss", weights="rate", support="0..inf")
+    assert dict(zip(result.segment, result.upper)) == close({"a": 20, "": 7})
+    with pytest.raises(sb.InputError, match="one column"):
+        sb.batch(claims, "E(X)", by=["line", "rate"], column="loss")
+    table = {"lower": [0, 10], "upper": [10, None], "count": [8, 2], "mean": [4, 20]}
+    assert sb.Bands(frame(table)).bounds(sb.E(X)).upper == close(7.2)
+    assert sb.BandedPortfolio(frame(table), probability=0.5).mean() == close(36)
+
+
+def test_weights_in_files(cli, tmp_path):
+    (tmp_path / "elt.csv").write_text("Peril,Rate,Loss\nwind,0.03,10\nwind,0.01,50\nquake,-1,5\n")
+    result = sb.batch("elt.csv", "E(X)", by="Peril", weights="Rate", support="0..inf")
+    assert result.upper[0] == close(20) and "row 4 has '-1' where a weight" in result.error[1]
+    data = 'file = "elt.csv"\nweights = "Rate"\nrows = "2:3"\norder = 1\n'
+    (tmp_path / "p.toml").write_text(f'version = 1\nsupport = "0..inf"\ntargets = ["E(X)"]\n[data]\n{data}')
+    assert cli("run", "p.toml")[1].split()[3:6] == ["E(X)", "20", "20"]
+    options = ("--data", "elt.csv", "--weights", "Rate", "--rows", "2:3", "--json")
+    assert json.loads(cli("arithmetize", "--span", 10, *options)[1])["masses"][1] == close(0.75)
