@@ -61,8 +61,8 @@ def read_bands(
     before scaling.
 
     >>> _ = Path("bands.csv").write_text("Range;Count\\n<500;8\\n500-999;3\\n1000+;1\\n")
-    >>> sb.read_bands("bands.csv").bounds(sb.VaR(0.9))
-    500 <= VaR(0.9) <= 1000  (proved, sharp)
+    >>> sb.read_bands("bands.csv").bounds(P(X >= 500))
+    0.3333333333 <= P(X >= 500) <= 0.3333333333  (proved, sharp)
     """
     if closed not in (None, *CLOSED):
         raise InputError(f"closed must be one of {', '.join(CLOSED)}, not {brief(closed)}")

@@ -78,9 +78,11 @@ class EdgeReader:
     def _values(self, row: Row, role: str) -> tuple[Label, list[Q]]:
         cell = cell_at(row[1], self._columns[role])
         label = read_label(cell)
+        if len(label.amounts) > 2 and role == "label":  # a date, or prose
+            return label, []
         values = [amount.value(self._mark) for amount in label.amounts]
         is_edge = label.is_bare or (len(values) == 1 and (label.side or not (label.before and label.after)))
-        if (None in values and len(values) < 3) or (role != "label" and values and not is_edge):
+        if None in values or (role != "label" and values and not is_edge):
             raise self._unreadable(row, role)
         return label, [value for value in values if value is not None]
 

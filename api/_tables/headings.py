@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import product
 
 from sharpbounds.lp.base.errors import InputError, nearest
@@ -60,8 +60,9 @@ class Headings:
         """By name, or failing that by position from 1."""
         lowest = [parts[-1:] for parts in self._parts]
         every = [[*parts, " ".join(parts)] for parts in self._parts]
-        for same, names in product((str, squeezed), (lowest, every)) if isinstance(wanted, str) else ():
-            matches = [j for j in range(self.width) if same(wanted) and same(wanted) in map(same, names[j])]
+        spellings: list[Callable[[str], str]] = [str, squeezed]
+        for same, names in product(spellings, (lowest, every)) if isinstance(wanted, str) else ():
+            matches = [j for j in range(self.width) if (name := same(str(wanted))) and name in map(same, names[j])]
             if len(matches) > 1:
                 raise InputError(
                     f"columns {matches[0] + 1} and {matches[1] + 1} are both called {wanted!r}; choose by position"

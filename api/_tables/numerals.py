@@ -17,6 +17,7 @@ CURRENCY = (
     r"(?:[A-Z]{0,2}\$|[\u00a3\u20ac\u00a5\u20b9\u20a9\u20bd\u00a4]|USD|EUR|GBP|CHF|DKK|SEK|NOK|JPY|CAD|AUD|[kK]r\.?"
     r"|z\u0142|K\u010d|Ft|Fr\.|PLN|CZK|HUF|INR|CNY|BRL|ZAR|MXN|NZD|\u5186|\u5143)"
 )
+_LONGEST = 80  # characters
 SPACES = " \u00a0\u202f\u2009'\u2019"
 _NUMERAL = re.compile(
     rf"(?P<open>\()?\s*(?P<sign>[-+\u2212\u2013])?\s*(?:{CURRENCY})?\s*(?P<inner>[-\u2212(])?"
@@ -62,13 +63,15 @@ def is_withheld(cell: Cell) -> bool:
 @lru_cache(maxsize=4096)  # a cell is read under each mark in turn
 def parts_of(cell: str) -> re.Match[str] | None:
     words = cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
-    return _NUMERAL.fullmatch(words) if len(words) < 80 else None
+    return _NUMERAL.fullmatch(words) if len(words) < _LONGEST else None
 
 
 def read(cell: Cell, mark: str) -> Decimal | None:
     """The number, or None if the cell is not one under this decimal mark."""
     if not isinstance(cell, str):
         return Decimal(repr(cell))
+    if cell.isascii() and cell.isdigit() and len(cell) < _LONGEST:
+        return Decimal(cell)
     parts = parts_of(cell)
     if parts is None or not _GROUPED[mark].fullmatch(parts["digits"]):
         return None
@@ -81,6 +84,7 @@ def read(cell: Cell, mark: str) -> Decimal | None:
     return Decimal("-" * negative + digits + (parts["exponent"] or ""))
 
 
+@lru_cache(maxsize=1 << 15)  # each is looked at for every role that its column may have
 def figure(cell: Cell, mark: str) -> Q | None:
     """A count or a share: a percent sign is allowed, and left to the caller."""
     number = read(cell.removesuffix("%").rstrip() if isinstance(cell, str) else cell, mark)

@@ -94,6 +94,11 @@ def test_a_question_and_its_answer(saved, text, message, answer, expected):
     assert written(sb.read_bands(saved(text), **answer)) == expected
 
 
+def test_a_label_with_three_numbers_is_no_band(saved):
+    with pytest.raises(sb.InputError, match="row 3 has '5 01,23400 to 50', which is no band"):
+        sb.read_bands(saved("a;b|0-5;6|5 01,23400 to 50;3|50-60;1"))
+
+
 def test_a_unit_that_is_not_known_is_not_dropped(saved):
     with pytest.raises(sb.InputError, match="different units"):
         sb.read_bands(saved("a,b|100-500,6|500-1000,3|1-2 wug,3"))
