@@ -209,7 +209,7 @@ class Sums:
         """Whether many rows have the label and are no sums, as with total losses beside partial ones."""
         positions = np.flatnonzero(self._sheet.grid.column(column).has(label)[self._rows])
         between = self._before[positions[1:]] - self._before[positions[:-1] + 1]
-        sums = np.count_nonzero(self._agrees(positions[1:], between, np.diff(positions)))
+        sums = int(np.count_nonzero(self._agrees(positions[1:], between, np.diff(positions))))
         return (
             len(positions) > 2
             and 2 * sums < len(between)
