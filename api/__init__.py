@@ -9,13 +9,16 @@ from . import arithmetize, closed_forms, orders
 from ._batch import batch
 from ._tables.bands import read_bands
 from .lp.base.errors import InconsistentFacts, InputError, SharpBoundsError, SolverError, VerificationError
-from .lp.language.facts import convex, symmetric, unimodal
+from .lp.language.beliefs import convex_tail, decreasing, pareto_tail, unimodal
+from .lp.language.facts import convex, symmetric
 from .lp.language.functions import X, exp, function, log, maximum, minimum
 from .lp.language.laws import Discrete
 from .lp.language.measures import TVaR, VaR, exponential_premium, variance
 from .lp.language.moments import moments, moments_of, raw_moments
+from .lp.language.samples import sampled
 from .lp.language.supports import Interval, Lattice, Points
 from .lp.language.targets import E, P, exceedance, layer, stop_loss
+from .lp.outside.balls import kl_ball, wasserstein_ball
 from .lp.proof.certificate import Certificate
 from .lp.results.bounds import Bounds
 from .lp.risk import Risk
@@ -58,6 +61,8 @@ __all__ = [
     "batch",
     "closed_forms",
     "convex",
+    "convex_tail",
+    "decreasing",
     "design_bands",
     "erlang_fits",
     "exceedance",
@@ -65,6 +70,7 @@ __all__ = [
     "exponential_premium",
     "extinction_bounds",
     "function",
+    "kl_ball",
     "layer",
     "log",
     "lundberg_bounds",
@@ -73,13 +79,16 @@ __all__ = [
     "moments",
     "moments_of",
     "orders",
+    "pareto_tail",
     "raw_moments",
     "read_bands",
     "ruin_probabilities",
     "s_convex_extrema",
+    "sampled",
     "stop_loss",
     "stop_loss_extrema",
     "symmetric",
     "unimodal",
     "variance",
+    "wasserstein_ball",
 ]

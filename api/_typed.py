@@ -12,7 +12,7 @@ from .lp.language.facts import Fact
 from .lp.language.laws import Discrete
 from .lp.language.parser import CALLS, parse, parse_fact, parse_number
 from .lp.language.supports import Interval, Lattice, Points, Support
-from .models.balls import kl_ball, wasserstein_ball
+from .lp.outside.balls import kl_ball, wasserstein_ball
 from .models.erlang.support import Erlangs
 
 _SUPPORTS: dict[str, Callable[..., Any]] = {kind.__name__: kind for kind in (Lattice, Interval, Points, Erlangs)}

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from .base.errors import InputError
 from .base.numbers import Number, brief
-from .language.facts import Fact, as_facts, window_of
+from .language.beliefs import modes_of
+from .language.facts import Fact, as_facts, check_facts, window_of
 from .language.supports import Support
 from .language.targets import Expectation, Target, as_target
 from .posing.problem import Problem
@@ -37,6 +38,7 @@ class Risk:
         if not isinstance(support, Support):
             raise InputError(f"a Risk starts with a support such as Lattice(0, 100), but {brief(support)} was given")
         self._support, self._facts = support, as_facts(facts)
+        check_facts(self._facts, support.span)
 
     @property
     def support(self) -> Support:
@@ -85,10 +87,11 @@ class Risk:
         Its `masses` attribute is the variable, with one entry for each of its `points`, and `named` has its
         constraints by name. A model that only samples the support warns of that, and says so in its `notes`.
         """
-        if not isinstance(as_target(target), Expectation) or window_of(self.facts) is not None:
+        ranges = window_of(self.facts) or modes_of(self.facts, self.support.span)
+        if not isinstance(as_target(target), Expectation) or ranges is not None:
             raise InputError(
                 "only an expectation under linear facts is one linear program; for a VaR, TVaR, variance, "
-                "condition or range of means, add your constraints with sb.convex and call bounds"
+                "condition or range of means or modes, add your constraints with sb.convex and call bounds"
             )
         assert isinstance(target, Expectation)
         problem = Problem(self.support, self.facts)

@@ -12,7 +12,7 @@ before. The multipliers of the links follow from the others, which alone are sta
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
@@ -137,6 +137,7 @@ class Program:
     extra: Sequence[Column] = field(default_factory=tuple)  # columns that belong to no cell
     faithful: bool = True  # false if the cells only approximate the problem that they stand for
     links: Sequence[Column] = ()  # the free column of each link row; those rows come last, and each has a -1 in its own
+    errors: Mapping[int, Q] = field(default_factory=dict)  # by row: how far its entries may be off, for a mass of one
     sparse: bool = False  # it has many rows, of which each cell lists few
     guided: bool = True  # HiGHS may propose the bases of a sparse program
 
@@ -157,6 +158,8 @@ class Program:
     @cached_property
     def exact(self) -> bool:
         """Whether finitely many rational columns matter, so that pivoting ends at the very optimum."""
+        if self.errors:
+            return False
         curved = (cell for cell in self.cells if cell.span.roots or not cell.is_linear())
         return all(not cell.span.roots and cell.span.size is not None and self.rational for cell in curved)
 
@@ -253,7 +256,8 @@ class Program:
         return totals
 
     def value(self, multipliers: Sequence[Q]) -> Q:
-        return sum((y * b for y, b in zip(multipliers, self.rhs) if y), ZERO)
+        value = sum((y * b for y, b in zip(multipliers, self.rhs) if y), ZERO)
+        return value - sum((abs(multipliers[i]) * error for i, error in self.errors.items()), ZERO)
 
     def admits(self, multipliers: Sequence[Q]) -> bool:
         """Whether the multipliers are feasible, which proves `value(multipliers)` a lower bound."""

@@ -3,10 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from flint import fmpq_poly
 
 from sharpbounds.lp.base.numbers import Q
 from sharpbounds.solvers.algebra.forms import Form
+from sharpbounds.solvers.algebra.rationals import ZERO
 from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.algebra.terms import Constant, Exp, Power, Table, as_line, frozen
 
@@ -33,9 +39,46 @@ __all__ = [
 Block = tuple[Q, Q, Q]  # a uniform law from low to high, and its share
 
 
+class Stretch(NamedTuple):
+    """A share of a law from low to high: "uniform", "falling" in a straight line to zero, or "Pareto" with an index."""
+
+    low: Q
+    high: Q
+    share: Q
+    kind: str = "uniform"
+    power: Q = ZERO
+
+    def below(self, x: Q) -> Q:
+        """The part of its share that lies at or below x, on an interval."""
+        if not self.low <= x < self.high:
+            return Q(x >= self.high)
+        along = (x - self.low) / (self.high - self.low)
+        if self.kind == "Pareto":
+            survival = pareto_survival(self.low, self.power)
+            return (1 - survival.near(x)) / (1 - survival.near(self.high))
+        return along if self.kind == "uniform" else along * (2 - along)
+
+    def masses(self, points: Sequence[Q]) -> list[Q]:
+        """Its share, spread over its points on a grid."""
+        n = len(points)
+        if self.kind == "Pareto":
+            return [self.share * (b - a) for a, b in pairwise([ZERO, *map(self.below, points)])]
+        return (
+            [self.share / n] * n
+            if self.kind == "uniform"
+            else [self.share * 2 * k / (n * n + n) for k in range(n, 0, -1)]
+        )
+
+
+def pareto_survival(start: Q, index: Q) -> Form:
+    return Form.of(Power(Form(fmpq_poly([0, 1 / start])), -index))
+
+
 class Family(ABC):
     span: Span  # of the parameter
     band: int | None = None  # the band of a table that all its mass counts towards
+    in_x = True  # the parameter is a value of X, and not, say, the order of an Erlang law
+    rounds = False  # its weight is one, and irrational constants in its rows may be rounded
 
     @abstractmethod
     def pieces(self, f: Function) -> Pieces:
@@ -44,6 +87,10 @@ class Family(ABC):
     def blocks(self, at: Q) -> list[Block] | None:
         """The component as uniform stretches and atoms, if it is made of those."""
         return None
+
+    def stretches(self, at: Q) -> list[Stretch]:
+        """The component in parts of simple shapes; empty if it has none."""
+        return [Stretch(*block) for block in self.blocks(at) or ()]
 
     def reduces(self, span: Span) -> bool:
         """Whether the weight vanishes at an end of the span."""

@@ -34,6 +34,7 @@ class Constraint(NamedTuple):
     size: Q | None = None  # what its rounding error is relative to; None if it has none
     band: Within | None = None  # count only the mass of this band
     rounded: bool = False  # its limits are irrational, and were rounded outward
+    strict: bool = False  # a law must not meet its one limit exactly, though bounds are found as if it might
 
 
 class Row(NamedTuple):
@@ -48,7 +49,7 @@ class Row(NamedTuple):
 
 def rows_of(constraint: Constraint, widening: Q) -> list[Row]:
     """One row for an equation, else one for the lower limit and then one for the upper."""
-    f, low, high, size, band, _ = constraint
+    f, low, high, size, band = constraint[:5]
     margin = widening * size if size is not None else 0
     if low is not None and low == high and not margin:
         return [Row(f, 1, low, True, band)]

@@ -21,6 +21,10 @@ Window = tuple[Q, Q]  # a range for the mean
 Key = tuple[int, str]  # a fact's position, and the name of one of its statements
 
 
+class Incomplete(InputError):
+    """A fact is defined through another, which is not stated."""
+
+
 class Fact(ABC):
     """One or more named statements, each of which can be changed or dropped alone."""
 
@@ -54,6 +58,17 @@ class Fact(ABC):
         """The user's functions of X that it is made of."""
         return []
 
+    def _beside(self, facts: Sequence[Fact]) -> Fact:
+        """The fact as it must be posed in the company of these. Raises Incomplete if it needs one that is not there."""
+        return self
+
+    def _check(self, span: Span) -> None:  # noqa: B027
+        """Raises InputError if the fact makes no sense on this support."""
+
+    def _written(self) -> list[str]:
+        """Text for a certificate, which reads back as the same rows."""
+        return [repr(self)]
+
     def _notes(self, span: Span) -> list[str]:
         """What the reader of an answer on this support should know of the fact."""
         return []
@@ -76,11 +91,24 @@ def statements_of(fact: Fact) -> dict[str, Range | None]:
 
 
 def constraints_of(facts: Sequence[Fact], window: Window | None = None) -> list[Constraint]:
-    return [constraint for fact in facts for constraint in fact._constraints(window)]
+    return [constraint for fact in resolved(facts) for constraint in fact._constraints(window)]
 
 
 def functions_of(facts: Sequence[Fact]) -> list[Function]:
     return [f for fact in facts for f in fact._functions()]
+
+
+def resolved(facts: Sequence[Fact]) -> list[Fact]:
+    return [fact._beside(facts) for fact in facts]
+
+
+def check_facts(facts: Sequence[Fact], span: Span) -> None:
+    for fact in facts:
+        fact._check(span)
+
+
+def written(facts: Sequence[Fact]) -> list[str]:
+    return [words for fact in facts for words in fact._written()]
 
 
 def notes_on(facts: Sequence[Fact], span: Span) -> list[str]:
@@ -107,7 +135,15 @@ def keeping(facts: Sequence[Fact], kept: Sequence[Key]) -> list[Fact]:
                 fact = fact._without(name)
         if fact is not None:
             result.append(fact)
-    return result
+    return [fact for fact in result if _is_complete(fact, result)]
+
+
+def _is_complete(fact: Fact, facts: Sequence[Fact]) -> bool:
+    try:
+        fact._beside(facts)
+    except Incomplete:
+        return False
+    return True
 
 
 def labels_of(facts: Sequence[Fact]) -> dict[str, Key]:
@@ -143,7 +179,10 @@ class Statement(Fact):
         if limits == (None, None):
             raise InputError(f"a range for {target!r} needs at least one finite end")
         self.target, self.limits = target, limits
-        self._rows = constraints_within(target, limits)
+        self._rows = self._posed()
+
+    def _posed(self) -> list[Constraint]:
+        return constraints_within(self.target, self.limits)
 
     def _statements(self) -> dict[str, Range | None]:
         return {repr(self): self.limits}
@@ -152,7 +191,7 @@ class Statement(Fact):
         return self._rows
 
     def _restated(self, name: str, limits: Range) -> Fact:
-        return Statement(self.target, limits)
+        return type(self)(self.target, limits)
 
     def _quantity(self, name: str) -> tuple[Quantity, Callable[[float], float]]:
         return self.target, float
@@ -202,18 +241,6 @@ class Convex(Fact):
 
     def __repr__(self) -> str:
         return f"convex({getattr(self.build, '__name__', 'build')})"
-
-
-def unimodal(mode: Number) -> Fact:
-    """The density, or the mass on a lattice, rises up to the mode and falls after it.
-
-    On an interval the mode itself may hold an atom.
-
-    >>> risk = sb.Risk(sb.Interval(0, 10), E(X) == 2, sb.unimodal(0))
-    >>> round(risk.bounds(P(X >= 3)).upper, 6)
-    0.333333
-    """
-    return Shape("unimodal", exact(mode, "the mode"))
 
 
 def symmetric(center: Number) -> Fact:

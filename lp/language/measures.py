@@ -10,27 +10,43 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, Q, approximate, exact, precision, probability, text
 from sharpbounds.solvers.algebra.rationals import edge
 
+from .constraints import Range
+from .facts import Fact
 from .functions import X, exp, maximum
 from .losses import Loss, SquaredLoss, TailLoss
-from .quantities import Claim, Distribution, mean_of, quantile_of, top_of
+from .quantiles import QuantileStatement, TailStatement, stated_quantile
+from .quantities import Claim, Distribution, Quantity, mean_of, quantile_of, top_of
 from .targets import Target, stop_loss
 
 
+def _level(level: Number | None, return_period: Number | None) -> Q:
+    if (level is None) == (return_period is None):
+        raise InputError("give either a level such as 0.995, or return_period=200")
+    if return_period is None:
+        return probability(level, "the level")
+    if (period := exact(return_period, "the return period")) <= 1:
+        raise InputError(f"the return period must be above 1, but {text(period)} was given")
+    return 1 - 1 / period
+
+
 class VaR(Target):
-    """Value at risk: the least x with P(X <= x) >= level.
+    """Value at risk: the least x with P(X <= x) >= level. A return period of T means the level 1 - 1/T.
 
     >>> tuple(sb.Risk(sb.Lattice(0, 100), E(X) == 2).bounds(sb.VaR(0.9)))
     (0.0, 19.0)
     """
 
-    def __init__(self, level: Number) -> None:
-        self.level = probability(level, "the level")
+    def __init__(self, level: Number | None = None, *, return_period: Number | None = None) -> None:
+        self.level = _level(level, return_period)
 
     def _value(self, law: Distribution) -> Q:
         return quantile_of(law, self.level)
 
     def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
         return [Claim(X <= bound, self.level) if direction > 0 else Claim(X >= bound, 1 - self.level, True)]
+
+    def _statement(self, limits: Range) -> Fact:
+        return QuantileStatement(self, self.level, limits)
 
     def __repr__(self) -> str:
         return f"VaR({text(self.level)})"
@@ -63,9 +79,12 @@ class TVaR(LeastLoss):
     (2.0, 20.0)
     """
 
-    def __init__(self, level: Number) -> None:
-        self.level = probability(level, "the level")
+    def __init__(self, level: Number | None = None, *, return_period: Number | None = None) -> None:
+        self.level = _level(level, return_period)
         super().__init__(TailLoss(self.level))
+
+    def _statement(self, limits: Range) -> Fact:
+        return TailStatement(self, self.level, limits)
 
     def __repr__(self) -> str:
         return f"TVaR({text(self.level)})"
@@ -131,3 +150,8 @@ def risk_aversion(a: Number) -> Q:
     if (value := exact(a, "the risk aversion a")) < 0:
         raise InputError(f"the risk aversion a cannot be negative, but {text(value)} was given")
     return value
+
+
+def stated_limit(facts: Sequence[Fact], target: Quantity, direction: int) -> Q | None:
+    """The bound that a VaR has by being stated. The rows cannot prove the lower one, which is strict."""
+    return stated_quantile(facts, target.level, direction) if isinstance(target, VaR) else None

@@ -176,7 +176,11 @@ class SampleMoments(RawMoments):
         below = 0 if span.low is None else int((self._sample < to_float(span.low)).sum())
         above = 0 if span.high is None else int((self._sample > to_float(span.high)).sum())
         note = "of the amounts lie outside the support, so the data's own value may lie outside the bounds"
-        return [f"{below + above:,} {note}"] if below + above else []
+        exactness = (
+            f"the moments of the {len(self._sample):,} values are taken as exact; "
+            "sampled, or --confidence, allows for their sampling error"
+        )
+        return ([f"{below + above:,} {note}"] if below + above else []) + [exactness]
 
 
 def moments(

@@ -17,7 +17,7 @@ from sharpbounds.lp.base.limits import MAX_NODES, MAX_TEXT
 from sharpbounds.lp.base.numbers import MAX_BITS, Q, brief, exact
 from sharpbounds.solvers.algebra.errors import quietly
 
-from . import facts, functions, measures, moments, targets
+from . import beliefs, facts, functions, measures, moments, samples, targets
 from .facts import Fact
 from .functions import Function
 from .targets import Target
@@ -27,7 +27,8 @@ CALLS: dict[str, Callable[..., Any]] = {
     for call in (
         *(targets.E, targets.P, targets.stop_loss, targets.layer, targets.exceedance),
         *(measures.VaR, measures.TVaR, measures.variance, measures.exponential_premium),
-        *(moments.moments, moments.raw_moments, facts.unimodal, facts.symmetric),
+        *(moments.moments, moments.raw_moments, samples.sampled),
+        *(beliefs.unimodal, facts.symmetric, beliefs.decreasing, beliefs.convex_tail, beliefs.pareto_tail),
         *(functions.maximum, functions.minimum, functions.exp, functions.log),
     )
 } | {
@@ -74,17 +75,17 @@ _TYPOGRAPHY = str.maketrans(
 )
 
 
-def parse(words: str, calls: Mapping[str, Callable[..., Any]] = CALLS) -> Any:
-    """The value of an expression in numbers, X and the given functions."""
+def parse(words: str, calls: Mapping[str, Callable[..., Any]] = CALLS, size: int = 1) -> Any:
+    """The value of an expression in numbers, X and the given functions. It may be `size` times as long as usual."""
     if not isinstance(words, str):
         raise InputError(f"expected text, but {brief(words)} was given")
-    if len(words) > MAX_TEXT:
+    if len(words) > size * MAX_TEXT:
         raise InputError(f"an expression may have at most {MAX_TEXT:,} characters; shorten it")
     source = words.translate(_TYPOGRAPHY).strip()
     try:
         with quietly(Warning):
             tree = ast.parse(source, mode="eval")
-        if sum(isinstance(node, ast.expr) for node in ast.walk(tree)) > 2 * MAX_NODES:
+        if sum(isinstance(node, ast.expr) for node in ast.walk(tree)) > size * 2 * MAX_NODES:
             raise RecursionError
         return _Reader(source.encode(), calls).read(tree.body)
     except InputError as error:

@@ -70,8 +70,7 @@ class Quantity(ABC):
 
     def _constraints(self, limits: Range) -> list[Constraint]:
         raise InputError(
-            f"{self!r} can be bounded, but not stated as a fact. State a quantile as P(X <= 50) >= 0.99, "
-            "and a variance with moments(mean=, variance=)"
+            f"{self!r} can be bounded, but not stated as a fact. State a variance with moments(mean=, variance=)"
         )
 
 

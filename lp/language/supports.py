@@ -23,6 +23,7 @@ class Support(ABC):
     """A set of component laws."""
 
     span: Span  # of X
+    outer = False  # its constraints hold for more laws than it stands for
 
     @abstractmethod
     def _arguments(self) -> dict[str, Any]:
@@ -34,6 +35,10 @@ class Support(ABC):
     def _constraints(self) -> list[Constraint]:
         """What the support itself says of the law."""
         return []
+
+    def _flat_constraints(self) -> list[Constraint]:
+        """The same with no reference to bands, for laws made of other components than its own."""
+        return self._constraints()
 
     def _law(self, components: Sequence[tuple[Q, Q]]) -> Law | None:
         """The law with these parameters and masses, if the components are of the support's own kind."""
@@ -66,8 +71,8 @@ def families_of(support: Support) -> list[Family]:
     return support._families()
 
 
-def own_constraints(support: Support) -> list[Constraint]:
-    return support._constraints()
+def own_constraints(support: Support, flat: bool = False) -> list[Constraint]:
+    return support._flat_constraints() if flat else support._constraints()
 
 
 def own_law(support: Support, components: Sequence[tuple[Q, Q]]) -> Law | None:

@@ -24,7 +24,10 @@ class Target(Quantity):
 
     def between(self, low: Number, high: Number) -> Fact:
         """The fact that the quantity lies from low to high."""
-        return Statement(self, as_range((self._meant(low), self._meant(high)), "a fact"))
+        return self._statement(as_range((self._meant(low), self._meant(high)), "a fact"))
+
+    def _statement(self, limits: Range) -> Fact:
+        return Statement(self, limits)
 
     def _meant(self, limit: Any) -> Any:
         is_probability = isinstance(limit, float) and 0 < limit < 1 and self._range() == _UNIT_RANGE
@@ -32,7 +35,7 @@ class Target(Quantity):
 
     def _compared(self, other: Any, has_low: bool, has_high: bool) -> Fact:
         limit = exact(self._meant(other), "the number in a fact")
-        return Statement(self, (limit if has_low else None, limit if has_high else None))
+        return self._statement((limit if has_low else None, limit if has_high else None))
 
     def __eq__(self, other: Any) -> Fact:  # type: ignore[override]
         return self._compared(other, True, True)

@@ -8,16 +8,16 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from flint import fmpq_poly
+from flint import arb, fmpq_poly
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_ENTRIES
-from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.base.numbers import Q, approximate, precision
 from sharpbounds.lp.language.components import Family
 from sharpbounds.lp.language.constraints import Row
 from sharpbounds.lp.language.piecewise import Pieces
 from sharpbounds.solvers.algebra.forms import UNIT, Form, Term
-from sharpbounds.solvers.algebra.rationals import ONE, ZERO
+from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, edge, snap
 from sharpbounds.solvers.algebra.spans import Span, refinement, start_of
 from sharpbounds.solvers.algebra.terms import Constant, Table
 from sharpbounds.solvers.program import FREE, Cell, Column
@@ -25,6 +25,8 @@ from sharpbounds.solvers.program import FREE, Cell, Column
 Rows = list[tuple[int, Form]]
 Cells = list[tuple[Span, Rows]]
 Factor = tuple[Term | None, int]  # a term, or none, times a power of x
+_CONSTANT_BITS = 200  # after the point, so that a probability and its complement round alike
+_ERROR_UNIT = TWO**-_CONSTANT_BITS
 _SHORT = 4  # cells: a piece that reaches over no more is listed in each, as a link would save nothing
 
 
@@ -42,6 +44,7 @@ class Layout:
 
     def __init__(self, families: Sequence[Family], rows: Sequence[Row], linked: bool) -> None:
         self.links: list[Column] = []
+        self.errors: dict[int, Q] = {}  # by row, from rounding its constants
         self._stated, self._linked = len(rows), linked
         shared = [(i, row) for i, row in enumerate(rows) if row.band is None]
         by_band: dict[int, list[tuple[int, Row]]] = {}
@@ -59,6 +62,8 @@ class Layout:
 
     def _cells(self, family: Family, rows: list[tuple[int, Row]]) -> Cells:
         pieces = _pieces_of(family, [row for _, row in rows])
+        if family.rounds:
+            pieces = [[(span, self._rounded(i, form)) for span, form in parts] for (i, _), parts in zip(rows, pieces)]
         spans = refinement(family.span, [[span for span, _ in parts] for parts in pieces if len(parts) > 1])
         if any(parts[0][0].doubtful for parts in pieces):
             spans = [replace(span, doubtful=True) for span in spans]
@@ -78,6 +83,21 @@ class Layout:
                         listed.append((i, form))
         self._link(family, cells, long)
         return cells
+
+    def _rounded(self, row: int, form: Form) -> Form:
+        """The formula with its constants as one rational. Each row has its own, so they could share no link."""
+        constants: dict[Term, fmpq_poly] = {
+            t: w for t, w in form.terms.items() if isinstance(t, Constant) and t.rigorous and w.degree() < 1
+        }
+        if not constants:
+            return form
+        with precision():
+            ball = arb(Form(fmpq_poly(), constants).at(ZERO))
+            value = snap(approximate(ball, 2 * _CONSTANT_BITS), TWO**-_CONSTANT_BITS)
+            self.errors[row] = max(
+                self.errors.get(row, ZERO), snap(edge(abs(ball - value), 1), _ERROR_UNIT) + _ERROR_UNIT
+            )
+        return Form(form.poly + value, {t: w for t, w in form.terms.items() if t not in constants})
 
     def _link(self, family: Family, cells: Cells, long: list[_Stretch]) -> None:
         # Where the family takes a factor out of each row, the rows must stay whole.

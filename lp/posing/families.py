@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from flint import fmpq_poly
 
 from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.language.components import Atoms, Block, Family
+from sharpbounds.lp.language.components import Atoms, Block, Family, Stretch
 from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.piecewise import Pieces, merged, pieces
 from sharpbounds.solvers.algebra.forms import NOTHING, Form
 from sharpbounds.solvers.algebra.spans import Listed, Span, overlay
 from sharpbounds.solvers.algebra.terms import frozen
 
-from .integrals import running_total
+from .integrals import factored, running_total
 
 _FIRST_STRETCH = Q(1, 8)  # of the distance from zero; any length is right, and a short one quick
 
@@ -36,10 +37,13 @@ class Mirrored(Family):
 
 @dataclass
 class Runs(Family):
-    """Another family mixed evenly from the near end of its span out to the parameter."""
+    """Another family mixed evenly from the near end of its span out to the parameter.
+
+    Runs of atoms are uniform laws. Runs of those are flat up to the start of their span, and then fall to zero.
+    """
 
     span: Span
-    inner: Atoms | Mirrored
+    inner: Atoms | Mirrored | Runs
     direction: int
 
     @property
@@ -48,29 +52,63 @@ class Runs(Family):
         assert start is not None
         return start
 
+    @cached_property
+    def _averaged(self) -> tuple[Family, int]:
+        """The family whose mean this tends to at the start, and the order of the zero that its weight has there."""
+        if isinstance(self.inner, Runs) and self.inner.start == self.start:
+            return self.inner.inner, 2
+        return self.inner, 1
+
     def pieces(self, f: Function) -> Pieces:
+        parts = self._totals(f)
+        first, total = parts[0]
+        if self.reduces(first) and total.terms:
+            family, order = self._averaged
+            form = (family._totals(f) if isinstance(family, Runs) else family.pieces(f)[:: self.direction])[0][1]
+            near, *rest = self._cut_short(first) if total.smooth else [first]
+            parts[:1] = [(near, factored(form, total, self.start, self.direction, order)), *((s, total) for s in rest)]
+        return merged(parts[:: self.direction])
+
+    def _totals(self, f: Function) -> Pieces:
+        """From the start outward."""
+        inner = self.inner._totals(f) if isinstance(self.inner, Runs) else self.inner.pieces(f)[:: self.direction]
         result, total, doubtful = [], NOTHING, False
-        for span, form in self._outward_pieces(f):
+        for span, form in inner:
             doubtful |= span.doubtful or bool(span.roots)  # no margin covers an irrational cut inside a component
-            running = total + running_total(form, span, self.direction, self.reduces(span))
-            if (far := span.end(self.direction)) is not None:
-                total = frozen(running, far)
+            running = total + running_total(form, span, self.direction)
             if (part := span.meet(self.span)) is not None:
                 result.append((replace(part, doubtful=True) if doubtful else part, running))
-        return merged(result[:: self.direction])
+            if (far := span.end(self.direction)) is not None and span is not inner[-1][0]:
+                total = frozen(running, far)
+        return result
 
-    def _outward_pieces(self, f: Function) -> Pieces:
-        """Those of the inner family. The first is cut short if it has terms, to keep its slow form near the start."""
-        (first, form), *rest = self.inner.pieces(f)[:: self.direction]
+    def _cut_short(self, first: Span) -> list[Span]:
+        """A factored formula is slow to enclose, so it is kept near the start."""
         cut = self.start + self.direction * (abs(self.start) or 1) * _FIRST_STRETCH
-        if first.grid is not None or not form.terms or not form.smooth or cut in first.ends() or not first.covers(cut):
-            return [(first, form), *rest]
-        parts = [first.below(cut), first.above(cut, strict=True)][:: self.direction]
-        return [*((part, form) for part in parts if part is not None), *rest]
+        if cut in first.ends() or not first.covers(cut):
+            return [first]
+        return [part for part in (first.below(cut), first.above(cut, strict=True))[:: self.direction] if part]
 
-    def blocks(self, at: Q) -> list[Block]:
+    def blocks(self, at: Q) -> list[Block] | None:
+        if isinstance(self.inner, Runs):
+            return None
         ends = zip(self.inner.blocks(self.start), self.inner.blocks(at))
         return [(min(near[0], far[0]), max(near[0], far[0]), near[2]) for near, far in ends]
+
+    def stretches(self, at: Q) -> list[Stretch]:
+        if not isinstance(self.inner, Runs):
+            return super().stretches(at)
+        whole, grid = self.inner.inner.span, self.span.grid
+        flat = whole.below(self.start, strict=grid is not None)
+        if grid is None:
+            level, slope = self.start - self.inner.start, (at - self.start) / 2
+        else:
+            level, slope = (
+                Q(grid.floor(self.start) - grid.floor(self.inner.start)),
+                Q(grid.floor(at) - grid.floor(self.start) + 2, 2),
+            )
+        falling = Stretch(self.start, at, slope / (level + slope) if level else Q(1), "falling")
+        return [falling] if flat is None else [Stretch(flat.ends()[0], flat.ends()[-1], 1 - falling.share), falling]
 
     def reduces(self, span: Span) -> bool:
         return span.grid is None and span.end(-self.direction) == self.start
@@ -78,8 +116,8 @@ class Runs(Family):
     def reduce(self, span: Span, form: Form) -> Form:
         if not self.reduces(span):
             return form
-        width = fmpq_poly([-self.start, 1]) * self.direction
-        return Form(form.poly // width, {term: weight // width for term, weight in form.terms.items()})
+        zero = (fmpq_poly([-self.start, 1]) * self.direction) ** self._averaged[1]
+        return Form(form.poly // zero, {term: weight // zero for term, weight in form.terms.items()})
 
 
 def mirror_half(span: Span, centre: Q) -> Span | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import reduce
 from itertools import accumulate
 
@@ -12,24 +13,22 @@ from sharpbounds.lp.base.numbers import Q, exact, precision, short, to_float
 from sharpbounds.lp.language.piecewise import require_tabulable
 from sharpbounds.solvers.algebra.forms import NOTHING, UNIT, Form, Term, Value
 from sharpbounds.solvers.algebra.growth import Approach, Growth
+from sharpbounds.solvers.algebra.rationals import ZERO, sign
 from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.algebra.terms import Constant, Exp, Log, Power, Product, Table, frozen, multiply
 
 
-def running_total(form: Form, span: Span, direction: int, divisible: bool) -> Form:
-    """The integral or sum of the formula from the near end of the span to x, going in the given direction.
-
-    If `divisible`, each weight of an integral has the distance from that end as a factor, which is slower to enclose.
-    """
+def running_total(form: Form, span: Span, direction: int) -> Form:
+    """The integral or sum of the formula from the near end of the span to x, going in the given direction."""
     start = span.end(-direction)
     assert start is not None
     if span.grid is None:
-        return _integral(form, span, start, divisible) * direction if not span.single else NOTHING
+        return _integral(form, span, start) * direction if not span.single else NOTHING
     if isinstance(span.grid, Even) and not form.terms:
         total = _summed(form.poly, span.grid.step * direction)
         return Form(total - total(start - span.grid.step * direction))
     if span.size is None:
-        raise InputError("on an endless lattice, unimodal takes only piecewise polynomials; give it an end")
+        raise InputError("on an endless lattice, a shape takes only piecewise polynomials; give it an end")
     require_tabulable(span)
     points = span.points()[::direction]
     with precision():
@@ -45,23 +44,30 @@ def _summed(poly: fmpq_poly, step: Q) -> fmpq_poly:
     return sum(parts, fmpq_poly())
 
 
-def _integral(form: Form, span: Span, start: Q, divisible: bool) -> Form:
+def _integral(form: Form, span: Span, start: Q) -> Form:
     primitive = form.poly.integral()
     result = Form(primitive - primitive(start))
     if not form.terms:
         return result
     rest = Form(fmpq_poly(), form.terms)
-    parts = [_primitive(term, weight) for term, weight in form.terms.items()]
+    parts = [_primitive(term, weight, span.inner()) for term, weight in form.terms.items()]
     known = [part for part in parts if part is not None]
     if len(known) < len(parts) and (poles := [x for x in span.ends() if not form.is_finite_at(x)]):
         raise _no_average(poles[0])
-    if len(known) == len(parts) and not divisible:
+    if len(known) == len(parts):
         return result + sum(known, NOTHING) - _limit(sum(known, NOTHING), start)
-    mean = _Mean(rest, sum(known, NOTHING), start) if len(known) == len(parts) else _quadrature(rest, start)
-    return result + Form.of(mean) * fmpq_poly([-start, 1])
+    if poles := [x for x in span.ends() if not form.is_finite_at(x)]:
+        raise _no_average(poles[0])
+    return result + Form.of(_quadrature(rest, start)) * fmpq_poly([-start, 1])
 
 
-def _primitive(term: Term, weight: fmpq_poly) -> Form | None:
+def factored(form: Form, total: Form, start: Q, direction: int, order: int) -> Form:
+    """The running integral of a formula, taken once or twice, with its zero at the start as a factor of each weight."""
+    distance = fmpq_poly([-start, 1]) * direction
+    return Form.of(_Mean(form, total, distance, order)) * (distance**order / order)
+
+
+def _primitive(term: Term, weight: fmpq_poly, inside: Q) -> Form | None:
     """An antiderivative of weight * term, where the term is a constant or a function of a straight line."""
     if isinstance(term, Constant):
         return Form.of(term) * weight.integral()
@@ -83,10 +89,12 @@ def _primitive(term: Term, weight: fmpq_poly) -> Form | None:
             result += reduce(multiply, [Form.of(base)] * k, UNIT) * total(line)
             inner = total.right_shift(1) * -k
         return result
-    if base.exponent.q == 1 and base.exponent < 0 <= base.exponent + inner.degree() + 1:
-        return None
-    total = fmpq_poly([c / (base.exponent + k + 1) for k, c in enumerate(inner.coeffs())])
-    return Form.of(Power(base.argument, base.exponent + 1)) * total(line)
+    powers = [base.exponent + k + 1 for k in range(inner.degree() + 1)]
+    total = fmpq_poly([c / power if power else ZERO for c, power in zip(inner.coeffs(), powers)])
+    result = Form.of(Power(base.argument, base.exponent + 1)) * total(line)
+    if ZERO in powers:  # that of 1 / u is the logarithm of its size
+        result += Form.of(Log(base.argument * sign(line(inside)))) * inner[powers.index(ZERO)]
+    return result
 
 
 def _as_power_of_log(term: Term) -> tuple[Term, int] | None:
@@ -100,14 +108,16 @@ def _as_power_of_log(term: Term) -> tuple[Term, int] | None:
 
 
 class _Mean(Term):
-    """The average of a formula between `start` and x. Unlike the quotient, it is well behaved at `start`."""
+    """The average of a formula between a start and x: an even one, or for order 2 one whose weight falls to zero at x.
 
-    def __init__(self, form: Form, primitive: Form, start: Q) -> None:
-        self.form, self.start = form, start
-        self.key = f"mean({form.key})@{start}"
-        self.rigorous = form.rigorous
-        width = Form.of(Power(Form(fmpq_poly([-start, 1])), Q(-1)))
-        self.quotient = multiply(primitive - _limit(primitive, start), width)
+    Unlike the quotient of the running integral and the distance, it is well behaved at the start.
+    """
+
+    def __init__(self, form: Form, total: Form, distance: fmpq_poly, order: int) -> None:
+        self.form, self.start, self.order = form, -distance[0] / distance[1], order
+        self.key = f"mean{order}({form.key})@{self.start}"
+        self.smooth, self.rigorous = total.smooth, total.rigorous
+        self.quotient = multiply(total * order, Form.of(Power(Form(distance), Q(-order))))
 
     def at(self, x: Q) -> Value:
         return self.form.at(x) if x == self.start else self.quotient.at(x)
@@ -117,14 +127,14 @@ class _Mean(Term):
         return close if close.is_finite() and not close.rad() > wide.rad() else wide
 
     def series(self, x: arb_series) -> arb_series:
-        """For x a point or a ball, plus the variable. Coefficient k is an average of the formula's, over k + 1."""
+        """For x a point or a ball, plus the variable. Each coefficient is an average of the formula's, scaled down."""
         if x[0].rel_accuracy_bits() > 100 or abs(x[0] - self.start) > 64 * x[0].rad():
             return self.quotient.series(x)
         try:
             wide = self.form.series(arb_series([x[0].union(arb(self.start)), 1], prec=x.prec))
         except (ValueError, ZeroDivisionError):
             return self.quotient.series(x)
-        coefficients = [wide[k] / (k + 1) for k in range(x.prec)]
+        coefficients = [wide[k] / math.comb(k + self.order, k) for k in range(x.prec)]
         return arb_series(coefficients, prec=x.prec) if coefficients[-1].is_finite() else self.quotient.series(x)
 
     def growth(self, approach: Approach) -> Growth:
@@ -141,7 +151,7 @@ def _limit(primitive: Form, start: Q) -> Form:
 
 def _no_average(x: Q) -> InputError:
     return InputError(
-        f"under unimodal, a function cannot be averaged up to X = {short(x)}; keep the support clear of it"
+        f"under a shape, a function cannot be averaged up to X = {short(x)}; keep the support clear of it"
     )
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Q, to_float
-from sharpbounds.lp.language.components import Atoms, Block, Family
+from sharpbounds.lp.base.numbers import Q, short, to_float
+from sharpbounds.lp.language.components import Atoms, Block, Family, Stretch
 from sharpbounds.lp.language.functions import ONE, Function, X
 from sharpbounds.lp.language.laws import Discrete, Law, gathered
 from sharpbounds.lp.language.piecewise import pieces
@@ -22,6 +22,7 @@ from sharpbounds.solvers.algebra.spans import Span
 
 from .families import Mirrored
 
+_RESOLUTION = Q(1, 2**56)  # relative, of a quantile that is found by bisection
 _LISTED_UP_TO = 200_000  # points of the flat runs on a lattice
 
 
@@ -82,51 +83,66 @@ class Mixture(Distribution):
     def atomic(self) -> bool:
         return all(isinstance(self._families[part.family], Atoms | Mirrored) for part in self.parts)
 
+    def stretches(self) -> list[Stretch]:
+        """The law in parts of simple shapes; empty if it is not made of those."""
+        parts = ((part.mass, s) for part in self.parts for s in self._families[part.family].stretches(part.at))
+        return [stretch._replace(share=stretch.share * mass) for mass, stretch in parts]
+
     def _quantile(self, level: Q) -> Q:
-        blocks = self.blocks()
+        stretches, grid = self.stretches(), self._span.grid
         if self.atomic:
-            points, masses = gathered([(x, mass) for x, _, mass in blocks])
+            points, masses = gathered([(stretch.low, stretch.share) for stretch in stretches])
             return points[min(bisect_left(list(accumulate(masses)), level), len(points) - 1)]
 
         def cdf(x: Q) -> Q:
+            if grid is None and stretches:
+                return sum((stretch.share * stretch.below(x) for stretch in stretches), Q(0))
             return self._expect(X <= x)
 
-        marks = sorted(x for block in blocks for x in block[:2]) or [Q(0), 2 * self._expect(X) / (1 - level)]
+        marks = sorted(x for stretch in stretches for x in stretch[:2]) or [Q(0), 2 * self._expect(X) / (1 - level)]
         index = min(bisect_left(marks, level, key=cdf), len(marks) - 1)
         low, high = marks[max(index - 1, 0)], marks[index]
-        if (grid := self._span.grid) is not None:
+        if grid is not None:
             first, last = grid.floor(low), grid.floor(high)
             while first < last:
-                middle = (first + last) // 2
+                middle = _between(first, last)
                 first, last = (first, middle) if cdf(grid.point(middle)) >= level else (middle + 1, last)
             return grid.point(first)
-        if low == high or (before := self._expect(X < high)) < level:
+        before = cdf(high) - sum((s.share for s in stretches if s.low == s.high == high), Q(0))
+        if low == high or before < level:
             return high
-        if blocks:  # the cdf is a straight line between marks
+        across = [s for s in stretches if s.low < high and s.high > low]
+        if stretches and all(stretch.kind == "uniform" for stretch in across):  # the cdf is a straight line
             return low + (high - low) * (level - cdf(low)) / (before - cdf(low))
-        while high - low > high / 2**56:
-            x = snap((low + high) / 2, (high - low) / 8)
+        floor = min(high - low, abs(low) or abs(high)) * _RESOLUTION
+        while high - low > max(abs(high), floor) * _RESOLUTION:
+            x = 4 * low if 0 < 8 * low < high else snap((low + high) / 2, (high - low) / 8)
             low, high = (low, x) if cdf(x) >= level else (x, high)
         return high
+
+
+def _between(first: int, last: int) -> int:
+    """The middle, but nearer where the last is a far cap."""
+    return min((first + last) // 2, first + 4 * abs(first) + 2**10)
 
 
 def shown(mixture: Mixture, support: Support) -> Law:
     """The mixture as users should see it: a Discrete if it is one of moderate size."""
     if (own := own_law(support, [(part.at, part.mass) for part in mixture.parts])) is not None:
         return own
-    blocks = mixture.blocks()
+    stretches = mixture.stretches()
     if mixture.atomic:
-        return Discrete(*gathered([(x, mass) for x, _, mass in blocks]))
-    spans = [support.span.between(low, high) for low, high, _ in blocks]
+        return Discrete(*gathered([(stretch.low, stretch.share) for stretch in stretches]))
+    spans = [support.span.between(stretch.low, stretch.high) for stretch in stretches]
     sizes = [span.size for span in spans if span is not None and span.size is not None]
-    if len(sizes) < len(blocks) or sum(sizes) > _LISTED_UP_TO + len(blocks):
-        return Uniforms(mixture)
-    atoms = [(x, b[2] / n) for b, span, n in zip(blocks, spans, sizes) if span for x in span.points()]
-    return Discrete(*gathered(atoms))
+    if len(sizes) < len(stretches) or sum(sizes) > _LISTED_UP_TO + len(stretches):
+        return Stretches(mixture)
+    points = [span.points() for span in spans if span is not None]
+    return Discrete(*gathered([atom for s, xs in zip(stretches, points) for atom in zip(xs, s.masses(xs)) if atom[1]]))
 
 
-class Uniforms(Law):
-    """A mixture of uniform laws, such as the extremal law of a unimodal risk on an interval."""
+class Stretches(Law):
+    """A mixture of uniform, triangular or Pareto laws: the extremal law of a risk with a shape."""
 
     def __init__(self, mixture: Mixture) -> None:
         self._mixture = mixture
@@ -142,8 +158,14 @@ class Uniforms(Law):
         return self
 
     def _table(self) -> Table:
-        rows = [[to_float(x) for x in block] for block in sorted(self._mixture.blocks())]
-        return Table(dict(zip(("uniform from", "to", "mass"), zip(*rows))))
+        stretches = sorted(self._mixture.stretches())
+        low, high = [to_float(s.low) for s in stretches], [to_float(s.high) for s in stretches]
+        mass = [to_float(s.share) for s in stretches]
+        if all(stretch.kind == "uniform" for stretch in stretches):
+            return Table({"uniform from": low, "to": high, "mass": mass})
+        kinds = ["atom" if s.low == s.high else f"Pareto({short(s.power)})" if s.power else s.kind for s in stretches]
+        return Table({"part": kinds, "from": low, "to": high, "mass": mass})
 
     def __repr__(self) -> str:
-        return f"<mixture of {len(self._mixture.parts)} uniform laws>"
+        kinds = sorted({stretch.kind for stretch in self._mixture.stretches()})
+        return f"<mixture of {len(self._mixture.parts)} {' and '.join(kinds)} laws>"

@@ -10,13 +10,14 @@ from itertools import repeat
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_DENSE_ROWS, MAX_ROWS
 from sharpbounds.lp.base.numbers import Q, to_float
+from sharpbounds.lp.language.beliefs import ModeRange
 from sharpbounds.lp.language.components import Atoms, Family
 from sharpbounds.lp.language.constraints import Constraint, rows_of
-from sharpbounds.lp.language.facts import Fact, Window, constraints_of
+from sharpbounds.lp.language.facts import Fact, Window, constraints_of, resolved
 from sharpbounds.lp.language.functions import ONE, Function, has_branches
 from sharpbounds.lp.language.moments import stated_variance
 from sharpbounds.lp.language.piecewise import Pieces, pieces
-from sharpbounds.lp.language.supports import Support, distinct, own_constraints
+from sharpbounds.lp.language.supports import Support, distinct
 from sharpbounds.solvers.algebra.forms import NOTHING, Form
 from sharpbounds.solvers.algebra.rationals import ZERO
 from sharpbounds.solvers.algebra.signs import split
@@ -43,21 +44,23 @@ class Problem:
         window: Window | None = None,
         widening: Q = ZERO,
         linked: bool = True,
+        knots: Sequence[Q] = (),
     ) -> None:
-        """With `linked` false, each cell lists all its rows, however many that makes."""
-        self.linked = linked
-        self.support, self.facts, self.window, self.widening = support, facts, window, widening
-        self.span = without_poles(support, facts)
-        self.families, shape = shaped(support, self.span, facts)
-        own, stated = own_constraints(support), constraints_of(facts, window)
-        self.constraints = [Constraint(ONE, Q(1), Q(1)), *own, *stated, *shape]
-        self.rows = [row for constraint in self.constraints for row in rows_of(constraint, widening)]
+        """With `linked` false, each cell lists all its rows, however many that makes. `knots` are for `Knots`."""
+        self.support, self.facts, self.window, self.widening = support, resolved(facts), window, widening
+        self.linked, self.knots = linked, knots
+        self.span = without_poles(support, self.facts)
+        stated = constraints_of(self.facts, window)
         _check_size(stated)
-        first = self.families[0].span if self.families else support.span
+        self.shape = shaped(
+            support, self.span, self.facts, lambda: [*knots, *thresholds([c.function for c in stated], self.span)]
+        )
+        self.families = self.shape.families
+        self.constraints = [Constraint(ONE, Q(1), Q(1)), *self.shape.own, *stated, *self.shape.rows]
+        self.rows = [row for constraint in self.constraints for row in rows_of(constraint, widening)]
         self.scaling = Scaling(self.rows, support.span)
         self._plain = all(isinstance(family, Atoms) for family in self.families)
-        # Whether the parameter of each family is a value of X, and not, say, the order of an Erlang law.
-        self.in_x = not self.families or self.families[0].blocks(first.inner()) is not None
+        self.in_x = all(family.in_x for family in self.families)
         self.confinements: list[list[Q]] = []
 
     @cached_property
@@ -101,7 +104,15 @@ class Problem:
                 faithful &= cells[-1].span is span and not span.doubtful
         links = self._layout.links
         rhs = [row.rhs for row in self.rows] + [ZERO] * len(links)
-        program = Program(cells, rhs, self._inequalities, faithful=faithful, links=links, sparse=self.is_sparse)
+        program = Program(
+            cells,
+            rhs,
+            self._inequalities,
+            faithful=faithful,
+            links=links,
+            errors=self._layout.errors,
+            sparse=self.is_sparse,
+        )
         if self.in_x:
             program.centre, program.scale = self.scaling.centre, self.scaling.scale
             if not self.support.span.bounded:
@@ -169,6 +180,13 @@ class Problem:
         """Whether each component law has finitely many points."""
         return self.span.grid is not None or all(isinstance(family, Atoms | Mirrored) for family in self.families)
 
+    @property
+    def is_faithful(self) -> bool:
+        """Whether each of its laws fits the facts, or is a limit of laws that do. If not, an optimum is no witness."""
+        has_modes = any(isinstance(fact, ModeRange) for fact in self.facts)
+        has_means = self.window is not None and self.window[0] < self.window[1]
+        return not (self.support.outer or self.shape.loose or self.shape.index or has_modes or has_means)
+
     def excluded_ends(self) -> list[Q]:
         """Those of the support that the facts leave no mass at."""
         return [x for x in self.span.ends() if not self.span.holds(x)]
@@ -182,6 +200,15 @@ class Problem:
         columns = [program.find(part.family, part.at) for part in parts]
         found = [(column.vector, part.mass) for column, part in zip(columns, parts) if column is not None]
         return program, found if len(found) == len(parts) else None
+
+
+def thresholds(functions: Iterable[Function], span: Span) -> list[Q]:
+    """Where the functions change their formulas."""
+    found = []
+    for f in filter(has_branches, functions):
+        with suppress(InputError):  # it need not have a value everywhere
+            found += [x for part, _ in pieces(f, span)[:-1] if (x := part.high) is not None and not part.root_at(x)]
+    return found
 
 
 def _check_size(stated: Sequence[Constraint]) -> None:

@@ -2,51 +2,179 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, short
+from sharpbounds.lp.language.beliefs import FallingTail, ModeRange, ParetoTail
 from sharpbounds.lp.language.components import Atoms, Family
 from sharpbounds.lp.language.constraints import Constraint
-from sharpbounds.lp.language.facts import Fact, Shape, functions_of
+from sharpbounds.lp.language.facts import Convex, Fact, Shape, functions_of
 from sharpbounds.lp.language.functions import X, may_have_pole, opaques
 from sharpbounds.lp.language.piecewise import NoValue, pieces
-from sharpbounds.lp.language.supports import Support, families_of
+from sharpbounds.lp.language.supports import Support, families_of, own_constraints
+from sharpbounds.lp.language.transport import WassersteinBall
 from sharpbounds.solvers.algebra.spans import Listed, Span
 
 from .families import Mirrored, Runs, mirror_half
+from .knots import Knots, ratio_for
+from .pareto import CappedPareto
+
+_UNCAPPED = 2**800  # times its start: a Pareto law capped no lower stands for one with no cap, and still fits a float
 
 
-def shaped(support: Support, span: Span, facts: Sequence[Fact]) -> tuple[list[Family], list[Constraint]]:
-    """The families, and the constraints that complete the shape. No family means that no law has it.
+@dataclass
+class Shaped:
+    """The families of a problem, and the constraints that go with them. No family means that no law has the shape."""
 
-    `span` is that of the support, less any end that the facts rule out.
+    families: list[Family]
+    own: list[Constraint]  # those of the support
+    rows: list[Constraint] = field(default_factory=list)  # those that complete the shape
+    loose: list[Fact] = field(default_factory=list)  # facts that are imposed at knots only
+    index: Q | None = None  # of a Pareto tail whose cap is only far out, where it should have none
 
-    A unimodal law is a mixture of an atom at the mode and of flat runs that start beside it (Khinchine).
-    On a grid, the mode must also be at least as likely as its neighbours.
+
+def shaped(support: Support, span: Span, facts: Sequence[Fact], marks: Callable[[], list[Q]]) -> Shaped:
+    """`span` is that of the support, less any end that the facts rule out. `marks` gives amounts that should be knots.
+
+    A law of some shape is a mixture of the simplest laws that have it. Where several shapes are stated, one gives those
+    components, and the others that it does not imply become rows.
     """
-    mode, centre = point_of(facts, "unimodal"), point_of(facts, "symmetric")
     families = families_of(support)
     if span is not support.span:
         families = [Atoms(part, family.band) for family in families if (part := family.span.meet(span)) is not None]
-    if mode is None and centre is None:
-        return families, []
-    banded = any(family.band is not None for family in families)
-    if not all(isinstance(family, Atoms) for family in families) or (banded and centre is not None):
+    beliefs: list[Fact] = [fact for fact in facts if isinstance(fact, Shape | ModeRange | FallingTail | ParetoTail)]
+    ball = next((fact for fact in facts if isinstance(fact, WassersteinBall)), None)
+    if not beliefs and ball is None:
+        return Shaped(families, own_constraints(support))
+    if not all(isinstance(family, Atoms) for family in families):
         raise InputError(f"{type(support).__name__} does not take this fact about shape; leave it out")
+    mode = point_of(facts, "unimodal")
     if mode is not None and not support.span.holds(mode):
         raise InputError(f"the mode {short(mode)} is not a point of the support {support}; choose one that is")
-    if centre is None:
-        assert mode is not None
-        result: list[Family] = [Atoms(Span(mode, mode, span.grid), f.band) for f in families if f.span.holds(mode)]
-        sides = [(span.below(mode, strict=True), -1), (span.above(mode, strict=True), 1)]
-        runs = [Runs(side, Atoms(side), direction) for side, direction in sides if side is not None]
-        return result + runs, [_no_lower(mode, run.start) for run in runs if span.grid is not None]
-    half = mirror_half(span, centre)
-    if half is None or mode is None:
-        return [] if half is None else [Mirrored(half, centre)], []
-    return _symmetric_unimodal(span, half, centre, centre + abs(mode - centre))
+    if mode is not None and ball is None and span.grid is None and all(_is_mode(fact) for fact in beliefs):
+        # Only an atom at the mode can lie on the edge of a band, so the bands keep their own rows.
+        atoms: list[Family] = [Atoms(Span(mode, mode), family.band) for family in families if family.span.holds(mode)]
+        return Shaped([*atoms, *_flanks(span, mode, mode)], own_constraints(support))
+
+    result = Shaped([Atoms(span)], own_constraints(support, flat=True))
+    if ball is not None:
+        result.families, result.rows, left = ball.families(span), ball.transport(span), beliefs
+    elif any(isinstance(fact, Convex) for fact in facts) and not all(isinstance(fact, Shape) for fact in beliefs):
+        left = beliefs  # CVXPY needs a mass for each point
+    else:
+        left = _components(result, span, beliefs)
+    if left:
+        knots = Knots(span, marks())
+        for fact in left:
+            rows = _as_rows(fact, span, knots)
+            result.rows += rows
+            result.loose += [fact] if rows and not knots.is_exact else []
+    return result
+
+
+def _is_mode(fact: Fact) -> bool:
+    return isinstance(fact, Shape) and fact.kind == "unimodal"
+
+
+def _components(result: Shaped, span: Span, beliefs: Sequence[Fact]) -> list[Fact]:
+    """Sets the families by the strongest of the beliefs, and returns what they leave unsaid."""
+    mode, centre = point_of(beliefs, "unimodal"), point_of(beliefs, "symmetric")
+    if centre is not None:
+        half = mirror_half(span, centre)
+        if half is None or mode is None:
+            result.families = [] if half is None else [Mirrored(half, centre)]
+        else:
+            result.families, result.rows = _symmetric_unimodal(span, half, centre, centre + abs(mode - centre))
+        return [fact for fact in beliefs if not isinstance(fact, Shape)]
+    tails = [fact for fact in beliefs if isinstance(fact, ParetoTail) and fact.least and _tail_start(span, fact)]
+    if tails:
+        return _pareto(result, span, min(tails, key=lambda tail: (tail.beyond, -tail.least)), beliefs)
+    return _monotone(result, span, beliefs)
+
+
+def _tail_start(span: Span, tail: ParetoTail) -> Q | None:
+    """The first point of the support from which the belief holds, if any lies beyond it."""
+    part = span.above(tail.beyond)
+    return None if part is None or part.single else part.low
+
+
+def _pareto(result: Shaped, span: Span, tail: ParetoTail, beliefs: Sequence[Fact]) -> list[Fact]:
+    start = _tail_start(span, tail)
+    assert start is not None
+    body, whole = span.below(start), span.above(start, strict=True)
+    assert whole is not None
+    caps: Span | None = whole
+    if tail.least == tail.most:
+        caps = whole.above(start * _UNCAPPED if whole.high is None else whole.high)
+        result.index = tail.least if whole.high is None else None
+    result.families = [Atoms(body)] if body else []
+    result.families += [CappedPareto(caps, whole, start, tail.least)] if caps else []
+    left = [fact for fact in beliefs if fact != tail]
+    return left if tail.most in (None, tail.least) else [*left, _UpperIndex(tail)]
+
+
+class _UpperIndex(ParetoTail):
+    """A Pareto tail whose lower limit the components have."""
+
+    def __init__(self, tail: ParetoTail) -> None:
+        super().__init__(tail.beyond, (tail.least, tail.most))
+
+
+def _monotone(result: Shaped, span: Span, beliefs: Sequence[Fact]) -> list[Fact]:
+    """A monotone density is a mixture of flat runs (Khinchine), and a convex one of runs of those."""
+    mode, falling = point_of(beliefs, "unimodal"), [fact for fact in beliefs if isinstance(fact, FallingTail)]
+    modes = next((fact for fact in beliefs if isinstance(fact, ModeRange)), None)
+    if modes is not None:
+        low: Q | None
+        low, high = (modes.low, modes.high) if modes.anchor is None else (modes.anchor, modes.anchor)
+        free, settled = span.between(modes.low, modes.high), modes.high
+    elif mode is not None:
+        low = high = settled = mode
+        free = span.between(mode, mode)
+    elif falling:
+        low, high = None, min(fact.beyond for fact in falling)
+        free, settled = span.below(high), high
+    else:
+        return list(beliefs)
+    implied = [fact for fact in falling if fact.beyond >= settled]
+    knee = min((fact.beyond for fact in implied if fact.is_convex), default=None)
+    result.families = [*([Atoms(free)] if free else []), *_flanks(span, low, high, knee)]
+    if span.grid is not None and mode is not None:  # the mode must also be at least as likely as its neighbours
+        sides = [(span.below(mode, strict=True), -1), (span.above(mode, strict=True), 0)]
+        result.rows = [_no_lower(mode, side.ends()[end]) for side, end in sides if side is not None]
+    return [fact for fact in beliefs if isinstance(fact, FallingTail | ParetoTail) and fact not in implied]
+
+
+def _flanks(span: Span, low: Q | None, high: Q, knee: Q | None = None) -> list[Family]:
+    """Densities that rise up to low, and that fall above high, convexly so above the knee."""
+    left, right = None if low is None else span.below(low, strict=True), span.above(high, strict=True)
+    families: list[Family] = [] if left is None else [Runs(left, Atoms(left), -1)]
+    if right is None:
+        return families
+    if right.grid is None and right.low is not None:
+        right = replace(right, open_low=True)  # a density has no atom at the start of the support
+    if knee is None or (convex := right.above(knee, strict=True)) is None:
+        return [*families, Runs(right, Atoms(right), 1)]
+    flat_ends = [right.below(knee), None if right.high is None else right.above(right.high)]
+    families += [Runs(ends, Atoms(right), 1) for ends in flat_ends if ends is not None]
+    return [*families, Runs(convex, Runs(convex, Atoms(right), 1), 1)]
+
+
+def _as_rows(fact: Fact, span: Span, knots: Knots) -> list[Constraint]:
+    if isinstance(fact, FallingTail):
+        return knots.monotone(span.above(fact.beyond, strict=True), 1, fact.is_convex)
+    if isinstance(fact, ParetoTail):
+        if (start := _tail_start(span, fact)) is None:
+            return []
+        rows = [] if fact.most is None else knots.pareto(start, fact.most, 1, ratio_for(fact.least, fact.most))
+        return rows + (knots.pareto(start, fact.least, -1) if fact.least and not isinstance(fact, _UpperIndex) else [])
+    if isinstance(fact, Shape) and fact.kind == "symmetric":
+        return knots.symmetric(fact.point)
+    assert isinstance(fact, Shape | ModeRange)
+    low, high = (fact.point, fact.point) if isinstance(fact, Shape) else (fact.low, fact.high)
+    return knots.monotone(span.below(low), -1) + knots.monotone(span.above(high), 1)
 
 
 def without_poles(support: Support, facts: Sequence[Fact]) -> Span:

@@ -10,18 +10,22 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
+from itertools import groupby
 from typing import Any
 
 from sharpbounds.lp.base.errors import InputError, VerificationError
 from sharpbounds.lp.base.numbers import Q, brief, exact, outward, short, text
-from sharpbounds.lp.language.facts import Fact, Window, constraints_of, window_of
+from sharpbounds.lp.language.beliefs import modes_of, with_modes
+from sharpbounds.lp.language.facts import Fact, Window, as_facts, check_facts, constraints_of, window_of, written
 from sharpbounds.lp.language.functions import Function, Opaque, X
-from sharpbounds.lp.language.measures import Variance
+from sharpbounds.lp.language.laws import Discrete
+from sharpbounds.lp.language.measures import Variance, stated_limit
 from sharpbounds.lp.language.moments import stated_variance
-from sharpbounds.lp.language.parser import parse_fact, parse_number, parse_target
+from sharpbounds.lp.language.parser import CALLS, parse, parse_number, parse_target
 from sharpbounds.lp.language.quantities import Claim, claims_for, evident_range
-from sharpbounds.lp.language.supports import support_kind
+from sharpbounds.lp.language.supports import distinct, support_kind
 from sharpbounds.lp.language.targets import Conditional
+from sharpbounds.lp.language.transport import WassersteinBall
 from sharpbounds.lp.posing.mixtures import Part
 from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.solvers.algebra.ties import Undecided
@@ -29,6 +33,8 @@ from sharpbounds.solvers.algebra.ties import Undecided
 from .witnesses import Witness, check_law, describe, require
 
 FORMAT, VERSION = "sharpbounds certificate", 1
+
+_LONGER = 20  # times the limit on typed text, since a ball lists every point of its centre
 
 
 def verify(content: dict[str, Any]) -> list[str]:
@@ -50,8 +56,9 @@ class _Checker:
         self.support = support_kind(stated["support"]["kind"])(**arguments)
         self.tables = {name: self._table(name, values) for name, values in stated["tables"].items()}
         calls: dict[str, Callable[..., Any]] = {"function": lambda name: self.tables[name]}
-        self.facts: list[Fact] = [parse_fact(words, calls) for words in stated["facts"]]
+        self.facts: list[Fact] = [_fact(words, calls) for words in stated["facts"]]
         self.target = parse_target(stated["target"], calls)
+        check_facts(self.facts, self.support.span)
         self.widening = _number(stated["widening"])
         require(0 <= self.widening <= Q(1, 10**12), "the widening is not a rounding error")
         if self.widening:
@@ -61,7 +68,7 @@ class _Checker:
     def claim(self, lower: dict[str, Any], upper: dict[str, Any]) -> str:
         (low, below), (high, above) = self._side(lower, -1), self._side(upper, 1)
         lines = [f"Proved: for every law on {self.support!r}" + " with" * bool(self.facts)]
-        lines += [f"  {fact!r}" for fact in self.facts]
+        lines += [f"  {words}" for words in written(self.facts)]
         lines += self._qualifications()
         lines.append(f"it holds that {low!r} <= {self.target!r} <= {high!r}.")
         for table in self.tables.values():
@@ -88,9 +95,13 @@ class _Checker:
             return direction * math.inf, None
         window = window_of(self.facts)
         if side["cases"]:
-            windows = [case["mean"] and tuple(_numbers(case["mean"])) for case in side["cases"]]
-            require(_covers(windows, window), f"the cases of the {name} bound do not cover every mean")
-            bounds = [self._case(case, part, direction, name) for case, part in zip(side["cases"], windows)]
+            bounds = []
+            for facts, cases in self._by_mode(side["cases"], name):
+                windows = [case["mean"] and tuple(_numbers(case["mean"])) for case in cases]
+                require(_covers(windows, window), f"the cases of the {name} bound do not cover every mean")
+                bounds += [self._case(facts, case, part, direction, name) for case, part in zip(cases, windows)]
+        elif (stated := stated_limit(self.facts, self.target, direction)) is not None:
+            bounds = [stated]
         elif isinstance(self.target, Variance) and not self.widening:
             bounds = [stated_variance(self.facts, direction)]
         else:
@@ -102,11 +113,32 @@ class _Checker:
         if side["law"] is None or math.isinf(bound):
             return bound, None
         parts = [Part(part["family"], _number(part["at"]), _number(part["mass"])) for part in side["law"]]
-        problem = Problem(self.support, self.facts, window, self.widening)
+        facts = self.facts
+        if (modes := modes_of(facts, self.support.span)) is not None:
+            mode = _number(side["mode"])
+            require(modes[0] <= mode <= modes[1], f"the mode of the {name} law is outside its range")
+            facts = with_modes(facts, self.support.span, mode, mode, mode)
+        problem = Problem(self.support, facts, window, self.widening)
         return bound, check_law(problem, parts, self.target, exact(bound), name)
 
-    def _case(self, case: dict[str, Any], window: Window | None, direction: int, name: str) -> Q | None:
-        problem = Problem(self.support, self.facts, window, self.widening)
+    def _by_mode(self, cases: list[dict[str, Any]], name: str) -> list[tuple[list[Fact], list[dict[str, Any]]]]:
+        """The cases for each part of a range of modes, with its facts. Each part needs both its ends as anchors."""
+        span = self.support.span
+        if (modes := modes_of(self.facts, span)) is None:
+            return [(self.facts, cases)]
+        groups = [(key, list(group)) for key, group in groupby(cases, lambda case: tuple(_numbers(case["mode"])))]
+        parts = [(part, [key[2] for key, _ in same]) for part, same in groupby(groups, lambda group: group[0][:2])]
+        anchored = all(anchors == distinct(part) and all(map(span.holds, part)) for part, anchors in parts)
+        require(
+            anchored and _covers([part for part, _ in parts], modes),
+            f"the cases of the {name} bound do not cover every mode",
+        )
+        return [(with_modes(self.facts, span, *key), group) for key, group in groups]
+
+    def _case(
+        self, facts: list[Fact], case: dict[str, Any], window: Window | None, direction: int, name: str
+    ) -> Q | None:
+        problem = Problem(self.support, facts, window, self.widening, knots=_numbers(case.get("knots", [])))
 
         def prove(claim: Claim, multipliers: list[Q]) -> None:
             program = problem.program(claim.function)
@@ -150,6 +182,14 @@ class _Stored(Opaque):
 
     def at(self, x: Q) -> Q:
         return self._values[str(x)]
+
+
+def _fact(words: str, calls: dict[str, Callable[..., Any]]) -> Fact:
+    def ball(centre: Discrete, radius: Q) -> Fact:
+        return WassersteinBall(centre, radius)
+
+    known: dict[str, Callable[..., Any]] = {"Discrete": Discrete, "wasserstein_ball": ball}
+    return as_facts([[parse(words, {**CALLS, **calls, **known}, _LONGER)]])[0]
 
 
 def _covers(windows: list[Any], whole: Window | None) -> bool:

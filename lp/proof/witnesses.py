@@ -36,6 +36,8 @@ def check_law(problem: Problem, parts: Sequence[Part], target: Target, bound: Q,
 
     So small a miss is a rounding and no forgery, but it can move a quantile far, so that law shows nothing.
     """
+    if problem.support.outer or problem.shape.loose or problem.shape.index:
+        return None  # its rows say less than the facts do
     known = all(type(part.family) is int and 0 <= part.family < len(problem.families) for part in parts)
     require(known and all(part.mass > 0 for part in parts), f"the {name} law is not one on the support")
     program, columns = problem.columns_at(parts)
@@ -52,6 +54,7 @@ def check_law(problem: Problem, parts: Sequence[Part], target: Target, bound: Q,
         miss = abs(excess) if row.equality else max(-excess, Q(0))
         require(miss <= _FIT * (size + abs(row.rhs)), f"the {name} law does not fit the facts")
         missed = missed or miss > 0
+    missed = missed or any(c.strict and mean_of(law, c.function) == c.high for c in problem.constraints)
     return None if rational and missed else Witness(abs(value_of(target, law) - bound), rational)
 
 
@@ -67,6 +70,8 @@ def _is_rational(problem: Problem, parts: Sequence[Part], target: Target) -> boo
         try:
             program = problem.program(cost)
         except NoValue:  # the function of a conditional mean, off its condition
+            return False
+        if program.errors:
             return False
         for part in parts:
             cell = program.cell_of(part.family, part.at)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from sharpbounds.lp.base.numbers import Q, text
-from sharpbounds.lp.language.facts import Fact, functions_of
+from sharpbounds.lp.language.facts import Fact, functions_of, written
 from sharpbounds.lp.language.functions import opaques
 from sharpbounds.lp.language.quantities import functions_in
 from sharpbounds.lp.language.supports import Support, description_of
@@ -24,7 +24,7 @@ def write_certificate(support: Support, facts: Sequence[Fact], target: Target, s
     }
     problem = {
         "support": description_of(support),
-        "facts": [repr(fact) for fact in facts],
+        "facts": written(facts),
         "target": repr(target),
         "widening": text(sides[0].problem.widening),
         "tables": tables,
@@ -37,21 +37,29 @@ def write_certificate(support: Support, facts: Sequence[Fact], target: Target, s
 def _side(side: Side, direction: int) -> dict[str, Any]:
     found = side.found
     bound = found.rounded(direction)
-    law = found.law and [{"family": p.family, "at": text(p.at), "mass": text(p.mass)} for p in found.law.parts]
+    law = (
+        side.problem.is_faithful
+        and found.law
+        and [{"family": p.family, "at": text(p.at), "mass": text(p.mass)} for p in found.law.parts]
+    )
     cases = [] if found.bound is None else [_case(case) for case in side.cases]
-    return {"bound": bound if math.isfinite(bound) else text(None, direction), "law": law, "cases": cases}
+    entry = {"bound": bound if math.isfinite(bound) else text(None, direction), "law": law or None, "cases": cases}
+    return entry | ({"mode": text(side.mode.anchor)} if law and side.mode else {})
 
 
 def _case(case: Case) -> dict[str, Any]:
     window, stated = case.problem.window, len(case.problem.rows)
-    written = {
+    entry: dict[str, Any] = {
         "mean": window and _texts(window),
         "confinements": [_texts(y) for y in case.problem.confinements],
     }
+    entry |= {
+        name: _texts(numbers) for name, numbers in (("mode", case.mode), ("knots", case.problem.knots)) if numbers
+    }
     if case.found is None:
-        return written | {"chanceless" if case.chanceless else "empty": _texts((case.emptiness or [])[:stated])}
+        return entry | {"chanceless" if case.chanceless else "empty": _texts((case.emptiness or [])[:stated])}
     multipliers = [_texts(y[:stated]) for y in case.found.multipliers]
-    return written | {
+    return entry | {
         "bound": text(case.found.bound),
         "hints": _texts(case.found.hints),
         "multipliers": multipliers,

@@ -30,7 +30,9 @@ def solve_curve(inquiry: Inquiry, curve: Envelope) -> Envelope:
         costs = [cost_of(target, sweep, engine) for target in linear]
         curve.lower, curve.upper = sweep.solve(costs, [rhs], limits_of(linear))
     # Only where the optimum is sure to be reached can the laws be left unread.
-    plain = len(linear) == len(targets) and engine.window is None and engine.oracle.exact
+    plain = (
+        len(linear) == len(targets) and engine.is_convex and engine.oracle.exact and engine.oracle.problem.is_faithful
+    )
     for direction, column in ((-1, curve.lower), (1, curve.upper)):
         for turn, row in enumerate(np.flatnonzero(np.isnan(column)).tolist()):
             side = inquiry.side(targets[row], direction, restart=not turn) if plain else None
@@ -51,7 +53,7 @@ def limits_of(targets: Sequence[Expectation]) -> tuple[float, float]:
 def sweep_of(engine: Engine) -> Sweep | None:
     """The tuned path, if the problem is one that it takes."""
     oracle = engine.oracle
-    if engine.solver != "auto" or engine.window is not None or not oracle.exact:
+    if engine.solver != "auto" or not engine.is_convex or not oracle.exact or not oracle.problem.is_faithful:
         return None
     base, problem = oracle.any_law().solution, oracle.problem
     if base is None or not all(isinstance(family, Atoms) for family in problem.families) or not Sweep.applies(base):

@@ -25,6 +25,7 @@ from sharpbounds.lp.search.oracle import failure_notes
 from sharpbounds.solvers.algebra.clock import OutOfTime
 from sharpbounds.solvers.program import Program
 
+from .advice import on_infinite, on_relaxations
 from .answer import Answer, why_unproved
 from .bounds import Bounds
 
@@ -57,14 +58,18 @@ def _read(inquiry: Inquiry, target: Target, sides: tuple[Side, Side]) -> Bounds:
     lower, upper = (_read_end(side, direction, target) for side, direction in zip(sides, (-1, 1)))
     notes, gap = lower.notes + upper.notes, max(lower.gap, upper.gap)
     sharp = gap <= (SHARP if engine.oracle.exact else _SHARP_IN_FLOATS) * _size(engine, target, lower, upper)
-    if not sharp and math.isfinite(gap):
+    if relaxations := on_relaxations(engine.oracle.problem, target):
+        lower, upper = (end._replace(law=None, attained=False) for end in (lower, upper))
+        notes, gap, sharp = [note for note in notes if "attained" not in note] + relaxations, math.inf, False
+    sharp = sharp and not support.outer
+    if not sharp and math.isfinite(gap) and not support.outer:
         notes.append(f"the laws found fall short of the bounds by up to {gap:.3g}")
     if not sharp and any(side.hurried for side in sides):
         notes.append("the time limit cut the search short; more time may narrow the range")
     notes += fact_notes(engine) + failure_notes(inquiry.solver, any(side.fell_back for side in sides))
     proved = all(side.rigorous for side in sides)
     if not proved:
-        notes.append(why_unproved(inquiry.facts))
+        notes.append(why_unproved(engine.oracle.problem.facts))
     notes += remarks_on(support, lower.bound, upper.bound)
     return Bounds(
         repr(target),
@@ -86,7 +91,7 @@ def _read_end(side: Side, direction: int, target: Target) -> _End:
     found, name = side.found, "lower" if direction < 0 else "upper"
     bound = found.rounded(direction)
     if found.bound is None and found.unbounded:
-        return _End(bound, None, 0.0, False, [])
+        return _End(bound, None, 0.0, False, [on_infinite(target, side.problem.span, direction)])
     if found.bound is None:
         return _End(bound, None, math.inf, False, [f"no finite {name} bound was proved, though there may be one"])
     if found.law is None:
@@ -134,7 +139,8 @@ def _tidied(law: Mixture, side: Side, target: Target) -> Mixture:
         else:
             parts.append(part)
     dust = Q(1, 10 ** (9 if problem.widening else 13))
-    if any(part.mass < dust for part in parts):
+    is_strict = any(constraint.strict for constraint in problem.constraints)  # then dust may be what makes it fit
+    if not is_strict and any(part.mass < dust for part in parts):
         program, columns = problem.columns_at(parts)
         if columns is not None and not program.links:  # a tiny mass far out can carry a whole moment
             sizes = program.totals(columns, absolute=True)

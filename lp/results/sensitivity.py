@@ -162,7 +162,7 @@ def _accuracy(engine: Engine, target: Target) -> Q:
     """The relative error of a bound before it is rounded to a float."""
     if not engine.oracle.exact:
         return Q(1, 2**27)
-    if engine.window is None and isinstance(target, Expectation | ExponentialPremium):
+    if engine.is_convex and isinstance(target, Expectation | ExponentialPremium):
         exact = not engine.oracle.tolerance and engine.oracle.problem.program(target.function).rational
         return Q(1, 2**180 if exact and isinstance(target, Expectation) else 2**60)
     return 4 * engine.oracle.tolerance or Q(1, 2**55)

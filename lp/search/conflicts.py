@@ -22,7 +22,7 @@ def explain(support: Support, facts: Sequence[Fact]) -> InconsistentFacts:
     def conflict(kept: Sequence[Key]) -> bool:
         try:
             engine = Engine(support, keeping(facts, kept), "auto")
-            if engine.window is not None:
+            if not engine.is_convex:
                 engine.side(E(0 * X), 1)
         except NoLaw:
             return True

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, outward
@@ -58,6 +59,14 @@ class NoLaw(Exception):
     """No law fits the facts."""
 
 
+class Modes(NamedTuple):
+    """A part of a range of modes, as `with_modes` takes it."""
+
+    low: Q
+    high: Q
+    anchor: Q
+
+
 @dataclass
 class Case:
     """The proof for the laws whose mean is in one window, or for all laws if the mean needs no search."""
@@ -66,6 +75,7 @@ class Case:
     found: Found | None  # None if there is no such law
     emptiness: list[Q] | None = None  # the multipliers that show it
     chanceless: bool = False  # there are laws, but none gives the target's condition any probability
+    mode: Modes | None = None
 
 
 @dataclass
@@ -76,3 +86,4 @@ class Side:
     rigorous: bool
     hurried: bool = False  # the time limit may have cut the search short
     fell_back: bool = False  # the solver that was asked for failed on some program
+    mode: Modes | None = None  # that of the law, where the facts give a range

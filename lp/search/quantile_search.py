@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from sharpbounds.lp.base.numbers import Q, to_float
 from sharpbounds.lp.language.functions import X
-from sharpbounds.lp.language.measures import VaR
+from sharpbounds.lp.language.measures import VaR, stated_limit
 from sharpbounds.lp.language.quantities import claims_for, value_of
 from sharpbounds.lp.language.supports import distinct
 from sharpbounds.solvers.algebra.clock import is_late, should_wind_up
@@ -45,9 +45,10 @@ class QuantileSearch:
         self.inner: _Point | None = None
         self.outer: _Point | None = None
         self.tried: list[_Point] = []
+        self.stated = stated_limit(oracle.problem.facts, target, direction)
 
     def run(self, goal: Q | None) -> Found:
-        if goal is not None and self.span.covers(goal) and self._is_bound(goal):
+        if goal is not None and self.stated is None and self.span.covers(goal) and self._is_bound(goal):
             return self._found(None)
         if self._bracket():
             return Found(None, unbounded=True)
@@ -65,7 +66,10 @@ class QuantileSearch:
         (claim,) = claims_for(self.target, self.direction, x)
         best = self.oracle.minimize(claim.function, goal=None if exactly else claim.least + claim.strict * _STRICT)
         proved = best.reaches(claim.least, claim.strict)
-        self.tried.append(_Point(x, best.value - claim.least, best.multipliers if proved else None))
+        proof = best.multipliers if proved else None
+        if not proved and self.stated is not None and self.direction * (x - self.stated) >= 0:
+            proved, proof = True, []  # the engine then rests the bound on the stated limit
+        self.tried.append(_Point(x, best.value - claim.least, proof))
         if proved:
             self.outer = self.tried[-1]
         else:

@@ -24,11 +24,14 @@ from sharpbounds.lp.base.numbers import (
 )
 from sharpbounds.lp.language.components import Atoms, Family, Span
 from sharpbounds.lp.language.constraints import Constraint, Range, Within
-from sharpbounds.lp.language.facts import as_range
+from sharpbounds.lp.language.facts import Fact, as_range
 from sharpbounds.lp.language.functions import ONE, X
-from sharpbounds.lp.language.supports import Lattice, Support, ends
+from sharpbounds.lp.language.samples import as_confidence
+from sharpbounds.lp.language.supports import Interval, Lattice, Support, ends
 from sharpbounds.lp.language.targets import E
 from sharpbounds.lp.risk import Risk
+
+from .cumulative import counted, flat_constraints
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -136,6 +139,9 @@ class Banded(Support):
                 result.append(Constraint(X, min(parts), max(parts), band=where))
         return result
 
+    def _flat_constraints(self) -> list[Constraint]:
+        return flat_constraints(self.spans, [band.weight for band in self.held], [band.mean for band in self.held])
+
     def _remarks(self, lower: float, upper: float) -> list[str]:
         remarks = ["the counts are rounded: these bounds hold, but the table's sharp ones may be narrower"] * self.outer
         if math.isfinite(lower) and math.isfinite(upper):
@@ -165,13 +171,14 @@ class Bands(Risk):
     far each stated mean or total may be off, such as 0.5 for whole units, and `count_rounding` each count; any
     of the three may also be a pair (low, high). With a `step`, every amount is a multiple of it. `overall_mean`
     is that of all the bands together. A pandas, polars or Arrow table with these columns can be given alone.
+    With a `confidence` the counts are a sample, and every range holds at once with it; means are then left out.
 
     >>> table = sb.Bands([0, 10], [10, 50], count=[8, 2], mean=[4, 20])
     >>> tuple(table.bounds(sb.stop_loss(20)))
     (0.0, 1.5)
     """
 
-    __slots__ = ("notes",)
+    __slots__ = ("_banded", "notes")
 
     def __init__(
         self,
@@ -187,6 +194,7 @@ class Bands(Risk):
         closed: str | Sequence[str] = "both",
         count_rounding: Number = 0,
         overall_mean: Number | tuple[Number, Number] | None = None,
+        confidence: Number | None = None,
     ) -> None:
         if hasattr(type(lower), "columns"):
             lower, upper, count, total, mean = frame_columns(lower, ("lower", "upper", "count"), ("total", "mean"))
@@ -205,15 +213,17 @@ class Bands(Risk):
         ranges = [_mean_range(*row, slack) for row in zip(weights, sums, means, names)]
         rounded = any(few != many for few, many in weights)
         overall = _limits(overall_mean, slack, "the overall mean")
-        super().__init__(
-            Banded(lower, upper, weights, ranges, names, step, closed, sums if rounded else None),
-            *([] if overall is None else [E(X) == overall[0] if overall[0] == overall[1] else E(X).between(*overall)]),
-        )
+        self._banded = Banded(lower, upper, weights, ranges, names, step, closed, sums if rounded else None)
+        if confidence is not None:
+            super().__init__(*_as_sample(self._banded, as_confidence(confidence), overall is not None))
+        elif overall is not None:
+            super().__init__(self._banded, E(X).between(*overall))
+        else:
+            super().__init__(self._banded)
         self.notes: tuple[str, ...] = ()  # what a reader did with each row that is not a band
 
     def _table(self) -> Table:
-        assert isinstance(self.support, Banded)
-        bands = self.support.bands
+        bands = self._banded.bands
         columns: dict[str, Any] = {
             "lower": [-math.inf if band.low is None else to_float(band.low) for band in bands],
             "upper": [math.inf if band.high is None else to_float(band.high) for band in bands],
@@ -232,7 +242,7 @@ class Bands(Risk):
         return (
             object.__new__,
             (Bands,),
-            (None, {"_support": self.support, "_facts": self.facts, "notes": self.notes}),
+            (None, {"_support": self.support, "_facts": self.facts, "notes": self.notes, "_banded": self._banded}),
         )
 
     def __repr__(self) -> str:
@@ -244,13 +254,26 @@ class Bands(Risk):
 
     def _stated(self) -> Table:
         """The table with what `to_frame` leaves out: the edges that each band holds, and the ranges of counts."""
-        assert isinstance(self.support, Banded)
-        bands, columns = self.support.bands, dict(self._table().columns)
-        if self.support.outer:
+        bands, columns = self._banded.bands, dict(self._table().columns)
+        if self._banded.outer:
             columns["count"] = [" to ".join(map(short, band.weight)) for band in bands]
         if any(band.closed != "both" for band in bands):
             columns["closed"] = [band.closed for band in bands]
         return Table(columns)
+
+
+def _as_sample(table: Banded, confidence: Q, has_overall_mean: bool) -> tuple[Support, Fact]:
+    """The whole range of the table as a support, and what the counts say of the law on it."""
+    amounts = Span(None, None, table.span.grid)
+    spans = [_amounts_in(band, amounts) for band in table.bands]
+    low, high = (
+        -math.inf if spans[0].low is None else spans[0].low,
+        math.inf if spans[-1].high is None else spans[-1].high,
+    )
+    fact = counted(spans, [band.weight for band in table.bands], confidence)
+    if has_overall_mean or any(band.mean != (None, None) for band in table.bands):
+        fact.assumption += "; the means and totals are estimates too, and were left out"
+    return Interval(low, high) if table.step is None else Lattice(low, high, table.step), fact
 
 
 def frame_columns(frame: Any, needed: Sequence[str], optional: Sequence[str]) -> list[Any]:

@@ -27,6 +27,7 @@ def of_order(f: Function) -> Function:
 class _Orders(Family):
     span: Span
     rate: Q
+    in_x = False
 
     def pieces(self, f: Function) -> Pieces:
         if f.op == "order":

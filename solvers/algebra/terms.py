@@ -8,6 +8,7 @@ from typing import Any
 
 from flint import arb, arb_series, fmpq_poly
 
+from .balls import precision
 from .errors import InputError
 from .forms import UNIT, Form, Term, Value, symbol_of
 from .growth import FLAT, Approach, Growth
@@ -225,7 +226,9 @@ class Table(Term):
 
 def frozen(form: Form, x: Q) -> Form:
     """The constant formula with the value of `form` at x."""
-    return Form.of(Constant(form, x)) if form.terms else Form.constant(form.poly(x))
+    with precision():
+        value = form.at(x)
+    return Form.constant(value) if isinstance(value, Q) and form.rigorous else Form.of(Constant(form, x))
 
 
 def as_line(form: Form) -> tuple[Value, Value] | None:

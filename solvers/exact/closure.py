@@ -13,7 +13,7 @@ from sharpbounds.solvers.program import RAY, Cell, Column, Infeasible, Program, 
 
 from .generation import TOLERANCE, solve
 
-_APPROACHES = (8, 24, 44, 64, 120, 190)  # a limit is approached to 2**-k, or out to 2**k scales
+_APPROACHES = (8, 24, 44, 64, 120, 190, 400, 800)  # a limit is approached to 2**-k, or out to 2**k scales
 _SPARSE_APPROACHES = _APPROACHES[2:]  # each costs a large solve, and the first two seldom come close enough
 _ROUGH = TWO**-10  # relative
 _SATURATED = -2  # the exponent of a gap so wide that the approach may not yet have begun to tell
@@ -40,6 +40,7 @@ def realise(solution: Solution, below: Q | None = None) -> tuple[Solution | None
     def is_close(found: Solution) -> bool:
         return found.value - solution.value <= size * _CLOSE and (below is None or found.value < below)
 
+    is_power_law = all(0 in column.vector for column, _ in solution.atoms())  # as where a Pareto tail has no cap
     shortfalls: list[tuple[int, int]] = []  # each k, with the binary exponent of its relative gap
     nudged = _nudged(solution) if solution.program.sparse else None
     if nudged is not None and is_close(nudged):
@@ -54,7 +55,7 @@ def realise(solution: Solution, below: Q | None = None) -> tuple[Solution | None
         if is_close(best):
             return best, best.value - solution.value <= (2 * size * TOLERANCE if k == _APPROACHES[0] else 0)
         shortfalls.append((k, log2((best.value - solution.value) / size or _CLOSE)))
-        if is_late() or _is_hopeless(shortfalls):
+        if is_late() or (not is_power_law and _is_hopeless(shortfalls)):
             break
     return best, False
 

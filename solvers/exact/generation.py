@@ -213,8 +213,8 @@ def _runs_away(program: Program, master: Master) -> bool:
         return False
     horizon = _HORIZON * (program.scale + abs(program.centre))
     far = (column for column in master.basis if column.family >= 0 and abs(column.at) > horizon)
-    cells = (program.cell_of(column.family, column.at, column.side) for column in far)
-    return any(cell is None or not cell.span.bounded for cell in cells)
+    places = ((column.at, program.cell_of(column.family, column.at, column.side)) for column in far)
+    return any(cell is None or not (cell.span.bounded or x in cell.span.ends()) for x, cell in places)
 
 
 def _solution(program: Program, master: Master, proof: list[Q] | None) -> Solution:

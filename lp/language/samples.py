@@ -1,0 +1,203 @@
+"""What a sample says of its law with a stated confidence, whatever that law is. docs/samples.md has the method."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from copy import copy
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Floats, Number, Q, exact, floats, probability, short, text, to_float, unmasked
+from sharpbounds.solvers.algebra.rationals import HALF
+from sharpbounds.solvers.algebra.spans import Even, Span
+
+from .constraints import Constraint, Range
+from .facts import Fact, Window, constraints_of, written
+from .functions import Event, X
+from .targets import P
+
+_RANKS = 50  # at most: more would widen each limit by more than their number gains
+_MAX_GROUPS = 4  # of claims by policy limit, for the same reason
+_SMALLEST_GROUP = 10  # claims: fewer say too little to be worth their share of the risk of error
+_DIGITS = 10  # kept of each limit, and rounded outward
+_BETA_ERROR = 1e-11  # relative: SciPy's beta quantiles are right to about 1e-14
+_LATTICE_ROUNDING = 1e-9  # of a step: a value further from the lattice is off it beyond doubt
+MAX_SAMPLE = 50_000_000
+
+
+class Limit(NamedTuple):
+    """The i-th least of n uniform numbers is a lower limit on P(X <= x), or an upper one on P(X < x)."""
+
+    event: Event
+    rank: int
+    size: int
+    is_upper: bool
+
+
+class ConfidenceLimits(Fact):
+    """Limits on the cdf that all hold at once with some confidence. Each gets an equal share of the risk of error."""
+
+    def __init__(self, limits: Sequence[Limit], tests: int, confidence: Q, subject: str, assumption: str) -> None:
+        """`tests` counts every limit that other data could have given, one-sided, and not only those that these do."""
+        self.limits, self.tests, self.confidence = limits, tests, confidence
+        self.subject, self.assumption = subject, assumption
+        self.statements = _statements(limits, to_float(1 - confidence) / max(tests, 1))
+
+    def _statements(self) -> dict[str, Range | None]:
+        return {repr(self): (self.confidence, self.confidence)}
+
+    def _constraints(self, window: Window | None) -> list[Constraint]:
+        return constraints_of(self.statements)
+
+    def _restated(self, name: str, limits: Range) -> Fact:
+        if limits[0] != limits[1]:
+            raise InputError("a confidence is one number, not a range")
+        changed = copy(self)
+        ConfidenceLimits.__init__(
+            changed, self.limits, self.tests, as_confidence(limits[0]), self.subject, self.assumption
+        )
+        return changed
+
+    def _written(self) -> list[str]:
+        return written(self.statements)
+
+    def _notes(self, span: Span) -> list[str]:
+        return [f"with {short(100 * self.confidence)}% confidence every range holds at once, if {self.assumption}"]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ConfidenceLimits) and self.statements == other.statements
+
+    __hash__ = Fact.__hash__
+
+    def __repr__(self) -> str:
+        return f"sampled(<{self.subject}>, confidence={text(self.confidence)})"
+
+
+class Sampled(ConfidenceLimits):
+    def __init__(self, values: Floats, caps: Floats | None, confidence: Q) -> None:
+        self.values = np.sort(values)
+        self.is_capped = caps is not None and bool((values >= caps).any())
+        groups = [(values, None)] if caps is None else _by_limit(values, caps)
+        found = [_order_limits(*group) for group in groups]
+        assumption = f"the {len(values):,} values are independent draws from one law"
+        if len(groups) > 1:
+            assumption += ", and the policy limits are independent of the losses"
+        limits, tests = [limit for limits, _ in found for limit in limits], sum(tests for _, tests in found)
+        super().__init__(limits, tests, confidence, f"{len(values):,} values", assumption)
+
+    def _check(self, span: Span) -> None:
+        """A value that the support rules out shows that the support, or the data, are wrong."""
+        values = self.values
+        stated = (limit.event.args[1].value for limit in self.limits if not self.is_capped)
+        suspects = [exact(values[0]), exact(values[-1]), *stated]
+        if isinstance(span.grid, Even):
+            steps = (values - to_float(span.grid.origin)) / to_float(span.grid.step)
+            suspects += map(exact, values[np.abs(steps - np.rint(steps)) > _LATTICE_ROUNDING][:1])
+        elif span.grid is not None:
+            suspects += map(exact, values[~np.isin(values, [to_float(x) for x in span.points()])][:1])
+        for x in suspects:
+            if not span.holds(x):
+                raise InputError(
+                    f"the sample has the value {text(x)}, which the support leaves out; "
+                    "widen the support, or use an Interval"
+                )
+
+
+def sampled(data: Iterable[Number], confidence: Number = 0.95, limits: Any = None) -> Fact:
+    """The data are independent draws from the law. With this confidence, every range holds at once.
+
+    That is so for any law and any size of sample, ties included. `limits` are the policy limits that capped the data:
+    one for all, or one for each value, with inf for none.
+
+    >>> risk = sb.Risk(sb.Interval(0, 100), sb.sampled([1, 2, 3, 4, 6, 8, 11, 15, 22, 40], confidence=0.9))
+    >>> [round(bound, 4) for bound in risk.bounds(E(X))]
+    [2.7629, 51.9215]
+    """
+    level = as_confidence(confidence)
+    data, each = unmasked(data, limits if np.ndim(limits) else None)
+    values = floats(data, "the sample")
+    if not 0 < len(values) <= MAX_SAMPLE:
+        raise InputError(f"the sample must have from 1 to {MAX_SAMPLE:,} values, but it has {len(values):,}")
+    return Sampled(values, None if limits is None else _caps(limits if each is None else each, values), level)
+
+
+def as_confidence(value: Any) -> Q:
+    level = exact(value, "the confidence")
+    if 1 < level < 100:
+        raise InputError(f"the confidence is a share, so write {text(level / 100)} for {text(level)}%")
+    return probability(level, "the confidence")
+
+
+def _caps(limits: Any, values: Floats) -> Floats:
+    try:
+        caps = np.broadcast_to(np.asarray(limits, dtype=float), values.shape)
+    except (TypeError, ValueError):
+        raise InputError(f"limits must be one number, or one for each of the {len(values):,} values") from None
+    if np.isnan(caps).any():
+        raise InputError(f"limit {int(np.isnan(caps).argmax()) + 1} is missing; write inf for a policy with none")
+    if (values > caps).any():
+        i = int((values > caps).argmax())
+        raise InputError(f"value {i + 1} is {short(values[i])}, which is above its limit of {short(caps[i])}")
+    return caps
+
+
+def _by_limit(values: Floats, caps: Floats) -> list[tuple[Floats, Floats | None]]:
+    """All the claims, and those with ever higher limits, which see further into the tail.
+
+    The groups are chosen from the limits alone, so each is a sample of the law if limits and losses are independent.
+    """
+    ordered = np.sort(caps)
+    floors = np.unique(ordered[np.arange(_MAX_GROUPS) * len(caps) // _MAX_GROUPS])
+    if len(floors) < _MAX_GROUPS and len(caps) >= _SMALLEST_GROUP:
+        floors = np.union1d(floors, ordered[-_SMALLEST_GROUP])
+    chosen = [caps >= floor for floor in floors]
+    return [(values[c], caps[c]) for i, c in enumerate(chosen) if not i or c.sum() >= _SMALLEST_GROUP]
+
+
+def _order_limits(values: Floats, caps: Floats | None) -> tuple[list[Limit], int]:
+    """The limits at ranks that depend on the size alone and crowd into the tail, and how many there could be.
+
+    A capped loss is at least its value, and may be any larger.
+    """
+    size = len(values)
+    ranks = np.unique(size + 1 - np.rint(1 + (size - 1) * np.linspace(0, 1, _RANKS) ** 3).astype(int)).tolist()
+    least = np.sort(values)
+    most = least if caps is None else np.sort(np.where(values >= caps, np.inf, values))
+    limits = [Limit(X <= most[i - 1], i, size, False) for i in ranks if most[i - 1] < np.inf]
+    limits += [Limit(X < least[i - 1], i, size, True) for i in ranks]
+    if caps is None or np.isinf(floor := caps.min()):
+        return limits, 2 * len(ranks)
+    # Below the lowest limit every loss is seen, so their count is binomial.
+    seen = int((values < floor).sum())
+    return limits + counted_limits(X < floor, X < floor, seen, size), 2 * len(ranks) + 2
+
+
+def counted_limits(at_least: Event, at_most: Event, count: int, size: int) -> list[Limit]:
+    """Clopper and Pearson's limits, where at least `count` of the draws were in one event and at most in the other."""
+    limits = [Limit(at_least, count, size, is_upper=False), Limit(at_most, count + 1, size, is_upper=True)]
+    return [limit for limit in limits if 1 <= limit.rank <= size]
+
+
+def _statements(limits: Sequence[Limit], risk: float) -> list[Fact]:
+    """Of the limits on one event, as ties give, only the tightest is kept."""
+    from scipy.special import betainccinv, betaincinv
+
+    tightest: dict[tuple[str, bool], tuple[Event, Q]] = {}
+    for event, rank, size, is_upper in limits:
+        # By symmetry, an upper limit is one less a lower limit from the other end.
+        first, second = (size + 1 - rank, rank) if is_upper else (rank, size + 1 - rank)
+        least = _rounded(float(betaincinv(first, second, risk)), -1)
+        if least > HALF:  # its distance from one is what matters then
+            least = 1 - _rounded(float(betainccinv(second, first, risk)), 1)
+        key = repr(event), is_upper
+        if key not in tightest or least > tightest[key][1]:
+            tightest[key] = event, least
+    return [P(event) <= 1 - p if is_upper else P(event) >= p for (_, is_upper), (event, p) in tightest.items()]
+
+
+def _rounded(value: float, direction: int) -> Q:
+    context = Context(_DIGITS, ROUND_CEILING if direction > 0 else ROUND_FLOOR)
+    return exact(context.create_decimal_from_float(value * (1 + direction * _BETA_ERROR)), "a confidence limit")

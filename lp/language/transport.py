@@ -1,0 +1,80 @@
+"""The Wasserstein ball round a law with finitely many points."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Q, short, text
+from sharpbounds.solvers.algebra.rationals import ZERO
+from sharpbounds.solvers.algebra.spans import Span
+
+from .components import Atoms, Family
+from .constraints import Constraint, Range, Within
+from .facts import Fact
+from .functions import ONE, Function, X
+from .laws import Discrete, atoms_of
+from .piecewise import Pieces
+
+DISTANCE = Function("distance")  # from the point that the mass came from; only `Moved` knows what to make of it
+MAX_POINTS = 10_000
+
+
+@dataclass
+class Moved(Atoms):
+    """The mass of one point of the centre, moved to any point of the support."""
+
+    origin: Q = ZERO
+
+    def pieces(self, f: Function) -> Pieces:
+        return super().pieces(abs(X - self.origin) if f is DISTANCE else f)
+
+
+class WassersteinBall(Fact):
+    """The mass of the centre can be moved onto the law at a mean distance of at most the radius."""
+
+    def __init__(self, centre: Discrete, radius: Q, in_floats: Callable[[Q], Fact] | None = None) -> None:
+        """`in_floats` makes the same fact for CVXPY, which a second ball needs, as only one can move the mass."""
+        if (size := int((centre.masses > 0).sum())) > MAX_POINTS:
+            raise InputError(f"the centre of a ball has {size:,} points, and the limit is {MAX_POINTS:,}; round them")
+        if radius < 0:
+            raise InputError(f"the radius cannot be negative, but {short(radius)} was given")
+        self.centre, self.radius, self._in_floats = centre, radius, in_floats
+        self.points, self.masses = atoms_of(centre)
+
+    def families(self, span: Span) -> list[Family]:
+        return [Moved(span, i, origin) for i, origin in enumerate(self.points)]
+
+    def transport(self, span: Span) -> list[Constraint]:
+        masses = [Constraint(ONE, mass, mass, band=Within(i, span)) for i, mass in enumerate(self.masses)]
+        return [*masses, Constraint(DISTANCE, None, self.radius)]
+
+    def _beside(self, facts: Sequence[Fact]) -> Fact:
+        if self == next(fact for fact in facts if isinstance(fact, WassersteinBall)):
+            return self
+        if self._in_floats is None:
+            raise InputError("only one Wasserstein ball can be posed exactly; keep one")
+        return self._in_floats(self.radius)
+
+    def _statements(self) -> dict[str, Range | None]:
+        return {repr(self): (None, self.radius)}
+
+    def _restated(self, name: str, limits: Range) -> Fact:
+        if limits[1] is None:
+            raise InputError("the radius must be finite")
+        return WassersteinBall(self.centre, limits[1], self._in_floats)
+
+    def _written(self) -> list[str]:
+        points, masses = (", ".join(map(text, numbers)) for numbers in (self.points, self.masses))
+        return [f"wasserstein_ball(Discrete([{points}], [{masses}]), {text(self.radius)})"]
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, WassersteinBall):
+            return False
+        return (self.radius, self.points, self.masses) == (other.radius, other.points, other.masses)
+
+    __hash__ = Fact.__hash__
+
+    def __repr__(self) -> str:
+        return f"wasserstein_ball(<{len(self.points):,} points>, {text(self.radius)})"

@@ -1,0 +1,182 @@
+"""The search over a range of means or of modes, for facts whose laws are not a convex set.
+
+A variance ties the rows to the mean, and a mode sets the components. So each range is cut into parts. The convex
+problem of a part gives a bound, and one with the mean and mode fixed gives a law. Values are turned so that less is
+further out.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.language.beliefs import ModeRange, modes_of, with_modes
+from sharpbounds.lp.language.facts import Window
+from sharpbounds.lp.language.functions import X
+from sharpbounds.lp.language.measures import Variance
+from sharpbounds.lp.language.moments import stated_variance
+from sharpbounds.lp.language.quantities import Quantity, mean_of, value_of
+from sharpbounds.lp.language.supports import distinct
+from sharpbounds.lp.posing.mixtures import Mixture
+from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.solvers.algebra.clock import should_wind_up
+from sharpbounds.solvers.algebra.rationals import simplest, snap
+from sharpbounds.solvers.program import Infeasible
+
+from .cover import Node, cover, least
+from .found import LONG_BITS, Case, Found, Modes, NoChance, NoLaw, Side
+from .oracle import Oracle
+from .searches import search
+from .strictness import made_strict
+
+_FINEST = Q(1, 2**56)  # relative: the tolerance where the oracle itself is exact
+_MEAN_RESOLUTION = Q(1, 2**30)  # of a part: a mean that is tried need be no finer
+
+
+class _Best(NamedTuple):
+    value: Q | None  # None is minus infinity
+    found: Found
+    problem: Problem
+    mode: Modes | None
+
+
+class RangeSearch:
+    def __init__(self, whole: Oracle, target: Quantity, direction: int) -> None:
+        """`whole` is the oracle for the whole of both ranges."""
+        self.whole, self.problem, self.target, self.direction = whole, whole.problem, target, direction
+        self.best: _Best | None = None
+        self.rigorous, self.fell_back = True, False
+        self.undefined: InputError | None = None
+        self.tolerance = max(4 * whole.tolerance, _FINEST)
+        self.fixed_modes: list[Q] = []
+        is_stated = isinstance(target, Variance) and self.problem.window is not None
+        stated = stated_variance(self.problem.facts, direction) if is_stated else None
+        self.stated = None if stated is None else -direction * stated
+
+    def run(self) -> Side:
+        modes = modes_of(self.problem.facts, self.problem.support.span)
+        cases = self._over_means(None) if modes is None else self._over_modes(*modes)
+        bounds = [self._turned(case.found.bound) for case in cases if case.found is not None]
+        if self.best is not None and self._finished():
+            cases, bounds = [], [None if self.best.value is None else self.stated]
+        if not bounds:
+            raise self.undefined or NoLaw
+        bound, best = self._turned(least(bounds)), self.best or _Best(None, Found(None), self.problem, None)
+        found = Found(None, unbounded=best.found.unbounded) if bound is None else replace(best.found, bound=bound)
+        return Side(found, cases, best.problem, self.rigorous, fell_back=self.fell_back, mode=best.mode)
+
+    def _turned(self, value: Q | None) -> Q | None:
+        return None if value is None else -self.direction * value
+
+    def _finished(self) -> bool:
+        """Whether some law already gives an infinite bound, or the very variance that was stated."""
+        if self.best is None:
+            return False
+        goal = self._goal()
+        return goal is None or (self.stated is not None and self.stated >= goal)
+
+    def _goal(self) -> Q | None:
+        value = None if self.best is None else self.best.value
+        return None if value is None else value - self.tolerance * abs(value)
+
+    def _solve(self, mode: Modes | None, window: Window | None) -> Case:
+        """One convex problem. If it relaxes nothing, its law is a candidate for the best."""
+        old, span = self.problem, self.problem.support.span
+        facts = old.facts if mode is None else with_modes(old.facts, span, *mode)
+        problem = Problem(old.support, facts, window, old.widening, knots=old.knots)
+        try:
+            oracle = type(self.whole)(problem, self.whole.solver)
+            found = search(self.target, oracle, self.direction, self._turned(self._goal()))
+        except Infeasible as proof:
+            return Case(problem, None, proof.multipliers, mode=mode)
+        except NoChance as error:
+            self.undefined = error
+            return Case(problem, None, error.multipliers, chanceless=True, mode=mode)
+        self.rigorous &= oracle.rigorous
+        self.fell_back |= oracle.fell_back
+        if (window is None or window[0] == window[1]) and not any(isinstance(fact, ModeRange) for fact in facts):
+            self._offer(made_strict(found, oracle, self.target), problem, mode)
+        return Case(problem, found, mode=mode)
+
+    def _offer(self, found: Found, problem: Problem, mode: Modes | None) -> None:
+        if found.bound is not None and found.law is None:
+            return
+        value = self._reached(found)
+        if self.best is None or value is None or (self.best.value is not None and value < self.best.value):
+            self.best = _Best(value, found, problem, mode)
+
+    def _reached(self, found: Found) -> Q | None:
+        """The bound, or the value of the law if the search stopped short at its goal."""
+        if found.bound is None or found.law is None:
+            return self._turned(found.bound)
+        value = value_of(self.target, found.law) if found.value is None else found.value
+        is_close = self.best is None or abs(value - found.bound) <= self.tolerance * abs(found.bound)
+        return self._turned(found.bound if is_close else value)
+
+    def _node(self, low: Q, high: Q, cases: list[Case]) -> Node[list[Case]]:
+        """With a cut, if its bound falls short of the goal."""
+        bounds = [self._turned(case.found.bound) for case in cases if case.found is not None]
+        node, goal = Node(low, high, least(bounds) if bounds else None, cases, None), self._goal()
+        if bounds and low < high and not (goal is not None and node.reaches(goal)):
+            # A bound can turn on a tie at a plain number such as 2.4, which only a cut exactly there settles.
+            node.cut = simplest((3 * low + high) / 4, (low + 3 * high) / 4)
+        return node
+
+    def _over_means(self, mode: Modes | None) -> list[Case]:
+        window = self.problem.window
+        if window is None:
+            return [self._solve(mode, None)]
+        tried: list[Q] = []
+        beaten = False  # a relaxed range of modes has a law past the goal, so it must be split whatever the rest show
+
+        def fix(mean: Q) -> None:
+            nonlocal beaten
+            if mean not in tried and not (tried and should_wind_up()):
+                tried.append(mean)
+                found, goal = self._solve(mode, (mean, mean)).found, self._goal()
+                if found is not None and mode is not None and mode.low < mode.high:
+                    beaten |= goal is None or (reached := self._reached(found)) is None or reached < goal
+
+        def part(low: Q, high: Q) -> Node[list[Case]]:
+            case = self._solve(mode, (low, high))
+            node = self._node(low, high, [case])
+            if node.cut is not None and case.found is not None and not beaten:
+                if case.found.law is not None:
+                    fix(_short_mean(case.found.law, low, high))
+                fix(node.cut)
+            node.cut = None if beaten or self._finished() else node.cut
+            return node
+
+        # The whole range goes first: its law points to a good mean, beside which the ends are quickly dismissed.
+        root = part(*window) if self.stated is None else None
+        for mean in window if root is None or root.cut is not None or mode is None or mode.low == mode.high else ():
+            fix(mean)
+        nodes = [] if self._finished() else cover(root or part(*window), part, self._goal)
+        return [case for node in nodes for case in node.proof]
+
+    def _over_modes(self, low: Q, high: Q) -> list[Case]:
+        for mode in (low, high):
+            self._fix_mode(mode)
+        nodes = [] if self._finished() else cover(self._modes_part(low, high), self._modes_part, self._goal)
+        return [case for node in nodes for case in node.proof]
+
+    def _fix_mode(self, mode: Q) -> None:
+        if mode not in self.fixed_modes and not (self.fixed_modes and should_wind_up()):
+            self.fixed_modes.append(mode)
+            self._over_means(Modes(mode, mode, mode))
+
+    def _modes_part(self, low: Q, high: Q) -> Node[list[Case]]:
+        cases = [case for anchor in distinct([low, high]) for case in self._over_means(Modes(low, high, anchor))]
+        node, inside = self._node(low, high, cases), self.problem.support.span.between(low, high, strict=True)
+        if node.cut is not None and inside is not None:
+            node.cut = inside.near(node.cut)[0]
+            self._fix_mode(node.cut)
+        node.cut = None if inside is None or self._finished() else node.cut
+        return node
+
+
+def _short_mean(law: Mixture, low: Q, high: Q) -> Q:
+    mean = min(max(mean_of(law, X), low), high)
+    return mean if mean.height_bits() < LONG_BITS else min(max(snap(mean, (high - low) * _MEAN_RESOLUTION), low), high)
