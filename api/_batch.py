@@ -6,11 +6,12 @@ import math
 import os
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from . import _typed
+from ._from_claims import ASSUMED_SUPPORT, Use, facts_of, names_data, support_of
 from ._tables.cells import plain
 from ._tables.claims import Claims, read_claims
 from ._tables.numerals import is_missing
@@ -21,9 +22,9 @@ from .lp.base.columns import columns_of
 from .lp.base.display import Table
 from .lp.base.errors import InputError, SharpBoundsError, nearest
 from .lp.base.limits import MAX_ORDER
-from .lp.base.numbers import brief, whole
+from .lp.base.numbers import Number, brief, whole
 from .lp.language.facts import Fact, as_facts
-from .lp.language.moments import MOMENT_NAMES, moments, moments_of, raw_moments
+from .lp.language.moments import MOMENT_NAMES, moments, raw_moments
 from .lp.language.parser import parse_target
 from .lp.language.supports import Interval, Lattice, Support
 from .lp.language.targets import Target, as_target
@@ -39,15 +40,31 @@ _MOST_NOTES = 10  # about the names of segments
 _CHUNK = 50  # segments in one task: long enough to hide its dispatch, short enough to share out evenly
 
 
+class _Unasked(int):
+    """A default that can be told from the same number given by the caller."""
+
+
+_ORDER = _Unasked(2)  # moments that a segment's claims give, if nothing else is to be taken from them
+
+
+class Columns(NamedTuple):
+    """Those of a table of raw claims."""
+
+    by: Any
+    column: Any
+    weights: Any
+    limit_column: Any
+
+
 def batch(
     table: Any,
     targets: Any,
     *,
     support: Support | str | None = None,
-    facts: Sequence[Fact] = (),
+    facts: Sequence[Fact | str] = (),
     by: Any = None,
     column: Any = None,
-    order: int = 2,
+    order: int = _ORDER,
     jobs: int | None = None,
     progress: bool | None = None,
     weights: Any = None,
@@ -57,14 +74,18 @@ def batch(
     encoding: str | None = None,
     skip_missing: bool = False,
     sums: str | None = None,
+    confidence: Number | None = None,
+    limit_column: Any = None,
 ) -> pd.DataFrame:
     """Bounds for each segment of a pandas, polars or Arrow table or a file: a row for each segment and target.
 
     A segment is a row with a `support` (or `start`, `stop`, `step`; or `low`, `high`) and `mean`, `sd` and so
-    on, or `m1`, `m2`, ... With `by`, the table holds raw claims in `column`, perhaps with `weights`, and each group
-    gives `order` moments. `support` serves rows with none, and `facts` hold for all. A bad row gets its `error`, and
-    the rest go on. `jobs` is joblib's `n_jobs`, so `joblib.parallel_config(backend="dask")` sends it to a cluster.
-    The keywords from `sheet` on are the command line's options for reading a file.
+    on, or `m1`, `m2`, ... With `by`, the table holds raw claims in `column`, perhaps with `weights`. Each group gives
+    `order` moments, 2 by default; or with a `confidence` it is a sample, perhaps capped at its `limit_column`.
+    `support` serves rows with none, and `facts` hold for all; in one that is typed, `data` is the group's claims.
+    A bad row gets its `error`, and the rest go on. `jobs` is joblib's `n_jobs`, so
+    `joblib.parallel_config(backend="dask")` sends it to a cluster.
+    The keywords from `sheet` to `sums` are the command line's options for reading a file.
 
     >>> segments = pd.DataFrame({"segment": ["motor", "fire"], "mean": [2, 20]})
     >>> table = sb.batch(segments, P(X >= 10), support=sb.Lattice(0, 10))
@@ -72,31 +93,40 @@ def batch(
     ([0.2, nan], ['', 'no law fits these facts. mean 20: on 0..10 it is at most 10'])
     """
     options = Options(sheet, rows, decimal, encoding, skip_missing, sums)
-    records, notes = segments(table, by, column, order, options, weights)
-    frame = solve_all(records, targets, support, facts, jobs, progress).to_frame()
+    facts = facts if isinstance(facts, list | tuple) else [facts]  # type: ignore[list-item]
+    use = Use(None if order is _ORDER else order, confidence, [fact for fact in facts if isinstance(fact, str)])
+    records, notes = segments(table, Columns(by, column, weights, limit_column), use, options)
+    frame = solve_all(records, targets, support, shared_facts(facts, by), jobs, progress).to_frame()
     frame.attrs["notes"] = notes
     return frame
 
 
-def segments(
-    table: Any, by: Any, column: Any, order: int, options: Options, weights: Any = None
-) -> tuple[list[Record], list[str]]:
+def shared_facts(facts: Sequence[Fact | str], by: Any) -> list[Fact]:
+    """Those that do not depend on a segment's claims."""
+    shared = [fact for fact in facts if by is None or not (isinstance(fact, str) and names_data(fact))]
+    return [_typed.fact(fact) if isinstance(fact, str) else fact for fact in shared]
+
+
+def segments(table: Any, columns: Columns, use: Use, options: Options) -> tuple[list[Record], list[str]]:
     is_file = isinstance(table, str | os.PathLike)
     if not is_file and not hasattr(type(table), "columns"):
         raise InputError(f"batch takes a DataFrame or the path of a file, but {brief(table)} was given")
     if not is_file and options != Options():
         raise InputError("sheet, rows, decimal, encoding, skip_missing and sums are for a file; leave them out")
-    for name, choice in (("by", by), ("column", column), ("weights", weights)):
+    for name, choice in columns._asdict().items():
         if isinstance(choice, list | set | dict | np.ndarray) or hasattr(choice, "to_numpy"):
             raise InputError(f"{name} takes the name of one column, not {brief(choice)}; join several into one first")
-    if by is None and weights is not None:
-        raise InputError("weights are for raw claims; name the column of their segments with --by")
+    by, column, weights, limits = columns
+    if by is None and any(given is not None for given in (weights, limits, use.confidence)):
+        raise InputError("weights are for raw claims, as are limits and a confidence; name their segments with --by")
     if by is None:
         records, notes = read_segments(table, options) if is_file else _stated_segments(table)
     else:
-        order = whole(order, "the order", 1, MAX_ORDER)
-        claims = read_claims(table, column, options, by, weights) if is_file else _claims_in(table, column, by, weights)
-        records, notes = [record | {"order": order} for record in _grouped(claims)], claims.notes
+        if use.order is not None or use.is_idle:
+            use = use._replace(order=whole(_ORDER if use.order is None else use.order, "the order", 1, MAX_ORDER))
+        use.check(weights is not None, limits is not None)
+        claims = read_claims(table, column, options, by, weights, limits) if is_file else _claims_in(table, columns)
+        records, notes = [record | {"use": use} for record in _grouped(claims)], claims.notes
     return records, notes + _notes_on_names([record["segment"] for record in records])
 
 
@@ -117,10 +147,10 @@ def _stated_segments(table: Any) -> tuple[list[Record], list[str]]:
     return [dict(zip(values, row)) for row in zip(*values.values())], notes
 
 
-def _claims_in(table: Any, column: Any, by: Any, weights: Any) -> Claims:
-    columns = columns_of(table)
+def _claims_in(table: Any, chosen: Columns) -> Claims:
+    columns, (by, column, weights, limits) = columns_of(table), chosen
     names = [name for name, _ in columns]
-    for name in (by, column, *([] if weights is None else [weights])):
+    for name in (by, column, *(name for name in (weights, limits) if name is not None)):
         if names.count(name) != 1:
             advice = "rename one" if name in names else nearest(str(name), map(str, names))
             raise InputError(f"there is {'more than one' if name in names else 'no'} column {brief(name)}; {advice}")
@@ -130,7 +160,8 @@ def _claims_in(table: Any, column: Any, by: Any, weights: Any) -> Claims:
         members = np.array([codes.setdefault(group, len(codes)) for group in groups], np.intp)
     except TypeError:
         raise InputError(f"the column {brief(by)} holds lists; give each claim one name or number") from None
-    return Claims(found[column], None if weights is None else found[weights], (members, list(codes)), {}, [])
+    weights, limits = (None if name is None else found[name] for name in (weights, limits))
+    return Claims(found[column], weights, (members, list(codes)), {}, [], limits)
 
 
 def _grouped(claims: Claims) -> list[Record]:
@@ -142,12 +173,15 @@ def _grouped(claims: Claims) -> list[Record]:
     return [
         {
             "segment": (name := names[codes[rows[0]]]),
-            "claims": claims.values[rows],
-            "weights": None if claims.weights is None else claims.weights[rows],
+            "claims": Claims(claims.values[rows], _at(claims.weights, rows), None, {}, [], _at(claims.limits, rows)),
             "error": claims.faults.get(name, ""),
         }
         for rows in sorted(groups, key=lambda rows: rows[0])
     ]
+
+
+def _at(column: Any, rows: Any) -> Any:
+    return None if column is None else column[rows]
 
 
 def _notes_on_names(names: Sequence[Any]) -> list[str]:
@@ -201,12 +235,13 @@ def _solve_chunk(
 ) -> list[tuple[Any, ...]]:
     rows: list[tuple[Any, ...]] = []
     for record in records:
-        inquiry = None
+        inquiry, assumed = None, [ASSUMED_SUPPORT] * (support is None and "claims" in record)
         for target in targets:
             try:
                 inquiry = inquiry or inquiry_into(_risk(record, support).given(*facts))
                 b = solve_bounds(inquiry, target)
-                rows.append((record["segment"], b.target, b.lower, b.upper, b.proved, b.sharp, "; ".join(b.notes), ""))
+                notes = "; ".join([*b.notes, *assumed])
+                rows.append((record["segment"], b.target, b.lower, b.upper, b.proved, b.sharp, notes, ""))
             except SharpBoundsError as error:
                 rows.append((record["segment"], repr(target), math.nan, math.nan, False, False, "", str(error)))
     return rows
@@ -228,6 +263,8 @@ def _risk(record: Record, shared: Support | None) -> Risk:
         support = Lattice(figure("start") or 0, figure("stop"), figure("step") if "step" in given else 1)
     elif "high" in given:
         support = Interval(figure("low") or 0, figure("high"))
+    if support is None and "claims" in given:
+        support = support_of(given["claims"])
     if support is None:
         raise InputError("the segment has no support; add a support column, or give one for all")
     facts = [_typed.fact(words) for words in str(given.get("fact", "")).split(";") if words.strip()]
@@ -243,7 +280,7 @@ def _risk(record: Record, shared: Support | None) -> Risk:
             )
         )
     if "claims" in given:
-        facts.append(moments_of(given["claims"], given["order"], given["weights"]))
+        facts += facts_of(given["claims"], given["use"])
     if not facts:
         raise InputError("the segment has no mean, moments or fact")
     return Risk(support, *facts)

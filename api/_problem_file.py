@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from . import _typed
-from ._tables.claims import read_claims
+from ._from_claims import ASSUMED_SUPPORT, Use, facts_of, names_data, support_of
+from ._tables.claims import Claims, read_claims
 from ._tables.sheets import Options
 from .lp.base.errors import InputError, nearest
 from .lp.base.files import PathLike, decode, read_bytes
 from .lp.base.numbers import brief
-from .lp.language.moments import MOMENT_NAMES, moments, moments_of, raw_moments
+from .lp.language.moments import MOMENT_NAMES, moments, raw_moments
 from .lp.language.parser import parse_target
 from .lp.language.targets import Target
 from .lp.risk import Risk
@@ -38,6 +39,8 @@ _DATA = {
     "column": object,
     "weights": object,
     "order": int,
+    "confidence": object,
+    "limit_column": object,
     "sheet": object,
     "rows": str,
     "decimal": str,
@@ -86,28 +89,39 @@ def _problem(content: dict[str, Any], folder: Path) -> ProblemFile:
         raise InputError(f"the version must be a number without quotes; write version = {VERSION}")
     if content.get("version", VERSION) != VERSION:
         raise InputError(f"it has version {brief(content['version'])}, and this release reads version {VERSION}")
-    _check(content, _TOP, ("version", "support", "targets"), "")
+    _check(content, _TOP, ("version", "targets") if "data" in content else ("version", "support", "targets"), "")
     facts, notes = [], []
     if "moments" in content:
         facts.append(moments(**_check(content["moments"], _MOMENTS, ("mean",), " in [moments]")))
     if "raw_moments" in content:
         facts.append(raw_moments(content["raw_moments"]))
+    typed = [_text(words, "fact") for words in content.get("facts", [])]
+    support = _typed.support(content["support"]) if "support" in content else None
     if "data" in content:
-        data = dict(_check(content["data"], _DATA, ("file", "order"), " in [data]"))
-        file, column, order = data.pop("file"), data.pop("column", None), data.pop("order")
-        weights = data.pop("weights", None)
-        claims = read_claims(folder / file, column, Options(**data), weights=weights)
-        facts.append(moments_of(claims.values, order, claims.weights))
-        notes = claims.notes
-    facts += [_typed.fact(_text(words, "fact")) for words in content.get("facts", [])]
+        claims, use = _claims(dict(_check(content["data"], _DATA, ("file",), " in [data]")), typed, folder)
+        facts += facts_of(claims, use)
+        typed, notes = [words for words in typed if not names_data(words)], claims.notes
+        if support is None:
+            support, notes = support_of(claims), [*notes, ASSUMED_SUPPORT]
+    assert support is not None
+    facts += map(_typed.fact, typed)
     targets = [parse_target(_text(words, "target")) for words in content["targets"]]
     if not targets:
         raise InputError('it has no target; list one, as in targets = ["stop_loss(30)"]')
     risk, solver = (
-        Risk(_typed.support(content["support"]), *facts),
+        Risk(support, *facts),
         check_solver(content.get("solver", "auto")),
     )
     return ProblemFile(risk, targets, solver, content.get("sensitivity", False), content.get("title", ""), notes)
+
+
+def _claims(data: dict[str, Any], typed: list[str], folder: Path) -> tuple[Claims, Use]:
+    use = Use(data.pop("order", None), data.pop("confidence", None), typed)
+    if use.is_idle:
+        raise InputError("the key 'order' or 'confidence' is missing in [data]; add confidence = 0.95 for a sample")
+    file, column, weights, limits = (data.pop(key, None) for key in ("file", "column", "weights", "limit_column"))
+    use.check(weights is not None, limits is not None)
+    return read_claims(folder / file, column, Options(**data), weights=weights, limits=limits), use
 
 
 def _check(table: dict[str, Any], kinds: dict[str, Any], needed: tuple[str, ...], where: str) -> dict[str, Any]:

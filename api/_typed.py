@@ -10,7 +10,7 @@ from .lp.base.limits import MAX_VALUES
 from .lp.base.numbers import Q, brief, exact, positive, to_float
 from .lp.language.facts import Fact
 from .lp.language.laws import Discrete
-from .lp.language.parser import CALLS, parse, parse_fact, parse_number
+from .lp.language.parser import CALLS, Named, parse, parse_fact, parse_number
 from .lp.language.supports import Interval, Lattice, Points, Support
 from .lp.outside.balls import kl_ball, wasserstein_ball
 from .models.erlang.support import Erlangs
@@ -56,10 +56,12 @@ def grid(words: str) -> list[Q]:
     return [start + k * step for k in range(int(((stop - start) / step).floor()) + 1)]
 
 
-def fact(words: str) -> Fact:
+def fact(words: str, data: Any = None) -> Fact:
+    """Given some data, the name `data` stands for them."""
+    more: dict[str, Callable[..., Any]] = {} if data is None else {"data": Named(data)}
     if "_ball" in words:
-        return parse_fact(words, {**_Laws(), **CALLS, "kl_ball": kl_ball, "wasserstein_ball": wasserstein_ball})
-    return parse_fact(words)
+        more |= {**_Laws(), **CALLS, "kl_ball": kl_ball, "wasserstein_ball": wasserstein_ball}
+    return parse_fact(words, more)
 
 
 def law(words: str) -> Any:

@@ -123,7 +123,7 @@ def _add_compound(parser: ArgumentParser) -> None:
         metavar="START:STOP:STEP",
         help="a curve: TARGET is then a name such as stop_loss, or a target in t",
     )
-    options.add_facts(parser, required=False)
+    options.add_facts(parser)
     add_band_options(parser.add_argument_group("reading bands"), has_facts=True)
     options.add_output(parser, table=True)
 
@@ -210,11 +210,11 @@ def _compound(args: Namespace) -> None:
     if sum(source is not None for source in sources) != 1:
         raise InputError("give the claims in one way: --severity, --data, --bands, or --support with facts")
     severity: Any
-    if args.support is not None:
+    if args.support is not None or (args.data is not None and not options.use_of(args).is_idle):
         severity = options.risk_of(args)[0]
     elif args.bands is not None:
         severity = bands_of(args, args.bands).given(*options.stated_facts(args))
-    elif options.stated_facts(args) or args.order is not None:
+    elif options.stated_facts(args) or not options.use_of(args).is_idle:
         raise InputError("facts describe claims that are only partly known; give their --support too")
     else:
         severity = options.sample_of(args) if args.severity is None else _typed.law(args.severity)

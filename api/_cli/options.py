@@ -8,12 +8,12 @@ from collections.abc import Callable
 from typing import Any
 
 from sharpbounds import _typed
+from sharpbounds._from_claims import ASSUMED_SUPPORT, Use, as_law, facts_of, names_data, support_of
 from sharpbounds._tables.claims import Claims, read_claims
 from sharpbounds._tables.sheets import SUMS, Options
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.language.facts import Fact
-from sharpbounds.lp.language.laws import Discrete
-from sharpbounds.lp.language.moments import MOMENT_NAMES, moments, moments_of, raw_moments
+from sharpbounds.lp.language.moments import MOMENT_NAMES, moments, raw_moments
 from sharpbounds.lp.language.parser import parse_number
 from sharpbounds.lp.results.bounds import KINDS
 from sharpbounds.lp.risk import Risk
@@ -51,9 +51,9 @@ def add_fact(parser: Any) -> None:
     )
 
 
-def add_facts(parser: ArgumentParser, required: bool = True) -> None:
+def add_facts(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("what is known")
-    group.add_argument("--support", required=required, help=SUPPORT_HELP)
+    group.add_argument("--support", help=SUPPORT_HELP + "; with --data, 0..inf by default")
     for name in MOMENT_NAMES:
         group.add_argument(
             f"--{name}",
@@ -62,8 +62,20 @@ def add_facts(parser: ArgumentParser, required: bool = True) -> None:
         )
     group.add_argument("--moments", metavar="M1,M2,...", help="raw moments, from the first")
     add_fact(group)
-    group.add_argument("--order", type=int, metavar="K", help="how many moments to take from --data")
+    group.add_argument("--order", type=int, metavar="K", help="how many moments to take from --data, as exact")
+    add_sampling(group)
     add_data(parser)
+
+
+def add_confidence(group: Any) -> None:
+    group.add_argument(
+        "--confidence", metavar="SHARE", help="such as 0.95: the data are a sample, and all ranges hold with it"
+    )
+
+
+def add_sampling(group: Any) -> None:
+    add_confidence(group)
+    group.add_argument("--limit-column", metavar="NAME", help="the column of policy limits that capped the claims")
 
 
 def add_data(parser: ArgumentParser) -> None:
@@ -136,24 +148,24 @@ def file_options(args: Namespace) -> Options:
 
 def claims_of(args: Namespace) -> Claims | None:
     if args.data is None:
-        for name in ("column", "weights"):
-            if getattr(args, name) is not None:
-                raise InputError(f"--{name} describes a file; name it with --data")
+        for name in ("column", "weights", "limit_column"):
+            if getattr(args, name, None) is not None:
+                raise InputError(f"--{name.replace('_', '-')} describes a file; name it with --data")
         return None
-    claims = read_claims(args.data, args.column, file_options(args), weights=args.weights)
+    claims = read_claims(
+        args.data, args.column, file_options(args), weights=args.weights, limits=getattr(args, "limit_column", None)
+    )
     print_notes(claims.notes)
     return claims
 
 
 def sample_of(args: Namespace) -> Any:
-    return _as_law(claims_of(args))
+    claims = claims_of(args)
+    return None if claims is None else as_law(claims)
 
 
-def _as_law(claims: Claims | None) -> Any:
-    """The amounts, or with weights their law."""
-    if claims is None or claims.weights is None:
-        return claims and claims.values
-    return Discrete(claims.values, claims.weights / claims.weights.sum())
+def use_of(args: Namespace) -> Use:
+    return Use(args.order, number(args.confidence, "the confidence"), args.fact)
 
 
 def stated_facts(args: Namespace) -> list[Fact]:
@@ -164,14 +176,25 @@ def stated_facts(args: Namespace) -> list[Fact]:
         facts.append(moments(**named))
     if args.moments is not None:
         facts.append(raw_moments(_typed.numbers(args.moments, "each moment")))
-    return [*facts, *map(_typed.fact, args.fact)]
+    return facts + [_typed.fact(words) for words in args.fact if args.data is None or not names_data(words)]
 
 
 def risk_of(args: Namespace) -> tuple[Risk, Any]:
     """The risk, and the claims that it was taken from if there are any."""
-    support, facts = _typed.support(args.support), stated_facts(args)
-    if (args.data is None) != (args.order is None):
-        raise InputError("--data and --order go together: the file, and how many of its moments to take")
-    if (claims := claims_of(args)) is not None:
-        facts.insert(0, moments_of(claims.values, args.order, claims.weights))
-    return Risk(support, *facts), _as_law(claims)
+    support, facts, use = (
+        None if args.support is None else _typed.support(args.support),
+        stated_facts(args),
+        use_of(args),
+    )
+    if args.data is not None:
+        use.check(args.weights is not None, args.limit_column is not None)
+    elif args.order is not None or args.confidence is not None:
+        raise InputError("--order and --confidence say what to take from a file of claims; name it with --data")
+    if (claims := claims_of(args)) is None:
+        if support is None:
+            raise InputError("say where X can lie with --support, such as 0..inf or 0:100, or give claims with --data")
+        return Risk(support, *facts), None
+    if support is None:
+        support = support_of(claims)
+        print_notes([ASSUMED_SUPPORT])
+    return Risk(support, *facts_of(claims, use), *facts), as_law(claims)

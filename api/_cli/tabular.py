@@ -8,7 +8,7 @@ from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import Any
 
 from sharpbounds import _typed
-from sharpbounds._batch import segments, solve_all
+from sharpbounds._batch import Columns, segments, shared_facts, solve_all
 from sharpbounds._tables.bands import read_bands
 from sharpbounds._tables.writing import kind_of, write_csv
 from sharpbounds.lp.base.display import table_of
@@ -29,7 +29,7 @@ _ROLES = {
     "total": "totals",
     "mean": "means",
 }
-_NUMBERS = ("scale", "edge_scale", "count_scale", "rounding", "count_rounding", "step", "overall_mean")
+_NUMBERS = ("scale", "edge_scale", "count_scale", "rounding", "count_rounding", "step", "overall_mean", "confidence")
 _AS_TYPED = ("rows", "sheet", "decimal", "encoding", "cumulative", "closed", "zero_row")
 _SUMMARY = ("E(X)", "variance()", "VaR(0.5)", "VaR(0.9)", "VaR(0.99)", "TVaR(0.99)")
 
@@ -41,6 +41,7 @@ def add_commands(commands: Any) -> None:
     )
     parser.add_argument("targets", nargs="*", metavar="TARGET", help=TARGET_HELP + "; with none, a summary")
     options.add_fact(parser)
+    options.add_confidence(parser)
     add_band_options(options.add_file_options(parser))
     options.add_reporting(parser)
 
@@ -110,10 +111,10 @@ def _add_batch(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--order",
         type=int,
-        default=2,
         metavar="K",
-        help="moments to take from each segment's claims (default: 2)",
+        help="moments to take from each segment's claims (default: 2, or none with --confidence)",
     )
+    options.add_sampling(parser)
     parser.add_argument("--jobs", type=int, metavar="N", help="processes to use; -1 for one on each core (default: 1)")
     options.add_claim_options(options.add_file_options(parser))
     options.add_output(parser, table=True, plot=False)
@@ -145,15 +146,17 @@ def _design(args: Namespace) -> None:
 
 
 def _batch(args: Namespace) -> None:
-    targets, facts = (
-        [parse_target(words) for words in args.targets],
-        [_typed.fact(words) for words in args.fact],
-    )
+    targets, facts = [parse_target(words) for words in args.targets], shared_facts(args.fact, args.by)
     if args.out:  # before the work, not after it
         kind_of(args.out)
         if not os.path.isdir(os.path.dirname(os.path.realpath(args.out))):
             raise InputError(f"cannot write {args.out}: its folder does not exist")
-    found, notes = segments(args.file, args.by, args.column, args.order, options.file_options(args), args.weights)
+    found, notes = segments(
+        args.file,
+        Columns(args.by, args.column, args.weights, args.limit_column),
+        options.use_of(args),
+        options.file_options(args),
+    )
     print_notes(notes)
     table = solve_all(found, targets, args.support, facts, args.jobs, None)
     if failed := sum(map(bool, table.columns["error"])):

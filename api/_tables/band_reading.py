@@ -38,6 +38,7 @@ class Request:
     step: Q | None
     overall_mean: Q | None
     zero_row: int | None
+    confidence: Q | None
 
 
 class Reading:
@@ -197,6 +198,7 @@ class Reading:
                 names=[line.name for line in lines],
                 step=self._request.step and self._request.step * edge,
                 closed=[_closure(line) for line in lines],
+                confidence=self._request.confidence,
                 overall_mean=None
                 if overall is None
                 else ((overall - units.rounding) * edge, (overall + units.rounding) * edge),

@@ -12,6 +12,7 @@ from sharpbounds.lp.base.display import table_of
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.files import PathLike
 from sharpbounds.lp.base.numbers import Number, brief, exact, positive
+from sharpbounds.lp.language.samples import as_confidence
 from sharpbounds.models.bands.table import CLOSED, MAX_BANDS, Bands
 
 from .band_figures import Units
@@ -50,6 +51,7 @@ def read_bands(
     count_rounding: Number = 0,
     overall_mean: Number | None = None,
     zero_row: int | None = None,
+    confidence: Number | None = None,
 ) -> Bands:
     """Read a table of bands from a text file or a workbook. The result's `notes` say what was read, and what was not.
 
@@ -81,6 +83,7 @@ def read_bands(
         None if step is None else positive(step, "the step"),
         None if overall_mean is None else exact(overall_mean, "the overall mean"),
         zero_row,
+        None if confidence is None else as_confidence(confidence),
     )
     return read_table(path, request.options, lambda page: _read(page, request))
 

@@ -1,4 +1,4 @@
-"""A column of claims, and perhaps one of their weights and one that says whose each is."""
+"""A column of claims, and perhaps columns of their weights, their policy limits and their segments."""
 
 from __future__ import annotations
 
@@ -31,30 +31,43 @@ class Claims(NamedTuple):
     groups: tuple[Array, list[str]] | None  # a code for each claim, and the name of each code
     faults: dict[str, str]  # for each group that has a bad cell
     notes: list[str]  # the first says what was read
+    limits: Floats | None = None  # of the policies; inf for none
 
 
-def read_claims(path: PathLike, column: Choice, options: Options, by: Choice = None, weights: Choice = None) -> Claims:
+def read_claims(
+    path: PathLike, column: Choice, options: Options, by: Choice = None, weights: Choice = None, limits: Choice = None
+) -> Claims:
     """With no column named, the file must have just one that holds numbers."""
-    return read_table(path, options, lambda sheet: _Reader(sheet, options, column, weights, by).claims())
+    return read_table(path, options, lambda sheet: _Reader(sheet, options, column, weights, by, limits).claims())
 
 
 class _Reader:
-    def __init__(self, sheet: Sheet, options: Options, column: Choice, weights: Choice, by: Choice) -> None:
+    def __init__(
+        self, sheet: Sheet, options: Options, column: Choice, weights: Choice, by: Choice, limits: Choice
+    ) -> None:
         self.sheet, self.options = sheet, options
         self.wanted = options.wanted(len(sheet))
         head = sheet.rows(HEADER_WITHIN)
-        self.header = _header(head, [name for name in (column, weights, by) if name is not None], position(column))
+        self.header = _header(
+            head, [name for name in (column, weights, by, limits) if name is not None], position(column)
+        )
         self.start = self.header[0] if self.header else 0
         self.headings = Headings([self.header] if self.header else [])
-        self.weights, self.group = (None if name is None else self.headings.find(name) for name in (weights, by))
+        self.weights, self.group, self.limits = (
+            None if name is None else self.headings.find(name) for name in (weights, by, limits)
+        )
         below = [cells for _, cells in head[self.start :] if any(map(is_numeral, cells)) and not is_comment(cells)]
         self.index = self._only_column(below) if column is None else self.headings.find(column)
         self.figures = [self.index] + ([] if self.weights is None else [self.weights])
         if self.weights == self.index:
             raise InputError("the amounts and the weights are one column; choose another with --column or --weights")
+        if self.limits == self.index:
+            raise InputError(
+                "the amounts and the limits are one column; choose another with --column or --limit-column"
+            )
         if self.group is not None and self.group >= sheet.grid.widths.max():
             raise NoSuchColumn(f"there is no column {brief(by)}; choose from {self._all_columns()}")
-        sheet.require_computed(options, [*self.figures, self.group])
+        sheet.require_computed(options, [*self.figures, self.group, self.limits])
         if self.header is None and options.rows is None:
             self._require_no_year_on_top(
                 next((row for row in head if is_numeral(cell_at(row[1], self.index))), (0, []))
@@ -80,7 +93,7 @@ class _Reader:
     def _only_column(self, rows: Sequence[list[Cell]]) -> int:
         numeric = [j for j, cell in enumerate(rows[0] if rows else []) if is_numeral(cell)]
         numeric = sorted({*numeric, *(j for j in range(self.headings.width) if _mostly_numbers(rows, j))})
-        numeric = [j for j in numeric if j not in (self.weights, self.group)]
+        numeric = [j for j in numeric if j not in (self.weights, self.group, self.limits)]
         if len(numeric) > 1 and self.header and words.IDENTIFIER.fullmatch(plain(self.headings.whole(numeric[0]))):
             numeric = numeric[1:]
         if not numeric:
@@ -97,11 +110,17 @@ class _Reader:
         columns = [j for j in range(self.headings.width) if j != besides and self.weights is None]
         return [self.headings.shown(j) for j in columns if words.WEIGHT.fullmatch(plain(self.headings.whole(j)))]
 
+    def _caps(self) -> list[str]:
+        """The columns that look like policy limits, if none was chosen."""
+        columns = [j for j in range(self.headings.width) if j != self.index and self.limits is None]
+        return [self.headings.shown(j) for j in columns if words.LIMIT.fullmatch(plain(self.headings.whole(j)))]
+
     def claims(self) -> Claims:
         sheet = self.sheet
         columns = [Amounts(sheet.grid.column(j), self.wanted) for j in self.figures]
+        caps = [] if self.limits is None else [Amounts(sheet.grid.column(self.limits), self.wanted)]
         marks = Marks(sheet.delimiter if self.headings.width > 1 or not self.header else None)
-        for column in columns:
+        for column in [*columns, *caps]:
             marks.see(column.examples())
         if self.headings.width == 1 and sheet.delimiter == "," and all("," in cell for _, cell in marks.doubts):
             marks.delimiter = ","  # the commas were quoted
@@ -117,6 +136,7 @@ class _Reader:
         self.wanted[totals] = False
         good = has_amount if not weights else has_amount & np.isfinite(weights[0]) & (weights[0] >= 0)
         self._set_aside(np.flatnonzero(self.wanted & ~good), has_amount, int(rows[-1]) + 1)
+        limits = self._limits(caps[0].values(mark), values) if caps else None
         sheet.skipped((totals + 1).tolist(), "a total")
         kept = np.flatnonzero(self.wanted)
         if not len(kept):
@@ -128,8 +148,30 @@ class _Reader:
             codes, names = sheet.grid.column(self.group).labels()
             groups = codes[kept], names
         found = Claims(values[kept], weights[0][kept] if weights else None, groups, self.faults, sheet.notes)
+        found = found._replace(limits=None if limits is None else limits[kept])
         unused = [f"did not use {name} as weights; to do so, use --weights" for name in self._rates(self.index)]
+        unused += [
+            f"did not use {name} as policy limits; with --confidence, use --limit-column" for name in self._caps()
+        ]
         return found._replace(notes=[self._summary(found), *sheet.notes, *unused])
+
+    def _limits(self, limits: Floats, values: Floats) -> Floats:
+        """With inf where a cell says that there is none. A blank may as well be a limit that nobody recorded."""
+        assert self.limits is not None
+        codes, labels = self.sheet.grid.column(self.limits).labels()
+        unlimited = np.array([bool(words.NO_LIMIT.fullmatch(plain(label))) for label in labels])
+        limits = np.where(unlimited[codes], np.inf, limits)
+        missing = []
+        for i in np.flatnonzero(self.wanted & np.isfinite(values) & ~(values <= limits)).tolist():
+            cells = self.sheet.grid.row(i)
+            cell = cell_at(cells, self.limits)
+            if is_missing(cell) and self.options.skip_missing:
+                self.wanted[i] = False
+                missing.append(i + 1)
+            else:
+                self._refuse(i + 1, cells, cell, f"a limit of at least {short(values[i])}, or 'unlimited',")
+        self.sheet.skipped(missing, "no limit")
+        return limits
 
     def _drop_commented(self, has_amount: Array) -> None:
         """A comment can have a number after a comma."""
@@ -186,6 +228,9 @@ class _Reader:
             if claims.weights is not None and self.weights is not None:
                 total = short(float(np.nansum(claims.weights)))
                 summary += f", with weights from {self.headings.shown(self.weights)}, which add up to {total}"
+            if claims.limits is not None and self.limits is not None:
+                capped = int((claims.values >= claims.limits).sum())
+                summary += f"; {capped:,} reached the limit in {self.headings.shown(self.limits)}"
         return summary
 
 

@@ -121,16 +121,16 @@ def target_maker(words: str) -> Callable[[Any], Target]:
         make = CALLS[words.strip()]
         parse_target(f"{words.strip()}(0.5)")  # says why, if it is not a target with one argument
         return make
-    return lambda t: parse_target(words, {"t": _Value(t)})
+    return lambda t: parse_target(words, {"t": Named(exact(t))})
 
 
-class _Value:
-    """A name that stands for a number, among names that stand for functions."""
+class Named:
+    """A name that stands for a value, among names that stand for functions."""
 
     def __init__(self, value: Any) -> None:
-        self.value = exact(value)
+        self.value = value
 
-    def __call__(self) -> Q:
+    def __call__(self) -> Any:
         return self.value
 
 
@@ -152,7 +152,7 @@ class _Reader:
                     raise InputError(f"write {brief(self._text(node))} as a decimal number") from None
             case ast.Constant(value=None | str()):
                 return node.value
-            case ast.Name(id=name) if isinstance(value := self.calls.get(name), _Value):
+            case ast.Name(id=name) if isinstance(value := self.calls.get(name), Named):
                 return value()
             case ast.Name(id=name) if name in _NAMES:
                 return _NAMES[name]

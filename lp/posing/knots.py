@@ -26,7 +26,7 @@ _RATIO = 1.15  # of neighbouring knots: with rows on the layers between them, a 
 _CLOSE_KNOTS, _FAR_KNOTS, _FAR_RATIO = 40, 8, 4  # to 270 times the start, and then on to 2e7 times
 _EVEN_KNOTS = 32  # on a stretch with two ends
 _KNOT_BITS = 8  # so that the rows have short numbers
-_FACTOR_BITS = 50  # kept of an irrational factor, which is rounded to loosen its row
+_FACTOR_BITS = 30  # kept of an irrational factor, which is rounded to loosen its row
 
 
 class Knots:
@@ -75,13 +75,15 @@ class Knots:
         part = self.span.above(start)
         assert part is not None
         knots = self._within(part, (start * factor for factor in _factors(ratio)))
+        knots = knots if self.is_exact else _thinned(knots, {*self.marks}, ratio)
         rows: list[Function] = []
         for u, v in pairwise(knots):
             if v == part.high and part.grid is not None:
                 break
             beyond = X >= v if v == part.high else X > v
-            rows.append(beyond - _rounded(u / v, index, -direction) * (X > u))
-            if part.grid is None:  # the same for the area under the curve, from each of its ends
+            if part.grid is not None:
+                rows.append(beyond - _rounded(u / v, index, -direction) * (X > u))
+            else:  # the area under the curve, limited from each of its ends, implies that row and says more
                 layer = minimum(maximum(X - u, 0), v - u)
                 rows.append(layer - _area(u, u, v, index, -direction) * (X > u))
                 rows.append(_area(v, u, v, index, direction) * beyond - layer)
@@ -89,6 +91,15 @@ class Knots:
             last, step = knots[-1], part.grid.step if isinstance(part.grid, Even) and direction < 0 else 0
             rows.append(maximum(X - last, 0) - (last / (index - 1) + step) * (X > last))
         return [Constraint(f * direction, Q(0), None, rounded=True) for f in rows]
+
+
+def _thinned(knots: list[Q], marks: set[Q], ratio: float) -> list[Q]:
+    """Less those that are needless, as marks lie close enough on both sides."""
+    kept = knots[:1]
+    for knot, following in pairwise(knots[1:]):
+        if knot in marks or to_float(following / kept[-1]) > ratio:
+            kept.append(knot)
+    return kept + knots[1:][-1:]
 
 
 def ratio_for(least: Q, most: Q) -> float:

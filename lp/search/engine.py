@@ -45,6 +45,7 @@ class Engine:
         """Facts that conflict are tried with each of the widenings; by default, only if they look rounded."""
         self.support, self.facts, self.solver = support, facts, solver
         self.window = window_of(facts)
+        self._finer: Engine | None = None  # the last one with more knots, which the other end of a target can use
         self.is_convex = self.window is None and modes_of(facts, support.span) is None  # one program poses the facts
         if self.window is not None and self.window[0] > self.window[1]:
             raise NoLaw
@@ -81,8 +82,9 @@ class Engine:
         """With knots where the target needs them: at its thresholds, or else close round a first answer."""
 
         def solved(knots: list[Q]) -> Side:
-            widenings = [self.oracle.problem.widening]
-            return Engine(self.support, self.facts, self.solver, widenings, knots)._searched(target, direction, True)
+            if self._finer is None or self._finer.oracle.problem.knots != knots:
+                self._finer = Engine(self.support, self.facts, self.solver, [self.oracle.problem.widening], knots)
+            return self._finer._searched(target, direction, True)
 
         if knots := thresholds(functions_in(target), self.support.span):
             return solved(knots)

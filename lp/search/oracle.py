@@ -30,6 +30,7 @@ SOLVERS: dict[str, Proposer | None] = {
     "cvxpy": cvx.propose,
 }
 _SEARCH_TOLERANCE = Q(1, 2**34)  # 6e-11, so that a few of them together stay within the 1e-9 of a sharp answer
+_LOOSE_TOLERANCE = Q(1, 2**14)  # where a shape is imposed at knots, which itself costs more than this
 _MANY_ROWS = 60  # from here, HiGHS finds a start faster than exact pivots do
 
 
@@ -119,6 +120,8 @@ class ExactOracle(Oracle):
     @cached_property
     def tolerance(self) -> Q:
         program = self._base.program
+        if self.problem.shape.loose:
+            return _LOOSE_TOLERANCE
         return Q(0) if program.finite and program.exact and self.problem.is_discrete else _SEARCH_TOLERANCE
 
     def restart(self) -> None:
@@ -186,6 +189,8 @@ class ExactOracle(Oracle):
             return self.problem.mixture(parts)
 
         def real(below: Q | None = None) -> tuple[Mixture | None, bool]:
+            if self.problem.shape.loose and self.problem.window is None:
+                return limit, False  # no law of such a problem is shown, so a real one is not worth its solves
             found, attained = realise(solution, below)
             return None if found is None else limit if found is solution else mixture(found), attained
 

@@ -7,10 +7,10 @@ from itertools import accumulate, pairwise
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.language.components import Span
 from sharpbounds.lp.language.constraints import Constraint, Range
 from sharpbounds.lp.language.functions import Event, X, maximum, minimum
 from sharpbounds.lp.language.samples import ConfidenceLimits, counted_limits
-from sharpbounds.solvers.algebra.spans import Span
 
 
 def _up_to(span: Span) -> Event:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import total_ordering
+from functools import lru_cache, total_ordering
 from typing import Any
 
-from flint import arb, arb_series, fmpq_poly
+from flint import arb, arb_series, ctx, fmpq_poly
 
 from .balls import precision
 from .errors import InputError
@@ -16,6 +16,8 @@ from .rationals import ONE, ZERO, Q
 from .ties import sign_at
 
 MAX_TERMS = 200
+
+_MAX_EXACT_POWER = 1000  # above it, a root is not looked for among the rationals
 
 
 class _Applied(Term):
@@ -88,22 +90,13 @@ class Power(_Applied):
         self.exponent = exponent
 
     def at(self, x: Q) -> Value:
-        base, p, q = self.argument.at(x), int(self.exponent.p), int(self.exponent.q)
-        if isinstance(base, Q) and (base != 0 or p > 0) and max(abs(p), q) <= 1000:
-            root = base if q == 1 else Q(abs(base.p).root(q), base.q.root(q))
-            if root**q == base:
-                return root**p
-        return self._raise(arb(base))
+        base = self.argument.at(x)
+        if isinstance(base, Q):
+            return _rational_power(int(base.p), int(base.q), int(self.exponent.p), int(self.exponent.q), ctx.prec)
+        return _raised(base, self.exponent)
 
     def over(self, x: arb) -> arb:
-        return self._raise(self.argument.over(x))
-
-    def _raise(self, base: arb) -> arb:
-        if self.exponent.q == 1:
-            whole = int(self.exponent.p)
-            return _monotone(lambda b: b**whole, base) if not base.contains(0) else base**whole
-        at_zero = arb(0) if self.exponent > 0 else arb("nan")
-        return _monotone(lambda b: at_zero if b <= 0 else b ** arb(self.exponent), base)
+        return _raised(self.argument.over(x), self.exponent)
 
     def series(self, x: arb_series) -> arb_series:
         base = self.argument.series(x)
@@ -116,6 +109,25 @@ class Power(_Applied):
 
     def symbolic(self, x: Q) -> Any:
         return self.argument.symbolic(x) ** symbol_of(self.exponent)
+
+
+@lru_cache(maxsize=4096)
+def _rational_power(numerator: int, denominator: int, p: int, q: int, bits: int) -> Value:
+    """Many rows and solves ask for the same power at the end of a cell. The precision is part of the key."""
+    base = Q(numerator, denominator)
+    if (base != 0 or p > 0) and max(abs(p), q) <= _MAX_EXACT_POWER:
+        root = base if q == 1 else Q(abs(base.p).root(q), base.q.root(q))
+        if root**q == base:
+            return root**p
+    return _raised(arb(base), Q(p, q))
+
+
+def _raised(base: arb, exponent: Q) -> arb:
+    if exponent.q == 1:
+        whole = int(exponent.p)
+        return _monotone(lambda b: b**whole, base) if not base.contains(0) else base**whole
+    at_zero = arb(0) if exponent > 0 else arb("nan")
+    return _monotone(lambda b: at_zero if b <= 0 else b ** arb(exponent), base)
 
 
 class Product(Term):

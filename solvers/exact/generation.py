@@ -201,6 +201,7 @@ def _typical_cost(program: Program) -> Q:
     sizes = [
         abs(cell.cost.near(x) / cell.rows[0][1].near(x))
         for cell in program.cells
+        if not cell.cost.is_zero()
         for way in (-1, 1)
         for x in cell.span.near(program.centre + way * program.scale)[:1]
         if not cell.is_pole(x)

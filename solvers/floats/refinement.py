@@ -20,6 +20,7 @@ from .dense import Floats
 from .highs import run
 
 _BALANCING_PASSES = 2  # of geometric scaling; HiGHS scales once more, but only by modest factors
+_RESIDUE = 2.0**-180  # what rounding to 200 bits leaves of an entry that is truly zero; it must not set a scale
 _LARGEST = 1e9  # a magnified mass or cost is cut to this, which is as good as infinite beside errors of size one
 
 
@@ -39,7 +40,10 @@ class Guide:
         columns = np.repeat(np.arange(len(vectors)), lengths)
         self.free, self.held = np.array(free), np.array(held)
         with np.errstate(all="ignore"):
-            self.row_scales, self.column_scales = _scales(self.rows, columns, entries, size, len(vectors))
+            real = np.abs(entries) > _RESIDUE
+            self.row_scales, self.column_scales = _scales(
+                self.rows[real], columns[real], entries[real], size, len(vectors)
+            )
             self.entries = entries * self.row_scales[self.rows] * self.column_scales[columns]
 
     def propose(

@@ -46,7 +46,7 @@ def nested(depth):
         (lambda: max(X, 1), "sb.maximum"),
         (lambda: E(X) < 2, "strict"),
         (lambda: E(X) * E(X), "not multiplied"),
-        (lambda: sb.VaR(0.9) <= 2, "State a quantile"),
+        (lambda: sb.VaR(0.9) < 2, "strict"),
         (lambda: P(X), "expected an event"),
         (lambda: X**101, "degree"),
         (lambda: nested(60), "nested"),

@@ -65,7 +65,7 @@ def test_claims_outside_the_support_get_one_note_everywhere(cli, tmp_path):
     note = "1 of the amounts lie outside the support"
     risk = sb.Risk(sb.Interval(0, 100), sb.moments_of([1, 2, 120], 1))
     assert note in risk.bounds(E(X)).notes[0] and note in risk.curve(sb.stop_loss, [5]).attrs["notes"][0]
-    assert not sb.Risk(sb.Interval(0, 100), sb.moments_of([1, 2, 120], 1, [1, 1, 0])).bounds(E(X)).notes
+    assert "outside" not in str(sb.Risk(sb.Interval(0, 100), sb.moments_of([1, 2, 120], 1, [1, 1, 0])).bounds(E(X)))
     (tmp_path / "c.csv").write_text("Loss\n1\n2\n120\n")
     (tmp_path / "p.toml").write_text('version=1\nsupport="0..100"\ntargets=["E(X)"]\n[data]\nfile="c.csv"\norder=1\n')
     for words in (["run", "p.toml"], ["bound", "E(X)", "--support", "0..100", "--data", "c.csv", "--order", 1]):

@@ -1,0 +1,146 @@
+"""Tail beliefs and a range for the mode, against closed forms and against LPs in the masses of a lattice."""
+
+from math import inf
+
+import numpy as np
+import pytest
+from scipy import special
+from scipy.optimize import linprog
+
+import sharpbounds as sb
+from sharpbounds import E, P, X
+
+TWO_TAILS = sb.Risk(sb.Interval(1, inf), P(X > 5) == 0.117, P(X > 10) == 0.05)
+SPREAD = sb.moments(mean=20, sd=10)
+THIN = sb.pareto_tail(5, (1.2, inf))
+
+
+# The figures are those of float LPs over the components' means, on locally refined grids.
+@pytest.mark.parametrize(
+    ("risk", "target", "lower", "upper"),
+    [
+        (sb.Risk(sb.Interval(0, 100), SPREAD, sb.decreasing(25)), P(X > 40), 0, 0.09058889691),
+        (sb.Risk(sb.Interval(0, inf), SPREAD, sb.convex_tail(25)), sb.stop_loss(40), 0, 0.9980051923),
+        (TWO_TAILS.given(THIN), sb.layer(20, 30), 0, 0.364427249),
+        (sb.Risk(sb.Interval(1, inf), sb.moments(mean=3.385, sd=8.505), THIN), sb.layer(20, 30), 0, 0.5720875922),
+        (
+            sb.Risk(sb.Interval(10, inf), E(X) == 32.546, sb.pareto_tail(10, (1.2, inf))),
+            P(X > 50),
+            0.03513993274,
+            0.1449559327,
+        ),
+        (sb.Risk(sb.Interval(0, 100), SPREAD, sb.unimodal((10, 25))), sb.stop_loss(30), 0.2046146255, 1.840949165),
+    ],
+)
+def test_beliefs_on_intervals_are_sharp(risk, target, lower, upper):
+    bounds = risk.bounds(target)
+    assert tuple(bounds) == pytest.approx((lower, upper), abs=1e-7) and bounds.proved and bounds.sharp
+    bounds.certificate().verify()
+
+
+@pytest.mark.parametrize(
+    ("target", "pure"),
+    [
+        (sb.layer(20, 30), lambda a: 0.05 * 10**a * (20 ** (1 - a) - 50 ** (1 - a)) / (a - 1)),
+        (sb.stop_loss(33), lambda a: 0.05 * 10**a * 33 ** (1 - a) / (a - 1)),
+        (sb.VaR(0.999), lambda a: 10 * 50 ** (1 / a)),
+    ],
+)
+def test_an_upper_limit_on_the_index_is_valid_and_within_one_percent(target, pure):
+    bounds = TWO_TAILS.given(sb.pareto_tail(5, (1.2, 2))).bounds(target)
+    assert 0.99 * pure(2) <= bounds.lower <= pure(2) * (1 + 1e-12)
+    assert pure(1.2) * (1 - 1e-12) <= bounds.upper <= 1.01 * pure(1.2)
+    assert bounds.proved and not bounds.sharp and any("1%" in note for note in bounds.notes)
+    bounds.certificate().verify()
+
+
+def test_a_single_index_fixes_the_tail():
+    risk = sb.Risk(sb.Interval(0, inf), P(X > 10) == 0.05, sb.pareto_tail(10, 2))
+    assert tuple(risk.bounds(sb.stop_loss(20))) == pytest.approx((0.25, 0.25))
+
+
+def test_a_pareto_tail_on_an_endless_lattice_sums_to_a_zeta_value():
+    risk = sb.Risk(sb.Lattice(0, inf), P(X > 10) == 0.05, sb.pareto_tail(10, (1.5, inf)))
+    bounds = risk.bounds(sb.stop_loss(20))
+    assert bounds.upper == pytest.approx(0.05 * 10**1.5 * special.zeta(1.5, 20)) and bounds.sharp
+    bounds.certificate().verify()
+
+
+POINTS = np.arange(31.0)
+UNITS = np.eye(31)
+ABOVE = (POINTS > POINTS[:, None]) * 1.0
+
+
+def rises(first, last):
+    return [UNITS[k + 1] - UNITS[k] for k in range(first, last)]
+
+
+def falls(first, last=30):
+    return [-row for row in rises(first, last)]
+
+
+def index_at_least(start, index):
+    return [(k / (k + 1)) ** index * ABOVE[k] - ABOVE[k + 1] for k in range(start, 29)]
+
+
+def by_masses(payoff, rows):
+    """The range over laws with mean 8 and E X^2 = 100 whose rows are not negative, or None."""
+    keywords = {"A_ub": -np.array(rows), "b_ub": np.zeros(len(rows)), "A_eq": [POINTS**k for k in range(3)]}
+    ends = [linprog(way * payoff, b_eq=[1, 8, 100], **keywords) for way in (1, -1)]
+    return (ends[0].fun, -ends[1].fun) if ends[0].success else None
+
+
+CONVEX = falls(11) + [UNITS[k] - 2 * UNITS[k + 1] + UNITS[k + 2] for k in range(11, 29)]
+
+
+@pytest.mark.parametrize(
+    ("beliefs", "choices"),
+    [
+        ([sb.decreasing(10)], [falls(11)]),
+        ([sb.convex_tail(10)], [CONVEX]),
+        ([sb.pareto_tail(6, (1.5, inf))], [index_at_least(6, 1.5)]),
+        ([sb.pareto_tail(6, (1, 3))], [index_at_least(6, 1) + [-row for row in index_at_least(6, 3)]]),
+        ([sb.unimodal((3, 7))], [rises(0, m) + falls(m) for m in range(3, 8)]),
+        ([sb.unimodal(4), sb.convex_tail(10)], [rises(0, 4) + falls(4) + CONVEX]),
+        ([sb.decreasing(10), sb.pareto_tail(6, (1.5, inf))], [falls(11) + index_at_least(6, 1.5)]),
+        (
+            [sb.unimodal((3, 5)), sb.pareto_tail(9, (2, inf))],
+            [rises(0, m) + falls(m) + index_at_least(9, 2) for m in (3, 4, 5)],
+        ),
+    ],
+    ids=lambda value: repr(value)[:50] if not isinstance(value[0], list) else "",
+)
+def test_beliefs_on_a_lattice_agree_with_an_lp_in_the_masses(beliefs, choices):
+    risk = sb.Risk(sb.Lattice(0, 30), sb.raw_moments([8, 100]), *beliefs)
+    for target, payoff in ((sb.layer(12, 9), (POINTS - 12).clip(0, 9)), (P(X > 20), ABOVE[20])):
+        ranges = [found for rows in choices if (found := by_masses(payoff, rows))]
+        bounds = risk.bounds(target)
+        assert tuple(bounds) == pytest.approx((min(r[0] for r in ranges), max(r[1] for r in ranges)), abs=1e-6)
+        assert bounds.proved
+        bounds.certificate().verify()
+
+
+def test_a_belief_that_the_facts_reject_is_named():
+    with pytest.raises(sb.InconsistentFacts, match=r"pareto_tail\(5, \(3, inf\)\)"):
+        TWO_TAILS.given(sb.pareto_tail(5, (3, inf))).bounds(E(X))
+
+
+def test_an_infinite_bound_says_what_would_make_it_finite():
+    bounds = TWO_TAILS.bounds(E(X**2))
+    assert bounds.upper == inf and "index above 2" in " ".join(bounds.notes)
+    assert TWO_TAILS.given(sb.pareto_tail(10, (2.5, inf))).bounds(E(X**2)).upper < inf
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: sb.pareto_tail(0, 2), "must start above 0"),
+        (lambda: sb.pareto_tail(5, (2, 1)), "reversed|above|exceeds"),
+        (lambda: sb.pareto_tail(5, -1), "between 0 and"),
+        (lambda: sb.unimodal((0, inf)), "two finite ends"),
+        (lambda: sb.Risk(sb.Lattice(0, 5), sb.unimodal((7, 9))).bounds(E(X)), "no point in that range"),
+    ],
+)
+def test_refused(make, words):
+    with pytest.raises(sb.InputError, match=words):
+        make()
