@@ -16,17 +16,20 @@ from sharpbounds.lp.base.numbers import Q, approximate, exact, precision, to_flo
 from sharpbounds.lp.language.constraints import Constraint
 from sharpbounds.lp.language.functions import Function, X, maximum, minimum
 from sharpbounds.lp.language.supports import distinct
-from sharpbounds.solvers.algebra.forms import Form
+from sharpbounds.solvers.algebra.forms import Form, Value
 from sharpbounds.solvers.algebra.rationals import TWO, log2, snap
 from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.algebra.terms import Power
 
-EVERY_POINT = 2_000  # a grid of up to this many has a knot at each
+_EVERY_POINT = 2_000  # a grid of up to this many has a knot at each
+_EVERY_PARETO_POINT = 120  # the same for a Pareto tail, each of whose rows lengthens the exact numbers
 _RATIO = 1.15  # of neighbouring knots: with rows on the layers between them, a premium errs by about 0.2%
 _CLOSE_KNOTS, _FAR_KNOTS, _FAR_RATIO = 40, 8, 4  # to 270 times the start, and then on to 2e7 times
 _EVEN_KNOTS = 32  # on a stretch with two ends
 _KNOT_BITS = 8  # so that the rows have short numbers
-_FACTOR_BITS = 30  # kept of an irrational factor, which is rounded to loosen its row
+_SUMMED = 64  # lattice points, up to which an area is added up; beyond, an integral is within 1e-4 of it
+# Kept of an irrational factor, which is rounded to loosen its row: where the bound may be sharp, and where it is not.
+_FINE_BITS, _COARSE_BITS = 50, 30
 
 
 class Knots:
@@ -34,11 +37,12 @@ class Knots:
 
     def __init__(self, span: Span, marks: Sequence[Q]) -> None:
         self.span, self.marks = span, marks
-        self.is_exact = span.size is not None and span.size <= EVERY_POINT
+        self.thinned = 0  # how often the knots have been fewer than the points
 
-    def _within(self, part: Span, wanted: Iterable[Q]) -> list[Q]:
-        if self.is_exact:
+    def _within(self, part: Span, wanted: Iterable[Q], most: int = _EVERY_POINT) -> list[Q]:
+        if part.size is not None and part.size <= most:
             return part.points()
+        self.thinned += 1
         inside = (part.near(x)[0] for x in (*wanted, *self.marks) if part.covers(x))
         return distinct(sorted([*part.ends(), *inside]))
 
@@ -73,28 +77,30 @@ class Knots:
     def pareto(self, start: Q, index: Q, direction: int, ratio: float = _RATIO) -> list[Constraint]:
         """Above the start, x**index P(X > x) rises (+1) or falls (-1), short of the end of the support."""
         part = self.span.above(start)
+        if part is not None and part.grid is not None and part.high is not None:
+            part = part.below(part.high, strict=True)
         assert part is not None
-        knots = self._within(part, (start * factor for factor in _factors(ratio)))
-        knots = knots if self.is_exact else _thinned(knots, {*self.marks}, ratio)
+        knots = self._within(part, (start * factor for factor in _factors(ratio)), _EVERY_PARETO_POINT)
+        knots = knots if len(knots) == part.size else _without_needless(knots, {*self.marks}, ratio)
         rows: list[Function] = []
         for u, v in pairwise(knots):
-            if v == part.high and part.grid is not None:
-                break
-            beyond = X >= v if v == part.high else X > v
-            if part.grid is not None:
-                rows.append(beyond - _rounded(u / v, index, -direction) * (X > u))
+            beyond, between = X >= v if v == self.span.high else X > v, part.between(u, v)
+            assert between is not None
+            if between.size is not None and (between.size == 2 or not isinstance(part.grid, Even)):
+                with precision():
+                    rows.append(beyond - _outward(_power(u / v, index), -direction, _FINE_BITS) * (X > u))
             else:  # the area under the curve, limited from each of its ends, implies that row and says more
                 layer = minimum(maximum(X - u, 0), v - u)
-                rows.append(layer - _area(u, u, v, index, -direction) * (X > u))
-                rows.append(_area(v, u, v, index, direction) * beyond - layer)
+                rows.append(layer - _area(u, between, index, -direction) * (X > u))
+                rows.append(_area(v, between, index, direction) * beyond - layer)
         if part.high is None and index > 1:
             last, step = knots[-1], part.grid.step if isinstance(part.grid, Even) and direction < 0 else 0
             rows.append(maximum(X - last, 0) - (last / (index - 1) + step) * (X > last))
         return [Constraint(f * direction, Q(0), None, rounded=True) for f in rows]
 
 
-def _thinned(knots: list[Q], marks: set[Q], ratio: float) -> list[Q]:
-    """Less those that are needless, as marks lie close enough on both sides."""
+def _without_needless(knots: list[Q], marks: set[Q], ratio: float) -> list[Q]:
+    """A knot is needless if marks lie close enough on both sides."""
     kept = knots[:1]
     for knot, following in pairwise(knots[1:]):
         if knot in marks or to_float(following / kept[-1]) > ratio:
@@ -114,22 +120,31 @@ def _factors(ratio: float) -> list[Q]:
     return [snap(factor, factor / 2**_KNOT_BITS) for factor in factors]
 
 
-def _rounded(base: Q, exponent: Q, direction: int) -> Q:
-    with precision():
-        return _outward(Power(Form.constant(base), exponent).at(Q(0)), direction)
+def _power(base: Q, exponent: Q) -> Value:
+    return Power(Form.constant(base), exponent).at(Q(0))
 
 
-def _area(anchor: Q, low: Q, high: Q, index: Q, direction: int) -> Q:
-    """The integral of (anchor / x)**index from low to high."""
-    with precision():
+def _area(anchor: Q, between: Span, index: Q, direction: int) -> Q:
+    """A bound on the area under (anchor / x)**index. On a lattice, each point's value holds up to the next point."""
+    (low, high), step = between.ends(), between.grid.step if isinstance(between.grid, Even) else Q(0)
+
+    def integral(a: Q, b: Q) -> Value:
         if index == 1:
-            return _outward(arb(high / low).log() * anchor, direction)
-        ends = [Power(Form.constant(x / anchor), 1 - index).at(Q(0)) for x in (low, high)]
-        return _outward((ends[1] - ends[0]) * anchor / (1 - index), direction)
+            return arb(b / a).log() * anchor
+        return (_power(b / anchor, 1 - index) - _power(a / anchor, 1 - index)) * anchor / (1 - index)
+
+    with precision():
+        if between.size is not None and between.size <= _SUMMED:
+            area = step * sum((_power(anchor / x, index) for x in between.points()[:-1]), arb(0))
+        elif direction > 0:  # the curve is convex, so the midpoint rule falls short and the trapezoid rule exceeds
+            area = integral(low - step / 2, high - step / 2)
+        else:
+            area = integral(low, high) + step * (_power(anchor / low, index) - _power(anchor / high, index)) / 2
+        return _outward(area, direction, _COARSE_BITS)
 
 
-def _outward(value: Q | arb, direction: int) -> Q:
-    if isinstance(value, Q):
+def _outward(value: Value, direction: int, bits: int) -> Q:
+    if isinstance(value, Q) and value.height_bits() <= 2 * bits:
         return value
-    near = approximate(value, _FACTOR_BITS)
-    return near + direction * TWO ** (log2(near) + 2 - _FACTOR_BITS)
+    near = approximate(arb(value), bits)
+    return near + direction * TWO ** (log2(near) + 2 - bits)

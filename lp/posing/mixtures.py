@@ -23,6 +23,7 @@ from sharpbounds.solvers.algebra.spans import Span
 from .families import Mirrored
 
 _RESOLUTION = Q(1, 2**56)  # relative, of a quantile that is found by bisection
+_PARETO_LISTED_UP_TO = 5_000  # points, each of which costs a power in ball arithmetic
 _LISTED_UP_TO = 200_000  # points of the flat runs on a lattice
 
 
@@ -135,7 +136,8 @@ def shown(mixture: Mixture, support: Support) -> Law:
         return Discrete(*gathered([(stretch.low, stretch.share) for stretch in stretches]))
     spans = [support.span.between(stretch.low, stretch.high) for stretch in stretches]
     sizes = [span.size for span in spans if span is not None and span.size is not None]
-    if len(sizes) < len(stretches) or sum(sizes) > _LISTED_UP_TO + len(stretches):
+    most = _PARETO_LISTED_UP_TO if any(stretch.kind == "Pareto" for stretch in stretches) else _LISTED_UP_TO
+    if len(sizes) < len(stretches) or sum(sizes) > most + len(stretches):
         return Stretches(mixture)
     points = [span.points() for span in spans if span is not None]
     return Discrete(*gathered([atom for s, xs in zip(stretches, points) for atom in zip(xs, s.masses(xs)) if atom[1]]))

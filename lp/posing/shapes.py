@@ -68,9 +68,9 @@ def shaped(support: Support, span: Span, facts: Sequence[Fact], marks: Callable[
     if left:
         knots = Knots(span, marks())
         for fact in left:
-            rows = _as_rows(fact, span, knots)
-            result.rows += rows
-            result.loose += [fact] if rows and not knots.is_exact else []
+            before = knots.thinned
+            result.rows += _as_rows(fact, span, knots)
+            result.loose += [fact] if knots.thinned > before else []
     return result
 
 

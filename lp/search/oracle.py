@@ -30,7 +30,8 @@ SOLVERS: dict[str, Proposer | None] = {
     "cvxpy": cvx.propose,
 }
 _SEARCH_TOLERANCE = Q(1, 2**34)  # 6e-11, so that a few of them together stay within the 1e-9 of a sharp answer
-_LOOSE_TOLERANCE = Q(1, 2**14)  # where a shape is imposed at knots, which itself costs more than this
+_AS_INFINITY = 2**400  # in scales, for the cap of a Pareto tail that should have none
+_LOOSE_TOLERANCE = Q(1, 2**11)  # where a shape is imposed at knots, which itself costs more than this
 _MANY_ROWS = 60  # from here, HiGHS finds a start faster than exact pivots do
 
 
@@ -189,8 +190,13 @@ class ExactOracle(Oracle):
             return self.problem.mixture(parts)
 
         def real(below: Q | None = None) -> tuple[Mixture | None, bool]:
-            if self.problem.shape.loose and self.problem.window is None:
-                return limit, False  # no law of such a problem is shown, so a real one is not worth its solves
+            rays = [(c, mass) for c, mass in solution.atoms() if abs(c.side) == RAY]
+            if self.problem.shape.loose and all(0 in c.vector for c, _ in rays):
+                # No law of such a problem is shown, so one that only guides the search is not worth more solves.
+                far = self.problem.scaling.scale * _AS_INFINITY
+                ends = [(c, self.problem.families[c.family].span.near(far * c.side)[0], mass) for c, mass in rays]
+                tails = [Part(c.family, at, mass * c.vector[0]) for c, at, mass in ends]
+                return limit.with_parts([*limit.parts, *tails]), False
             found, attained = realise(solution, below)
             return None if found is None else limit if found is solution else mixture(found), attained
 

@@ -24,7 +24,7 @@ def test_a_small_sample_gives_bonferroni_limits_at_every_rank():
 
 
 def test_counts_give_clopper_pearson_limits_and_lose_their_means():
-    means = [(a + b) / 2 for a, b in zip(EDGES, EDGES[1:])]
+    means = [edge + 10 for edge in EDGES[:-1]]
     for stated in (None, means):
         bounds = sb.Bands(EDGES[:-1], EDGES[1:], COUNTS, mean=stated, confidence=0.95).bounds(E(X))
         assert tuple(bounds) == pytest.approx((189.1863614, 608.3481061), abs=1e-5)

@@ -66,6 +66,13 @@ def test_a_pareto_tail_on_an_endless_lattice_sums_to_a_zeta_value():
     bounds.certificate().verify()
 
 
+@pytest.mark.parametrize("end", [inf, 10**5])
+def test_an_upper_limit_on_the_index_on_a_long_lattice(end):
+    risk = sb.Risk(sb.Lattice(0, end), P(X > 10) == 0.05, sb.pareto_tail(10, (0, 2)))
+    least = 5 * (special.zeta(2, 20) - (special.zeta(2, end) if end < inf else 0))
+    assert 0.99 * least < risk.bounds(sb.stop_loss(20)).lower <= least
+
+
 POINTS = np.arange(31.0)
 UNITS = np.eye(31)
 ABOVE = (POINTS > POINTS[:, None]) * 1.0
