@@ -49,7 +49,9 @@ class Envelope:
             name = next(iter(inspect.signature(make_target).parameters), "value")
         except (TypeError, ValueError):
             name = "value"
-        targets = [as_target(make_target(value)) for value in items]
+        targets = list(map(make_target, items))
+        if not all(issubclass(kind, Target) for kind in set(map(type, targets))):  # far quicker than asking each
+            targets = list(map(as_target, targets))
         return Envelope(name, items, targets, np.full(len(items), np.nan), np.full(len(items), np.nan))
 
     def record(self, row: int, bounds: Bounds) -> None:
@@ -63,9 +65,13 @@ class Envelope:
         return Table({self.name: plain, "lower": self.lower, "upper": self.upper, **flags})
 
     def to_frame(self) -> pd.DataFrame:
+        import pandas as pd
+
         from sharpbounds.lp.base.frames import pictured
 
-        frame = self.table().to_frame().set_index(self.name)
+        columns = dict(self.table().columns)
+        index = pd.Index(columns.pop(self.name), name=self.name, tupleize_cols=False)
+        frame = pd.DataFrame(columns, index)
         frame.attrs["notes"] = self.notes
         return pictured(frame, self.plot)
 

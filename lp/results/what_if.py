@@ -17,7 +17,6 @@ from sharpbounds.lp.language.constraints import Range, rows_of
 from sharpbounds.lp.language.facts import (
     Fact,
     Key,
-    Shape,
     as_range,
     constraints_of,
     labels_of,
@@ -27,13 +26,12 @@ from sharpbounds.lp.language.facts import (
 )
 from sharpbounds.lp.language.supports import Support
 from sharpbounds.lp.language.targets import Expectation, Target
-from sharpbounds.lp.search.engine import Engine
-from sharpbounds.lp.search.found import NoLaw
+from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.search.inquiry import Trial
 from sharpbounds.lp.search.oracle import check_solver, failure_notes
 
-from .curves import SWEEP_FROM, cost_of, limits_of, sweep_of
 from .reading import solve_bounds
+from .swept import FEWEST, Swept, takes
 
 
 def what_if(
@@ -91,15 +89,14 @@ def _swept(
 ) -> tuple[Floats, Floats]:
     """Bounds for the scenarios that change only the right-hand side of the program, and NaN for the rest."""
     lower, upper = np.full((2, len(scenarios)), np.nan)
-    if len(scenarios) < SWEEP_FROM or not isinstance(target, Expectation):
+    if len(scenarios) < FEWEST or solver != "auto" or not isinstance(target, Expectation):
         return lower, upper
-    try:
-        engine = Engine(support, facts, solver, widenings=())
-    except NoLaw:
+    if window_of(facts) is not None or not all(constraints_of([fact]) for fact in facts):
+        return lower, upper  # a fact with no rows, such as a shape, acts on the columns
+    problem = Problem(support, facts)  # not an engine's, which may be confined to where the stated numbers leave mass
+    if not takes(problem) or any(constraint.strict for constraint in problem.constraints):
         return lower, upper
-    sweep, rows = sweep_of(engine), engine.oracle.problem.rows
-    if sweep is None or any(isinstance(fact, Shape) for fact in facts):
-        return lower, upper
+    rows = problem.rows
     taken, sides = [], []
     for number, scenario in enumerate(scenarios):
         if window_of(scenario) is not None:
@@ -109,7 +106,7 @@ def _swept(
             a.function is b.function and a.sign == b.sign and a.equality == b.equality for a, b in zip(new, rows)
         ):
             taken.append(number)
-            sides.append(sweep.standardised([row.rhs for row in new]))
-    if len(taken) >= SWEEP_FROM:
-        lower[taken], upper[taken] = sweep.solve([cost_of(target, sweep, engine)], sides, limits_of([target]))
+            sides.append([row.rhs for row in new])
+    if len(taken) >= FEWEST:
+        lower[taken], upper[taken] = Swept(problem).bounds([target], sides)
     return lower, upper

@@ -1,1 +1,1 @@
-"""HiGHS, CVXPY and the compiled sweep."""
+"""HiGHS, CVXPY and the sweep."""

@@ -1,105 +1,257 @@
-"""Many programs that differ only in cost or right-hand side, each started from the basis of the last."""
+"""Many programs that differ only in cost or right-hand side, solved together in floats, each with a proof."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from flint import fmpq_mat, fmpq_poly
+from flint import fmpq_mat, fmpq_poly, fmpz
 
+from sharpbounds.solvers.algebra.clock import is_late
 from sharpbounds.solvers.algebra.forms import Form
-from sharpbounds.solvers.algebra.rationals import TWO, Q, log2, to_float
+from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, log2, to_float
 from sharpbounds.solvers.algebra.spans import Even, Span
-from sharpbounds.solvers.program import ARTIFICIAL, SLACK, Solution
+from sharpbounds.solvers.program import SLACK, Cell, Column, Program
 
-from .dense import Floats, recombined
+from .batch import Batch, Floats, Ints
+from .rounds import Solved, solve_batch
 
-Piece = tuple[float, float, Sequence[float]]  # the first and last index, and coefficients in z
-_MAX_ROWS = 24
-_MAX_INDEX = 2**45  # so that indices and their midpoints are exact floats
-_TINY = 1e-150  # a coefficient this small could underflow in a product, where the error bound would not hold
+MAX_ROWS = 24
+_MAX_CELLS, _MAX_DEGREE = 48, 24  # the arrays are dense, and past these floats seldom prove anything
+_MAX_INDEX = 2**45  # so that the points of a lattice are exact floats
+_EXTREME = 1e120  # a coefficient beyond this or its inverse could overflow or underflow in a product
+_AT_ONCE = 2_048  # programs in one batch, so that its arrays stay in the processor's cache
+_MOST_ENTRIES = 500_000  # of the bases and segments in one batch, which then takes about a tenth of a second
+
+
+class Segment(NamedTuple):
+    """A closed range of z and a polynomial cost on it, for each of several costs; `low > high` if one lacks it."""
+
+    family: int
+    cell: int  # from `Sweep.cell`
+    low: Floats
+    high: Floats
+    costs: Floats  # by power; NaN leaves a program unsolved
+    sizes: Floats  # each coefficient is right to within a few roundings of this
 
 
 class Sweep:
-    """A program on a finite lattice with polynomial rows, in floats, in the variable z = (x - origin) / scale."""
+    """The rows of a program in floats, in the variable z = (x - origin) / scale."""
 
-    def __init__(self, base: Solution, transform: fmpq_mat, interior: Sequence[Q]) -> None:
-        """`base` is feasible; `transform` standardises the rows; `interior` is for the rows as they were."""
-        program = recombined(base.program, transform)
+    def __init__(self, program: Program, transform: fmpq_mat, interior: Sequence[Q]) -> None:
+        """`transform` standardises the rows, and `interior` is for the rows as they were. The cost is ignored."""
         grid = program.cells[0].span.grid
-        assert isinstance(grid, Even)
-        self.transform = transform
-        self.grid = Even(grid.point(grid.floor(program.centre)), grid.step)
-        unit = TWO ** log2(grid.step / program.scale)
-        self.scale, self._unit = grid.step / unit, to_float(unit)
-        self.slope = to_float(self.scale)  # of x in z
-        self.size = len(program.rhs)
-        self._cell_ends = np.array([self._indices(cell.span) for cell in program.cells])
-        self._rows = [[(i, self._coefficients(form)) for i, form in cell.rows] for cell in program.cells]
-        self._inequality = np.isin(np.arange(self.size), program.inequalities).astype(float)
-        padded = fmpq_mat(1, self.size, [*interior, *[0] * (self.size - len(interior))])
-        self._interior = np.array([to_float(y) for y in (padded * transform.inv()).entries()])
-        self._basis = np.array(
-            [self.standardised([column.vector.get(i, Q(0)) for i in range(self.size)]) for column in base.basis]
-        ).T.copy()
-        kinds = {SLACK: 1.0, ARTIFICIAL: 2.0}
-        self._places = np.array([[kinds.get(c.family, 0.0), self.grid.floor(c.at)] for c in base.basis])
+        self.origin, self.scale, self.unit = program.centre, program.scale, 0.0
+        if isinstance(grid, Even):
+            unit = TWO ** log2(grid.step / program.scale)
+            self.origin, self.scale, self.unit = grid.point(grid.floor(self.origin)), grid.step / unit, to_float(unit)
+        self._x = fmpq_poly([self.origin, self.scale])
+        self._size, self._inequalities = len(program.rhs), program.inequalities
+        kept, self._transform, shares = self._independent(program, transform)
+        self._ties = transform - shares * self._transform  # zero on any right-hand side that a law can have
+        self._slack_rows = np.array([kept.index(i) for i in program.inequalities], np.intp)
+        self._tables: list[fmpq_mat] = []  # of each cell: the exact coefficients, by row and power
+        self._numbers: dict[object, int] = {}
+        self._rays: set[int] = set()
+        # Half of it is made constant, since a high power does little to lift the middle.
+        lift = [(y + int(i == 0)) / 2 for i, y in enumerate([*interior, *[ZERO] * (self._size - len(interior))])]
+        weights = fmpq_mat(1, self._size, lift) * transform.inv() * shares
+        self._interior = np.array([to_float(weight) for weight in weights.entries()])
 
     @staticmethod
-    def applies(base: Solution) -> bool:
-        program = base.program
-        grid = program.cells[0].span.grid
-        return (
-            program.finite
-            and program.exact
-            and len(program.rhs) <= _MAX_ROWS
-            and isinstance(grid, Even)
-            and all(cell.family == 0 and cell.rows[0][1].poly.is_one() for cell in program.cells)
-            and all(abs(x - program.centre) < _MAX_INDEX * grid.step for c in program.cells for x in c.span.ends())
+    def applies(program: Program) -> bool:
+        """A few rows, each a polynomial on each of a few cells, which are all intervals or all on an even lattice."""
+        cells = program.cells
+        if program.sparse or program.extra or program.errors:
+            return False
+        if not (0 < len(cells) <= _MAX_CELLS and len(program.rhs) <= MAX_ROWS):
+            return False
+        grid = cells[0].span.grid
+        if not program.faithful or not all(_is_plain(cell) and cell.span.grid == grid for cell in cells):
+            return False
+        ends = (x for cell in cells for x in cell.span.ends())
+        return grid is None or (
+            isinstance(grid, Even) and all(abs(x - program.centre) < _MAX_INDEX * grid.step for x in ends)
         )
 
-    def _indices(self, span: Span) -> tuple[float, float]:
-        return float(self.grid.floor(span.ends()[0])), float(self.grid.floor(span.ends()[-1]))
+    def _independent(self, program: Program, transform: fmpq_mat) -> tuple[list[int], fmpq_mat, fmpq_mat]:
+        """Which rows others do not imply; the transform to those, scaled; and every row as a combination of them."""
+        blocks = [(transform * self._table(cell.rows, cell.span)).tolist() for cell in program.cells]
+        rows = [[entry for block in blocks for entry in block[i]] for i in range(self._size)]
+        slacks = [[int(i == j) for j in program.inequalities] for i in range(self._size)]
+        echelon, rank = fmpq_mat([row + slack for row, slack in zip(rows, slacks)]).transpose().rref()
+        pivots, weights = echelon.tolist()[:rank], transform.tolist()
+        kept = [next(i for i, entry in enumerate(row) if entry) for row in pivots]
+        sizes = [TWO ** log2(max(map(abs, rows[i])) or ONE) for i in kept]
+        scaled = [[weight / size for weight in weights[i]] for i, size in zip(kept, sizes)]
+        shares = [[entry * size for entry in row] for row, size in zip(pivots, sizes)]
+        return kept, fmpq_mat(scaled), fmpq_mat(shares).transpose()
 
-    def _coefficients(self, form: Form) -> list[float]:
-        if form.terms:
-            return [np.nan]
-        exact = form.poly(fmpq_poly([self.grid.origin, self.scale])).coeffs()
-        return [value if abs(value := to_float(c)) > _TINY or not c else np.nan for c in exact]
+    def _table(self, rows: Sequence[tuple[int, Form]], span: Span) -> fmpq_mat:
+        polys = {i: self._in_z(form, span) for i, form in rows}
+        table = fmpq_mat(self._size, max(1, *map(len, polys.values())))
+        for i, poly in polys.items():
+            for k, coefficient in enumerate(poly.coeffs()):
+                table[i, k] = coefficient
+        return table
 
-    def piece(self, span: Span, form: Form) -> Piece:
-        return *self._indices(span), self._coefficients(form)
+    def _in_z(self, form: Form, span: Span) -> fmpq_poly:
+        return form.poly(fmpq_poly(span.ends()) if span.single else self._x)
 
-    def standardised(self, rhs: Sequence[Q]) -> list[float]:
-        return [to_float(b) for b in (self.transform * fmpq_mat(self.size, 1, rhs)).entries()]
+    def cell(self, rows: Sequence[tuple[int, Form]], span: Span) -> int:
+        """The number by which segments refer to these rows."""
+        key = span.single and str(span.low), *((i, form.key) for i, form in rows)
+        if key in self._numbers:
+            return self._numbers[key]
+        return self._entered(key, self._transform * self._table(rows, span))
+
+    def _entered(self, key: object, table: fmpq_mat) -> int:
+        if key not in self._numbers:
+            self._numbers[key] = len(self._tables)
+            self._tables.append(table)
+        return self._numbers[key]
+
+    def ends(self, span: Span) -> tuple[float, float]:
+        low, high = (None if x is None else to_float((x - self.origin) / self.scale) for x in (span.low, span.high))
+        return -np.inf if low is None else low, np.inf if high is None else high
+
+    def segments(self, programs: Sequence[Program]) -> list[Segment]:
+        """The costs of programs that have the rows of this one. One that the sweep does not take gets no segment."""
+        found: dict[tuple[int, int, int], dict[int, list[float]]] = {}
+        numbers: dict[int, int] = {}  # by the identity of their rows, which programs mostly share
+        for n, program in enumerate(programs):
+            seen: dict[tuple[int, int], int] = {}
+            for cell in program.cells if Sweep.applies(program) else ():
+                if id(cell.rows) not in numbers and not cell.span.single:
+                    numbers[id(cell.rows)] = self.cell(cell.rows, cell.span)
+                key = cell.family, self.cell(cell.rows, cell.span) if cell.span.single else numbers[id(cell.rows)]
+                seen[key] = seen.get(key, -1) + 1
+                cost = self._in_z(cell.cost, cell.span).coeffs()
+                found.setdefault((*key, seen[key]), {})[n] = [*self.ends(cell.span), *(as_floats(cost) if cost else ())]
+        segments = []
+        for (family, number, _), lists in found.items():
+            table = np.zeros((max(3, *map(len, lists.values())), len(programs)))
+            table[0] = 1.0
+            for n, entries in lists.items():
+                table[: len(entries), n] = entries
+            segments.append(Segment(family, number, table[0], table[1], table[2:], np.abs(table[2:])))
+        return segments
 
     def solve(
-        self, costs: Sequence[Sequence[Piece]], rhs: Sequence[Sequence[float]], limits: tuple[float, float]
-    ) -> tuple[Floats, Floats]:
-        """Proved lower and upper bounds within 1e-9 of each optimum, and NaN where floats could not give them.
+        self, segments: Sequence[Segment], rhs: Sequence[Sequence[Q]], which: Ints, signs: Floats, floors: Floats
+    ) -> Solved:
+        """Minimises each sign * cost. It is fastest if each program is much like the one before.
 
-        Either list may have a single entry, which then serves every problem. Of several right-hand sides,
-        some may be infeasible, so those at the edge of feasibility are left as NaN. Every cost is
-        known to lie within `limits`.
+        Program n has cost and right-hand side number `which[n]`; if there is only one of either, it serves all.
+        `floors` are known to be below the optima.
         """
-        from . import kernel  # importing Numba takes as long as a few hundred exact solves
+        solved = Solved.blank(self._transform.nrows(), len(which))
+        if not segments:
+            return solved
+        given = fmpq_mat([list(side) for side in rhs]).transpose()
+        exact = self._transform * given
+        sides = _floats(exact)
+        if len(sides) < self._size:
+            sides[:, [any(column) for column in (self._ties * given).transpose().tolist()]] = np.nan
+        batch = self._batch([*segments, *self._limits(segments)])
+        costs, columns = (which if n > 1 else np.zeros_like(which) for n in (batch.count, len(rhs)))
+        has_segments = (batch.low <= batch.high)[: len(segments)].any(axis=0)
+        posed = has_segments & np.isfinite(batch.costs.sum(axis=(0, 1)))
+        usable = np.flatnonzero(posed[costs] & np.isfinite(sides.sum(axis=0))[columns] & np.isfinite(batch.rows).all())
+        most = min(_AT_ONCE, _MOST_ENTRIES // (len(sides) * (len(sides) + 2 * len(batch.cells))) + 1)
+        for chosen in np.array_split(usable, -(-len(usable) // most)) if len(usable) else ():
+            if is_late():
+                break
+            part = batch.take(costs[chosen])
+            part.costs *= signs[chosen]
+            part.rhs, part.floor = sides.take(columns[chosen], axis=1), floors[chosen]
+            solved.put(chosen, solve_batch(part, partial(self._masses, batch.cells, exact, columns[chosen], {})))
+        return solved
 
-        pieces = [piece for cost in costs for piece in cost]
-        size = max(3, *(len(piece[2]) for piece in pieces), *(len(c) for cell in self._rows for _, c in cell))
-        rows = np.zeros((len(self._rows), self.size, size))
-        for table, cell in zip(rows, self._rows):
-            for i, coefficients in cell:
-                table[i, : len(coefficients)] = coefficients
-        zeros = (0.0,) * size
-        table = np.array([(first, last, *c, *zeros[len(c) :]) for first, last, c in pieces])
-        stops = np.cumsum([len(cost) for cost in costs])
-        count = max(len(costs), len(rhs))
-        starts = np.broadcast_to(np.column_stack([np.append(0, stops[:-1]), stops]), (count, 2)).copy()
-        sides = np.broadcast_to(np.array(rhs), (count, self.size)).copy()
-        model = self._cell_ends, rows, self._inequality, self._interior, self._unit
-        problems = starts, table[:, :2].copy(), table[:, 2:].copy()
-        lower, upper = (
-            sign * kernel.run(*model, *problems, sign, sign * limit, sides, self._basis, self._places, len(rhs) > 1)
-            for sign, limit in zip((1.0, -1.0), limits)
-        )
-        return np.maximum(lower, limits[0]) + 0.0, np.minimum(upper, limits[1]) + 0.0
+    def start(self, program: Program, segments: Sequence[Segment], cost: int, found: Solved, n: int) -> list[Column]:
+        """The last basis of program n, as a start for the exact solver. `program` has that cost exactly."""
+        cells = {(cell.family, *self.ends(cell.span)): cell for cell in program.cells}
+        columns = []
+        for index, z in zip(found.segment[:, n].tolist(), found.z[:, n].tolist()):
+            if index < len(segments):
+                family, _, low, high, *_ = segments[index]
+                if (cell := cells.get((family, low[cost], high[cost]))) is not None:
+                    end = cell.span.low if z == low[cost] else cell.span.high if z == high[cost] else None
+                    columns.append(program.column(cell, self._x(Q(*z.as_integer_ratio())) if end is None else end))
+        return columns
+
+    def _limits(self, segments: Sequence[Segment]) -> list[Segment]:
+        """The slacks, and a ray at each infinite end where the cost grows no faster than the rows."""
+        nothing = np.zeros((1, len(segments[0].low)))
+        found = []
+        for i, row in zip(self._inequalities, self._slack_rows.tolist()):
+            table = fmpq_mat([[-int(j == row)] for j in range(self._transform.nrows())])
+            found.append(Segment(SLACK, self._entered(i, table), nothing[0], nothing[0], nothing, nothing))
+        for family, cell, low, high, costs, sizes in segments:
+            rows = self._tables[cell].tolist()
+            degree = max((k for row in rows for k, entry in enumerate(row) if entry), default=0)
+            for way, end in ((-1, low), (1, high)):
+                present = np.isinf(end) & (low <= high) & ~sizes[degree + 1 :].any(axis=0)
+                if degree and present.any():
+                    ray = self._entered((cell, way), fmpq_mat([[row[degree] * way**degree] for row in rows]))
+                    self._rays.add(ray)
+                    cost, size = (a[degree : degree + 1] if degree < len(a) else nothing for a in (costs, sizes))
+                    found.append(Segment(family, ray, 1.0 - present, nothing[0], cost * way**degree, size))
+        return found
+
+    def _batch(self, segments: Sequence[Segment]) -> Batch:
+        """With a program for each cost, and as yet no right-hand sides."""
+        count, size = len(segments[0].low), self._transform.nrows()
+        terms = max(3, *(len(s.costs) for s in segments), *(table.ncols() for table in self._tables))
+        rows = np.zeros((len(self._tables), size, terms))
+        for cell, table in enumerate(self._tables):
+            rows[cell, :, : table.ncols()] = _floats(table)
+        costs, sizes = np.zeros((2, terms, len(segments), count))
+        for s, segment in enumerate(segments):
+            costs[: len(segment.costs), s], sizes[: len(segment.sizes), s] = segment.costs, segment.sizes
+        costs[~(sizes < _EXTREME) | ((sizes > 0) & (sizes < 1 / _EXTREME))] = np.nan
+        low, high = np.array([s.low for s in segments]), np.array([s.high for s in segments])
+        lacking = low > high
+        low[lacking], high[lacking], costs[:, lacking], sizes[:, lacking] = 1.0, 0.0, 0.0, 0.0
+        cells, rhs = np.array([s.cell for s in segments]), np.zeros((size, count))
+        return Batch(rows, cells, self.unit, self._slack_rows, self._interior, low, high, costs, sizes, rhs, rhs[0])
+
+    def _masses(
+        self, cells: Ints, rhs: fmpq_mat, sides: Ints, known: dict[object, Floats], n: int, segment: Ints, z: Floats
+    ) -> Floats:
+        """The masses in exact arithmetic, for a basis that is too degenerate for floats."""
+        side, numbers, points = int(sides[n]), cells[segment].tolist(), z.tolist()
+        if (key := (side, *numbers, *points)) in known:
+            return known[key]
+        known[key], columns = np.full(len(z), np.nan), []
+        for cell, point in zip(numbers, points):
+            table, at = self._tables[cell], Q(*point.as_integer_ratio())
+            columns.append((table * fmpq_mat([[at**k] for k in range(table.ncols())])).entries())
+        if (matrix := fmpq_mat(columns).transpose()).det():
+            masses = matrix.solve(fmpq_mat([[rhs[i, side]] for i in range(len(z))])).entries()
+            # With a mass of zero beside it, a ray may be a limit that no law approaches.
+            if all(mass >= 0 and not (mass and cell in self._rays) for mass, cell in zip(masses, numbers)):
+                known[key] = as_floats(masses)
+        return known[key]
+
+
+def _is_plain(cell: Cell) -> bool:
+    forms = cell.forms()
+    return not cell.span.roots and all(not form.terms and form.poly.degree() <= _MAX_DEGREE for form in forms)
+
+
+def as_floats(values: Sequence[Q | fmpz]) -> Floats:
+    """The nearest floats, with NaN for any that is too large or too small to bound the rounding of."""
+    try:
+        result = np.fromiter(map(float, values), float, len(values))
+    except OverflowError:
+        result = np.array([to_float(Q(value)) for value in values])
+    extreme = np.flatnonzero((np.abs(result) > _EXTREME) | (np.abs(result) < 1 / _EXTREME))
+    result[[n for n in extreme.tolist() if values[n]]] = np.nan
+    return result
+
+
+def _floats(matrix: fmpq_mat) -> Floats:
+    return as_floats(matrix.entries()).reshape(matrix.nrows(), matrix.ncols())
