@@ -8,14 +8,12 @@ import tracemalloc
 from fractions import Fraction
 from pathlib import Path
 
-import numpy as np
 from baseline import HandWritten
 from harness import HURRICANES, Row, agree, at_most, faster, race, require, within
 
 import sharpbounds as sb
 
 GAMMA = [1.999972517864, 4.999656473296, 14.99622120625, 52.45929208554, 209.5623469787, 940.2823477698]
-RETENTIONS = np.arange(1001) * 15 / 100
 
 
 def risk(points, *facts):
@@ -62,43 +60,6 @@ def _peak_megabytes(points):
         one(points)
         return tracemalloc.get_traced_memory()[1] / 1e6
     return int(subprocess.check_output([sys.executable, "-c", script])) / 1024
-
-
-def _curve(work, points, raw, name, least, sample):
-    """The baseline is built once, and timed on an even sample of the retentions."""
-    model, rows = HandWritten(points, raw), np.linspace(0, 1000, 2 * sample + 1).astype(int)[1::2]
-    model.stop_loss(0)
-    times, (curve, theirs) = race(
-        lambda: risk(points, sb.raw_moments(raw)).curve(getattr(sb, name), RETENTIONS),
-        lambda: [getattr(model, name)(t) for t in RETENTIONS[rows]],
-        rounds=4,
-    )
-    exact = risk(points, sb.raw_moments(raw))
-    agree(curve.to_numpy(), [tuple(exact.bounds(getattr(sb, name)(t))) for t in RETENTIONS], 1e-9)
-    agree(theirs, curve.to_numpy()[rows], 1e-3)
-    return faster(work, times[0], times[1] * 1001 / sample, least)
-
-
-def curves():
-    risk(1001).curve(sb.stop_loss, RETENTIONS)  # loads the compiled sweep
-    eight = [Fraction(np.prod(range(4, 4 + k), dtype=object) * 5**k) for k in range(1, 9)]  # gamma(4, scale 5)
-    yield _curve("Curve of 1,001 retentions, 1,001 points", 1001, HURRICANES, "stop_loss", 200, 40)
-    yield _curve("The same with eight moments", 1001, eight, "stop_loss", 50, 40)
-    yield _curve("The same, four moments, 10,001 points", 10_001, HURRICANES, "stop_loss", 2000, 10)
-    yield _curve("Curve of exceedance probabilities, 1,001 points", 1001, HURRICANES, "exceedance", 100, 40)
-
-    def stated(sd):
-        return risk(1001, sb.moments(mean=20, sd=sd, skewness=1, kurtosis=4.5))
-
-    model, sds = HandWritten(1001, [20, 500, 15_000, 525_000]), np.linspace(8, 12, 1001)
-    times, (table, theirs) = race(
-        lambda: stated(10).what_if(sb.stop_loss(30), sd=sds),
-        lambda: [model.stop_loss(30, sd / 10) for sd in sds[12::25]],
-    )
-    ours = table[["lower", "upper"]].to_numpy()
-    agree(ours, [tuple(stated(sd).bounds(sb.stop_loss(30))) for sd in sds], 1e-9)
-    agree(theirs, ours[12::25], 1e-5)
-    yield faster("What-if over 1,001 values of the sd, 1,001 points", times[0], times[1] * 1001 / 40, 100)
 
 
 def intervals():

@@ -7,7 +7,8 @@ from unittest import mock
 import highspy
 import numpy as np
 from baseline import standardised
-from engine import RETENTIONS, risk
+from curves import RETENTIONS, tail, tail_by_diffmoments
+from engine import risk
 from harness import HURRICANES, duration, race
 from scipy.optimize import linprog
 
@@ -15,7 +16,6 @@ import sharpbounds as sb
 
 POINTS = np.linspace(0, 150, 1001)
 MEAN, SD = HURRICANES[0], (HURRICANES[1] - HURRICANES[0] ** 2) ** 0.5
-THRESHOLDS = np.linspace(20, 120, 101)
 
 
 def _scipy():
@@ -74,20 +74,8 @@ def _mystic():
     return -diffev2(loss, box, bounds=box, constraints=fitted, npop=20, gtol=100, ftol=1e-10, disp=0, full_output=1)[1]
 
 
-def _diffmoments():
-    """It bounds the cdf on the whole line."""
-    from diffmoments.np import compute_moment_bounds
-
-    moments = np.repeat(standardised(POINTS, HURRICANES)[1][:, None], len(THRESHOLDS), axis=1)
-    return np.column_stack([1 - compute_moment_bounds(moments, (THRESHOLDS - MEAN) / SD, 0.0, w) for w in (1.0, 0.0)])
-
-
 def _two_moments():
     return sb.Risk(sb.Interval(0, 150), sb.raw_moments(HURRICANES[:2])).bounds(sb.stop_loss(30)).upper
-
-
-def _tail():
-    return sb.Risk(sb.Interval(-np.inf, np.inf), sb.raw_moments(HURRICANES)).curve(sb.exceedance, THRESHOLDS).to_numpy()
 
 
 _CONTESTS = [
@@ -107,7 +95,7 @@ _CONTESTS = [
     ),
     ("RSOME with ECOS", ("rsome", "ecos"), "Two moments on an interval, upper bound only", _rsome, _two_moments),
     ("mystic", ("mystic",), "Two moments on an interval, upper bound only", _mystic, _two_moments),
-    ("diffmoments", ("diffmoments",), "101 tail probabilities on the whole line", _diffmoments, _tail),
+    ("diffmoments", ("diffmoments",), "101 tail probabilities on the whole line", tail_by_diffmoments, tail),
 ]
 
 

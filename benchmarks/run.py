@@ -11,19 +11,20 @@ from importlib.metadata import version
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would spin, and count as CPU time
 
 import applications
+import curves
 import engine
 import harness
 import peers
 
 SUITES = [
-    *(engine.single_problems, engine.curves, engine.intervals, engine.command_line),
+    *(engine.single_problems, curves.curves, engine.intervals, engine.command_line),
     *(applications.extrema, applications.erlang, applications.compound, applications.arithmetization),
     *(applications.bands, applications.batches),
 ]
 
 if __name__ == "__main__":
     wanted = set(sys.argv[1:])
-    packages = ", ".join(f"{name} {version(name)}" for name in ("cvxpy", "highspy", "numpy", "python-flint", "numba"))
+    packages = ", ".join(f"{name} {version(name)}" for name in ("cvxpy", "highspy", "numpy", "python-flint"))
     print(
         f"{os.cpu_count()} cores, {platform.system()} {platform.machine()}, Python {platform.python_version()}, "
         f"{packages}\n"
