@@ -72,17 +72,18 @@ def verdict(batch: Batch, basis: Basis, exact_masses: ExactMasses, boost: float)
 
 def _needed(batch: Batch, basis: Basis, y: Floats, steps: Floats) -> Floats:
     """About how far above zero the reduced cost must be at each basic point, for the proof to succeed."""
-    sizes, z = batch.sizes + batch.combined(np.abs(y), absolute=True), basis.z
-    size = horner(pick(sizes, basis.segment), np.abs(z))
+    errors, z = _SPARE * _rounding(batch) * (batch.sizes + batch.combined(np.abs(y), absolute=True)), basis.z
+    own = horner(pick(errors, basis.segment), np.abs(z))
     if batch.unit:
-        return _SPARE * _rounding(batch) * size
-    # A point at a cut is in two segments, perhaps with different weights.
-    weights = horner(batch.rows[batch.cells, 0].T[:, :, None, None], z)
+        return own
+    # A point at a cut is in two segments, perhaps with different weights. At a jump the other has room already.
+    reduced, weights = batch.costs - batch.combined(y), horner(batch.rows[batch.cells, 0].T[:, :, None, None], z)
     shared = (batch.low[:, None] <= z) & (z <= batch.high[:, None]) & (weights > 0)
-    other = np.where(shared, horner(sizes[:, :, None], np.abs(z)) / weights, 0.0).max(axis=0) * basis.entries[0]
+    lacking = horner(errors[:, :, None], np.abs(z)) - np.maximum(horner(reduced[:, :, None], z), 0.0)
+    other = np.where(shared, lacking / weights, 0.0).max(axis=0) * basis.entries[0]
     # The reduced cost dips within a pair, and a free point is only nearly at its best.
-    bend = horner(derivative(derivative(pick(batch.costs - batch.combined(y), basis.segment))), z)
-    return _SPARE * _rounding(batch) * np.maximum(size, other) + np.abs(bend) * steps**2
+    bend = horner(derivative(derivative(pick(reduced, basis.segment))), z)
+    return np.maximum(own, other) + np.abs(bend) * steps**2
 
 
 def _rounding(batch: Batch) -> float:
