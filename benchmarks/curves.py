@@ -94,6 +94,15 @@ def _levels():
     yield faster("VaR at 100 levels, against the same", times[1], other, 20)
 
 
+def _one_tvar():
+    times, (ours, theirs) = race(
+        lambda: risk(1001).bounds(sb.TVaR(0.99)), lambda: HandWrittenTVaR(1001, HURRICANES).upper(0.99)
+    )
+    require(ours.proved and ours.sharp, ours)
+    agree(ours.upper, theirs, 1e-6)
+    return faster("One TVaR, both ends, 1,001 points, against the one LP for its upper end", *times, 3)
+
+
 def tail_by_diffmoments():
     """It bounds the cdf on the whole line."""
     from diffmoments.np import compute_moment_bounds
@@ -111,6 +120,7 @@ def curves():
     yield from _lattices()
     yield from _intervals()
     yield _what_if()
+    yield _one_tvar()
     yield from _levels()
     if find_spec("diffmoments"):
         times, results = race(tail, tail_by_diffmoments, rounds=10)

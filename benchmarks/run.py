@@ -14,10 +14,14 @@ import applications
 import curves
 import engine
 import harness
+import many_facts
+import mixed
 import peers
+import sampling
 
 SUITES = [
     *(engine.single_problems, curves.curves, engine.intervals, engine.command_line),
+    *(many_facts.many_facts, sampling.samples, mixed.slow_cases, mixed.mixed),
     *(applications.extrema, applications.erlang, applications.compound, applications.arithmetization),
     *(applications.bands, applications.batches),
 ]

@@ -58,7 +58,7 @@ def coverage(law, size, capped, count, random):
 
 
 if __name__ == "__main__":
-    count, random = int(sys.argv[1]) if sys.argv[1:] else 200, np.random.default_rng(0)
+    count, random = int(sys.argv[1]) if sys.argv[1:] else 100, np.random.default_rng(0)
     print("| Law | Claims | Limits | `sampled` covers | Its width | A normal interval covers | Its width |")
     print("|---|---|---|---|---|---|---|")
     for name, law in LAWS.items():

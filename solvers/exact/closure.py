@@ -11,7 +11,7 @@ from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, log2, snap
 from sharpbounds.solvers.algebra.spans import Span
 from sharpbounds.solvers.program import RAY, Cell, Column, Infeasible, Program, Solution, Vector
 
-from .generation import TOLERANCE, solve
+from .generation import TOLERANCE, solve, typical_cost
 
 _APPROACHES = (8, 24, 44, 64, 120, 190, 400, 800)  # a limit is approached to 2**-k, or out to 2**k scales
 _SPARSE_APPROACHES = _APPROACHES[2:]  # each costs a large solve, and the first two seldom come close enough
@@ -35,7 +35,7 @@ def realise(solution: Solution, below: Q | None = None) -> tuple[Solution | None
     if not uses_limits(solution):
         return solution, True
     best = None
-    size = abs(solution.value) or max(abs(c.cost) for c in solution.basis) or ONE
+    size = abs(solution.value) or max(abs(c.cost) for c in solution.basis) or min(typical_cost(solution.program), ONE)
 
     def is_close(found: Solution) -> bool:
         return found.value - solution.value <= size * _CLOSE and (below is None or found.value < below)

@@ -40,7 +40,7 @@ class _Margins:
 
     def __init__(self, program: Program, tolerance: Q, goal: Q | None) -> None:
         self.exact = program.exact
-        self.smallest = ZERO if self.exact else _typical_cost(program) * _SMALLEST_VALUE
+        self.smallest = ZERO if self.exact else typical_cost(program) * _SMALLEST_VALUE
         self.scale, self.goal = program.scale, goal
         self.tolerance = max(tolerance, SPARSE_TOLERANCE) if program.sparse else tolerance
 
@@ -196,7 +196,7 @@ def _phase_one(program: Program, master: Master, columns: list[Column]) -> list[
     raise SolverError("could not settle whether any law fits the facts; loosen one, or bound the support")
 
 
-def _typical_cost(program: Program) -> Q:
+def typical_cost(program: Program) -> Q:
     """The least cost other than zero about one scale from the centre."""
     sizes = [
         abs(cell.cost.near(x) / cell.rows[0][1].near(x))

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from sharpbounds.solvers.algebra.clock import interruptibly
 from sharpbounds.solvers.algebra.errors import quietly
 from sharpbounds.solvers.algebra.rationals import to_float
 from sharpbounds.solvers.program import Column, Program
@@ -43,7 +45,7 @@ def run(problem: Any) -> str:
     for options in attempts:
         try:
             with quietly(UserWarning):  # the status says the same
-                problem.solve(warm_start=False, **options)
+                interruptibly(partial(problem.solve, warm_start=False, **options))
         except (cp.SolverError, ValueError):  # HiGHS's model errors arrive as ValueError
             continue
         status = str(problem.status)

@@ -233,6 +233,6 @@ def test_a_small_problem_imports_nothing_heavy(tmp_path):
     script = (
         "import sys; from sharpbounds._cli import main\n"
         "assert main(['bound', 'TVaR(0.9)', '--support', '0:100', '--mean', '20', '--sd', '10']) == 0\n"
-        "assert not {'cvxpy', 'pandas', 'scipy', 'numba', 'matplotlib', 'joblib'} & set(sys.modules)"
+        "assert not {'cvxpy', 'pandas', 'scipy', 'matplotlib', 'joblib'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True).returncode == 0

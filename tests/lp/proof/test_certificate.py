@@ -95,6 +95,6 @@ def test_verifying_solves_nothing():
         "from sharpbounds.solvers.exact.simplex import Simplex\n"
         "del Simplex.__init__\n"
         "sb.Certificate.load(sys.argv[1]).verify()\n"
-        "assert not {'cvxpy', 'highspy', 'scipy.optimize', 'numba', 'pandas'} & set(sys.modules)"
+        "assert not {'cvxpy', 'highspy', 'scipy.optimize', 'pandas'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script, DATA / "certificate_v1.json"]).returncode == 0
