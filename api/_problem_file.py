@@ -13,7 +13,7 @@ from ._tables.claims import Claims, read_claims
 from ._tables.sheets import Options
 from .lp.base.errors import InputError, nearest
 from .lp.base.files import PathLike, decode, read_bytes
-from .lp.base.numbers import brief
+from .lp.base.numbers import brief, positive, text
 from .lp.language.moments import MOMENT_NAMES, moments, raw_moments
 from .lp.language.parser import parse_target
 from .lp.language.targets import Target
@@ -32,6 +32,7 @@ _TOP = {
     "data": dict,
     "solver": str,
     "sensitivity": bool,
+    "time_limit": int | Decimal,
 }
 _MOMENTS = dict.fromkeys(MOMENT_NAMES, object)
 _DATA = {
@@ -54,6 +55,7 @@ _KINDS = {
     list: "a list in brackets",
     dict: "a table",
     bool: "true or false",
+    int | Decimal: "a number",
 }
 
 
@@ -64,6 +66,7 @@ class ProblemFile(NamedTuple):
     sensitivity: bool
     title: str
     notes: list[str]
+    time_limit: str | None  # as it would be typed
 
 
 def read_problem(path: PathLike) -> ProblemFile:
@@ -112,7 +115,10 @@ def _problem(content: dict[str, Any], folder: Path) -> ProblemFile:
         Risk(support, *facts),
         check_solver(content.get("solver", "auto")),
     )
-    return ProblemFile(risk, targets, solver, content.get("sensitivity", False), content.get("title", ""), notes)
+    seconds = text(positive(content["time_limit"], "time_limit")) if "time_limit" in content else None
+    return ProblemFile(
+        risk, targets, solver, content.get("sensitivity", False), content.get("title", ""), notes, seconds
+    )
 
 
 def _claims(data: dict[str, Any], typed: list[str], folder: Path) -> tuple[Claims, Use]:

@@ -82,6 +82,7 @@ def _curve(args: Namespace) -> None:
 def _run(args: Namespace) -> None:
     problem = read_problem(args.file)
     args.solver, args.sensitivity = args.solver or problem.solver, args.sensitivity or problem.sensitivity
+    args.time_limit = args.time_limit or problem.time_limit
     print_notes(problem.notes)
     report(args, problem.risk, problem.targets, preface=problem.title)
 

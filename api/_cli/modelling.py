@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
@@ -21,13 +22,13 @@ from sharpbounds.models.extrema.roots import extinction_bounds, lundberg_bounds
 from . import options
 from .bounding import TARGET_HELP
 from .options import number
-from .output import bounds_text, emit_picture, emit_table, print_json, print_notes
+from .output import CrossChecks, bounds_text, emit_picture, emit_table, print_json, print_notes
 from .tabular import add_band_options, bands_of
 
 _LAW_HELP = "a law as in SciPy, such as lognorm(s=1), or Discrete([1,2],[0.5,0.5])"
 _METHODS = {
     "match": (arithmetize.match_moments, ("moments",)),
-    "nearest": (arithmetize.nearest_moments, ("moments", "per_block")),
+    "nearest": (arithmetize.nearest_moments, ("moments", "per_block", "solver")),
     "disperse": (arithmetize.disperse, ("a",)),
     "truncate": (arithmetize.truncate, ("a",)),
     "partition": (arithmetize.partition, ("a",)),
@@ -52,7 +53,9 @@ def add_commands(commands: Any) -> None:
     )
     parser.add_argument("--lundberg", metavar="Q", help="bound Lundberg's coefficient, for this claim probability")
     options.add_facts(parser)
-    options.add_output(parser)
+    group = options.add_output(parser)
+    options.add_solver(group)
+    options.add_cross_check(group)
 
     parser = options.command(
         commands,
@@ -102,7 +105,9 @@ def _add_arithmetize(parser: ArgumentParser) -> None:
     parser.add_argument("--check", action="store_true", help="only say whether matching is admissible")
     parser.add_argument("--spans", metavar="LOW..HIGH", help="list the admissible spans in this range")
     options.add_data(parser)
-    options.add_output(parser, table=True)
+    group = options.add_output(parser, table=True)
+    options.add_solver(group)
+    options.add_cross_check(group)
 
 
 def _add_compound(parser: ArgumentParser) -> None:
@@ -129,15 +134,26 @@ def _add_compound(parser: ArgumentParser) -> None:
 
 
 def _extrema(args: Namespace) -> None:
-    risk = options.risk_of(args)[0]
-    results = [extinction_bounds(risk)] if args.extinction else []
-    results += [lundberg_bounds(risk, number(args.lundberg, "q"))] if args.lundberg else []
-    if results:
-        emit_picture(args, lambda ax: results[0].plot(ax=ax))
-        return print_json(args, [b.to_dict() for b in results]) if args.json else print(bounds_text(results))
-    extrema = stop_loss_extrema(risk, number(args.up_to, "--up-to")) if args.stop_loss else s_convex_extrema(risk)
-    emit_picture(args, extrema.plot)
-    return print_json(args, extrema.to_dict()) if args.json else print(extrema)
+    risk, solver = options.risk_of(args)[0], args.solver or "auto"
+    roots = [extinction_bounds(risk, solver)] if args.extinction else []
+    roots += [lundberg_bounds(risk, number(args.lundberg, "q"), solver)] if args.lundberg else []
+    content: Any
+    if roots:
+        checks = CrossChecks(args, roots)
+        emit_picture(args, lambda ax: roots[0].plot(ax=ax))
+        content = [b.to_dict() | checks.content(i) for i, b in enumerate(roots)]
+        parts = [bounds_text(roots), *(p for i, b in enumerate(roots) for p in checks.paragraphs(f"the {b.target}", i))]
+    else:
+        up_to = number(args.up_to, "--up-to")
+        extrema = stop_loss_extrema(risk, up_to, solver) if args.stop_loss else s_convex_extrema(risk, solver)
+        checks = CrossChecks(args, [extrema])
+        emit_picture(args, extrema.plot)
+        content, parts = extrema.to_dict() | checks.content(), [str(extrema), *checks.paragraphs("the extrema")]
+    if args.json:
+        print_json(args, content)
+    else:
+        print("\n\n".join(parts))
+    checks.require_agreement()
 
 
 def _known_law(args: Namespace) -> Any:
@@ -180,6 +196,8 @@ def _arithmetize(args: Namespace) -> None:
     law, stop = _known_law(args), number(args.stop, "the stop")
     if law is None or (args.span is None) == (args.spans is None):
         raise InputError("give a law or --data, and either --span or --spans")
+    if (args.check or args.spans is not None) and (args.cross_check or args.solver):
+        raise InputError("--cross-check and --solver apply to a law on the lattice, not to --check or --spans")
     judged = {"stop": stop, "per_block": bool(args.per_block)}
     moments = 1 if args.moments is None else args.moments
     if args.spans is not None:
@@ -195,14 +213,18 @@ def _arithmetize(args: Namespace) -> None:
         verdict = arithmetize.admissibility(law, span, moments=moments, **judged)
         return print_json(args, {"admissible": verdict.admissible, **vars(verdict)}) if args.json else print(verdict)
     method, takes = _METHODS[args.method]
-    given = {"moments": args.moments, "a": number(args.a, "a"), "per_block": args.per_block}
+    given = {"moments": args.moments, "a": number(args.a, "a"), "per_block": args.per_block, "solver": args.solver}
     for name, value in given.items():
         if value is not None and name not in takes:
             raise InputError(f"--{name.replace('_', '-')} does not apply to --method {args.method}")
     result = method(law, span, stop=stop, **{name: value for name, value in given.items() if value is not None})  # type: ignore[operator]
+    checks = CrossChecks(args, [result])
     emit_picture(args, result.plot)
-    emit_table(args, table_of(result), result.to_dict())
-    return print_notes(result.notes())
+    emit_table(args, table_of(result), result.to_dict() | checks.content())
+    for paragraph in [] if args.json else checks.paragraphs("the law"):
+        print(f"\n{paragraph}", file=sys.stderr if args.out == "-" else sys.stdout)
+    print_notes(result.notes())
+    return checks.require_agreement()
 
 
 def _compound(args: Namespace) -> None:

@@ -136,6 +136,22 @@ def add_reporting(parser: ArgumentParser) -> None:
         help="tabulate the bounds as a stated number varies; at most twice",
     )
     add_solver(group)
+    add_time_limit(group)
+    add_cross_check(group)
+
+
+def add_time_limit(group: Any) -> None:
+    group.add_argument(
+        "--time-limit", metavar="SECONDS", help="for each target; after it, give the best valid range found so far"
+    )
+
+
+def add_cross_check(group: Any) -> None:
+    group.add_argument(
+        "--cross-check",
+        action="store_true",
+        help="put the answer beside CVXPY's and each closed form; exit with status 4 if a closed form disagrees",
+    )
 
 
 def add_solver(group: Any) -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.drawing import LOWER, UPPER, axes, draw_laws
-from sharpbounds.lp.base.errors import InputError, nearest
+from sharpbounds.lp.base.errors import InputError, SolverError, nearest
 from sharpbounds.lp.base.numbers import short
 from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.proof.certificate import Certificate
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 
 KINDS = ("laws", "dual", "sensitivity", "narrowing")  # of picture
+OUT_OF_TIME = "the time limit came before any law was found to fit the facts, so this range takes no account of them"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,6 +130,8 @@ class Bounds:
 
 
 def answer_of(bounds: Bounds, what: str) -> Answer:
+    if OUT_OF_TIME in bounds.notes:
+        raise SolverError(f"the time limit came before {bounds.target} was bounded, so it has no {what}; allow more")
     if bounds._source is None:
         raise InputError(f"{bounds.target} was not bounded by one linear program, so it has no {what}")
     return bounds._source

@@ -27,7 +27,7 @@ from sharpbounds.solvers.program import Program
 
 from .advice import on_infinite, on_relaxations
 from .answer import Answer, why_unproved
-from .bounds import Bounds
+from .bounds import OUT_OF_TIME, Bounds
 
 SHARP = 1e-9  # the largest gap of a sharp answer, relative to the bounds
 _SHARP_IN_FLOATS = 1e-5  # the same with convex facts, which conic solvers meet to about 1e-7
@@ -48,8 +48,7 @@ def solve_bounds(inquiry: Inquiry, target: Target, time_limit: Number | None = N
             sides = inquiry.sides(target)
     except OutOfTime:
         lower, upper = (Found(evident_range(target)[way > 0]).rounded(way) for way in (-1, 1))
-        note = "the time limit came before any law was found to fit the facts, so this range takes no account of them"
-        return Bounds(repr(target), lower, upper, gap=math.inf, notes=(note,))
+        return Bounds(repr(target), lower, upper, gap=math.inf, notes=(OUT_OF_TIME,))
     return _read(inquiry, target, sides)
 
 

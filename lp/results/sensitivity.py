@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.drawing import LOWER, PLAIN, UPPER, axes, finish
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.noted import NotedTable
@@ -39,7 +38,7 @@ class Worth:
     """The table of `Bounds.sensitivity`."""
 
     target: Target
-    table: Table
+    table: NotedTable
 
     def plot(self, ax: Axes | None = None) -> Axes:
         ax = axes(ax)
@@ -69,7 +68,10 @@ class Worth:
 
 
 def worth(question: Question, sides: Sequence[Side]) -> Worth:
-    engine = question.inquiry().engine
+    inquiry = question.inquiry()
+    engine = inquiry.engine
+    if any(side.hurried for side in sides):  # a bound that was cut short cannot be compared with finished ones
+        sides = inquiry.sides(question.target)
     labels = labels_of(question.facts)
     rows: list[dict[str, Any]] = []
     fell_back = any(side.fell_back for side in sides)
