@@ -22,10 +22,10 @@ from .lp.base.columns import columns_of
 from .lp.base.display import Table
 from .lp.base.errors import InputError, SharpBoundsError, nearest
 from .lp.base.limits import MAX_ORDER
-from .lp.base.numbers import Number, brief, whole
+from .lp.base.numbers import Number, brief, positive, whole
+from .lp.language import shorthand
 from .lp.language.facts import Fact, as_facts
 from .lp.language.moments import MOMENT_NAMES, moments, raw_moments
-from .lp.language.parser import parse_target
 from .lp.language.supports import Interval, Lattice, Support
 from .lp.language.targets import Target, as_target
 from .lp.results.reading import solve_bounds
@@ -68,6 +68,7 @@ def batch(
     jobs: int | None = None,
     progress: bool | None = None,
     weights: Any = None,
+    time_limit: Number | None = None,
     sheet: str | int | None = None,
     rows: Rows = None,
     decimal: str | None = None,
@@ -84,7 +85,7 @@ def batch(
     `order` moments, 2 by default; or with a `confidence` it is a sample, perhaps capped at its `limit_column`.
     `support` serves rows with none, and `facts` hold for all; in one that is typed, `data` is the group's claims.
     A bad row gets its `error`, and the rest go on. `jobs` is joblib's `n_jobs`, so
-    `joblib.parallel_config(backend="dask")` sends it to a cluster.
+    `joblib.parallel_config(backend="dask")` sends it to a cluster. `time_limit` is for each row.
     The keywords from `sheet` to `sums` are the command line's options for reading a file.
 
     >>> segments = pd.DataFrame({"segment": ["motor", "fire"], "mean": [2, 20]})
@@ -96,7 +97,7 @@ def batch(
     facts = facts if isinstance(facts, list | tuple) else [facts]  # type: ignore[list-item]
     use = Use(None if order is _ORDER else order, confidence, [fact for fact in facts if isinstance(fact, str)])
     records, notes = segments(table, Columns(by, column, weights, limit_column), use, options)
-    frame = solve_all(records, targets, support, shared_facts(facts, by), jobs, progress).to_frame()
+    frame = solve_all(records, targets, support, shared_facts(facts, by), jobs, progress, time_limit).to_frame()
     frame.attrs["notes"] = notes
     return frame
 
@@ -203,20 +204,23 @@ def solve_all(
     facts: Sequence[Fact],
     jobs: int | None,
     progress: bool | None,
+    time_limit: Number | None = None,
 ) -> Table:
     from joblib import Parallel, delayed, parallel
     from tqdm import tqdm
 
     wanted = [
-        parse_target(t) if isinstance(t, str) else as_target(t)
+        shorthand.target(t) if isinstance(t, str) else as_target(t)
         for t in (targets if isinstance(targets, list | tuple) else [targets])
     ]
     shared = _typed.support(support) if isinstance(support, str) else support
     if jobs is not None and not whole(jobs, "jobs", -1, 4096):
         raise InputError("jobs must be a number of processes, or -1 for one on each core")
+    if time_limit is not None and time_limit != math.inf:
+        positive(time_limit, "the time limit")  # once, and not as an error in every row
     size = min(_CHUNK, max(len(records) // 16, 1))
     tasks = (
-        delayed(_solve_chunk)(records[i : i + size], wanted, shared, as_facts([facts]))
+        delayed(_solve_chunk)(records[i : i + size], wanted, shared, as_facts([facts]), time_limit)
         for i in range(0, len(records), size)
     )
     streams = parallel.get_active_backend()[0].supports_return_generator
@@ -231,7 +235,11 @@ def solve_all(
 
 
 def _solve_chunk(
-    records: Iterable[Record], targets: Sequence[Target], support: Support | None, facts: Sequence[Fact]
+    records: Iterable[Record],
+    targets: Sequence[Target],
+    support: Support | None,
+    facts: Sequence[Fact],
+    time_limit: Number | None,
 ) -> list[tuple[Any, ...]]:
     rows: list[tuple[Any, ...]] = []
     for record in records:
@@ -239,7 +247,7 @@ def _solve_chunk(
         for target in targets:
             try:
                 inquiry = inquiry or inquiry_into(_risk(record, support).given(*facts))
-                b = solve_bounds(inquiry, target)
+                b = solve_bounds(inquiry, target, time_limit)
                 notes = "; ".join([*b.notes, *assumed])
                 rows.append((record["segment"], b.target, b.lower, b.upper, b.proved, b.sharp, notes, ""))
             except SharpBoundsError as error:

@@ -14,8 +14,8 @@ from ._tables.sheets import Options
 from .lp.base.errors import InputError, nearest
 from .lp.base.files import PathLike, decode, read_bytes
 from .lp.base.numbers import brief, positive, text
+from .lp.language import shorthand
 from .lp.language.moments import MOMENT_NAMES, moments, raw_moments
-from .lp.language.parser import parse_target
 from .lp.language.targets import Target
 from .lp.risk import Risk
 from .lp.search.oracle import check_solver
@@ -108,7 +108,7 @@ def _problem(content: dict[str, Any], folder: Path) -> ProblemFile:
             support, notes = support_of(claims), [*notes, ASSUMED_SUPPORT]
     assert support is not None
     facts += map(_typed.fact, typed)
-    targets = [parse_target(_text(words, "target")) for words in content["targets"]]
+    targets = [shorthand.target(_text(words, "target")) for words in content["targets"]]
     if not targets:
         raise InputError('it has no target; list one, as in targets = ["stop_loss(30)"]')
     risk, solver = (

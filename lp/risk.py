@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Never
 
 from .base.errors import InputError
-from .base.numbers import Number, brief
+from .base.numbers import Number
 from .language.beliefs import modes_of
 from .language.facts import Fact, as_facts, check_facts, window_of
 from .language.supports import Support
@@ -15,7 +15,10 @@ from .posing.problem import Problem
 from .results.bounds import Bounds
 from .results.curves import solve_curve
 from .results.envelope import Envelope
+from .results.first_tries import as_support, one_target
+from .results.law_check import check_law
 from .results.reading import solve_bounds
+from .results.tabulating import Targets, indexed_frame, tabulate
 from .results.what_if import what_if
 from .search.cvxpy_model import Model, to_cvxpy
 from .search.inquiry import Inquiry
@@ -27,6 +30,8 @@ if TYPE_CHECKING:
 class Risk:
     """Every law on a support that fits some facts. It never changes; `given` makes a new one.
 
+    A pair (low, high) stands for an Interval, and text such as "0:100" is read as on the command line.
+
     >>> risk = sb.Risk(sb.Lattice(0, 100), sb.moments(mean=20, sd=10), P(X > 50) <= 0.01)
     >>> risk.bounds(sb.stop_loss(30))
     0 <= stop_loss(30) <= 2.068965517  (proved, sharp)
@@ -34,11 +39,9 @@ class Risk:
 
     __slots__ = ("_facts", "_support")
 
-    def __init__(self, support: Support, *facts: Fact) -> None:
-        if not isinstance(support, Support):
-            raise InputError(f"a Risk starts with a support such as Lattice(0, 100), but {brief(support)} was given")
-        self._support, self._facts = support, as_facts(facts)
-        check_facts(self._facts, support.span)
+    def __init__(self, support: Support | tuple[Number, Number] | range | str, *facts: Fact) -> None:
+        self._support, self._facts = as_support(support), as_facts(facts)
+        check_facts(self._facts, self._support.span)
 
     @property
     def support(self) -> Support:
@@ -52,13 +55,31 @@ class Risk:
         """The same risk with more facts."""
         return Risk(self.support, *self.facts, *more_facts)
 
-    def bounds(self, target: Target, solver: str = "auto", *, time_limit: Number | None = None) -> Bounds:
+    def bounds(self, target: Target, solver: str = "auto", *more: Never, time_limit: Number | None = None) -> Bounds:
         """The narrowest range of the target, with the laws that reach it and a proof.
 
         With `solver` "highs" or "cvxpy", that solver proposes each optimum and exact arithmetic finishes it.
         After `time_limit` seconds it gives the best valid range found by then, which need not be sharp.
         """
-        return solve_bounds(inquiry_into(self, solver), as_target(target), time_limit)
+        target = one_target(target, solver, more)
+        return solve_bounds(inquiry_into(self, solver), target, time_limit)
+
+    def table(self, targets: Targets, solver: str = "auto", *, time_limit: Number | None = None) -> pd.DataFrame:
+        """`lower`, `upper`, `proved` and `sharp` by target, and `sample` if the facts come from one.
+
+        A target may be text, such as "10 xs 10". A dictionary names the rows. `time_limit` is for each target.
+        """
+        if isinstance(solver, Target):
+            raise InputError("table takes its targets in one list, as in table([first, second])")
+        inquiry = inquiry_into(self, solver)
+        return tabulate(lambda each: [solve_bounds(inquiry, t, time_limit) for t in each], targets, self.facts)
+
+    def check(self, law: Any) -> pd.DataFrame:
+        """Whether a SciPy distribution, a Discrete or a sample obeys each fact: `stated`, its `value`, and `holds`.
+
+        The last row is for the support. If every row holds, the law's value of any target lies within its bounds.
+        """
+        return indexed_frame(check_law(self.support, self.facts, law))
 
     def curve(self, make_target: Callable[[Any], Target], values: Iterable[Any], solver: str = "auto") -> pd.DataFrame:
         """The bounds of `make_target(value)` for each value: a table with `lower` and `upper` by value."""
@@ -75,6 +96,7 @@ class Risk:
     ) -> pd.DataFrame:
         """The bounds as one or two stated numbers vary, as in `what_if(target, sd=[8, 10, 12])`.
 
+        A belief is varied by `mode`, `center`, `beyond` or `index`, a sample by `confidence`, and a ball by `radius`.
         `vary` takes names that are not identifiers, as in the rows of `Bounds.sensitivity`, or facts.
         """
         varied = {**(vary or {}), **named}

@@ -7,14 +7,15 @@ from typing import Any
 
 from sharpbounds import _typed
 from sharpbounds._problem_file import read_problem
-from sharpbounds.lp.language.parser import parse_target, target_maker
+from sharpbounds.lp.language import shorthand
 from sharpbounds.lp.proof.certificate import Certificate, vouch
 from sharpbounds.lp.results.curves import solve_curve
 from sharpbounds.lp.results.envelope import Envelope
 from sharpbounds.lp.risk import inquiry_into
 
 from . import options
-from .output import emit_picture, emit_table, print_notes, report
+from .output import emit_picture, emit_table, note_on_input, print_notes
+from .reporting import report
 
 TARGET_HELP = 'such as "stop_loss(30)", "TVaR(0.99)" or "P(X > 50)"'
 
@@ -66,12 +67,12 @@ def add_commands(commands: Any) -> None:
 
 
 def _bound(args: Namespace) -> None:
-    targets = [parse_target(words) for words in args.targets]
+    targets = [shorthand.target(words) for words in args.targets]
     report(args, options.risk_of(args)[0], targets)
 
 
 def _curve(args: Namespace) -> None:
-    curve = Envelope.unsolved(target_maker(args.target), _typed.grid(args.at))
+    curve = Envelope.unsolved(_typed.target_maker(args.target), _typed.grid(args.at))
     risk, claims = options.risk_of(args)
     solve_curve(inquiry_into(risk, args.solver or "auto"), curve)
     emit_picture(args, lambda ax: curve.plot(ax, law=_typed.law(args.law) if args.law else claims))
@@ -83,7 +84,7 @@ def _run(args: Namespace) -> None:
     problem = read_problem(args.file)
     args.solver, args.sensitivity = args.solver or problem.solver, args.sensitivity or problem.sensitivity
     args.time_limit = args.time_limit or problem.time_limit
-    print_notes(problem.notes)
+    note_on_input(args, problem.notes)
     report(args, problem.risk, problem.targets, preface=problem.title)
 
 

@@ -12,8 +12,9 @@ from sharpbounds import _typed, arithmetize
 from sharpbounds.lp.base.display import Table, table_of
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import exact, to_float
-from sharpbounds.lp.language.parser import parse_target, target_maker
+from sharpbounds.lp.language import shorthand
 from sharpbounds.lp.results.envelope import Envelope
+from sharpbounds.lp.results.tabulating import bounds_table
 from sharpbounds.models.compound.model import Compound, bracketed
 from sharpbounds.models.erlang.fits import erlang_fits
 from sharpbounds.models.extrema.laws import s_convex_extrema, stop_loss_extrema
@@ -163,7 +164,7 @@ def _known_law(args: Namespace) -> Any:
 
 
 def _erlang(args: Namespace) -> None:
-    targets, law = [parse_target(words) for words in args.targets], _known_law(args)
+    targets, law = [shorthand.target(words) for words in args.targets], _known_law(args)
     if args.moments is not None:
         moments = [to_float(exact(m, "each moment")) for m in _typed.numbers(args.moments, "each moment")]
     elif law is not None and args.order is not None and 0 < args.order < 100:
@@ -242,11 +243,17 @@ def _compound(args: Namespace) -> None:
         severity = options.sample_of(args) if args.severity is None else _typed.law(args.severity)
     total, tolerance = Compound(_typed.law(args.frequency), severity), number(args.tolerance, "the tolerance")
     if args.at is not None and len(args.targets) == 1:
-        curve = bracketed(total, Envelope.unsolved(target_maker(args.targets[0]), _typed.grid(args.at)), tolerance)
+        curve = bracketed(
+            total, Envelope.unsolved(_typed.target_maker(args.targets[0]), _typed.grid(args.at)), tolerance
+        )
         emit_picture(args, curve.plot)
         print_notes(curve.notes)
         return emit_table(args, curve.table())
-    if args.at is not None or args.plot or args.out:
-        raise InputError("--plot and --out are for a curve, which takes one TARGET and --at")
-    results = [total.bounds(target, tolerance) for target in [parse_target(words) for words in args.targets]]
+    if args.at is not None or args.plot:
+        raise InputError("--plot is for a curve, which takes one TARGET and --at")
+    results = [total.bounds(target, tolerance) for target in [shorthand.target(words) for words in args.targets]]
+    if args.out:
+        table = bounds_table(results)
+        print_notes(table.notes)
+        return emit_table(args, table, [b.to_dict() for b in results])
     return print_json(args, [b.to_dict() for b in results]) if args.json else print(bounds_text(results))

@@ -12,14 +12,14 @@ from sharpbounds._from_claims import ASSUMED_SUPPORT, Use, as_law, facts_of, nam
 from sharpbounds._tables.claims import Claims, read_claims
 from sharpbounds._tables.sheets import SUMS, Options
 from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.language import shorthand
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.moments import MOMENT_NAMES, moments, raw_moments
-from sharpbounds.lp.language.parser import parse_number
 from sharpbounds.lp.results.bounds import KINDS
 from sharpbounds.lp.risk import Risk
 from sharpbounds.lp.search.oracle import SOLVERS
 
-from .output import print_notes
+from .output import note_on_input
 
 SUPPORT_HELP = (
     "START:STOP[:STEP] for a lattice, LOW..HIGH for an interval (inf is allowed), {A,B,...}, or Erlangs(RATE,MAX_ORDER)"
@@ -34,12 +34,12 @@ def command(commands: Any, name: str, run: Callable[[Namespace], None], summary:
         epilog=f"example:\n  sharpbounds {name} {example}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=run, input_notes=())
     return parser
 
 
 def number(words: str | None, what: str) -> Any:
-    return None if words is None else parse_number(words, what)
+    return None if words is None else shorthand.number(words, what)
 
 
 def add_fact(parser: Any) -> None:
@@ -119,7 +119,7 @@ def add_output(parser: ArgumentParser, table: bool = False, plot: bool = True) -
 
 
 def add_reporting(parser: ArgumentParser) -> None:
-    group = add_output(parser)
+    group = add_output(parser, table=True)
     group.add_argument(
         "--plot-kind",
         choices=KINDS,
@@ -127,6 +127,7 @@ def add_reporting(parser: ArgumentParser) -> None:
         help="which picture of the first target (default: laws)",
     )
     group.add_argument("--certificate", metavar="FILE", help="save the proof, for `sharpbounds verify`")
+    group.add_argument("--check", metavar="LAW", help="say whether a law such as lognorm(s=1) obeys each fact")
     group.add_argument("--sensitivity", action="store_true", help="say what each fact is worth")
     group.add_argument(
         "--what-if",
@@ -171,7 +172,7 @@ def claims_of(args: Namespace) -> Claims | None:
     claims = read_claims(
         args.data, args.column, file_options(args), weights=args.weights, limits=getattr(args, "limit_column", None)
     )
-    print_notes(claims.notes)
+    note_on_input(args, claims.notes)
     return claims
 
 
@@ -212,5 +213,5 @@ def risk_of(args: Namespace) -> tuple[Risk, Any]:
         return Risk(support, *facts), None
     if support is None:
         support = support_of(claims)
-        print_notes([ASSUMED_SUPPORT])
+        note_on_input(args, [ASSUMED_SUPPORT])
     return Risk(support, *facts_of(claims, use), *facts), as_law(claims)

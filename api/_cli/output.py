@@ -2,33 +2,29 @@
 
 from __future__ import annotations
 
-import math
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from sharpbounds import _typed
 from sharpbounds._tables.writing import json_text, records, write_table
-from sharpbounds.lp.base.display import Table, table_of
+from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.drawing import save_picture
-from sharpbounds.lp.base.errors import InputError, SolverError
-from sharpbounds.lp.base.noted import NotedTable
-from sharpbounds.lp.base.numbers import brief
-from sharpbounds.lp.language.facts import notes_on
-from sharpbounds.lp.language.parser import parse_number
-from sharpbounds.lp.language.targets import Target
-from sharpbounds.lp.proof.certificate import combined
-from sharpbounds.lp.results.bounds import Bounds, answer_of, verdict_of
+from sharpbounds.lp.base.errors import SolverError
+from sharpbounds.lp.language import shorthand
+from sharpbounds.lp.results.bounds import Bounds, verdict_of
 from sharpbounds.lp.results.cross_check import Checkable, cross_check_of
-from sharpbounds.lp.results.reading import solve_bounds
-from sharpbounds.lp.results.what_if import what_if
-from sharpbounds.lp.risk import Risk, inquiry_into
 
 
 def print_notes(notes: Iterable[str]) -> None:
     for note in notes:
         print(f"note: {note}", file=sys.stderr)
+
+
+def note_on_input(args: Namespace, notes: Sequence[str]) -> None:
+    """Printed at once, and kept for a workbook."""
+    print_notes(notes)
+    args.input_notes = (*args.input_notes, *notes)
 
 
 def print_json(args: Namespace, content: Any) -> None:
@@ -69,7 +65,7 @@ class CrossChecks:
 
 
 def time_limit_of(args: Namespace) -> Any:
-    return None if args.time_limit is None else parse_number(args.time_limit, "the time limit")
+    return None if args.time_limit is None else shorthand.number(args.time_limit, "the time limit")
 
 
 def bounds_text(results: Sequence[Bounds], said: Sequence[str] = ()) -> str:
@@ -81,67 +77,3 @@ def bounds_text(results: Sequence[Bounds], said: Sequence[str] = ()) -> str:
     table = Table({**columns, "": [verdict_of(b) for b in results]})
     notes = [f"note on {b.target}: {note}" for b in results for note in b.notes if note not in said]
     return "\n".join([table.to_text(most=None, digits=12), *notes])
-
-
-def report(args: Namespace, risk: Risk, targets: Sequence[Target], laws: bool = True, preface: str = "") -> None:
-    """Everything is solved, then saved, then printed, so that an error leaves no partial result."""
-    inquiry = inquiry_into(risk, args.solver or "auto")
-    results = [solve_bounds(inquiry, target, time_limit_of(args)) for target in targets]
-    checks = CrossChecks(args, results)
-    vary = dict(map(_varied, args.what_if))
-    extras: list[dict[str, NotedTable]] = [{} for _ in targets]
-    for extra, bounds, target in zip(extras, results, targets):
-        if args.sensitivity:
-            extra["sensitivity"] = answer_of(bounds, "sensitivity").worth().table
-        if vary:
-            extra["what_if"] = what_if(risk.support, risk.facts, target, vary, inquiry.solver)
-    certificate = args.certificate and combined([bounds.certificate() for bounds in results])
-    emit_picture(args, lambda ax: results[0].plot(args.plot_kind, ax))
-    if certificate:
-        certificate.save(args.certificate)
-    about_facts = notes_on(risk.facts, risk.support.span)  # said once, and not again for each target
-    print_notes(about_facts)
-    print_notes(dict.fromkeys(note for extra in extras for table in extra.values() for note in table.notes))
-    if args.json:
-        tables = [{name: records(table) for name, table in extra.items()} for extra in extras]
-        print_json(args, [b.to_dict() | tables[i] | checks.content(i) for i, b in enumerate(results)])
-        return checks.require_agreement()
-    parts = [*([preface] if preface else []), bounds_text(results, about_facts)]
-    for i, (bounds, extra) in enumerate(zip(results, extras)):
-        if laws and bounds.maximizer is not None:
-            parts.append(f"Worst case for {bounds.target}\n{table_of(bounds.maximizer).to_text('  ')}")
-        if "sensitivity" in extra:
-            parts.append(f"What each fact is worth to {bounds.target}\n{_worth_text(extra['sensitivity'])}")
-        if "what_if" in extra:
-            parts.append(f"What if, for {bounds.target}\n{extra['what_if'].to_text('  ', None)}")
-        parts += checks.paragraphs(bounds.target, i)
-    print("\n\n".join(parts))
-    return checks.require_agreement()
-
-
-def _varied(words: str) -> tuple[str, list[Any]]:
-    name, equals, values = words.rpartition("=")
-    if not equals:
-        raise InputError(f"write --what-if as NAME=START:STOP:STEP or NAME=A,B,..., not {brief(words)}")
-    return name.strip(), _typed.grid(values)
-
-
-def _worth_text(table: Table) -> str:
-    rows = records(table)
-
-    def slope(row: dict[str, Any], side: str) -> str:
-        words = "none" if math.isnan(row[side]) else f"{row[side]:.7g}"
-        return words + (
-            f" (kink; {row[side + '_down']:.7g} downward)".replace("nan", "no law") if row[side + "_kink"] else ""
-        )
-
-    return Table(
-        {
-            "fact": [row["fact"] for row in rows],
-            **{f"{side} per unit": [slope(row, side) for row in rows] for side in ("lower", "upper")},
-            "binds": [
-                " and ".join(side for side in ("lower", "upper") if row[f"{side}_binds"]) or "no" for row in rows
-            ],
-            "bounds without it": [f"{row['lower_without']:.7g} to {row['upper_without']:.7g}" for row in rows],
-        }
-    ).to_text("  ", None)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import Any
@@ -10,16 +9,17 @@ from typing import Any
 from sharpbounds import _typed
 from sharpbounds._batch import Columns, segments, shared_facts, solve_all
 from sharpbounds._tables.bands import read_bands
-from sharpbounds._tables.writing import kind_of, write_csv
+from sharpbounds._tables.writing import require_writable, write_csv
 from sharpbounds.lp.base.display import table_of
-from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.language.parser import parse_target
+from sharpbounds.lp.language import shorthand
 from sharpbounds.models.bands.design import design_bands
-from sharpbounds.models.bands.table import CLOSED, Bands
+from sharpbounds.models.bands.support import CLOSED
+from sharpbounds.models.bands.table import Bands
 
 from . import options
 from .bounding import TARGET_HELP
-from .output import emit_table, print_notes, report
+from .output import emit_table, note_on_input, print_notes, time_limit_of
+from .reporting import report
 
 _ROLES = {
     "label": "ranges such as 2000-4999",
@@ -117,19 +117,19 @@ def _add_batch(parser: ArgumentParser) -> None:
     options.add_sampling(parser)
     parser.add_argument("--jobs", type=int, metavar="N", help="processes to use; -1 for one on each core (default: 1)")
     options.add_claim_options(options.add_file_options(parser))
-    options.add_output(parser, table=True, plot=False)
+    options.add_time_limit(options.add_output(parser, table=True, plot=False))
 
 
 def bands_of(args: Namespace, path: str) -> Bands:
     keywords = {name: options.number(getattr(args, name), name.replace("_", " ")) for name in _NUMBERS}
     keywords |= {name: getattr(args, name) for name in _AS_TYPED}
     bands = read_bands(path, **keywords, **{role: getattr(args, f"{role}_column") for role in _ROLES})
-    print_notes(bands.notes)
+    note_on_input(args, bands.notes)
     return bands
 
 
 def _bands(args: Namespace) -> None:
-    targets = [parse_target(words) for words in args.targets or _SUMMARY]
+    targets = [shorthand.target(words) for words in args.targets or _SUMMARY]
     bands = bands_of(args, args.file)
     preface = "" if args.targets else table_of(bands).to_text(most=None)
     report(args, bands.given(*map(_typed.fact, args.fact)), targets, laws=bool(args.targets), preface=preface)
@@ -146,11 +146,9 @@ def _design(args: Namespace) -> None:
 
 
 def _batch(args: Namespace) -> None:
-    targets, facts = [parse_target(words) for words in args.targets], shared_facts(args.fact, args.by)
-    if args.out:  # before the work, not after it
-        kind_of(args.out)
-        if not os.path.isdir(os.path.dirname(os.path.realpath(args.out))):
-            raise InputError(f"cannot write {args.out}: its folder does not exist")
+    targets, facts = [shorthand.target(words) for words in args.targets], shared_facts(args.fact, args.by)
+    if args.out:
+        require_writable(args.out)
     found, notes = segments(
         args.file,
         Columns(args.by, args.column, args.weights, args.limit_column),
@@ -158,7 +156,7 @@ def _batch(args: Namespace) -> None:
         options.file_options(args),
     )
     print_notes(notes)
-    table = solve_all(found, targets, args.support, facts, args.jobs, None)
+    table = solve_all(found, targets, args.support, facts, args.jobs, None, time_limit_of(args))
     if failed := sum(map(bool, table.columns["error"])):
         print_notes([f"{failed:,} of {len(table.columns['error']):,} rows have an error, in their last column"])
     if args.out or args.json:

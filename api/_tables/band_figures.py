@@ -8,7 +8,7 @@ from itertools import accumulate
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, brief, short
-from sharpbounds.models.bands.table import Limits
+from sharpbounds.models.bands.band import Limits
 
 from . import words
 from .band_columns import Columns

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, brief, short
-from sharpbounds.models.bands.table import Bands, Limits
+from sharpbounds.models.bands.band import Limits
+from sharpbounds.models.bands.table import Bands
 
 from . import words
 from .band_amounts import AmountReader

@@ -13,7 +13,8 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.files import PathLike
 from sharpbounds.lp.base.numbers import Number, brief, exact, positive
 from sharpbounds.lp.language.samples import as_confidence
-from sharpbounds.models.bands.table import CLOSED, MAX_BANDS, Bands
+from sharpbounds.models.bands.support import CLOSED, MAX_BANDS
+from sharpbounds.models.bands.table import Bands
 
 from .band_figures import Units
 from .band_layout import Layout, locate, role_of, turned

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q
-from sharpbounds.models.bands.table import Limits
+from sharpbounds.models.bands.band import Limits
 
 from .edges import Line
 

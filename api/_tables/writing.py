@@ -5,10 +5,11 @@ from __future__ import annotations
 import csv
 import json
 import math
+import os
 import re
 import sys
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -33,21 +34,32 @@ _NOT_WRITTEN = (
     ".svg",
 )
 _MOST_XLSX_ROWS = 2**20 - 1  # under the header
+_MOST_CELL_TEXT = 32_000  # characters: a cell is cut off at 32,767
 
 
-def write_table(table: Table, path: PathLike, strict_json: bool = False) -> None:
-    """In the format of the path's ending, and as CSV if that says nothing. The path "-" is standard output."""
+def write_table(table: Table, path: PathLike, strict_json: bool = False, about: Sequence[tuple[str, str]] = ()) -> None:
+    """In the format of the path's ending, and as CSV if that says nothing. The path "-" is standard output.
+
+    A workbook gets a second sheet for `about`: the name and the text of each thing that the table rests on.
+    """
     kind = kind_of(path)
     if path == "-":
         return write_csv(table, sys.stdout)
     with replacing(path) as scratch:
         if kind == ".xlsx":
-            return _write_xlsx(table, scratch)
+            return _write_xlsx(table, about, scratch)
         with scratch.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
             if kind == ".json":
                 print(json_text(records(table), strict_json), file=file)
             else:
                 write_csv(table, file, "\t" if kind == ".tsv" else ",")
+
+
+def require_writable(path: PathLike) -> None:
+    """To be called before the work, not after it."""
+    kind_of(path)
+    if not os.path.isdir(os.path.dirname(os.path.realpath(path))):
+        raise InputError(f"cannot write {path}: its folder does not exist")
 
 
 def kind_of(path: PathLike) -> str:
@@ -80,7 +92,7 @@ def json_text(content: Any, strict: bool = False) -> str:
     return text if strict else text.replace(f'"{token}"', "1e999").replace(f'"-{token}"', "-1e999")
 
 
-def _write_xlsx(table: Table, path: Path) -> None:
+def _write_xlsx(table: Table, about: Sequence[tuple[str, str]], path: Path) -> None:
     import openpyxl
 
     if any(len(column) > _MOST_XLSX_ROWS for column in table.columns.values()):
@@ -91,6 +103,12 @@ def _write_xlsx(table: Table, path: Path) -> None:
             cell = book.worksheets[0].cell(i, j, repr(value) if isinstance(value, float) else value)
             if isinstance(value, float) and math.isfinite(value):
                 cell.data_type = "n"  # as text, since openpyxl keeps 16 digits of a float, and a bound needs 17
+    if about:
+        sheet = book.create_sheet("About")
+        sheet.column_dimensions["B"].width = 100
+        for name, words in about:
+            for start in range(0, len(words), _MOST_CELL_TEXT):
+                sheet.append([name if not start else f"{name}, continued", _safe(words[start:][:_MOST_CELL_TEXT])])
     book.save(path)
 
 

@@ -24,9 +24,7 @@ class FallingTail(Fact):
         return {repr(self): (self.beyond, self.beyond)}
 
     def _restated(self, name: str, limits: Range) -> Fact:
-        if limits[0] is None or limits[0] != limits[1]:
-            raise InputError("a tail starts at one number, not a range")
-        return FallingTail(limits[0], self.is_convex)
+        return FallingTail(_start(limits), self.is_convex)
 
     def __repr__(self) -> str:
         return f"{'convex_tail' if self.is_convex else 'decreasing'}({text(self.beyond)})"
@@ -52,6 +50,8 @@ class ParetoTail(Fact):
         return {repr(self): (self.least, self.most)}
 
     def _restated(self, name: str, limits: Range) -> Fact:
+        if name == "beyond":
+            return ParetoTail(_start(limits), (self.least, self.most))
         return ParetoTail(self.beyond, limits)
 
     def __repr__(self) -> str:
@@ -113,6 +113,12 @@ def unimodal(mode: Number | tuple[Number, Number]) -> Fact:
     0.333333
     """
     return _unimodal(as_range(mode, "the mode"))
+
+
+def _start(limits: Range) -> Q:
+    if limits[0] is None or limits[0] != limits[1]:
+        raise InputError("a tail starts at one number, not a range")
+    return limits[0]
 
 
 def _unimodal(limits: Range) -> Fact:

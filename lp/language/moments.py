@@ -31,6 +31,7 @@ from sharpbounds.solvers.algebra.spans import Span
 from .constraints import Constraint, Range
 from .facts import Fact, Window, as_range
 from .functions import Function, X
+from .laws import Discrete
 from .measures import Variance
 from .quantities import constraints_within
 from .targets import E, Target
@@ -38,6 +39,7 @@ from .targets import E, Target
 Given = Number | tuple[Number, Number] | None
 _ORDERS = {"mean": 1, "sd": 2, "variance": 2, "skewness": 3, "kurtosis": 4}
 MOMENT_NAMES = tuple(_ORDERS)  # the keywords of `moments`
+EXCESS_KURTOSIS = "If it is an excess kurtosis, as SciPy, pandas and spreadsheets give, add 3"
 
 
 class _Named(Fact):
@@ -62,7 +64,8 @@ class Moments(_Named):
         for name in stated.keys() & ("sd", "variance", "kurtosis"):
             for limit in stated[name]:
                 if limit is not None and limit < 0:
-                    raise InputError(f"{name} cannot be negative, but {short(limit)} was given")
+                    hint = f". {EXCESS_KURTOSIS}" * (name == "kurtosis")
+                    raise InputError(f"{name} cannot be negative, but {short(limit)} was given{hint}")
             if name != "kurtosis":
                 low, high = (x**2 if name == "sd" and x is not None else x for x in stated[name])
                 self.spread = low, high
@@ -164,9 +167,13 @@ class RawMoments(_Named):
 class SampleMoments(RawMoments):
     """Once a number in it is changed or dropped, it is no longer about the sample."""
 
-    def __init__(self, values: Sequence[Q], sample: Floats) -> None:
+    def __init__(self, values: Sequence[Q], sample: Floats, weights: Floats | None = None) -> None:
         super().__init__({_raw_name(k): (value, value) for k, value in enumerate(values, 1)})
-        self._sample = sample
+        self._sample, self._weights = sample, weights
+
+    def law(self) -> Discrete:
+        """That of the sample itself."""
+        return Discrete(self._sample, None if self._weights is None else self._weights / self._weights.sum())
 
     def _restated(self, name: str, limits: Range) -> Fact:
         return RawMoments({**self.stated, name: limits})
@@ -222,7 +229,7 @@ def raw_moments(values: Iterable[Given]) -> Fact:
     return RawMoments(stated)
 
 
-def moments_of(data: Iterable[Number], order: int, weights: Iterable[Number] | None = None) -> Fact:
+def moments_of(data: Iterable[Number], order: int = 2, weights: Iterable[Number] | None = None) -> Fact:
     """The first `order` raw moments of a sample, computed exactly, so that they never contradict it.
 
     >>> sb.moments_of([1, 2, 6], 2)
@@ -241,11 +248,12 @@ def moments_of(data: Iterable[Number], order: int, weights: Iterable[Number] | N
     total = sum(terms, Q(0))
     if not total or min(terms) < 0:
         raise InputError("the data are empty, or the weights are negative or all zero")
+    shares = None if weights is None else np.array([to_float(weight / total) for weight in terms if weight])
     result, sample = [], np.array([to_float(x) for x, weight in zip(values, terms) if weight])
     for _ in range(order):
         terms = [term * x for term, x in zip(terms, values)]
         result.append(sum(terms, Q(0)) / total)
-    return SampleMoments([exact(moment, "a moment") for moment in result], sample)
+    return SampleMoments([exact(moment, "a moment") for moment in result], sample, shares)
 
 
 def stated_variance(facts: Iterable[Fact], direction: int) -> Q | None:

@@ -6,8 +6,8 @@ As in `quantities`, a subclass fills in the hooks, and other code calls the func
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_LATTICE, MAX_MAGNITUDE
@@ -15,8 +15,18 @@ from sharpbounds.lp.base.numbers import Number, Q, exact, exact_or_infinite, lis
 from sharpbounds.solvers.algebra.spans import Even, Listed, Span
 
 from .components import Atoms, Family
-from .constraints import Constraint
+from .constraints import Constraint, Range, Within
+from .functions import Function
 from .laws import Law
+
+
+class Figure(NamedTuple):
+    """A number that a support states: the count or the mean of a band."""
+
+    limits: Range
+    unit: Q  # a change that is large for it
+    band: Within | None  # None if the band is empty
+    is_count: bool
 
 
 class Support(ABC):
@@ -43,6 +53,16 @@ class Support(ABC):
     def _law(self, components: Sequence[tuple[Q, Q]]) -> Law | None:
         """The law with these parameters and masses, if the components are of the support's own kind."""
         return None
+
+    def _figures(self) -> Mapping[str, Figure]:
+        """The numbers in it that can be varied or dropped, by name."""
+        return {}
+
+    def _with_figures(self, changes: Mapping[str, Range | None]) -> Support:
+        return self
+
+    def _figures_under(self, mean: Callable[[Function], float]) -> tuple[dict[str, float], list[str]]:
+        return {}, []
 
     def _remarks(self, lower: float, upper: float) -> list[str]:
         """Advice to print beside these bounds."""
@@ -77,6 +97,20 @@ def own_constraints(support: Support, flat: bool = False) -> list[Constraint]:
 
 def own_law(support: Support, components: Sequence[tuple[Q, Q]]) -> Law | None:
     return support._law(components)
+
+
+def figures_of(support: Support) -> Mapping[str, Figure]:
+    return support._figures()
+
+
+def with_figures(support: Support, changes: Mapping[str, Range | None]) -> Support:
+    """The support with other limits for some of its figures. None makes one unknown."""
+    return support._with_figures(changes)
+
+
+def figures_under(support: Support, mean: Callable[[Function], float]) -> tuple[dict[str, float], list[str]]:
+    """The value of each figure under a law that has these means, and notes on how it was found."""
+    return support._figures_under(mean)
 
 
 def remarks_on(support: Support, lower: float, upper: float) -> list[str]:

@@ -17,6 +17,7 @@ from sharpbounds.lp.proof.certificate import Certificate
 from .answer import Answer
 from .checking import check_answer
 from .cross_check import CrossCheck
+from .formatting import formatted
 from .pictures import draw_dual, draw_narrowing
 
 if TYPE_CHECKING:
@@ -61,10 +62,24 @@ class Bounds:
     def __contains__(self, value: Any) -> bool:
         return bool(self.lower <= value <= self.upper)
 
+    @property
+    def width(self) -> float:
+        """`upper` less `lower`."""
+        return 0.0 if self.lower == self.upper else self.upper - self.lower
+
+    def __format__(self, spec: str) -> str:
+        """With a spec such as .2f, both ends rounded outward, as in "0.00 to 2.07"."""
+        if not spec:
+            return str(self)
+        sides = self._source and self._source.sides
+        exact = [side.found.bound for side in sides] if sides else [None, None]
+        return " to ".join(formatted(end, q, spec, way) for end, q, way in zip(self, exact, (-1, 1)))
+
     def sensitivity(self) -> pd.DataFrame:
         """What each fact is worth: a row for each, described in docs/sensitivity.md.
 
-        `lower` and `upper` are the change in each bound per unit rise in the number that was stated.
+        `narrows` is how much narrower the range is with the fact than without. `lower` and `upper` are the change in
+        each bound per unit rise in the number that was stated.
         """
         from sharpbounds.lp.base.frames import pictured
 

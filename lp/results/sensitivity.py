@@ -1,8 +1,4 @@
-"""What each fact is worth: the slopes of the bounds in its number, and the bounds without it.
-
-The slopes are difference quotients of exact solutions over a tiny step to either side. Unlike the dual
-multipliers, these serve every target, speak in the user's own numbers, and tell both slopes at a kink.
-"""
+"""What each fact is worth: how far it narrows the range, and the slopes of the bounds in its number."""
 
 from __future__ import annotations
 
@@ -13,24 +9,32 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sharpbounds.lp.base.drawing import LOWER, PLAIN, UPPER, axes, finish
-from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.drawing import LOWER, axes, finish
 from sharpbounds.lp.base.noted import NotedTable
-from sharpbounds.lp.base.numbers import Q, short, to_float
-from sharpbounds.lp.language.facts import Key, keeping, labels_of, limits_at, restated
-from sharpbounds.lp.language.measures import ExponentialPremium
-from sharpbounds.lp.language.targets import Expectation, Target
-from sharpbounds.lp.search.engine import Engine
-from sharpbounds.lp.search.found import NoLaw, Side
+from sharpbounds.lp.language.supports import figures_of
+from sharpbounds.lp.language.targets import Target
+from sharpbounds.lp.search.found import Side
 from sharpbounds.lp.search.inquiry import Question
 from sharpbounds.lp.search.oracle import failure_notes
-from sharpbounds.solvers.algebra.rationals import TWO, log2
+
+from .large_tables import LargeTable
+from .resolving import Resolver
+from .stated import IN_SUPPORT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-
 _SIDES = {"lower": -1, "upper": 1}
+_COLUMNS = [
+    "fact",
+    *(name + suffix for suffix in ("", "_binds", "_kink", "_down", "_without") for name in _SIDES),
+    "narrows",
+]
+_SAME = 1e-9  # relative: two sharp bounds that differ by less may be one
+_SAME_IN_FLOATS = 1e-7
+_FEW_BANDS = 12  # up to which every slope is found by solving again
+_MAX_BANDS = 1_000  # that get rows: each row takes a pass over the whole table
+_MAX_BARS = 20
 
 
 @dataclass
@@ -42,129 +46,59 @@ class Worth:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         ax = axes(ax)
-        columns = self.table.columns
-        rows = np.arange(len(columns["fact"]))
-        for name, colour, shift in (("lower", LOWER, -0.18), ("upper", UPPER, 0.18)):
-            slopes = np.array(columns[name], dtype=float)
-            bars = ax.barh(
-                rows + shift, np.where(np.isfinite(slopes), slopes, 0), 0.34, color=colour, label=f"{name} bound"
-            )
-            kinks = columns[f"{name}_kink"]
-            ax.bar_label(
-                bars,
-                ["no slope" if math.isnan(s) else f"{s:.3g}" + " (kink)" * k for s, k in zip(slopes, kinks)],
-                padding=3,
-            )
-        ax.axvline(0, color=PLAIN, linewidth=0.8)
-        ax.set_yticks(rows, columns["fact"])
+        narrows, names = np.array(self.table.columns["narrows"], dtype=float), self.table.columns["fact"]
+        rows = np.sort(np.argsort(-narrows, kind="stable")[:_MAX_BARS])
+        shown = narrows[rows]
+        endless = 1.25 * shown[np.isfinite(shown)].max(initial=0.0) or 1.0
+        bars = ax.barh(range(len(rows)), np.nan_to_num(shown, posinf=endless), 0.6, color=LOWER)
+        for bar in np.flatnonzero(np.isinf(shown)):
+            bars[bar].set(alpha=0.35, hatch="//")
+        labels = ["not found" if math.isnan(x) else "from infinite" if math.isinf(x) else f"{x:.4g}" for x in shown]
+        ax.bar_label(bars, labels, padding=3)
+        ax.set_yticks(range(len(rows)), [names[row] for row in rows])
         ax.invert_yaxis()
-        ax.margins(x=0.15)
+        ax.margins(x=0.2)
+        some = f" (the {len(rows)} largest of {len(names):,})" * (len(rows) < len(names))
         return finish(
-            ax,
-            f"What each fact is worth to {self.target!r}",
-            "change in the bound per unit rise in the stated number",
-            "",
+            ax, f"What each fact is worth to {self.target!r}", f"how much narrower the range is with it{some}", ""
         )
 
 
 def worth(question: Question, sides: Sequence[Side]) -> Worth:
     inquiry = question.inquiry()
-    engine = inquiry.engine
     if any(side.hurried for side in sides):  # a bound that was cut short cannot be compared with finished ones
         sides = inquiry.sides(question.target)
-    labels = labels_of(question.facts)
-    rows: list[dict[str, Any]] = []
-    fell_back = any(side.fell_back for side in sides)
-    for label, key in labels.items():
-        rest = keeping(question.facts, [other for other in labels.values() if other != key])
-        row: dict[str, Any] = {"fact": label}
+    resolver = Resolver(inquiry.engine, question.target, sides)
+    bands = sum(figure.is_count for figure in figures_of(question.support).values())
+    for_bands = LargeTable(resolver) if _FEW_BANDS < bands <= _MAX_BANDS else None
+    rows = []
+    for label, key in resolver.stated.labels().items():
+        if key[0] == IN_SUPPORT and bands > _MAX_BANDS:
+            continue
+        source = for_bands if key[0] == IN_SUPPORT and for_bands else resolver
+        row: dict[str, Any] = {"fact": label, "narrows": 0.0}
         for (name, direction), side in zip(_SIDES.items(), sides):
-            freed = Engine(question.support, rest, question.solver).side(question.target, direction)
-            without = freed.found.rounded(direction)
-            slopes = _Slopes(engine, question.target, key, direction, side.found.bound)
-            down, up, kink = slopes.both()
-            fell_back |= freed.fell_back or slopes.fell_back
-            bound = side.found.rounded(direction)
-            row[name] = (down + up) / 2 if not kink else down if math.isnan(up) else up
-            row[f"{name}_binds"] = abs(down) > 0 or abs(up) > 0 or not math.isclose(without, bound, rel_tol=1e-7)
+            slope, without = source.slope(key, direction), source.without(key, direction)
+            gain = _gain(side.found.rounded(direction), without, direction, inquiry.engine.oracle.exact)
+            row["narrows"] += gain
             row |= {
-                f"{name}_kink": kink,
-                f"{name}_down": down if kink else row[name],
+                name: slope.main,
+                f"{name}_binds": abs(slope.down) > 0 or abs(slope.up) > 0 or gain > 0,
+                f"{name}_kink": slope.kink,
+                f"{name}_down": slope.down if slope.kink else slope.main,
                 f"{name}_without": without,
             }
         rows.append(row)
-    columns = [
-        "fact",
-        *(name + suffix for suffix in ("", "_binds", "_kink", "_down", "_without") for name in _SIDES),
-    ]
-    table = {column: [row[column] for row in rows] for column in columns}
-    return Worth(question.target, NotedTable(table, failure_notes(question.solver, fell_back)))
+    notes = failure_notes(question.solver, resolver.fell_back) + (for_bands.notes() if for_bands else [])
+    if bands > _MAX_BANDS:
+        notes.append(f"a table of over {_MAX_BANDS:,} bands gets no rows for them; merge some, or use what_if")
+    if inquiry.engine.oracle.problem.shape.loose or question.support.outer:
+        notes.append("these figures are of bounds that hold but need not be sharp")
+    return Worth(question.target, NotedTable({column: [row[column] for row in rows] for column in _COLUMNS}, notes))
 
 
-class _Slopes:
-    def __init__(self, engine: Engine, target: Target, key: Key, direction: int, bound: Q | None) -> None:
-        self.engine, self.target, self.key = engine, target, key
-        self.direction, self.bound = direction, bound
-        self.widening = engine.oracle.problem.widening
-        self.limits = limits_at(engine.facts, key)
-        size = max((abs(x) for x in self.limits or () if x), default=Q(0))
-        is_position = key[1] == "mean" or key[1].startswith(("unimodal", "symmetric"))
-        self.unit = TWO ** log2(engine.oracle.problem.scaling.scale if is_position else size or Q(1))
-        self.accuracy = _accuracy(engine, target)
-        self.fell_back = False
-
-    def both(self) -> tuple[float, float, bool]:
-        """The slope for a fall in the number, that for a rise, and whether they differ. NaN where no law fits."""
-        if self.bound is None or self.limits is None:
-            return math.nan, math.nan, False
-        step = self.unit * TWO ** (log2(self.accuracy) * 2 // 5)
-        size = to_float(abs(self.bound))
-        linear = 30 * to_float(step / self.unit) * size
-        down, up = self._quotients(step)
-        for _ in range(6):  # a step that leaves the possible on both sides, or moves the bound far, is too long
-            changes = [abs(slope) * to_float(step) for slope in (down, up) if not math.isnan(slope)]
-            if changes and (not size or max(changes) <= linear):
-                break
-            longer, step = (down, up), step / 32
-            down, up = self._quotients(step)
-            if any(abs(new) > 16 * abs(old) > 0 for new, old in zip((down, up), longer)):
-                down, up = (new * math.inf if abs(new) > 16 * abs(old) else new for new, old in zip((down, up), longer))
-                break
-        if math.isnan(down) or math.isnan(up) or math.isinf(down) or math.isinf(up):
-            return down, up, not (math.isnan(down) and math.isnan(up))
-        if short(down) == short(up) or abs(up - down) <= 64 * self._noise(step):
-            return down, up, False
-        # Curvature makes the two differ as well, but then the difference shrinks with the step.
-        closer = self._quotients(step / 8)
-        return down, up, abs(closer[1] - closer[0]) > abs(up - down) / 2
-
-    def _noise(self, step: Q) -> float:
-        return to_float(2 * self.accuracy * abs(self.bound or Q(0)) / step) + 1e-25 / to_float(self.unit)
-
-    def _quotients(self, step: Q) -> tuple[float, float]:
-        down, up = (self._quotient(way * step) for way in (-1, 1))
-        return (0.0 if abs(down) <= self._noise(step) else down), (0.0 if abs(up) <= self._noise(step) else up)
-
-    def _quotient(self, step: Q) -> float:
-        assert self.bound is not None and self.limits is not None
-        low, high = (None if x is None else x + step for x in self.limits)
-        try:
-            facts = restated(self.engine.facts, self.key, (low, high))
-            engine = Engine(
-                self.engine.support, facts, self.engine.solver, widenings=[self.widening] if self.widening else []
-            )
-            side = engine.side(self.target, self.direction)
-        except (NoLaw, InputError):  # such as a negative variance, or a mode off the lattice
-            return math.nan
-        moved, self.fell_back = side.found.bound, self.fell_back or side.fell_back
-        return self.direction * math.inf * to_float(step) if moved is None else to_float((moved - self.bound) / step)
-
-
-def _accuracy(engine: Engine, target: Target) -> Q:
-    """The relative error of a bound before it is rounded to a float."""
-    if not engine.oracle.exact:
-        return Q(1, 2**27)
-    if engine.is_convex and isinstance(target, Expectation | ExponentialPremium):
-        exact = not engine.oracle.tolerance and engine.oracle.problem.program(target.function).rational
-        return Q(1, 2**180 if exact and isinstance(target, Expectation) else 2**60)
-    return 4 * engine.oracle.tolerance or Q(1, 2**55)
+def _gain(bound: float, without: float, direction: int, is_exact: bool) -> float:
+    """How far in the fact brings this end. It is 0 for an end that is infinite either way, and NaN if unknown."""
+    if math.isclose(without, bound, rel_tol=_SAME if is_exact else _SAME_IN_FLOATS):
+        return 0.0
+    return float(np.maximum(direction * (without - bound), 0.0))

@@ -19,9 +19,6 @@ from sharpbounds.lp.language.facts import (
     Key,
     as_range,
     constraints_of,
-    labels_of,
-    limits_at,
-    restated,
     window_of,
 )
 from sharpbounds.lp.language.supports import Support
@@ -31,6 +28,7 @@ from sharpbounds.lp.search.inquiry import Trial
 from sharpbounds.lp.search.oracle import check_solver, failure_notes
 
 from .reading import solve_bounds
+from .stated import IN_SUPPORT, Stated
 from .swept import FEWEST, Swept, takes
 
 
@@ -38,19 +36,22 @@ def what_if(
     support: Support, facts: Sequence[Fact], target: Target, vary: Mapping[Any, Iterable[Any]], solver: str = "auto"
 ) -> NotedTable:
     """A column for each name, then `lower`, `upper` and whether the facts are `consistent`."""
+    stated, solver = Stated(support, facts), check_solver(solver)
     if len(vary) not in (1, 2):
-        raise InputError(f"what_if varies one or two stated numbers; {nearest('', labels_of(facts))}")
+        raise InputError(f"what_if varies one or two stated numbers; {nearest('', stated.labels())}")
     names = [repr(name) if isinstance(name, Fact) else str(name) for name in vary]
-    keys = [_key(facts, name) for name in names]
+    keys = [stated.key_of(name) for name in names]
     axes = [listed(values, f"the values of {name}", MAX_VALUES) for name, values in zip(names, vary.values())]
     if math.prod(map(len, axes)) > MAX_VALUES:
         raise InputError(f"a what-if table may have at most {MAX_VALUES:,} rows; use fewer values")
-    scenarios = [_scenario(facts, keys, values) for values in product(*axes)]
-    lower, upper = _swept(support, facts, target, scenarios, check_solver(solver))
+    scenarios = [_scenario(stated, keys, values) for values in product(*axes)]
+    lower, upper = np.full((2, len(scenarios)), np.nan)
+    if all(index != IN_SUPPORT for index, _ in keys):
+        lower, upper = _swept(support, facts, target, [scenario.facts for scenario in scenarios], solver)
     proved, sharp, fell_back = True, True, False
     for row in np.flatnonzero(np.isnan(lower + upper)):
         try:
-            trial = Trial(support, scenarios[row], solver)
+            trial = Trial(*scenarios[row], solver)
             lower[row], upper[row] = bounds = solve_bounds(trial, target)
             proved, sharp, fell_back = proved and bounds.proved, sharp and bounds.sharp, fell_back or trial.fell_back
         except InconsistentFacts:
@@ -62,17 +63,10 @@ def what_if(
     return NotedTable({**columns, **results, **flags}, failure_notes(solver, fell_back))
 
 
-def _key(facts: Sequence[Fact], name: str) -> Key:
-    labels = labels_of(facts)
-    if name not in labels:
-        raise InputError(f"no stated number is called {name!r}; {nearest(name, labels)}")
-    return labels[name]
-
-
-def _scenario(facts: Sequence[Fact], keys: Sequence[Key], values: Sequence[Any]) -> list[Fact]:
-    changed = list(facts)
+def _scenario(stated: Stated, keys: Sequence[Key], values: Sequence[Any]) -> Stated:
+    changed = stated
     for key, value in zip(keys, values):
-        changed = restated(changed, key, _limits(limits_at(changed, key), value, key[1]))
+        changed = changed.restated(key, _limits(stated.limits(key), value, key[1]))
     return changed
 
 

@@ -9,6 +9,7 @@ from sharpbounds.lp.base.errors import InconsistentFacts, SharpBoundsError
 from sharpbounds.lp.base.numbers import outward, short, to_float
 from sharpbounds.lp.language.facts import Fact, Key, described, keeping, keys_of, limits_at, quantity_at
 from sharpbounds.lp.language.functions import X
+from sharpbounds.lp.language.moments import EXCESS_KURTOSIS
 from sharpbounds.lp.language.supports import Support
 from sharpbounds.lp.language.targets import E
 
@@ -66,7 +67,8 @@ def _reason(support: Support, facts: Sequence[Fact], keys: list[Key]) -> str:
         else:
             verdict = f"it is at {'most' if too_high else 'least'} {words}"
         context = f"with {_listed(facts, others)} " if others else ""
-        return f"{described(facts, last)}: {context}on {support} {verdict}"
+        hint = f". {EXCESS_KURTOSIS}" * (last[1] == "kurtosis" and not too_high)
+        return f"{described(facts, last)}: {context}on {support} {verdict}{hint}"
     return f"{_listed(facts, keys)} cannot hold on {support}"
 
 

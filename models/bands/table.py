@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from sharpbounds.lp.base.columns import columns_of
 from sharpbounds.lp.base.display import Table
@@ -13,154 +12,25 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import (
     Number,
     Q,
-    brief,
     exact,
-    exact_or_infinite,
     listed,
-    positive,
     short,
-    text,
     to_float,
 )
-from sharpbounds.lp.language.components import Atoms, Family, Span
-from sharpbounds.lp.language.constraints import Constraint, Range, Within
-from sharpbounds.lp.language.facts import Fact, as_range
-from sharpbounds.lp.language.functions import ONE, X
+from sharpbounds.lp.language.components import Span
+from sharpbounds.lp.language.facts import Fact
+from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.samples import as_confidence
-from sharpbounds.lp.language.supports import Interval, Lattice, Support, ends
+from sharpbounds.lp.language.supports import Interval, Lattice, Support
 from sharpbounds.lp.language.targets import E
 from sharpbounds.lp.risk import Risk
 
-from .cumulative import counted, flat_constraints
+from .band import Limits
+from .cumulative import counted
+from .support import Banded, amounts_in, as_limits, as_weight
 
 if TYPE_CHECKING:
     import pandas as pd
-
-MAX_BANDS = 10_000
-CLOSED = ("both", "left", "right", "neither")  # which of its edges a band holds
-Limits = tuple[Q, Q]
-
-
-class Band(NamedTuple):
-    low: Q | None
-    high: Q | None
-    weight: Limits  # the least and the most that its count can be
-    mean: Range  # (None, None) if it is not known
-    name: str
-    closed: str = "both"
-    total: Limits | None = None  # kept only where counts are ranges, since it then says more than the mean
-
-    def within(self, amounts: Span) -> Span | None:
-        part = amounts if self.low is None else amounts.above(self.low, self.closed in ("right", "neither"))
-        return part if part is None or self.high is None else part.below(self.high, self.closed in ("left", "neither"))
-
-    def __str__(self) -> str:
-        return f"{self.name} ({short(self.low, -1)} to {short(self.high)})"
-
-
-class Banded(Support):
-    """Each band has a family of its own, so an edge that two bands hold can count for either.
-
-    Where counts are ranges, each band's share, mean and total is confined separately. Every law of the table
-    meets those limits, but not every law that meets them comes from one choice of counts: `outer` says so.
-    """
-
-    def __init__(
-        self,
-        lower: Any,
-        upper: Any,
-        count: Any,
-        mean: Any,
-        names: Sequence[str] | None = None,
-        step: Any = None,
-        closed: Any = "both",
-        total: Any = None,
-    ) -> None:
-        given = {"lower": lower, "upper": upper, "count": count, "mean": mean}
-        columns = [listed(column, name) for name, column in given.items()]
-        size = len(columns[0])
-        if len({len(column) for column in columns}) > 1 or not 0 < size <= MAX_BANDS:
-            raise InputError(
-                f"the columns must have one length, from 1 to {MAX_BANDS:,}, but have {[len(c) for c in columns]}; "
-                "for more bands, merge some or use sb.closed_forms"
-            )
-        names = names or [f"row {i + 1}" for i in range(size)]
-        totals = [None] * size if total is None else listed(total, "total")
-        if not len(names) == len(totals) == size:
-            raise InputError("names and total need one entry for each band")
-        self.bands = sorted(
-            (_band(*row) for row in zip(*columns, names, _closures(closed, size), totals)),
-            key=lambda b: (b.low is not None, b.low or 0, b.high is None, b.high or 0),
-        )
-        for left, right in pairwise(self.bands):
-            if left.high is None or right.low is None or right.low < left.high:
-                raise InputError(f"{right} overlaps {left}; each amount must fall in one band")
-        self.held = [band for band in self.bands if band.weight[1]]
-        self.outer = any(band.weight[0] != band.weight[1] for band in self.held)
-        if not any(band.weight[0] for band in self.held):
-            raise InputError("every band is empty; give at least one a count above 0")
-        self.step = None if step is None else positive(step, "the step")
-        amounts = Span(None, None) if self.step is None else Lattice(-math.inf, math.inf, self.step).span
-        self.spans = [_amounts_in(band, amounts) for band in self.held]
-        self.span = Span(self.spans[0].low, self.spans[-1].high, amounts.grid)
-
-    def _arguments(self) -> dict[str, Any]:
-        arguments: dict[str, Any] = {
-            "lower": [text(band.low, -1) for band in self.bands],
-            "upper": [text(band.high) for band in self.bands],
-            "count": [list(map(text, b.weight)) if self.outer else text(b.weight[0]) for b in self.bands],
-            "mean": [None if b.mean[0] is None else [text(b.mean[0]), text(b.mean[1])] for b in self.bands],
-        }
-        if self.step is not None:
-            arguments["step"] = text(self.step)
-        if any(band.closed != "both" for band in self.bands):
-            arguments["closed"] = [band.closed for band in self.bands]
-        if any(band.total for band in self.bands):
-            arguments["total"] = [band.total and list(map(text, band.total)) for band in self.bands]
-        return arguments
-
-    def _families(self) -> list[Family]:
-        return [Atoms(span, i) for i, span in enumerate(self.spans)]
-
-    def _constraints(self) -> list[Constraint]:
-        least, most = (sum((band.weight[end] for band in self.held), Q(0)) for end in (0, 1))
-        result = []
-        for i, band in enumerate(self.held):
-            (few, many), where = band.weight, Within(i, self.spans[i])
-            shares = few / (most - many + few), many / (least - few + many)
-            result.append(Constraint(ONE, *shares, band=where))
-            low, high = band.mean
-            if low is not None and high is not None and shares[0] == shares[1]:
-                result.append(Constraint(X, shares[0] * low, shares[0] * high, band=where))
-            elif low is not None and high is not None:
-                result += [Constraint(gap, Q(0), None, band=where) for gap in (X - low, high - X)]
-            if band.total is not None:
-                parts = [amount / size for amount in band.total for size in (least, most)]
-                result.append(Constraint(X, min(parts), max(parts), band=where))
-        return result
-
-    def _flat_constraints(self) -> list[Constraint]:
-        return flat_constraints(self.spans, [band.weight for band in self.held], [band.mean for band in self.held])
-
-    def _remarks(self, lower: float, upper: float) -> list[str]:
-        remarks = ["the counts are rounded: these bounds hold, but the table's sharp ones may be narrower"] * self.outer
-        if math.isfinite(lower) and math.isfinite(upper):
-            return remarks
-        return remarks + [
-            f"{band} is open-ended, and needs a cap to bound this"
-            for band in self.held
-            if band.low is None or band.high is None
-        ]
-
-    def __repr__(self) -> str:
-        shown = {
-            name: str(values) if name == "closed" else str(values).replace("'", "")
-            for name, values in self._arguments().items()
-        }
-        return f"Bands({', '.join(f'{name}={values}' for name, values in shown.items())})"
-
-    def __str__(self) -> str:
-        return f"{len(self.bands)} bands from {short(self.bands[0].low, -1)} to {short(self.bands[-1].high)}"
 
 
 class Bands(Risk):
@@ -208,11 +78,11 @@ class Bands(Risk):
         if min(slack, play) < 0 or not len(totals) == len(means) == len(counts):
             raise InputError("the rounding cannot be negative, and total and mean need one entry for each band")
         names = names or [f"row {i + 1}" for i in range(len(counts))]
-        weights = [_weight(n, play, name) for n, name in zip(counts, names)]
-        sums = [_limits(amount, slack, f"{name}: the total") for amount, name in zip(totals, names)]
+        weights = [as_weight(n, play, name) for n, name in zip(counts, names)]
+        sums = [as_limits(amount, slack, f"{name}: the total") for amount, name in zip(totals, names)]
         ranges = [_mean_range(*row, slack) for row in zip(weights, sums, means, names)]
         rounded = any(few != many for few, many in weights)
-        overall = _limits(overall_mean, slack, "the overall mean")
+        overall = as_limits(overall_mean, slack, "the overall mean")
         self._banded = Banded(lower, upper, weights, ranges, names, step, closed, sums if rounded else None)
         if confidence is not None:
             super().__init__(*_as_sample(self._banded, as_confidence(confidence), overall is not None))
@@ -265,7 +135,7 @@ class Bands(Risk):
 def _as_sample(table: Banded, confidence: Q, has_overall_mean: bool) -> tuple[Support, Fact]:
     """The whole range of the table as a support, and what the counts say of the law on it."""
     amounts = Span(None, None, table.span.grid)
-    spans = [_amounts_in(band, amounts) for band in table.bands]
+    spans = [amounts_in(band, amounts) for band in table.bands]
     low, high = (
         -math.inf if spans[0].low is None else spans[0].low,
         math.inf if spans[-1].high is None else spans[-1].high,
@@ -283,30 +153,8 @@ def frame_columns(frame: Any, needed: Sequence[str], optional: Sequence[str]) ->
     return [found.get(name) for name in (*needed, *optional)]
 
 
-def _is_missing(value: Any) -> bool:
-    return value is None or str(value) in ("nan", "NaN", "<NA>")
-
-
-def _limits(value: Any, slack: Q, what: str) -> Limits | None:
-    """A number or a pair, widened by its rounding."""
-    if _is_missing(value):
-        return None
-    low, high = as_range(value, what)
-    if low is None or high is None:
-        raise InputError(f"{what} needs two finite ends")
-    return low - slack, high + slack
-
-
-def _weight(count: Any, play: Q, name: str) -> Limits:
-    what = f"{name}: the count"
-    few, many = _limits(count, Q(0), what) or (exact(count, what),) * 2
-    if few < 0:
-        raise InputError(f"{name} has a negative count, {short(few)}")
-    return max(few - play, Q(0)), many + play
-
-
 def _mean_range(weight: Limits, total: Limits | None, mean: Any, name: str, slack: Q) -> Limits | None:
-    stated, (few, many) = _limits(mean, slack, f"{name}: the mean"), weight
+    stated, (few, many) = as_limits(mean, slack, f"{name}: the mean"), weight
     if total is None:
         return stated
     middle = (total[0] + total[1]) / 2
@@ -324,41 +172,3 @@ def _mean_range(weight: Limits, total: Limits | None, mean: Any, name: str, slac
             )
     means = [amount / size for amount in total for size in weight]
     return min(means), max(means)
-
-
-def _closures(closed: Any, size: int) -> list[str]:
-    words = [closed] * size if isinstance(closed, str) or not isinstance(closed, Iterable) else list(closed)
-    if len(words) != size or not all(isinstance(word, str) and word in CLOSED for word in words):
-        raise InputError(f"closed must be one of {', '.join(CLOSED)}, or one for each band, not {brief(closed)}")
-    return [str(word) for word in words]
-
-
-def _band(lower: Any, upper: Any, count: Any, mean: Any, name: str, closed: str, total: Any) -> Band:
-    low = None if _is_missing(lower) else exact_or_infinite(lower, -1, f"{name}: the lower edge")
-    high = None if _is_missing(upper) else exact_or_infinite(upper, 1, f"{name}: the upper edge")
-    if low is not None and low == high:
-        closed = "both"  # a band of one amount holds it
-    band = Band(low, high, _weight(count, Q(0), name), (None, None), name, closed, _limits(total, Q(0), name))
-    if low is not None and high is not None and low > high:
-        raise InputError(f"{band} is reversed; put the lower edge first")
-    ends(-math.inf if low is None else low, math.inf if high is None else high)
-    if mean is None or not band.weight[1]:
-        return band
-    least, most = (exact(x) for x in mean)
-    amounts = band.within(Span(None, None))
-    possible = amounts and amounts.between(least, most)
-    if possible is None:
-        raise InputError(
-            f"{band} has a mean of {short((least + most) / 2)}, which is outside it; "
-            "check the units of the totals, or allow for rounding"
-        )
-    return band._replace(mean=(possible.low, possible.high))
-
-
-def _amounts_in(band: Band, amounts: Span) -> Span:
-    span = band.within(amounts)
-    if span is None:
-        raise InputError(f"{band} holds no multiple of the step; use a smaller step")
-    if band.mean != (None, None) and Span(span.low, span.high).between(*band.mean) is None:
-        raise InputError(f"the multiples of the step in {band} cannot have its mean; use a smaller step")
-    return span

@@ -14,6 +14,7 @@ from sharpbounds.lp.language.targets import E, Exceedance, Layer, Target, as_tar
 from sharpbounds.lp.outside.sources import as_claims
 from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.results.envelope import Envelope
+from sharpbounds.lp.results.tabulating import Targets, tabulate
 from sharpbounds.lp.risk import Risk
 
 from ..arithmetization.blocks import Arithmetized
@@ -59,6 +60,10 @@ class Compound:
         `span` fixes the lattice instead. For a partly known severity, the tolerance is that of each end.
         """
         return self._bounds([as_target(target)], tolerance, span)[0]
+
+    def table(self, targets: Targets, tolerance: Number | None = None, span: Number | None = None) -> pd.DataFrame:
+        """The brackets of several targets, from one lattice: `lower`, `upper`, `proved` and `sharp` by target."""
+        return tabulate(lambda each: self._bounds(each, tolerance, span), targets)
 
     def curve(
         self,

@@ -48,8 +48,8 @@ def test_the_dual_lies_over_the_payoff_and_touches_it():
 
 
 def test_sensitivities_and_narrowing():
-    assert [bar.get_width() for bar in BOUNDS.sensitivity().plot().containers[1]] == close(
-        [0.1464466, 0.1767767], rel=1e-6
+    assert [bar.get_width() for bar in BOUNDS.sensitivity().plot().containers[0]] == close(
+        [7 - BOUNDS.upper, 1.4 - BOUNDS.upper]
     )
     assert [line.get_xdata()[1] for line in BOUNDS.plot("narrowing").lines[::3]] == close([1.4, BOUNDS.upper])
     assert sb.Risk(sb.Interval(0, np.inf), E(X) == 2).bounds(E(X**2)).plot("narrowing").lines[-1].get_marker() == ">"

@@ -1,0 +1,127 @@
+"""What bound, bands and run have in common: they solve some targets, and say all that was asked of them."""
+
+from __future__ import annotations
+
+import math
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from typing import Any
+
+from sharpbounds import __version__, _typed
+from sharpbounds._tables.writing import records, require_writable, write_table
+from sharpbounds.lp.base.display import Table, table_of
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.noted import NotedTable
+from sharpbounds.lp.base.numbers import brief
+from sharpbounds.lp.language.facts import notes_on
+from sharpbounds.lp.language.targets import Target
+from sharpbounds.lp.proof.certificate import combined
+from sharpbounds.lp.results.bounds import Bounds, answer_of
+from sharpbounds.lp.results.law_check import check_law
+from sharpbounds.lp.results.reading import solve_bounds
+from sharpbounds.lp.results.tabulating import bounds_table, with_sample
+from sharpbounds.lp.results.what_if import what_if
+from sharpbounds.lp.risk import Risk, inquiry_into
+
+from .output import CrossChecks, bounds_text, emit_picture, print_json, print_notes, time_limit_of
+
+Extras = dict[str, NotedTable]  # the tables that options add to one target, by their key in JSON
+
+
+def report(args: Namespace, risk: Risk, targets: Sequence[Target], laws: bool = True, preface: str = "") -> None:
+    """Everything is solved, then saved, then printed, so that an error leaves no partial result."""
+    if args.out:
+        require_writable(args.out)
+    checked = {} if args.check is None else {"check": check_law(risk.support, risk.facts, _typed.law(args.check))}
+    inquiry = inquiry_into(risk, args.solver or "auto")
+    results = [solve_bounds(inquiry, target, time_limit_of(args)) for target in targets]
+    plain, checks = bounds_table(results), CrossChecks(args, results)
+    table = with_sample(plain, targets, risk.facts)
+    extras = [_extras(args, risk, target, bounds) for target, bounds in zip(targets, results)]
+
+    certificate = args.certificate and combined([bounds.certificate() for bounds in results])
+    emit_picture(args, lambda ax: results[0].plot(args.plot_kind, ax))
+    if certificate:
+        certificate.save(args.certificate)
+    if args.out and not (args.out == "-" and args.json):
+        write_table(table, args.out, args.strict_json, _about(risk, [*args.input_notes, *table.notes]))
+
+    about_facts = notes_on(risk.facts, risk.support.span)  # said once, and not again for each target
+    on_sample = [note for note in table.notes if note not in plain.notes]
+    on_extras = [note for extra in (checked, *extras) for added in extra.values() for note in added.notes]
+    print_notes(dict.fromkeys([*about_facts, *on_sample, *on_extras]))
+    if args.json:
+        content = [
+            bounds.to_dict() | row | {name: records(t) for name, t in (extra | checked).items()} | checks.content(i)
+            for i, (bounds, row, extra) in enumerate(zip(results, records(table), extras))
+        ]
+        print_json(args, content)
+        return checks.require_agreement()
+    parts = [*([preface] if preface else []), bounds_text(results, about_facts)]
+    if "sample" in table.columns:
+        own = Table({"target": table.columns["target"], "value": table.columns["sample"]})
+        parts.append(f"In the sample itself\n{own.to_text('  ', None)}")
+    parts += [f"Whether {args.check.strip()} obeys the facts\n{t.to_text('  ', None)}" for t in checked.values()]
+    for i, (bounds, extra) in enumerate(zip(results, extras)):
+        parts += _paragraphs(bounds, extra, laws and not args.out) + checks.paragraphs(bounds.target, i)
+    print("\n\n".join(parts), file=sys.stderr if args.out == "-" else sys.stdout)
+    return checks.require_agreement()
+
+
+def _extras(args: Namespace, risk: Risk, target: Target, bounds: Bounds) -> Extras:
+    extras = {}
+    if args.sensitivity:
+        extras["sensitivity"] = answer_of(bounds, "sensitivity").worth().table
+    if vary := dict(map(_varied, args.what_if)):
+        extras["what_if"] = what_if(risk.support, risk.facts, target, vary, args.solver or "auto")
+    return extras
+
+
+def _paragraphs(bounds: Bounds, extras: Extras, with_law: bool) -> list[str]:
+    parts = []
+    if with_law and bounds.maximizer is not None:
+        parts.append(f"Worst case for {bounds.target}\n{table_of(bounds.maximizer).to_text('  ')}")
+    if "sensitivity" in extras:
+        parts.append(f"What each fact is worth to {bounds.target}\n{_worth_text(extras['sensitivity'])}")
+    if "what_if" in extras:
+        parts.append(f"What if, for {bounds.target}\n{extras['what_if'].to_text('  ', None)}")
+    return parts
+
+
+def _about(risk: Risk, notes: Sequence[str]) -> list[tuple[str, str]]:
+    return [
+        ("support", repr(risk.support)),
+        *(("fact", repr(fact)) for fact in risk.facts),
+        *(("note", note) for note in notes),
+        ("version", f"sharpbounds {__version__}"),
+    ]
+
+
+def _varied(words: str) -> tuple[str, list[Any]]:
+    name, equals, values = words.rpartition("=")
+    if not equals:
+        raise InputError(f"write --what-if as NAME=START:STOP:STEP or NAME=A,B,..., not {brief(words)}")
+    return name.strip(), _typed.grid(values)
+
+
+def _worth_text(table: Table) -> str:
+    rows = records(table)
+
+    def slope(row: dict[str, Any], side: str) -> str:
+        words = "none" if math.isnan(row[side]) else f"{row[side]:.7g}"
+        return words + (
+            f" (kink; {row[side + '_down']:.7g} downward)".replace("nan", "no law") if row[side + "_kink"] else ""
+        )
+
+    return Table(
+        {
+            "fact": [row["fact"] for row in rows],
+            "narrows": [f"{row['narrows']:.7g}" for row in rows],
+            **{f"{side} per unit": [slope(row, side) for row in rows] for side in ("lower", "upper")},
+            "binds": [
+                " and ".join(side for side in ("lower", "upper") if row[f"{side}_binds"]) or "no" for row in rows
+            ],
+            "bounds without it": [f"{row['lower_without']:.7g} to {row['upper_without']:.7g}" for row in rows],
+        }
+    ).to_text("  ", None)

@@ -1,0 +1,17 @@
+"""A DataFrame that shows its notes. This module imports pandas, so import it when needed."""
+
+from __future__ import annotations
+
+from html import escape
+
+from sharpbounds.lp.base.whole_frame import WholeFrame
+
+
+class NotedFrame(WholeFrame):
+    """The notes are in `attrs["notes"]`. Anything derived from it is a plain DataFrame."""
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *(f"note: {note}" for note in self.attrs.get("notes", ()))])
+
+    def _repr_html_(self) -> str:
+        return "".join([self.to_html(), *(f"<p>Note: {escape(note)}</p>" for note in self.attrs.get("notes", ()))])

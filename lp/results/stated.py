@@ -1,0 +1,79 @@
+"""Every number that was stated, whether in a fact or in the support, as a table of bands has them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sharpbounds.lp.base.errors import InputError, nearest
+from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.language.beliefs import FallingTail, ModeRange, ParetoTail
+from sharpbounds.lp.language.constraints import Range
+from sharpbounds.lp.language.facts import Fact, Key, Shape, keeping, keys_of, labels_of, restated, statements_of
+from sharpbounds.lp.language.samples import ConfidenceLimits
+from sharpbounds.lp.language.supports import Support, figures_of, with_figures
+from sharpbounds.lp.language.transport import WassersteinBall
+from sharpbounds.lp.outside.balls import RoundedBall
+
+IN_SUPPORT = -1  # in a key, in the place of a fact's position
+
+
+class Stated(NamedTuple):
+    support: Support
+    facts: Sequence[Fact]
+
+    def labels(self) -> dict[str, Key]:
+        return {name: (IN_SUPPORT, name) for name in figures_of(self.support)} | labels_of(self.facts)
+
+    def key_of(self, name: str) -> Key:
+        """By its label, or by the name of an argument that only one fact has."""
+        labels = self.labels()
+        if name in labels:
+            return labels[name]
+        keywords = [pair for index, fact in enumerate(self.facts) for pair in _keywords(index, fact)]
+        keys = [key for keyword, key in keywords if keyword == name]
+        if len(keys) > 1:
+            raise InputError(f"several facts have a {name}; name one of them, such as {self.facts[keys[0][0]]!r}")
+        if not keys:
+            raise InputError(f"no stated number is called {name!r}; {nearest(name, [*labels, *dict(keywords)])}")
+        return keys[0]
+
+    def limits(self, key: Key) -> Range | None:
+        index, name = key
+        return (
+            figures_of(self.support)[name].limits if index == IN_SUPPORT else statements_of(self.facts[index]).get(name)
+        )
+
+    def restated(self, key: Key, limits: Range) -> Stated:
+        if key[0] == IN_SUPPORT:
+            return Stated(with_figures(self.support, {key[1]: limits}), self.facts)
+        return Stated(self.support, restated(self.facts, key, limits))
+
+    def moved(self, key: Key, step: Q) -> Stated:
+        """Both ends of a range move together."""
+        low, high = (None if x is None else x + step for x in self.limits(key) or (None, None))
+        return self.restated(key, (low, high))
+
+    def without(self, key: Key) -> Stated:
+        if key[0] == IN_SUPPORT:
+            return Stated(with_figures(self.support, {key[1]: None}), self.facts)
+        return Stated(self.support, keeping(self.facts, [other for other in keys_of(self.facts) if other != key]))
+
+
+def _keywords(index: int, fact: Fact) -> list[tuple[str, Key]]:
+    """The names that the fact's numbers have as arguments."""
+    own = index, next(iter(statements_of(fact)))
+    match fact:
+        case Shape(kind="symmetric"):
+            return [("center", own)]
+        case Shape() | ModeRange():
+            return [("mode", own)]
+        case FallingTail():
+            return [("beyond", own)]
+        case ParetoTail():
+            return [("index", own), ("beyond", (index, "beyond"))]
+        case ConfidenceLimits():
+            return [("confidence", own)]
+        case WassersteinBall() | RoundedBall():
+            return [("radius", own)]
+    return []

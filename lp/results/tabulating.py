@@ -1,0 +1,91 @@
+"""The bounds of several targets in one table, for any model that has `bounds`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.limits import MAX_VALUES
+from sharpbounds.lp.base.noted import NotedTable
+from sharpbounds.lp.base.numbers import brief, listed
+from sharpbounds.lp.language import shorthand
+from sharpbounds.lp.language.facts import Fact
+from sharpbounds.lp.language.laws import Discrete
+from sharpbounds.lp.language.moments import SampleMoments
+from sharpbounds.lp.language.samples import Sampled
+from sharpbounds.lp.language.targets import Target, as_target
+from sharpbounds.lp.language.transport import WassersteinBall
+
+from .bounds import Bounds
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Targets = Target | str | Iterable[Target | str] | Mapping[str, Target | str]
+
+
+def tabulate(
+    solve: Callable[[Sequence[Target]], Sequence[Bounds]], given: Targets, facts: Sequence[Fact] = ()
+) -> pd.DataFrame:
+    """The `table` of a model. `solve` gets every target at once, so that it can share work among them."""
+    items = _items(given)
+    targets = [shorthand.target(item) if isinstance(item, str) else as_target(item) for item in items]
+    table = with_sample(bounds_table(solve(targets) if targets else []), targets, facts)
+    if isinstance(given, Mapping):
+        table.columns = {**table.columns, "target": list(given)}
+    return indexed_frame(table)
+
+
+def _items(given: Any) -> list[Any]:
+    if isinstance(given, Target | str):
+        return [given]
+    if not isinstance(given, Iterable):
+        raise InputError(f"table takes a list of targets, such as [stop_loss(30), VaR(0.99)], not {brief(given)}")
+    return listed(given.values() if isinstance(given, Mapping) else given, "the targets", MAX_VALUES)
+
+
+def bounds_table(results: Sequence[Bounds]) -> NotedTable:
+    """A note that every row has is given once. Any other names its target."""
+    columns: dict[str, Any] = {
+        name: [getattr(bounds, name) for bounds in results] for name in ("target", "lower", "upper", "proved", "sharp")
+    }
+    shared = [note for bounds in results[:1] for note in bounds.notes if all(note in b.notes for b in results)]
+    own = [f"on {bounds.target}: {note}" for bounds in results for note in bounds.notes if note not in shared]
+    return NotedTable(columns, [*shared, *own])
+
+
+def with_sample(table: NotedTable, targets: Sequence[Target], facts: Sequence[Fact]) -> NotedTable:
+    """With the sample's own value of each target, if the facts come from one. Of several, the first is taken."""
+    samples = [fact for fact in facts if isinstance(fact, Sampled | SampleMoments | WassersteinBall)]
+    if not samples:
+        return table
+    law, notes = _law_of(samples[0]), list(table.notes)
+    if isinstance(samples[0], Sampled) and samples[0].is_capped:
+        notes.append("the sample's own values are of the claims as the policy limits capped them")
+    if any(_law_of(other).to_dict() != law.to_dict() for other in samples[1:]):
+        notes.append("the facts come from several samples, and the column is of the first")
+    return NotedTable({**table.columns, "sample": [_value(law, target) for target in targets]}, notes)
+
+
+def _law_of(fact: Sampled | SampleMoments | WassersteinBall) -> Discrete:
+    if isinstance(fact, SampleMoments):
+        return fact.law()
+    return Discrete(fact.values) if isinstance(fact, Sampled) else fact.centre
+
+
+def _value(law: Discrete, target: Target) -> float:
+    try:
+        return law.evaluate(target)
+    except InputError:  # no claim meets the target's condition, or one lies where it has no value
+        return math.nan
+
+
+def indexed_frame(table: NotedTable) -> pd.DataFrame:
+    """By its first column, and with its notes in view."""
+    from .noted_frame import NotedFrame
+
+    frame = NotedFrame(table.to_frame().set_index(next(iter(table.columns))))
+    frame.attrs["notes"] = list(table.notes)
+    return frame
