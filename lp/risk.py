@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Never
 
 from .base.errors import InputError
 from .base.numbers import Number
+from .base.progress import working
 from .language.beliefs import modes_of
 from .language.facts import Fact, as_facts, check_facts, window_of
 from .language.supports import Support
@@ -81,9 +82,19 @@ class Risk:
         """
         return indexed_frame(check_law(self.support, self.facts, law))
 
-    def curve(self, make_target: Callable[[Any], Target], values: Iterable[Any], solver: str = "auto") -> pd.DataFrame:
-        """The bounds of `make_target(value)` for each value: a table with `lower` and `upper` by value."""
-        return solve_curve(inquiry_into(self, solver), Envelope.unsolved(make_target, values)).to_frame()
+    def curve(
+        self,
+        make_target: Callable[[Any], Target],
+        values: Iterable[Any],
+        solver: str = "auto",
+        *,
+        time_limit: Number | None = None,
+    ) -> pd.DataFrame:
+        """The bounds of `make_target(value)` for each value: a table with `lower` and `upper` by value.
+
+        `time_limit` is for the whole curve. Every row is then valid, but need not be sharp.
+        """
+        return solve_curve(inquiry_into(self, solver), Envelope.unsolved(make_target, values), time_limit).to_frame()
 
     def what_if(
         self,
@@ -92,15 +103,18 @@ class Risk:
         /,
         *,
         solver: str = "auto",
+        time_limit: Number | None = None,
         **named: Iterable[Any],
     ) -> pd.DataFrame:
         """The bounds as one or two stated numbers vary, as in `what_if(target, sd=[8, 10, 12])`.
 
         A belief is varied by `mode`, `center`, `beyond` or `index`, a sample by `confidence`, and a ball by `radius`.
         `vary` takes names that are not identifiers, as in the rows of `Bounds.sensitivity`, or facts.
+        `time_limit` is for the whole table.
         """
         varied = {**(vary or {}), **named}
-        frame = what_if(self.support, self.facts, as_target(target), varied, solver).to_frame()
+        with working("Varying the facts", time_limit):
+            frame = what_if(self.support, self.facts, as_target(target), varied, solver).to_frame()
         return frame.set_index(list(frame.columns[: len(varied)]))
 
     def to_cvxpy(self, target: Target, sense: str = "max") -> Any:

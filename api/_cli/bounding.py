@@ -14,7 +14,7 @@ from sharpbounds.lp.results.envelope import Envelope
 from sharpbounds.lp.risk import inquiry_into
 
 from . import options
-from .output import emit_picture, emit_table, note_on_input, print_notes
+from .output import emit_picture, emit_table, note_on_input, print_notes, time_limit_of
 from .reporting import report
 
 TARGET_HELP = 'such as "stop_loss(30)", "TVaR(0.99)" or "P(X > 50)"'
@@ -51,6 +51,7 @@ def add_commands(commands: Any) -> None:
     group = options.add_output(parser, table=True)
     group.add_argument("--law", help="a law such as lognorm(s=1) to draw inside the bounds; by default the data")
     options.add_solver(group)
+    options.add_time_limit(group, "the whole curve")
 
     parser = options.command(commands, "run", _run, "solve a problem file", "problem.toml --certificate proof.json")
     parser.add_argument("file", metavar="FILE", help="a TOML file with a version, a support, facts and targets")
@@ -74,7 +75,7 @@ def _bound(args: Namespace) -> None:
 def _curve(args: Namespace) -> None:
     curve = Envelope.unsolved(_typed.target_maker(args.target), _typed.grid(args.at))
     risk, claims = options.risk_of(args)
-    solve_curve(inquiry_into(risk, args.solver or "auto"), curve)
+    solve_curve(inquiry_into(risk, args.solver or "auto"), curve, time_limit_of(args))
     emit_picture(args, lambda ax: curve.plot(ax, law=_typed.law(args.law) if args.law else claims))
     print_notes(curve.notes)
     emit_table(args, curve.table())

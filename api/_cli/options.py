@@ -141,9 +141,9 @@ def add_reporting(parser: ArgumentParser) -> None:
     add_cross_check(group)
 
 
-def add_time_limit(group: Any) -> None:
+def add_time_limit(group: Any, scope: str = "each target") -> None:
     group.add_argument(
-        "--time-limit", metavar="SECONDS", help="for each target; after it, give the best valid range found so far"
+        "--time-limit", metavar="SECONDS", help=f"for {scope}; after it, give the best valid range found so far"
     )
 
 

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TypeGuard
 
 import numpy as np
 
-from sharpbounds.lp.base.numbers import to_float
+from sharpbounds.lp.base.numbers import Number, to_float
+from sharpbounds.lp.base.progress import working
 from sharpbounds.lp.language.measures import TVaR, VaR
-from sharpbounds.lp.language.quantities import value_of
+from sharpbounds.lp.language.quantities import evident_range, value_of
 from sharpbounds.lp.language.targets import Expectation, Target
 from sharpbounds.lp.search.engine import Engine
 from sharpbounds.lp.search.found import Found
 from sharpbounds.lp.search.inquiry import Inquiry
+from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
 from sharpbounds.solvers.floats.batch import Floats
 
 from .envelope import Envelope
@@ -24,8 +27,21 @@ from .swept import FEWEST, Swept, takes
 SWEEP_FROM = 150  # targets, from which a caller that would rather have exact bounds should ask for a curve
 
 
-def solve_curve(inquiry: Inquiry, curve: Envelope) -> Envelope:
+def solve_curve(inquiry: Inquiry, curve: Envelope, time_limit: Number | None = None) -> Envelope:
+    """An end that the time limit leaves unsolved is the one that needs no facts."""
+    with working(f"Bounding {len(curve.targets):,} targets", time_limit), suppress(OutOfTime):
+        _solve(inquiry, curve)
+    for end, column in enumerate((curve.lower, curve.upper)):
+        for row in np.flatnonzero(np.isnan(column)).tolist():
+            column[row], curve.sharp = Found(evident_range(curve.targets[row])[end]).rounded(2 * end - 1), False
+    if time_limit is not None and not curve.sharp:
+        curve.notes.append("some rows are valid but not sharp; more time may narrow them")
+    return curve
+
+
+def _solve(inquiry: Inquiry, curve: Envelope) -> None:
     engine, targets = inquiry.engine, curve.targets
+    curve.notes = fact_notes(engine)
     if (swept := _swept(engine, targets)) is not None:
         curve.lower, curve.upper = swept
     # One end at a time will do where its law is sure to be reached, or the sweep has given the other.
@@ -33,13 +49,14 @@ def solve_curve(inquiry: Inquiry, curve: Envelope) -> Envelope:
     by_side = _is_exact(engine) and (linear or swept is not None)
     for direction, column in ((-1, curve.lower), (1, curve.upper)):
         for turn, row in enumerate(np.flatnonzero(np.isnan(column)).tolist()):
+            if is_late():
+                return
             side = inquiry.side(targets[row], direction, restart=not (turn and linear)) if by_side else None
             if side is not None and _is_sharp(side.found, targets[row]):
                 column[row], curve.proved = side.found.rounded(direction), curve.proved and side.rigorous
             else:
                 curve.record(row, solve_bounds(inquiry, targets[row]))
-    curve.notes = fact_notes(engine) + inquiry.solver_notes()
-    return curve
+    curve.notes += inquiry.solver_notes()
 
 
 def _swept(engine: Engine, targets: Sequence[Target]) -> Floats | None:

@@ -30,9 +30,9 @@ _clock = ContextVar("clock", default=_Clock())  # noqa: B039  (it is a tuple)
 
 @contextmanager
 def timed(seconds: float, listener: Callable[[], None] | None = None) -> Iterator[None]:
-    """Allow this long, or what is left of an enclosing allowance. The listener is called at each step."""
+    """Allow this long, or what is left of an enclosing allowance. The outermost listener hears each step."""
     now, seconds = time.monotonic(), min(seconds, time_left())
-    token = _clock.set(_Clock(now + seconds * _SEARCH_SHARE, now + seconds, listener or _clock.get().listener))
+    token = _clock.set(_Clock(now + seconds * _SEARCH_SHARE, now + seconds, _clock.get().listener or listener))
     try:
         yield
     finally:

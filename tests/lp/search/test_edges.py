@@ -140,3 +140,7 @@ def test_a_bound_past_the_floats_is_not_called_sharp():
 def test_a_probability_stays_a_probability():
     b = checked(bounds(sb.Erlangs(1, 150), E(X) >= 140, P(X > 0.001)))
     assert 0.999 < b.lower <= b.upper == 1
+
+
+def test_sharpness_does_not_depend_on_the_unit():
+    assert sb.Risk(sb.Interval(0, math.inf), sb.moments(mean=2e-8, sd=1e-8)).bounds(sb.stop_loss(2e-8)).sharp

@@ -1,0 +1,87 @@
+"""Time limits, progress and Ctrl-C. The clock is one that the tests move, so nothing here depends on speed."""
+
+import io
+import signal
+import threading
+from itertools import count
+from types import SimpleNamespace
+
+import pytest
+
+import sharpbounds as sb
+from sharpbounds import E, P, X
+from sharpbounds.lp.base import progress
+from sharpbounds.solvers.algebra import clock
+
+FOUR = sb.Risk(sb.Interval(0, 150), sb.raw_moments([11.7499, 317.5154, 15604.47, 986686.4]))
+VAGUE = sb.Risk(sb.Interval(0, 300), sb.moments(mean=(3, 3.8), sd=(7, 10)))
+RANGES = sb.Risk(sb.Interval(0, 100), *(P(X <= k).between(k / 50 - 0.02, k / 50 + 0.02) for k in range(1, 49, 5)))
+
+
+@pytest.fixture
+def ticking(monkeypatch):
+    """Each look at the clock takes a second."""
+    ticks = count()
+    for module in (clock, progress):
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: next(ticks)))
+
+
+@pytest.mark.parametrize(
+    ("risk", "target"),
+    [
+        (FOUR, sb.TVaR(0.99)),
+        (FOUR, sb.VaR(0.9)),
+        (FOUR, E(X, given=X > 20)),
+        (VAGUE, sb.TVaR(0.99)),
+        (RANGES, sb.TVaR(0.5)),
+    ],
+)
+def test_a_range_cut_short_is_valid_and_marked(risk, target, ticking):
+    whole, were_sharp = risk.bounds(target), []
+    for seconds in (1, 12, 30, 100):
+        bounds = risk.bounds(target, time_limit=seconds)
+        slack = 1e-8 * whole.upper
+        assert bounds.lower <= whole.lower + slack and whole.upper - slack <= bounds.upper
+        assert tuple(bounds) == pytest.approx(tuple(whole)) if bounds.sharp else "time" in " ".join(bounds.notes)
+        if bounds.proved:
+            bounds.certificate().verify()
+        were_sharp.append(bounds.sharp)
+    assert not all(were_sharp)
+
+
+@pytest.mark.parametrize("seconds", [1, 40])
+def test_a_curve_and_a_what_if_cut_short(seconds, ticking):
+    risk = sb.Risk(sb.Interval(0, 100), sb.moments(mean=20, sd=10), sb.decreasing(30))
+    for table in (
+        lambda **limit: risk.curve(sb.exceedance, range(10, 90, 10), **limit),
+        lambda **limit: risk.what_if(sb.TVaR(0.9), sd=[8, 10], **limit),
+    ):
+        whole, short = table(), table(time_limit=seconds)
+        assert (short.lower <= whole.lower + 1e-8).all() and (short.upper >= whole.upper - 1e-8).all()
+        assert not short.sharp.any() and "sharp" not in whole
+
+
+def test_progress_shows_only_on_a_terminal(ticking, monkeypatch):
+    for is_terminal in (False, True):
+        stream = io.StringIO()
+        stream.isatty = lambda is_terminal=is_terminal: is_terminal
+        monkeypatch.setattr("sys.stderr", stream)
+        FOUR.bounds(sb.stop_loss(30))
+        assert ("Bounding stop_loss(30)" in stream.getvalue()) == is_terminal
+
+
+def test_ctrl_c_is_heard_while_compiled_code_runs():
+    released = threading.Event()
+
+    def work():
+        signal.raise_signal(signal.SIGINT)
+        released.wait(60)
+
+    with pytest.raises(KeyboardInterrupt):
+        clock.interruptibly(work)
+    released.set()
+
+
+def test_a_limit_must_be_positive():
+    with pytest.raises(sb.InputError, match="time limit"):
+        FOUR.bounds(E(X), time_limit=0)

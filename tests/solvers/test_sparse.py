@@ -1,0 +1,60 @@
+"""Programs with many rows, against closed forms and against SciPy's LP in the masses."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from reference import SOLVERS
+from scipy.optimize import linprog
+
+import sharpbounds as sb
+from sharpbounds import E, P, X
+
+
+def ranges(count, seed):
+    random = np.random.default_rng(seed)
+    points = np.sort(random.choice(np.arange(1, 400), count, replace=False))
+    levels = np.sort(random.uniform(0, 1, count))
+    return points, (levels - 0.05).clip(0).round(4), (levels + 0.05).clip(0, 1).round(4)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("seed", range(2))
+def test_ranges_with_moments_agree_with_an_lp(seed, solver):
+    points, least, most = ranges(25, seed)
+    x = np.arange(401.0)
+    cdf, payoff = (x <= points[:, None]) * 1.0, (x - 150).clip(0, 100)
+    limits = {"A_ub": np.vstack([cdf, -cdf]), "b_ub": [*most, *-least]}
+    mean = round(np.mean([way * linprog(way * x, A_eq=[x**0], b_eq=[1], **limits).fun for way in (1, -1)]))
+    expected = [way * linprog(way * payoff, A_eq=[x**0, x], b_eq=[1, mean], **limits).fun for way in (1, -1)]
+    facts = [P(X <= q).between(a, b) for q, a, b in zip(points, least, most)]
+    bounds = sb.Risk(sb.Lattice(0, 400), E(X) == mean, *facts).bounds(sb.layer(150, 100), solver)
+    assert tuple(bounds) == pytest.approx(expected, abs=1e-6) and bounds.sharp
+    bounds.certificate().verify()
+
+
+def test_quantiles_of_ranges_are_those_of_the_two_edges():
+    points, least, most = ranges(60, 3)
+    risk = sb.Risk(sb.Lattice(0, 400), *(P(X <= q).between(a, b) for q, a, b in zip(points, least, most)))
+    low = sb.Discrete([0, *(points + 1)], np.diff([0, *most, 1]))
+    high = sb.Discrete([*points, 400], np.diff([0, *least, 1]))
+    for target in (sb.VaR(0.71234), sb.TVaR(0.71234)):
+        bounds = risk.bounds(target)
+        assert tuple(bounds) == pytest.approx((low.evaluate(target), high.evaluate(target))) and bounds.sharp
+        bounds.certificate().verify()
+
+
+def test_a_thousand_bands():
+    low, count = np.arange(1000) * 10, np.random.default_rng(0).integers(1, 50, 1000)
+    bounds = sb.Bands(low, low + 10, count, mean=low + 3).bounds(sb.stop_loss(5005))
+    at_means = count @ (low + 3 - 5005).clip(0) / count.sum()
+    assert tuple(bounds) == pytest.approx((at_means, at_means + count[500] * 1.5 / count.sum()), rel=1e-12)
+
+
+def test_limits_closer_than_floats_can_tell():
+    tiny = Fraction(1, 10**25)
+    facts = [P(X <= k) >= Fraction(k, 40) for k in range(1, 30)]
+    risk = sb.Risk(sb.Lattice(0, 40), *facts, P(X <= 7) <= Fraction(7, 40) + tiny)
+    assert risk.bounds(P(X <= 7) - Fraction(7, 40)).upper == pytest.approx(1e-25, rel=1e-9, abs=0)
+    with pytest.raises(sb.InconsistentFacts):
+        risk.given(P(X <= 7) <= Fraction(7, 40) - tiny).bounds(E(X))
