@@ -51,6 +51,11 @@ def run(tests):
     assert not runner.failures, "".join(report)
 
 
+def copy_files(folder):
+    shutil.copytree(DATA, folder / "tests" / "data")
+    shutil.copytree(ROOT / "examples", folder / "examples")
+
+
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
@@ -70,13 +75,13 @@ def test_a_public_name_has_an_example(name):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "pycon")], ids=lambda page: page.name)
 def test_python_in_the_manual(page, folder):
-    shutil.copytree(DATA, folder / "tests" / "data")
+    copy_files(folder)
     run([doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page.name, str(page), 0)])
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.name)
 def test_commands_in_the_manual(page, cli, folder):
-    shutil.copytree(DATA, folder / "tests" / "data")
+    copy_files(folder)
     for text in blocks(page, "toml"):
         (folder / text.splitlines()[0].removeprefix("# ")).write_text(text)
     for block in blocks(page, "console"):
