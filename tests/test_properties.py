@@ -17,6 +17,8 @@ from sharpbounds import E, P, X
 THRESHOLDS = st.integers(-6, 26).map(lambda k: Fraction(k, 2))
 LEVELS = st.sampled_from([Fraction(1, 10), Fraction(1, 2), Fraction(3, 4), Fraction(19, 20)])
 
+COMBINED = ["ratio", "moved", "VaR of", "TVaR of", "variance of", "VaR plus", "TVaR plus", "share"]
+
 
 @dataclass
 class Truth:
@@ -29,6 +31,12 @@ class Truth:
 
     def var(self, level):
         return next(x for x in sorted(self.masses) if self.mean(lambda y, x=x: y <= x) >= level)
+
+    def variance(self):
+        return self.mean(lambda x: x**2) - self.mean(lambda x: x) ** 2
+
+    def of(self, f):
+        return Truth({f(x): self.mean(lambda y, x=x: f(y) == f(x)) for x in self.masses})
 
     def tvar(self, level):
         t = self.var(level)
@@ -61,11 +69,8 @@ def problems(draw, finite=False):
     extras = draw(
         st.lists(st.tuples(st.sampled_from(["tail", "cdf", "premium", "excess", "root"]), THRESHOLDS), max_size=2)
     )
-    name = draw(
-        st.sampled_from(
-            ["premium", "layer", "tail", "cube", "root", "VaR", "TVaR", "variance", "exponential", "excess"]
-        )
-    )
+    plain = ["premium", "layer", "tail", "cube", "root", "VaR", "TVaR", "variance", "exponential", "excess"]
+    name = draw(st.sampled_from(plain + COMBINED))
     t, level = draw(THRESHOLDS), draw(LEVELS)
     mean = truth.mean(lambda x: x)
     variance = truth.mean(lambda x: (x - mean) ** 2)
@@ -122,6 +127,14 @@ def problems(draw, finite=False):
             "variance": (sb.variance(), lambda v: v / scale**2),
             "exponential": (sb.exponential_premium(Fraction(1, 2) / scale, at(t)), lambda v: v / scale),
             "excess": (E(y - t, given=y > t), float),
+            "ratio": (sb.layer(at(t), 2 * scale) / E(1 + (y > 4)), lambda v: v / scale),
+            "moved": (1 - 2 * sb.TVaR(level), lambda v: (v - 1 + 2 * shift) / scale + 1),
+            "VaR of": (sb.VaR(level, of=abs(y - t)), float),
+            "TVaR of": (sb.TVaR(level, of=abs(y - t)), float),
+            "variance of": (sb.variance(of=sb.minimum(abs(y - t), 3)), float),
+            "VaR plus": (sb.VaR(level, of=sb.minimum(abs(y), 9)) - P(y > t), float),
+            "TVaR plus": (sb.TVaR(level) - sb.layer(at(t), 2 * scale), lambda v: (v - shift) / scale),
+            "share": (sb.TVaR(level, of=sb.minimum(abs(y), 9)) / E(1 + (y > t)), float),
         }[name]
         return sb.Risk(support, *facts), target, back
 
@@ -136,10 +149,19 @@ def problems(draw, finite=False):
         "variance": lambda: variance,
         "exponential": lambda: 2 * math.log(truth.mean(lambda x: math.exp(max(x - t, 0) / 2))),
         "excess": lambda: mean_excess(t),
+        "ratio": lambda: truth.mean(lambda x: min(max(x - t, 0), 2)) / truth.mean(lambda x: 1 + (x > 4)),
+        "moved": lambda: 1 - 2 * truth.tvar(level),
+        "VaR of": lambda: truth.of(lambda x: abs(x - t)).var(level),
+        "TVaR of": lambda: truth.of(lambda x: abs(x - t)).tvar(level),
+        "variance of": lambda: truth.of(lambda x: min(abs(x - t), 3)).variance(),
+        "VaR plus": lambda: min(truth.var(level), 9) - truth.mean(lambda x: x > t),
+        "TVaR plus": lambda: truth.tvar(level) - truth.mean(lambda x: min(max(x - t, 0), 2)),
+        "share": lambda: truth.of(lambda x: min(x, 9)).tvar(level) / truth.mean(lambda x: 1 + (x > t)),
     }[name]()
     assume(value is not None)
     assume(not (kind == "endless" and mode is not None and ("root" in (name, *dict(extras)) or name == "exponential")))
     assume(not (style == "ranges" and order and "root" in dict(extras)))  # thousands of solves in ball arithmetic
+    assume(not (style == "ranges" and order and name in ("VaR plus", "share")))  # three searches, one inside another
     return Problem(pose, value)
 
 
@@ -232,11 +254,23 @@ def test_a_banded_sample_is_inside(sample, cuts, with_totals, open_ends, level, 
         (sb.VaR(level), truth.var(level)),
         (sb.TVaR(level), truth.tvar(level)),
         (sb.variance(), truth.mean(lambda x: (x - mean) ** 2)),
+        (sb.TVaR(level, of=abs(X - t)), truth.of(lambda x: abs(x - t)).tvar(level)),
+        (sb.VaR(level) - sb.layer(t, 3), truth.var(level) - truth.mean(lambda x: min(max(x - t, 0), 3))),
         (sb.layer(t, 3), truth.mean(lambda x: min(max(x - t, 0), 3))),
     ]:
         b = bands.bounds(target)
         assert encloses(b, value) and b.proved and b.sharp, b
         b.certificate().verify()
+
+
+@given(st.lists(st.integers(1, 20), min_size=1, max_size=8), st.sets(st.integers(1, 19), max_size=4), st.booleans())
+def test_the_gini_index_of_a_banded_sample_is_inside(points, cuts, with_totals):
+    edges = [0, *sorted(cuts), 20]
+    groups = [[x for x in points if a < x <= b] for a, b in pairwise(edges)]
+    b = sb.Bands(edges[:-1], edges[1:], list(map(len, groups)), list(map(sum, groups)) if with_totals else None).gini()
+    index = Fraction(sum(abs(x - y) for x in points for y in points), 2 * len(points) * sum(points))
+    assert encloses(b, index) and b.proved and b.sharp, b
+    b.certificate().verify()
 
 
 @given(

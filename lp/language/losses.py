@@ -7,13 +7,18 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from sharpbounds.lp.base.numbers import Q
+from sharpbounds.solvers.algebra.rationals import ONE
 
 from .functions import Function, X, maximum
-from .quantities import Claim, Distribution, mean_of, quantile_of
+from .images import quantile_under
+from .quantities import Claim, Distribution, mean_of
 
 
 class Loss(ABC):
-    """A function of X and t that is convex in t."""
+    """A function of X and t that is convex in t. It measures `of`, which the text here calls X."""
+
+    of: Function
+    plus: Function | None = None  # added whatever t is
 
     @abstractmethod
     def at(self, t: Q) -> Function: ...
@@ -37,62 +42,77 @@ class Loss(ABC):
 class TailLoss(Loss):
     """t + max(X - t, 0) / (1 - level), whose least mean is the TVaR (Rockafellar and Uryasev)."""
 
-    def __init__(self, level: Q) -> None:
-        self.level, self.tail = level, 1 - level
+    def __init__(self, level: Q, of: Function = X, plus: Function | None = None) -> None:
+        self.level, self.tail, self.of, self.plus = level, 1 - level, of, plus
+
+    def _added(self, f: Function) -> Function:
+        return f if self.plus is None else f + self.plus
 
     def at(self, t: Q) -> Function:
-        return maximum(X - t, 0) / self.tail + t
+        return self._added(maximum(self.of - t, 0) / self.tail + t)
 
     def slopes(self, t: Q) -> tuple[Function, Function]:
-        return 1 - (X >= t) / self.tail, 1 - (X > t) / self.tail
+        return 1 - (self.of >= t) / self.tail, 1 - (self.of > t) / self.tail
 
     def best(self, law: Distribution) -> Q:
-        return quantile_of(law, self.level)
+        return quantile_under(law, self.level, self.of)
 
     def minorant(self, t: Q, low: Q, high: Q, share: Q) -> Function:
         """Below the loss, since max(x - t, 0) >= w (x - t) for any w from 0 to 1, and linear in t."""
-        weight = (X >= high) + ((X > low) & (X < high)) * share
-        return (X - t) * weight / self.tail + t
+        weight = (self.of >= high) + ((self.of > low) & (self.of < high)) * share
+        return self._added((self.of - t) * weight / self.tail + t)
 
     def opening(self, start: Q, bound: Q, by_mean: bool) -> Claim:
         """Settles every t below `start`: by the minorant with w = 1, or since the loss still falls there."""
-        return Claim((X - start) / self.tail + start, bound) if by_mean else Claim(X >= start, self.tail)
+        if by_mean:
+            return Claim(self._added((self.of - start) / self.tail + start), bound)
+        return Claim(self.of >= start, self.tail)
 
-    def closing(self, stop: Q) -> Claim:
-        """Settles every t above `stop`, where the loss only rises."""
-        return Claim(X <= stop, self.level)
+    def closing(self, stop: Q, share: Q = ONE) -> Claim:
+        """Above `stop` the loss only rises, or for a smaller share, `last_minorant` does."""
+        return Claim(self.of <= stop, 1 - self.tail / share)
+
+    def last_minorant(self, stop: Q, share: Q) -> Function:
+        """That with w = share above `stop`, at t = stop."""
+        return self._added(maximum(self.of - stop, 0) * (share / self.tail) + stop)
 
     def floors(self, bound: Q, hints: Sequence[Q]) -> list[Claim]:
-        """The hints are by_mean, t0, share, t1, share, t2, ... Beyond the bound, the loss is at least t."""
+        """The hints are by_mean, t0, share, t1, share, t2, ... If something is added, a last share follows."""
         cuts, shares = hints[1::2], hints[2::2]
-        if (
-            len(cuts) != len(shares) + 1
-            or (cuts[-1] < bound and not shares)
-            or not all(0 <= share <= 1 for share in shares)
-        ):
+        if self.plus is None:  # beyond the bound, the loss is at least t
+            closing = [] if cuts[-1] >= bound else [self.closing(cuts[-1])]
+            is_whole = len(cuts) == len(shares) + 1 and (shares or not closing)
+        else:
+            is_whole = len(cuts) == len(shares) and shares[-1] > 0
+            last = cuts[-1], shares[-1]
+            closing = [self.closing(*last), Claim(self.last_minorant(*last), bound)] if is_whole else []
+        if not is_whole or not all(0 <= share <= 1 for share in shares):
             raise ValueError("the cuts do not reach the bound, or a share is not from 0 to 1")
         claims = [self.opening(cuts[0], bound, bool(hints[0]))]
         for (low, high), share in zip(pairwise(cuts), shares):
             claims += [Claim(self.minorant(t, low, high, share), bound) for t in (low, high)]
-        return claims if cuts[-1] >= bound else [*claims, self.closing(cuts[-1])]
+        return claims + closing
 
 
 class SquaredLoss(Loss):
     """(X - t)**2, whose least mean is the variance."""
 
+    def __init__(self, of: Function = X) -> None:
+        self.of = of
+
     def at(self, t: Q) -> Function:
-        return (X - t) ** 2
+        return (self.of - t) ** 2
 
     def slopes(self, t: Q) -> tuple[Function, Function]:
-        slope = 2 * (t - X)
+        slope = 2 * (t - self.of)
         return slope, slope
 
     def best(self, law: Distribution) -> Q:
-        return mean_of(law, X)
+        return mean_of(law, self.of)
 
     def opening(self, end: Q, direction: int, bound: Q, by_mean: bool) -> Claim:
         """Settles every mean beyond `end`: there is none, or the mass on the near side spreads enough."""
-        inside = (end - X) * direction
+        inside = (end - self.of) * direction
         return Claim(inside, Q(0)) if by_mean else Claim(maximum(inside, 0) ** 2, bound)
 
     def floors(self, bound: Q, hints: Sequence[Q]) -> list[Claim]:
@@ -104,5 +124,5 @@ class SquaredLoss(Loss):
         return [
             self.opening(cuts[0], -1, bound, bool(left)),
             self.opening(cuts[-1], 1, bound, bool(right)),
-            *(Claim((X - a) * (X - b), bound) for a, b in ranges),
+            *(Claim((self.of - a) * (self.of - b), bound) for a, b in ranges),
         ]

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 from flint import arb
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Number, Q, approximate, exact, precision, probability, text
+from sharpbounds.lp.base.numbers import Number, Q, approximate, brief, exact, precision, probability, text
 from sharpbounds.solvers.algebra.rationals import edge
 
 from .constraints import Range
 from .facts import Fact
-from .functions import X, exp, maximum
+from .functions import Function, X, exp, maximum
+from .images import is_x, quantile_under
 from .losses import Loss, SquaredLoss, TailLoss
+from .quantile_sums import QuantileSum
 from .quantiles import QuantileStatement, TailStatement, stated_quantile
-from .quantities import Claim, Distribution, Quantity, mean_of, quantile_of, top_of
+from .quantities import Claim, Distribution, Quantity, mean_of, top_of
 from .targets import Target, stop_loss
 
 
@@ -29,27 +32,69 @@ def _level(level: Number | None, return_period: Number | None) -> Q:
     return 1 - 1 / period
 
 
-class VaR(Target):
-    """Value at risk: the least x with P(X <= x) >= level. A return period of T means the level 1 - 1/T.
+def _measured(of: object) -> Function:
+    if of is not None and not isinstance(of, Function):
+        hint = "; for a layer, write minimum(maximum(X - attachment, 0), limit)" if isinstance(of, Target) else ""
+        raise InputError(f"of= takes a function of X such as minimum(X, 40), but {brief(of)} was given{hint}")
+    return X if of is None else of
 
-    >>> tuple(sb.Risk(sb.Lattice(0, 100), E(X) == 2).bounds(sb.VaR(0.9)))
-    (0.0, 19.0)
-    """
 
-    def __init__(self, level: Number | None = None, *, return_period: Number | None = None) -> None:
-        self.level = _level(level, return_period)
+def _call(name: str, level: Q | None, of: Function, plus: Function | None) -> str:
+    arguments = [*([] if level is None else [text(level)]), *([] if is_x(of) else [f"of={of!r}"])]
+    return f"{name}({', '.join(arguments)})" + ("" if plus is None else f" + E({plus!r})")
+
+
+def _parts(of: Function, plus: Function | None) -> list[Function]:
+    return [*([] if is_x(of) else [of]), *([] if plus is None else [plus])]
+
+
+class Quantile(Target):
+    """The VaR of a function of X, plus the mean of another. Only that of X alone is a `VaR`."""
+
+    def __init__(self, level: Q, of: Function = X, plus: Function | None = None) -> None:
+        self.level, self.of, self.plus = level, of, plus
 
     def _value(self, law: Distribution) -> Q:
-        return quantile_of(law, self.level)
+        return quantile_under(law, self.level, self.of) + (0 if self.plus is None else mean_of(law, self.plus))
 
     def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
-        return [Claim(X <= bound, self.level) if direction > 0 else Claim(X >= bound, 1 - self.level, True)]
+        if self.plus is not None:
+            claims, cap = QuantileSum(self.level, self.of, self.plus, direction).claims(direction * bound, hints)
+            alone = Quantile(self.level, self.of)
+            return claims if cap is None else claims + alone._claims(direction, direction * cap, ())
+        return [Claim(self.of <= bound, self.level) if direction > 0 else Claim(self.of >= bound, 1 - self.level, True)]
+
+    def _plus(self, g: Function) -> Quantity:
+        return Quantile(self.level, self.of, g if self.plus is None else self.plus + g)
+
+    def _functions(self) -> list[Function]:
+        return _parts(self.of, self.plus)
+
+    def __repr__(self) -> str:
+        return _call("VaR", self.level, self.of, self.plus)
+
+
+class VaR(Quantile):
+    """Value at risk: the least x with P(X <= x) >= level. A return period of T means the level 1 - 1/T.
+
+    With `of`, it is that of a function of X, which need not be monotone.
+
+    >>> risk = sb.Risk(sb.Lattice(0, 100), E(X) == 2)
+    >>> tuple(risk.bounds(sb.VaR(0.9))), tuple(risk.bounds(sb.VaR(0.9, of=sb.minimum(X, 10))))
+    ((0.0, 19.0), (0.0, 10.0))
+    """
+
+    def __new__(cls, level: Any = None, *, return_period: Any = None, of: Any = None) -> Any:
+        """Code that tests for this class may take it to be about X, so that of a function has another."""
+        return super().__new__(cls) if is_x(_measured(of)) else Quantile(_level(level, return_period), of)
+
+    def __init__(
+        self, level: Number | None = None, *, return_period: Number | None = None, of: Function | None = None
+    ) -> None:
+        super().__init__(_level(level, return_period))
 
     def _statement(self, limits: Range) -> Fact:
         return QuantileStatement(self, self.level, limits)
-
-    def __repr__(self) -> str:
-        return f"VaR({text(self.level)})"
 
 
 class LeastLoss(Target):
@@ -67,35 +112,64 @@ class LeastLoss(Target):
         (t,) = hints
         return [Claim(-self._loss.at(t), -bound)]
 
+    def _functions(self) -> list[Function]:
+        return _parts(self._loss.of, self._loss.plus)
+
 
 def loss_of(target: LeastLoss) -> Loss:
     return target._loss
 
 
-class TVaR(LeastLoss):
-    """Tail value at risk: the average of the quantiles above the level.
+class TailMean(LeastLoss):
+    """The TVaR of a function of X, plus the mean of another. Only that of X alone is a `TVaR`."""
 
-    >>> tuple(sb.Risk(sb.Lattice(0, 100), E(X) == 2).bounds(sb.TVaR(0.9)))
-    (2.0, 20.0)
+    def __init__(self, level: Q, of: Function = X, plus: Function | None = None) -> None:
+        self.level = level
+        super().__init__(TailLoss(level, of, plus))
+
+    def _plus(self, g: Function) -> Quantity:
+        return TailMean(self.level, self._loss.of, g if self._loss.plus is None else self._loss.plus + g)
+
+    def __repr__(self) -> str:
+        return _call("TVaR", self.level, self._loss.of, self._loss.plus)
+
+
+class TVaR(TailMean):
+    """Tail value at risk: the average of the quantiles above the level. It takes the arguments of `VaR`.
+
+    >>> risk = sb.Risk(sb.Lattice(0, 100), E(X) == 2)
+    >>> tuple(risk.bounds(sb.TVaR(0.9))), tuple(risk.bounds(sb.TVaR(0.9) - E(X)))
+    ((2.0, 20.0), (0.0, 18.0))
     """
 
-    def __init__(self, level: Number | None = None, *, return_period: Number | None = None) -> None:
-        self.level = _level(level, return_period)
-        super().__init__(TailLoss(self.level))
+    def __new__(cls, level: Any = None, *, return_period: Any = None, of: Any = None) -> Any:
+        return super().__new__(cls) if is_x(_measured(of)) else TailMean(_level(level, return_period), of)
+
+    def __init__(
+        self, level: Number | None = None, *, return_period: Number | None = None, of: Function | None = None
+    ) -> None:
+        super().__init__(_level(level, return_period))
 
     def _statement(self, limits: Range) -> Fact:
         return TailStatement(self, self.level, limits)
 
-    def __repr__(self) -> str:
-        return f"TVaR({text(self.level)})"
-
 
 class Variance(LeastLoss):
+    """That of X, which the facts may state."""
+
     def __init__(self) -> None:
         super().__init__(SquaredLoss())
 
     def __repr__(self) -> str:
         return "variance()"
+
+
+class _VarianceOf(LeastLoss):
+    def _range(self) -> Range:
+        return Q(0), None
+
+    def __repr__(self) -> str:
+        return _call("variance", None, self._loss.of, None)
 
 
 class ExponentialPremium(Target):
@@ -127,13 +201,13 @@ class ExponentialPremium(Target):
         return f"exponential_premium({text(self.a)}, retention={text(self.retention)})"
 
 
-def variance() -> Target:
-    """The variance of X.
+def variance(*, of: Function | None = None) -> Target:
+    """The variance of X, or of a function of X.
 
     >>> tuple(sb.Risk(sb.Lattice(0, 10), E(X) == 2.5).bounds(sb.variance()))
     (0.25, 18.75)
     """
-    return Variance()
+    return Variance() if is_x(f := _measured(of)) else _VarianceOf(SquaredLoss(f))
 
 
 def exponential_premium(a: Number, retention: Number = 0) -> Target:

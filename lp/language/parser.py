@@ -17,7 +17,7 @@ from sharpbounds.lp.base.limits import MAX_NODES, MAX_TEXT
 from sharpbounds.lp.base.numbers import MAX_BITS, Q, brief, exact
 from sharpbounds.solvers.algebra.errors import quietly
 
-from . import beliefs, facts, functions, measures, moments, samples, targets
+from . import beliefs, facts, functions, gini, measures, moments, samples, targets
 from .facts import Fact
 from .functions import Function
 from .targets import Target
@@ -26,7 +26,7 @@ CALLS: dict[str, Callable[..., Any]] = {
     call.__name__: call
     for call in (
         *(targets.E, targets.P, targets.stop_loss, targets.layer, targets.exceedance),
-        *(measures.VaR, measures.TVaR, measures.variance, measures.exponential_premium),
+        *(measures.VaR, measures.TVaR, measures.variance, measures.exponential_premium, gini.gini),
         *(moments.moments, moments.raw_moments, samples.sampled),
         *(beliefs.unimodal, facts.symmetric, beliefs.decreasing, beliefs.convex_tail, beliefs.pareto_tail),
         *(functions.maximum, functions.minimum, functions.exp, functions.log),

@@ -62,6 +62,9 @@ class Quantity(ABC):
     @abstractmethod
     def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]: ...
 
+    def _plus(self, g: Function) -> Quantity | None:
+        return None
+
     def _functions(self) -> list[Function]:
         return []
 
@@ -70,7 +73,8 @@ class Quantity(ABC):
 
     def _constraints(self, limits: Range) -> list[Constraint]:
         raise InputError(
-            f"{self!r} can be bounded, but not stated as a fact. State a variance with moments(mean=, variance=)"
+            f"{self!r} can be bounded, but not stated as a fact. State a variance with moments(mean=, variance=), "
+            "a ratio as in E(f) <= 2 * E(g), and a quantile of X alone"
         )
 
 
@@ -81,6 +85,11 @@ def value_of(quantity: Quantity, law: Distribution) -> Q:
 def claims_for(quantity: Quantity, direction: int, bound: Q, hints: Sequence[Q] = ()) -> list[Claim]:
     """Linear claims that together imply the bound, whatever the hints. Bad hints raise ValueError."""
     return quantity._claims(direction, bound, hints)
+
+
+def plus_mean(quantity: Quantity, g: Function) -> Quantity | None:
+    """The quantity plus E g(X), if that can be bounded as one."""
+    return quantity._plus(g)
 
 
 def functions_in(quantity: Quantity) -> list[Function]:

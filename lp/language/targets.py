@@ -1,4 +1,4 @@
-"""What can be bounded: expectations, plain and conditional. Risk measures are in `measures`."""
+"""What can be bounded: expectations, and arithmetic on targets. Risk measures are in `measures`."""
 
 from __future__ import annotations
 
@@ -9,18 +9,24 @@ from typing import Any, NoReturn, overload
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, Q, brief, exact, exact_or_infinite, meant_probability, text
 
+from .combinations import Ratio, Scaled
 from .constraints import Constraint, Range
 from .facts import Fact, Statement, as_range
 from .functions import Event, Function, Operand, X, as_event, as_function, constant, maximum, minimum
 from .quantities import Claim, Distribution, Quantity, mean_of
 
 _UNIT_RANGE = Q(0), Q(1)
+_COMBINABLE = (
+    "Any target can be scaled or shifted by a number. Means, probabilities and layers can be added to each other or "
+    "to one VaR or TVaR, and such a sum can be divided by a mean"
+)
 
 
 class Target(Quantity):
     """A quantity that users can bound, or compare with a number to state a fact."""
 
     __array_ufunc__ = None
+    _plain = True  # its text needs no parentheses as a factor
 
     def between(self, low: Number, high: Number) -> Fact:
         """The fact that the quantity lies from low to high."""
@@ -52,11 +58,92 @@ class Target(Quantity):
     __gt__ = __ne__ = __lt__
     __hash__ = object.__hash__
 
+    def __add__(self, other: Target | Number) -> Target:
+        term = _term(other)
+        return _sum(self, term, f"{self!r} + {term._factor()}")
+
+    def __sub__(self, other: Target | Number) -> Target:
+        term = _term(other)
+        negated = _Constant(-term.number) if isinstance(term, _Constant) else -term
+        return _sum(self, negated, f"{self!r} - {term._factor()}")
+
+    def __radd__(self, other: Number) -> Target:
+        term = _term(other)
+        return self if isinstance(term, _Constant) and not term.number else term + self
+
+    def __rsub__(self, other: Number) -> Target:
+        return _term(other) - self
+
+    def __mul__(self, factor: Number) -> Target:
+        if not isinstance(size := _term(factor), _Constant):
+            raise _uncombinable(f"{self._factor()} * {size._factor()}", "; for a variance, see variance(of=)")
+        return self._moved(size.number, Q(0), f"{size!r} * {self._factor()}", True)
+
+    def __rmul__(self, factor: Number) -> Target:
+        return self * factor
+
+    def __truediv__(self, divisor: Target | Number) -> Target:
+        term = _term(divisor)
+        if isinstance(term, _Constant):
+            if not term.number:
+                raise InputError(f"{self!r} is divided by zero; divide by another number, or by a mean")
+            return self * (1 / term.number)
+        is_call = not isinstance(term, Expectation) or term._words is None
+        words = f"{self._factor()} / {term._factor() if is_call else f'({term!r})'}"
+        if not isinstance(term, Expectation) or self._plus(term.function) is None:
+            raise _uncombinable(words)
+        return Combined(Ratio(self, term.function, words), words, False)
+
+    def __rtruediv__(self, other: Number) -> Target:
+        return _term(other) / self
+
+    def __neg__(self) -> Target:
+        return self * -1
+
+    def __pow__(self, other: object) -> NoReturn:
+        raise _uncombinable(f"a power with {self!r} in it", "; take the power of its bounds")
+
+    __rpow__ = __pow__
+
+    def _moved(self, factor: Q, shift: Q, words: str, plain: bool) -> Target:
+        """factor * self + shift."""
+        if not factor:
+            return Expectation(constant(shift), words, plain)
+        return Combined(Scaled(self, factor, shift), words, plain)
+
+    def _factor(self) -> str:
+        return repr(self) if self._plain else f"({self!r})"
+
+
+class Combined(Target):
+    """The result of arithmetic on targets, under the text that makes it again."""
+
+    def __init__(self, quantity: Quantity, words: str, plain: bool) -> None:
+        self.quantity, self._words, self._plain = quantity, words, plain
+
+    def _value(self, law: Distribution) -> Q:
+        return self.quantity._value(law)
+
+    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+        return self.quantity._claims(direction, bound, hints)
+
+    def _plus(self, g: Function) -> Quantity | None:
+        return self.quantity._plus(g)
+
+    def _functions(self) -> list[Function]:
+        return self.quantity._functions()
+
+    def _range(self) -> Range:
+        return self.quantity._range()
+
+    def __repr__(self) -> str:
+        return self._words
+
 
 class Expectation(Target):
-    """E f(X). These can be added and scaled."""
+    """E f(X). Sums and multiples of these are expectations again."""
 
-    _plain = True  # its text needs no parentheses as a factor
+    _words: str | None = None
 
     def __init__(self, function: Function, words: str | None = None, plain: bool = True) -> None:
         self._function, self._words, self._plain = function, words, plain
@@ -85,41 +172,23 @@ class Expectation(Target):
             return (self - other)._compared(0, has_low, has_high)
         return super()._compared(other, has_low, has_high)
 
-    def __add__(self, other: Expectation | Number) -> Expectation:
-        term = _term(other)
-        return Expectation(self.function + term.function, f"{self!r} + {term._factor()}", False)
+    def _plus(self, g: Function) -> Quantity:
+        return Expectation(self.function + g)
 
-    def __sub__(self, other: Expectation | Number) -> Expectation:
-        term = _term(other)
-        return Expectation(self.function - term.function, f"{self!r} - {term._factor()}", False)
-
-    def __radd__(self, other: Number) -> Expectation:
-        return self if other == 0 else _term(other) + self
-
-    def __rsub__(self, other: Number) -> Expectation:
-        return _term(other) - self
-
-    def __mul__(self, factor: Number) -> Expectation:
-        if isinstance(factor, Target):
-            raise InputError("expectations can be added and scaled, but not multiplied; see sb.variance")
-        size = _term(factor)
-        return Expectation(size.function * self.function, f"{size!r} * {self._factor()}")
-
-    __rmul__ = __mul__
-
-    def __truediv__(self, divisor: Number) -> Expectation:
-        if isinstance(divisor, Target) or exact(divisor) == 0:
-            raise InputError("divide an expectation only by a number other than 0; for a ratio use given=")
-        return self * (1 / exact(divisor))
-
-    def __neg__(self) -> Expectation:
-        return self * -1
-
-    def _factor(self) -> str:
-        return repr(self) if self._plain else f"({self!r})"
+    def _moved(self, factor: Q, shift: Q, words: str, plain: bool) -> Target:
+        scaled = constant(factor) * self.function
+        return Expectation(scaled + shift if shift else scaled, words, plain)
 
     def __repr__(self) -> str:
         return self._words or f"{'P' if isinstance(self.function, Event) else 'E'}({self.function!r})"
+
+
+class _Constant(Expectation):
+    """A number in arithmetic with targets."""
+
+    def __init__(self, number: Q) -> None:
+        super().__init__(constant(number), text(number))
+        self.number = number
 
 
 class Layer(Expectation):
@@ -160,8 +229,8 @@ class Exceedance(Expectation):
 class Conditional(Target):
     """E[f(X) | event], over the laws that give the event some probability."""
 
-    def __init__(self, function: Function, given: Event) -> None:
-        self.function, self.given = function, given
+    def __init__(self, function: Function, given: Event, words: str | None = None, plain: bool = True) -> None:
+        self.function, self.given, self._words, self._plain = function, given, words, plain
 
     def excess(self, level: Q) -> Function:
         """Its mean has the sign of the conditional mean less the level."""
@@ -188,8 +257,11 @@ class Conditional(Target):
         below = [] if low is None else [Constraint(self.excess(low), Q(0), None, abs(low))]
         return below + ([] if high is None else [Constraint(self.excess(high), None, Q(0), abs(high))])
 
+    def _moved(self, factor: Q, shift: Q, words: str, plain: bool) -> Target:
+        return Conditional(self.function * factor + shift, self.given, words, plain)
+
     def __repr__(self) -> str:
-        return f"{Expectation(self.function)!r}"[:-1] + f", given={self.given!r})"
+        return self._words or f"{Expectation(self.function)!r}"[:-1] + f", given={self.given!r})"
 
 
 @overload
@@ -257,8 +329,28 @@ def as_target(value: object) -> Target:
     return value
 
 
-def _term(value: Expectation | Number) -> Expectation:
-    if isinstance(value, Expectation):
-        return value
-    number = exact(value, "what is added to or scales an expectation")
-    return Expectation(constant(number), text(number))
+def unscaled(target: Quantity) -> Quantity:
+    """What it is a multiple of, apart from a shift."""
+    inner = target.quantity if isinstance(target, Combined) else target
+    return unscaled(inner.inner) if isinstance(inner, Scaled) else inner
+
+
+def _term(value: Target | Number) -> Target:
+    if isinstance(value, Target | Function):
+        return as_target(value)
+    return _Constant(exact(value, "what is added to or scales a target"))
+
+
+def _sum(first: Target, second: Target, words: str) -> Target:
+    if isinstance(first, Expectation) and isinstance(second, Expectation):
+        return Expectation(first.function + second.function, words, False)
+    other, term = (second, first) if isinstance(first, Expectation) else (first, second)
+    if isinstance(term, Expectation) and (total := other._plus(term.function)) is not None:
+        return Combined(total, words, False)
+    if isinstance(term, _Constant):
+        return other._moved(Q(1), term.number, words, False)
+    raise _uncombinable(words)
+
+
+def _uncombinable(words: str, hint: str = "") -> InputError:
+    return InputError(f"{words} cannot be bounded as one quantity. {_COMBINABLE}{hint}")

@@ -17,7 +17,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from itertools import accumulate, groupby, pairwise, zip_longest
 from operator import add, eq, ge, gt, le, lt, mul, ne, sub, truediv
 from pathlib import Path
@@ -29,6 +29,7 @@ Poly = tuple[Fraction, ...]  # from the constant term up, with no zero at the to
 Cut = tuple[End, int]  # (x, 0) lies just before x, and (x, 1) just after it
 INF, ZERO, ONE = math.inf, Fraction(0), Fraction(1)
 NEAR_MISS = Fraction(1, 10**30)  # a law with rounded atoms may miss a row by this share of its size
+STRICT = Fraction(1, 10**300)  # a law that clears a strict limit by less is not vouched for
 MAX_DEGREE, MAX_BITS = 200, 10**6  # of a product, so that a short text cannot ask for endless work
 FAILED, BEYOND, MALFORMED = "failed", "beyond", "malformed"
 WORDS = {FAILED: "fails", BEYOND: "is beyond this checker", MALFORMED: "is malformed"}
@@ -74,8 +75,7 @@ def times(p: Poly, q: Poly) -> Poly:
     return reduce(lambda result, c: plus((ZERO, *result), p, c), reversed(q), Poly())
 
 
-def divide(p: Poly, q: Poly) -> tuple[Poly, Poly]:
-    quotient: Poly = ()
+def divide(p: Poly, q: Poly, quotient: Poly = ()) -> tuple[Poly, Poly]:
     while len(p) >= len(q):
         shift, factor = (ZERO,) * (len(p) - len(q)), p[-1] / q[-1]
         quotient, p = plus(quotient, (*shift, factor)), plus(p, shift + q, -factor)
@@ -111,11 +111,8 @@ class Grid(NamedTuple):
     listed: list[Fraction] | None = None
 
     def holds(self, x: End) -> bool:
-        if abs(x) == INF or not self.low <= x <= self.high:
-            return False
-        if self.listed:
-            return bool(self.listed[bisect_left(self.listed, x)] == x)
-        return not self.step or not (x - self.origin) % self.step
+        inside = abs(x) != INF and self.low <= x <= self.high and not (self.step and (x - self.origin) % self.step)
+        return bool(inside and (not self.listed or self.listed[bisect_left(self.listed, x)] == x))
 
     def between(self, a: End, b: End) -> Any:
         """A central value strictly between a and b, or None. Towards an infinite end it doubles."""
@@ -212,6 +209,13 @@ class Function:
         """The maximum for gt, and the minimum for lt."""
         return reduce(lambda f, g: f.where(relation, g) * (f - g) + g, others, self)
 
+    def layer(self, start: Any, width: End = INF) -> Any:
+        return (self - start).pick(gt, ZERO).pick(lt, *([] if width == INF else [width]))
+
+    def event(self) -> Self:
+        require(self.is_event, "an event is needed", MALFORMED)
+        return self
+
     def __str__(self) -> str:
         formulas = [" + ".join(f"{show(c)} * X**{k}" for k, c in enumerate(p) if c) or "0" for p in self.polys]
         starts = ["", *(f"; {'after' if side else 'from'} {show(x)}: " for x, side in self.cuts[1:])]
@@ -223,14 +227,16 @@ class Law:
         self.atoms = sorted(atoms)
         # Running totals of mass * x**k give a mean in one step for each piece, however many atoms there are.
         self.totals = cache(lambda k: [ZERO, *accumulate(mass * x**k for x, mass in self.atoms)])
+        self.spread = sum(x * m * (2 * c + m - 1) for (x, m), c in zip(self.atoms, self.totals(0)))  # E|X - X'| / 2
 
     def mean(self, f: Function) -> Fraction:
         ranks = [*(bisect_left(self.atoms, cut, key=lambda atom: (atom[0], 0)) for cut in f.cuts), len(self.atoms)]
         pieces = zip(f.polys, ranks, ranks[1:])
         return sum((c * (self.totals(k)[j] - self.totals(k)[i]) for p, i, j in pieces for k, c in enumerate(p)), ZERO)
 
-    def quantile(self, level: Fraction) -> Fraction:
-        return self.atoms[bisect_left(self.totals(0), level) - 1][0]
+    def quantile(self, f: Function, level: Fraction) -> Fraction:
+        values, masses = zip(*sorted((evaluate(f.after((x, 0)), x), mass) for x, mass in self.atoms))
+        return Fraction(values[bisect_left(list(accumulate(masses)), level)])
 
 
 class Row(NamedTuple):
@@ -240,89 +246,130 @@ class Row(NamedTuple):
     limit: Fraction = ZERO
     relation: Callable[[Any, Any], bool] = ge
     band: int | None = None  # only this band's own mass counts
-    doubt: Fraction = ZERO  # how far the true limit may lie above, if it is irrational
+    doubt: Fraction = ZERO  # how far a law must exceed the limit, if that is irrational or strict
 
 
 class Target(NamedTuple):
-    value: Callable[[Law], Fraction]
+    value: Callable[[Law], Any]
     claims: Callable[[Fraction, Fraction, list[Fraction]], list[Row]]  # from the way (-1 is lower), bound and hints
     evident: Range = (-INF, INF)  # under every law
+    plus: Any = None  # from g, this target plus E g
     f: Any = None  # the function, if it is a mean
     given: Any = None
+    name: Any = None  # by which a fact can state it: "variance" for that of X, or the level for its VaR
 
 
 class Fact(NamedTuple):
     rows: Callable[[Any], list[Row]]  # that hold for the laws whose mean lies in a given part of `means`
     means: Range | None = None  # if the rows depend on the mean
-    variance: Range = (-INF, INF)
-
-
-def event(f: Any) -> Any:
-    require(f.is_event, "an event is needed", MALFORMED)
-    return f
+    states: tuple[Any, Range] = ("", (-INF, INF))  # the name of a target, and its limits
 
 
 def mean(x: Function, f: Any, given: Any = None) -> Target:
-    f = x.lift(f)
-    evident = (ZERO, ONE) if f.is_event else (-INF, INF)
+    f, evident = x.lift(f), (ZERO, ONE) if x.lift(f).is_event else (-INF, INF)
+    plain = Target(lambda law: law.mean(f), lambda way, u, _: [Row(f * -way, u * -way)], evident, f=f)
     if given is None:
-        return Target(lambda law: law.mean(f), lambda way, u, _: [Row(f * -way, u * -way)], evident, f)
-    a = event(given)  # E[f | A] - u has the sign of E (f - u) 1_A
-    return Target(lambda law: law.mean(f * a) / law.mean(a), lambda way, u, _: [Row((f - u) * a * -way)], evident, f, a)
+        return plain._replace(plus=lambda g: mean(x, f + g))
+    ratio = plain._replace(value=lambda law: law.mean(f * given) / law.mean(given), given=given.event())
+    return ratio._replace(claims=lambda way, u, _: [Row((f - u) * given * -way)])
 
 
-def layer(x: Function, attachment: Any, limit: Any) -> Target:
-    excess = (x - attachment).pick(gt, ZERO)
-    return mean(x, excess if limit == INF else excess.pick(lt, limit))._replace(evident=as_range([ZERO, limit]))
-
-
-def value_at_risk(x: Function, level: Fraction) -> Target:
-    def claims(way: Fraction, u: Fraction, _: list[Fraction]) -> list[Row]:
-        """VaR <= u if P(X <= u) >= level, and VaR >= u if P(X < u) < level."""
-        return [Row(x.where(le, u), level) if way > 0 else Row(x.where(ge, u), 1 - level, gt)]
+def value_at_risk(f: Function, level: Fraction, g: Any = ZERO) -> Target:
+    def claims(way: Fraction, u: Fraction, hints: list[Fraction]) -> list[Row]:
+        if g is ZERO:  # VaR <= u if P(f <= u) >= level, and VaR >= u if P(f < u) < level
+            return [Row(f.where(le, u), level) if way > 0 else Row(f.where(ge, u), 1 - level, gt)]
+        # For VaR + E g, let q = way * VaR. Then P(y >= q) >= c, so some term has a mean of at least q.
+        (capped, last), cuts, y, c = hints[:2], hints[2::4], f * way, 1 - level if way > 0 else level
+        terms, tail = [f.lift(cuts[0])], y.layer(cuts[-1]) / c + (y.where(gt, cuts[-1]) - c) * last
+        for (a, b), *weights, slope in zip(pairwise(cuts), hints[3::4], hints[4::4], hints[5::4], strict=True):
+            require(a < b and weights[0] >= 0 and 0 <= slope * (b - a) <= weights[1], "a hint is out of range")
+            above, inside = y.where(gt, a) - c, y.where(gt, a) * y.where(lt, b) * slope  # for q in (a, b]
+            terms += [above * weight + (y - t) * inside + t for t, weight in zip((a, b), weights)]
+        require(last >= 0, "a hint is out of range")
+        cap = value_at_risk(f, level).claims(way, way * cuts[-1], []) if capped else []
+        return [Row(g * -way - term, u * -way) for term in terms + [tail + cuts[-1]] * (not capped)] + cap
 
     require(0 < level < 1, "a level is not between 0 and 1", MALFORMED)
-    return Target(lambda law: law.quantile(level), claims)
+    target = Target(lambda law: law.quantile(f, level) + law.mean(f.lift(g)), claims)
+    return target._replace(plus=lambda more: value_at_risk(f, level, more + g))
 
 
-def tail_value_at_risk(x: Function, level: Fraction) -> Target:
+def tail_value_at_risk(f: Function, level: Fraction, g: Any = ZERO) -> Target:
     def loss(t: Fraction, weight: Function | Fraction | None = None) -> Function:
-        """TVaR is its least mean over t. Any other weight from 0 to 1 gives less, and is linear in t."""
-        return (x - t) * (weight or x.where(gt, t)) / (ONE - level) + t
+        """TVaR + E g is its least mean over t. Any other weight from 0 to 1 gives less, and is linear in t."""
+        return (f - t) * (weight or f.where(gt, t)) / (ONE - level) + t + f.lift(g)
 
     def claims(way: Fraction, u: Fraction, hints: list[Fraction]) -> list[Row]:
         if way > 0:
-            (t,) = hints
-            return [Row(loss(t) * -ONE, -u)]
-        cuts, shares = hints[1::2], hints[2::2]  # after a flag, the hints are t0, share, t1, share, t2, ...
-        require((shares or cuts[-1] >= u) and all(0 <= s <= 1 for s in shares), "the hints leave a gap")
+            return [Row(loss(*hints[:1]) * -ONE, -u)]
+        last = ONE if g is ZERO else hints.pop()  # the hints are a flag, t0, share, t1, ..., and with a g, a last share
+        cuts, shares, reached = hints[1::2], hints[2::2], g is ZERO and hints[-1] >= u
+        require((shares or reached or g) and last and all(0 <= s <= 1 for s in (*shares, last)), "a hint is wrong")
         # Up to the first cut, either the loss with weight 1 falls to no less than u, or the loss itself falls.
-        result = [Row(loss(cuts[0], ONE), u) if hints[0] else Row(x.where(ge, cuts[0]), 1 - level)]
+        result = [Row(loss(cuts[0], ONE), u) if hints[0] else Row(f.where(ge, cuts[0]), 1 - level)]
         for (a, b), share in zip(pairwise(cuts), shares, strict=True):
-            weight = x.where(ge, b) + x.where(gt, a) * x.where(lt, b) * share
-            result += [Row(loss(a, weight), u), Row(loss(b, weight), u)]
-        # After the last cut, either the loss is at least t >= u, or it only rises.
-        return result if cuts[-1] >= u else [*result, Row(x.where(le, cuts[-1]), level)]
+            result += [Row(loss(t, f.where(ge, b) + f.where(gt, a) * f.where(lt, b) * share), u) for t in (a, b)]
+        # After the last cut, either the loss is at least t >= u, or with the last share as its weight it only rises.
+        result += [] if reached else [Row(f.where(le, cuts[-1]), 1 - (1 - level) / last)]
+        return result if g is ZERO else [*result, Row(loss(cuts[-1], f.where(gt, cuts[-1]) * last), u)]
 
-    quantile = value_at_risk(x, level).value
-    return Target(lambda law: law.mean(loss(quantile(law))), claims)
+    quantile, plus = value_at_risk(f, level).value, lambda more: tail_value_at_risk(f, level, more + g)
+    return Target(lambda law: law.mean(loss(quantile(law))), claims, plus=plus)
 
 
-def variance(x: Function) -> Target:
+def variance(f: Function) -> Target:
     def claims(way: Fraction, u: Fraction, hints: list[Fraction]) -> list[Row]:
-        if way > 0:
-            (t,) = hints
-            return [Row((x - t) ** 2 * -ONE, -u)]  # Var X <= E (X - t)**2
-        if u <= 0:
-            return []
+        if way > 0 or u <= 0:
+            return [Row((f - hints[0]) ** 2 * -ONE, -u)] if way > 0 else []  # 0 <= Var f <= E (f - t)**2
         cuts = hints[2:]  # after a flag for each end
         # Either no mean lies outside the cuts, or such a mean is further from each inner value than the cut is.
-        ends = zip(hints, (x - cuts[0], x * -ONE + cuts[-1]))
-        result = [Row(inward) if by_mean else Row(inward.pick(gt, ZERO) ** 2, u) for by_mean, inward in ends]
-        # With the mean m from a to b, E (X - a)(X - b) = Var X + (m - a)(m - b) <= Var X.
-        return result + [Row((x - a) * (x - b), u) for a, b in pairwise(cuts if cuts[1:] else cuts * 2)]
+        ends = zip(hints, (f - cuts[0], f * -ONE + cuts[-1]))
+        result = [Row(inward) if by_mean else Row(inward.layer(ZERO) ** 2, u) for by_mean, inward in ends]
+        # With the mean m from a to b, E (f - a)(f - b) = Var f + (m - a)(m - b) <= Var f.
+        return result + [Row((f - a) * (f - b), u) for a, b in pairwise(cuts if cuts[1:] else cuts * 2)]
 
-    return Target(lambda law: law.mean(x**2) - law.mean(x) ** 2, claims)
+    return Target(lambda law: law.mean(f**2) - law.mean(f) ** 2, claims, (ZERO, INF))
+
+
+def gini(x: Function) -> Target:
+    def claims(way: Fraction, u: Fraction, hints: list[Fraction]) -> list[Row]:
+        """It is the integral of S (1 - S) over the mean, for S(t) = P(X > t). The hints are t, low, high, t, ..."""
+        parts: Any = list(zip(hints[::3], [*hints[3::3], INF], hints[1::3], hints[2::3], strict=True))
+        require(hints[0] == hints[-2] == 0 and all(a < b and (way < 0 or s == t) for a, b, s, t in parts), "bad hints")
+        # From a to b, S (1 - S) exceeds S (1 - s - t) + s t by (S - s)(t - S).
+        area = x.lift(sum((s * t * (b - a) for a, b, s, t in parts[:-1]), ZERO))
+        area = area.add((1 - s - t, x.layer(a, b - a)) for a, b, s, t in parts)
+        limits = [Row(x.where(ge, b), s) for _, b, s, _ in parts[:-1] if way < 0]
+        limits += [Row(x.where(le, a), 1 - t) for a, _, _, t in parts if way < 0]
+        return [Row(x.where(ge, ZERO), ONE), Row((x * u - area) * way), *limits]
+
+    return Target(lambda law: law.spread / law.mean(x), claims, (ZERO, ONE))
+
+
+def arithmetic(x: Function, op: Any, t: Any, s: Any) -> Target:
+    """A target plus, times or over a number; or plus or over a mean, if it takes one."""
+    if op is sub:
+        return arithmetic(x, add, t, -s if isinstance(s, Fraction) else arithmetic(x, mul, s, -ONE))
+    if op is not truediv and isinstance(s, Target) and (isinstance(t, Fraction) or t.f):
+        t, s = s, t
+    t, is_number = mean(x, t) if isinstance(t, Fraction) else t, isinstance(s, Fraction)
+    if not is_number or (op is add and t.plus):
+        g = x.lift(s if is_number else s.f)
+        require(op in (add, truediv) and t.plus and (is_number or not s.given), "such a combination", BEYOND)
+        return t.plus(g) if op is add else Target(lambda law: t.value(law) / law.mean(g), partial(ratio, t, g))
+    require(op is not pow, "a power of a target", BEYOND)
+    a, b = (ONE, s) if op is add else (op(ONE, s), ZERO)
+    if t.f or not a:
+        return mean(x, (t.f or x) * a + b, t.given)
+    new = Target(lambda law: a * t.value(law) + b, lambda way, u, hints: t.claims(way * a / abs(a), (u - b) / a, hints))
+    plus = t.plus and (lambda g: arithmetic(x, mul, t.plus(g / a), a))
+    return new._replace(evident=as_range(sorted(a * end + b for end in t.evident)), plus=plus)
+
+
+def ratio(t: Target, g: Function, way: Fraction, u: Fraction, hints: list[Fraction]) -> list[Row]:
+    """The claims for t / E g. The first hint is the sign of E g; if that is always zero, there is nothing to bound."""
+    require((sign := hints.pop(0)) in (-1, 0, 1), "a hint is no sign")
+    return [Row(g * sign), *t.plus(g * -u).claims(way * sign, ZERO, hints)] if sign else [Row(g), Row(g * -ONE)]
 
 
 def size(*limits: End) -> Any:
@@ -335,30 +382,27 @@ def rows_within(f: Function, low: End, high: End, margin: Fraction = ZERO, band:
     return [Row(f * way, limit - margin, ge, band) for way, limit in ((ONE, low), (-ONE, -high)) if limit != -INF]
 
 
-def statement(widening: Fraction, target: Target, low: End, high: End) -> Fact:
-    require(target.f, "a fact about a target that is no mean", BEYOND)
+def statement(x: Function, widening: Fraction, target: Target, low: End, high: End) -> Fact:
+    require(target.f or isinstance(target.name, Fraction), "a fact about a target that is no mean or VaR", BEYOND)
     require(as_range([low, high]) != (-INF, INF), "a range has no end", MALFORMED)
-    if target.given is None:
+    if not target.f:  # VaR >= low is strict: P(X < low) < level
+        rows = [Row(x.where(lt, low) * -ONE, -target.name, doubt=STRICT)] if low != -INF else []
+        rows += [Row(x.where(le, high), target.name)] if high != INF else []
+    elif target.given is None:
         rows = rows_within(target.f, low, high, widening * size(low, high))
     else:  # a limit c is one on the sign of E (f - c) 1_A
         sides = [(low, ZERO, ZERO)] if low == high else [(low, ZERO, INF), (high, -INF, ZERO)]
         parts = [((target.f - c) * target.given, a, b, widening * abs(c)) for c, a, b in sides if abs(c) != INF]
         rows = [row for part in parts for row in rows_within(*part)]
-    return Fact(lambda _: rows)
+    return Fact(lambda _: rows, None, (target.name or "", (low, high)))
 
 
-def raw_moments(x: Function, widening: Fraction, values: Any) -> Fact:
-    facts = [statement(widening, mean(x, x**k), *as_range(v)) for k, v in enumerate(values, 1) if v is not None]
+def raw_moments(widening: Fraction, x: Function, values: Any) -> Fact:
+    facts = [statement(x, widening, mean(x, x**k), *as_range(v)) for k, v in enumerate(values, 1) if v is not None]
     return Fact(lambda means: [row for fact in facts for row in fact.rows(means)])
 
 
-def square_root(value: Fraction, digits: int) -> Range:
-    unit = Fraction(1, value.denominator * 10**digits)
-    low = math.isqrt(int(value / unit**2)) * unit
-    return low, low if low**2 == value else low + unit
-
-
-def moments(x: Function, widening: Fraction, **stated: Any) -> Fact:
+def moments(widening: Fraction, x: Function, **stated: Any) -> Fact:
     require(stated.keys() <= {"mean", "sd", "variance", "skewness", "kurtosis"}, "an unknown moment", BEYOND)
     means = as_range(stated["mean"])
     if len(stated) == 1:
@@ -370,7 +414,8 @@ def moments(x: Function, widening: Fraction, **stated: Any) -> Fact:
     require(len(stated) == 2 or (means[0] == means[1] and least == most > 0), "skewness with ranges", MALFORMED)
     unit = least if least > 0 else size(most)
     # The solver rounds an irrational sd. A coarser one in margins, and a finer one in limits, give rows inside its own.
-    coarse, fine = square_root(unit, 40)[0], square_root(unit, 150)
+    coarse, sd = (Fraction(math.isqrt(int(unit * n * n)), n) for n in (unit.denominator * 10**k for k in (40, 150)))
+    fine = sd, sd if sd**2 == unit else sd + Fraction(1, unit.denominator * 10**150)
 
     def rows(part: Range) -> list[Row]:
         a, b = means if means[0] == means[1] else part
@@ -387,26 +432,28 @@ def moments(x: Function, widening: Fraction, **stated: Any) -> Fact:
             result += [row._replace(doubt=doubt * unit if row.limit else ZERO) for row in outer]
         return result
 
-    return Fact(rows, means if means[0] < means[1] else None, (least, most))
+    return Fact(rows, means if means[0] < means[1] else None, ("variance", (least, most)))
 
 
 CALLS: dict[str, Callable[..., Any]] = {  # each takes X first
     "E": mean,
-    "P": lambda x, f, given=None: mean(x, event(f), given),
+    "P": lambda x, f, given=None: mean(x, f.event(), given),
     "exceedance": lambda x, t: mean(x, x.where(gt, t)),
-    "stop_loss": lambda x, retention: layer(x, retention, INF),
-    "layer": layer,
-    "VaR": value_at_risk,
-    "TVaR": tail_value_at_risk,
-    "variance": variance,
+    "stop_loss": lambda x, retention: CALLS["layer"](x, retention, INF),
+    "layer": lambda x, attachment, limit: mean(x, x.layer(attachment, limit))._replace(evident=as_range([ZERO, limit])),
+    "VaR": lambda x, level, *, of=None: value_at_risk(of or x, level)._replace(name=None if of else level),
+    "TVaR": lambda x, level, *, of=None: tail_value_at_risk(of or x, level),
+    "variance": lambda x, *, of=None: variance(of or x)._replace(name=None if of else "variance"),
+    "gini": gini,
     "maximum": lambda x, f, g, *more: x.lift(f).pick(gt, g, *more),
     "minimum": lambda x, f, g, *more: x.lift(f).pick(lt, g, *more),
     "abs": lambda x, f: x.lift(f).pick(gt, f * -ONE),
 }
-FACTS: dict[str, Callable[..., Fact]] = {"moments": moments, "raw_moments": raw_moments}  # X and the widening first
 ARITHMETIC: dict[str, Any] = {"Add": add, "Sub": sub, "Mult": mul, "Div": truediv, "Pow": pow}
 RELATIONS = {"Lt": lt, "LtE": le, "Gt": gt, "GtE": ge, "Eq": eq, "NotEq": ne}
 COLUMNS = ("lower", "upper", "count", "mean")
+OPEN = {"both": (0, 0), "left": (0, 1), "right": (1, 0), "neither": (1, 1)}  # the ends that are, by those that are held
+CASE_KEYS = {"mean", "confinements", "empty", "chanceless", "bound", "hints", "multipliers"}
 SUPPORTS = {"Points": ("values",), "Lattice": ("start", "stop", "step"), "Interval": ("low", "high")}
 
 
@@ -415,11 +462,13 @@ class Problem:
 
     def __init__(self, support: Any, facts: Any, target: str, widening: str, tables: Any, **unknown: Any) -> None:
         require(not unknown, f"a problem with {sorted(unknown)!a}", BEYOND)
-        self.widening, self.is_variance = number(widening), target == "variance()"
-        self.lines: list[str] = []  # the claim in words
+        self.widening, self.lines = number(widening), list[str]()  # the lines are the claim in words
         self.read_support(**support)
-        self.tables = {name: self.read_table(name, numbers(values)) for name, values in tables.items()}
+        known = {name: self.read_table(name, numbers(values)) for name, values in tables.items()}
+        self.calls = CALLS | {call.__name__: partial(call, self.widening) for call in (moments, raw_moments)}
+        self.calls["function"] = lambda x, name: known[name]
         self.facts, self.target = [self.read_text(text, Fact) for text in facts], self.read_text(target, Target)
+        self.rows: Any = lambda means: self.own_rows + [row for fact in self.facts for row in fact.rows(means)]
         self.lines += [f"with {text}" for text in facts]
         ranges = [fact.means for fact in self.facts if fact.means]
         self.means = as_range([max(a for a, _ in ranges), min(b for _, b in ranges)]) if ranges else None
@@ -430,17 +479,25 @@ class Problem:
             for row in self.rows(None)[len(self.own_rows) :]:
                 self.lines.append(f"  E({row.f}) {'==' if row.relation is eq else '>='} {show(row.limit)}")
 
-    def rows(self, means: Range | None) -> list[Row]:
-        return self.own_rows + [row for fact in self.facts for row in fact.rows(means)]
-
     def read_support(self, kind: str, **given: Any) -> None:
-        keys = (*COLUMNS, "step") if kind == "Banded" else SUPPORTS.get(kind, ())
+        keys = (*COLUMNS, "step", "closed") if kind == "Banded" else SUPPORTS.get(kind, ())
         require(keys and given.keys() <= set(keys), f"the support {kind!a} with {sorted(given)!a}", BEYOND)
         step, bands = number(given["step"]) if "step" in given else None, []
         require(step is None or step > 0, "the step is not positive", MALFORMED)
         if kind == "Banded":
-            bands = self.read_bands(given)
-            self.grid = Grid(bands[0][0][0], bands[-1][0][1], step)
+            self.lines.append("on these bands, each with its count's share of the mass")
+            self.lines += [f"in multiples of {given['step']}"] if step else []
+            closed = given.get("closed", ["both"] * len(given["count"]))
+            for low, high, count, means, held in zip(*(given[key] for key in COLUMNS), closed, strict=True):
+                require(isinstance(count, str), "a count that is a range", BEYOND)
+                (a, b), (left, right) = as_range(numbers([low, high], True)), OPEN[held if low != high else "both"]
+                bands.append(((a, left), (b, 1 - right), number(count), means and as_range(numbers(means))))
+                words = f"  {'over ' * left}{low} to {'under ' * right}{high}: count {count}"
+                self.lines.append(words + (f", mean {' to '.join(means)}" if means else ""))
+            ordered = all(a[1][0] <= b[0][0] for a, b in pairwise(bands)) and all(band[2] >= 0 for band in bands)
+            require(ordered, "bands overlap or are out of order, or a count is negative", MALFORMED)
+            bands = [band for band in bands if band[2]]
+            self.grid = Grid(bands[0][0][0], bands[-1][1][0], step)
         else:
             texts = given["values"] if kind == "Points" else [given[key] for key in keys]
             points = sorted(set(numbers(texts))) if kind == "Points" else None
@@ -450,27 +507,13 @@ class Problem:
             require(all(map(self.grid.holds, finite)), "the steps miss the stop", MALFORMED)
             self.lines.append(("on Points([{1}])" if points else "on {0}({1})").format(kind, ", ".join(texts)))
         self.x = Function(self.grid, [((self.grid.low, 0), (ZERO, ONE))])
-        stretches = [edges for edges, _, _ in bands] or [self.grid[:2]]
-        self.regions = [(i, (low, 0), (high, 1)) for i, (low, high) in enumerate(stretches)]
+        self.regions = [(i, *b[:2]) for i, b in enumerate(bands)] or [(0, (self.grid.low, 0), (self.grid.high, 1))]
         require(all(any(self.grid.signs((), a, b)) for _, a, b in self.regions), "a band has no value", MALFORMED)
-        one, total = self.x.lift(ONE), sum(count for _, count, _ in bands)
-        self.own_rows = [Row(one, ONE, eq)]
-        for i, ((low, high), count, means) in enumerate(bands):
-            self.own_rows.append(Row(one, count / total, eq, i))
-            if means:
-                least, most = as_range([max(means[0], low), min(means[1], high)])
-                self.own_rows += rows_within(self.x, least * count / total, most * count / total, band=i)
-
-    def read_bands(self, given: dict[str, Any]) -> list[Any]:
-        """The edges, count and range of the mean of each band that is not empty."""
-        bands, step = [], f", in multiples of {given['step']}" if "step" in given else ""
-        self.lines.append(f"on these closed bands, each with its count's share of the mass{step}")
-        for low, high, count, means in zip(*(given[key] for key in COLUMNS), strict=True):
-            bands.append((as_range(numbers([low, high], True)), number(count), means and as_range(numbers(means))))
-            self.lines.append(f"  {low} to {high}: count {count}" + (f", mean {' to '.join(means)}" if means else ""))
-        require(all(a[0][1] <= b[0][0] for a, b in pairwise(bands)), "bands overlap or are out of order", MALFORMED)
-        require(all(count >= 0 for _, count, _ in bands), "a count is negative", MALFORMED)
-        return [band for band in bands if band[1]]
+        self.own_rows, total = [Row(self.x.lift(ONE), ONE, eq)], sum(band[2] for band in bands)
+        for i, ((low, _), (high, _), count, means) in enumerate(bands):
+            least, most = as_range([max(means[0], low), min(means[1], high)]) if means else (-INF, INF)
+            self.own_rows.append(Row(self.x.lift(ONE), count / total, eq, i))
+            self.own_rows += rows_within(self.x, least * count / total, most * count / total, band=i)
 
     def read_table(self, name: str, values: list[Fraction]) -> Function:
         low, high, step, origin, points = self.grid
@@ -501,37 +544,30 @@ class Problem:
             case ast.Tuple(elts=items) | ast.List(elts=items):
                 return [self.read(item) for item in items]
             case ast.UnaryOp(op=ast.USub(), operand=operand):
-                return -INF if text == "-inf" else self.combine(ast.Mult(), -ONE, self.read(operand))
+                return -INF if text == "-inf" else self.combine("Mult", -ONE, self.read(operand))
             case ast.UnaryOp(op=ast.Invert(), operand=operand):
-                return event(self.read(operand)).where(eq, ZERO)
-            case ast.BinOp(left=left, op=op, right=right):
-                return self.combine(op, self.read(left), self.read(right))
-            case ast.Compare(left=left, ops=[relation], comparators=[right]):
-                return self.combine(relation, self.read(left), self.read(right))
+                return self.read(operand).event().where(eq, ZERO)
+            case ast.BinOp(left=a, op=op, right=b) | ast.Compare(left=a, ops=[op], comparators=[b]):
+                return self.combine(type(op).__name__, self.read(a), self.read(b))
             case ast.Call(func=ast.Attribute(value=target, attr="between"), args=[low, high], keywords=[]):
-                return statement(self.widening, self.read(target), self.read(low), self.read(high))
-            case ast.Call(func=ast.Name(id="function"), args=[name], keywords=[]):
-                return self.tables[self.read(name)]
-            case ast.Call(func=ast.Name(id=head), args=args, keywords=keywords) if head in CALLS or head in FACTS:
-                call, first = (CALLS[head], [self.x]) if head in CALLS else (FACTS[head], [self.x, self.widening])
+                return statement(self.x, self.widening, self.read(target), self.read(low), self.read(high))
+            case ast.Call(func=ast.Name(id=head), args=args, keywords=keywords) if head in self.calls:
                 named = {str(keyword.arg): self.read(keyword.value) for keyword in keywords}
                 require(len(named) == len(keywords), "a keyword is repeated", MALFORMED)
-                return call(*first, *map(self.read, args), **named)
+                require(isinstance(named.get("of", self.x), Function), "of= with no function of X", BEYOND)
+                return self.calls[head](self.x, *map(self.read, args), **named)
         raise Refusal(BEYOND, f"{text:.60}")
 
-    def combine(self, operator: ast.AST, a: Any, b: Any) -> Any:
-        op, numeric = type(operator).__name__, (isinstance(a, Fraction), isinstance(b, Fraction))
+    def combine(self, op: str, a: Any, b: Any) -> Any:
+        numeric = isinstance(a, Fraction), isinstance(b, Fraction)
         if isinstance(a, Target) and op in ("LtE", "GtE", "Eq") and numeric[1]:
-            return statement(self.widening, a, -INF if op == "LtE" else b, INF if op == "GtE" else b)
-        if isinstance(a, Target) or isinstance(b, Target):
-            linear = op in ("Add", "Sub") or (op == "Mult" and any(numeric)) or (op == "Div" and numeric[1])
-            plain = all(n or (v.f and not v.given) for n, v in zip(numeric, (a, b)))
-            require(linear and plain, "targets that are combined into anything but a weighted sum of means", BEYOND)
-            return mean(self.x, self.combine(operator, *(v if n else v.f for n, v in zip(numeric, (a, b)))))
+            return statement(self.x, self.widening, a, -INF if op == "LtE" else b, INF if op == "GtE" else b)
+        if (isinstance(a, Target) or isinstance(b, Target)) and op in ARITHMETIC:
+            return arithmetic(self.x, ARITHMETIC[op], a, b)
         if op in RELATIONS and not all(numeric):
             return self.x.lift(a).where(RELATIONS[op], b)
         if op in ("BitAnd", "BitOr"):
-            return (event(a) + event(b)).where(gt, ONE if op == "BitAnd" else ZERO)
+            return (a.event() + b.event()).where(gt, ONE if op == "BitAnd" else ZERO)
         require(op in ARITHMETIC, f"this use of the operator {op}", BEYOND)
         return ARITHMETIC[op](a if all(numeric) and op != "Pow" else self.x.lift(a), b)
 
@@ -556,7 +592,8 @@ def prove(claim: Row, multipliers: Any, rows: list[Row], regions: list[Any]) -> 
 def check_case(problem: Problem, case: dict[str, Any], means: Range | None, way: Fraction) -> list[Fraction]:
     """The bound for the laws with such a mean, or no bound if the target is defined for none of them."""
     rows, regions, nothing, given = problem.rows(means), problem.regions, problem.x.lift(ZERO), problem.target.given
-    if means and any(fact.variance[1] <= 0 for fact in problem.facts):  # then X equals its mean
+    require(case.keys() <= CASE_KEYS, f"a case with {sorted(case.keys() - CASE_KEYS)!a:.60}", BEYOND)
+    if means and any(name == "variance" and most <= 0 for *_, (name, (_, most)) in problem.facts):  # X is its mean
         regions = [(i, max(a, (means[0], 0)), min(b, (means[1], 1))) for i, a, b in regions]
         regions = [(i, a, b) for i, a, b in regions if a < b]
     for multipliers in case["confinements"]:
@@ -577,8 +614,8 @@ def check_case(problem: Problem, case: dict[str, Any], means: Range | None, way:
 
 def proved_bound(problem: Problem, cases: list[Any], way: Fraction) -> End:
     if not cases:
-        require(not (problem.is_variance and problem.widening), "a stated variance that is widened", BEYOND)
-        ranges = [problem.target.evident, *(fact.variance for fact in problem.facts if problem.is_variance)]
+        require(problem.target.name != "variance" or not problem.widening, "a stated variance that is widened", BEYOND)
+        ranges = [problem.target.evident, *(ends for *_, (name, ends) in problem.facts if name == problem.target.name)]
         return way * min(way * limits[way > 0] for limits in ranges)
     parts: list[Any] = [None if case["mean"] is None else as_range(numbers(case["mean"])) for case in cases]
     whole = problem.means
@@ -590,7 +627,7 @@ def proved_bound(problem: Problem, cases: list[Any], way: Fraction) -> End:
 
 
 def check_law(problem: Problem, parts: list[Any], bound: Fraction) -> str:
-    atoms: list[list[tuple[Fraction, Fraction]]] = [[] for _ in problem.regions]
+    atoms: list[list[Any]] = [[] for _ in problem.regions]
     for part in parts:
         band, x, mass = part["family"], number(part["at"]), number(part["mass"])
         require(type(band) is int and 0 <= band < len(atoms) and mass > 0, "its law has a bad family or mass")
@@ -614,18 +651,15 @@ def check_law(problem: Problem, parts: list[Any], bound: Fraction) -> str:
 
 
 def check_side(problem: Problem, side: dict[str, Any], way: Fraction) -> str:
-    def is_safe(x: float) -> bool:
-        """A float is read both in binary and as it is printed."""
-        return all(way * y >= way * bound for y in ((Fraction(x), Fraction(repr(x))) if math.isfinite(x) else (x,)))
-
     stated = float(side["bound"])
     if stated == way * INF and not side["cases"]:
         return "is infinite, which claims nothing"
     bound = proved_bound(problem, side["cases"], way)
-    is_nearest = is_safe(stated) and not is_safe(math.nextafter(stated, -way * INF))
-    require(is_nearest, f"{stated!r} is not the proved bound, rounded outward")
-    unchecked = side["law"] is None or math.isinf(stated)
-    law = "No law was checked" if unchecked else check_law(problem, side["law"], bound)
+    floats = stated, math.nextafter(stated, -way * INF)  # each is read both in binary and as it is printed
+    readings = [(Fraction(x), Fraction(repr(x))) if math.isfinite(x) else (x,) for x in floats]
+    safe = [all(way * x >= way * bound for x in reading) for reading in readings]
+    require(safe == [True, False], f"{stated!r} is not the proved bound, rounded outward")
+    law = "No law was checked" if side["law"] is None or math.isinf(stated) else check_law(problem, side["law"], bound)
     return f"is {show(bound)} before rounding. {law}"
 
 

@@ -13,7 +13,7 @@ from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.measures import ExponentialPremium
 from sharpbounds.lp.language.piecewise import NoValue
 from sharpbounds.lp.language.quantities import functions_in, mean_of, value_of
-from sharpbounds.lp.language.targets import Target
+from sharpbounds.lp.language.targets import Target, unscaled
 from sharpbounds.lp.posing.mixtures import Part
 from sharpbounds.lp.posing.problem import Problem
 
@@ -48,7 +48,8 @@ def check_law(problem: Problem, parts: Sequence[Part], target: Target, bound: Q,
         problem = Problem(problem.support, problem.facts, (mean, mean))
         program, columns = problem.columns_at(parts)
     rational, missed = _is_rational(problem, parts, target), False
-    assert columns is not None
+    if columns is None:  # with no variance, X must equal its mean
+        raise VerificationError(f"the {name} law does not fit the facts")
     for row, total, size in zip(problem.rows, program.totals(columns), program.totals(columns, absolute=True)):
         excess = total - row.rhs
         miss = abs(excess) if row.equality else max(-excess, Q(0))
@@ -62,7 +63,7 @@ def _is_rational(problem: Problem, parts: Sequence[Part], target: Target) -> boo
     """Whether the rows and the target are rational at every part, and no part lies at a rounded root."""
     if (
         not problem.in_x
-        or isinstance(target, ExponentialPremium)
+        or isinstance(unscaled(target), ExponentialPremium)
         or any(constraint.rounded for constraint in problem.constraints)
     ):
         return False

@@ -14,8 +14,9 @@ from sharpbounds.solvers.algebra.clock import should_wind_up
 from sharpbounds.solvers.algebra.rationals import snap
 
 from .cover import middle
-from .found import FINEST, LONG_BITS, shortened
-from .oracle import Optimum, Oracle
+from .found import FINEST, LONG_BITS
+from .oracle import Optimum
+from .values import Values
 
 _PROBE_SHARE = Q(1, 8)  # of the search's tolerance, left to each program so that a node has room to reach the goal
 _MAX_DESCENTS = 4  # each gains less than the last, and branching finds the rest
@@ -26,19 +27,19 @@ _OUTWARD_FACTOR, _OUTWARD_STEPS = 16, 30  # as far as 1e35 scales
 class Probes:
     """The least mean loss at the values of t tried so far. `t` and `best` are those of the incumbent."""
 
-    def __init__(self, loss: Loss, oracle: Oracle, least_size: Q, enough: Q | None) -> None:
+    def __init__(self, loss: Loss, values: Values, least_size: Q, enough: Q | None) -> None:
         """The tolerance is relative to the incumbent's value or to `least_size`. The goal never exceeds `enough`."""
-        self.enough = enough
+        self.enough, self.values, oracle = enough, values, values.oracle
         self.loss, self.oracle, self.least_size = loss, oracle, least_size
-        self.tolerance = oracle.tolerance * _PROBE_SHARE or FINEST
-        t = shortened(loss.best(oracle.any_law().limit), oracle)
+        self.tolerance = values.tolerance * _PROBE_SHARE or FINEST
+        t = values.shortened(loss.best(oracle.any_law().limit))
         self._improve(t, oracle.minimize(loss.at(t), tolerance=self.tolerance))
         self._solved = [(self.t, self.best)]  # in order of t
         self._descend()
 
     def _improve(self, t: Q, best: Optimum) -> None:
         self.t, self.best = t, best
-        slack = self.oracle.tolerance * max(abs(best.value), self.least_size)
+        slack = self.values.tolerance * max(abs(best.value), self.least_size)
         self.goal = snap(best.value - slack, slack / 16) if slack else best.value
         if self.enough is not None:
             self.goal = min(self.goal, self.enough)
@@ -64,7 +65,7 @@ class Probes:
     def _descend(self) -> None:
         """Move t to where the best law so far has its least loss, while that helps."""
         for _ in range(_MAX_DESCENTS):
-            t = shortened(self.loss.best(self.best.limit), self.oracle)
+            t = self.values.shortened(self.loss.best(self.best.limit))
             if t == self.t or should_wind_up() or self.at(t) is not self.best:
                 break
 
@@ -73,7 +74,7 @@ class Probes:
 
     def cut(self, low: Q, high: Q) -> Q:
         """Where to split a node: at the incumbent if it is inside, since a node's bound is exact at its ends."""
-        zone = (high - low) * _END_ZONE if self.oracle.tolerance else 0
+        zone = (high - low) * _END_ZONE if self.values.tolerance else 0
         guesses = [self.t, *(self._kink(low, high) if self.t in (low, high) else ())]
         return next((t for t in guesses if low + zone < t < high - zone), middle(low, high))
 
@@ -97,10 +98,9 @@ class Probes:
 
     def outwards(self, direction: int) -> list[Q]:
         """Where the nodes may start on one side: the end of the support, or points ever further out."""
-        problem = self.oracle.problem
-        if (end := problem.support.span.end(direction)) is not None:
+        if (end := self.values.span.end(direction)) is not None:
             return [end]
-        return [self.t + direction * problem.scaling.scale * _OUTWARD_FACTOR**k for k in range(_OUTWARD_STEPS)]
+        return [self.t + direction * self.values.scale * _OUTWARD_FACTOR**k for k in range(_OUTWARD_STEPS)]
 
 
 def lowered(multipliers: list[Q], amount: Q) -> list[Q]:

@@ -11,16 +11,17 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sharpbounds.lp.base.numbers import Q, to_float
-from sharpbounds.lp.language.functions import X
-from sharpbounds.lp.language.measures import VaR, stated_limit
+from sharpbounds.lp.language.measures import Quantile, stated_limit
 from sharpbounds.lp.language.quantities import claims_for, value_of
 from sharpbounds.lp.language.supports import distinct
 from sharpbounds.solvers.algebra.clock import is_late, should_wind_up
-from sharpbounds.solvers.algebra.rationals import snap
+from sharpbounds.solvers.algebra.rationals import ZERO, snap
 
 from .cover import middle
 from .found import FINEST, Found
 from .oracle import Oracle
+from .tails import rises
+from .values import Values
 
 _STRICT = Q(1, 2**80)  # how far past the level a solver must aim, where reaching it is not enough
 _TOLERANCE_SHARE = Q(1, 32)  # of the oracle's, since the law is looked for a little further in
@@ -40,8 +41,11 @@ class _Point(NamedTuple):
 class QuantileSearch:
     """`outer` is the tightest point that is proved to be a bound, and `inner` the furthest that is not."""
 
-    def __init__(self, target: VaR, oracle: Oracle, direction: int) -> None:
-        self.target, self.oracle, self.direction, self.span = target, oracle, direction, oracle.problem.span
+    def __init__(self, target: Quantile, oracle: Oracle, direction: int, origin: Q = ZERO) -> None:
+        """The tolerance is relative to the distance from zero, or from `origin` if that is less."""
+        self.target, self.oracle, self.direction, self.origin = target, oracle, direction, origin
+        self.values = Values(oracle, target.of)
+        self.span = self.values.span
         self.inner: _Point | None = None
         self.outer: _Point | None = None
         self.tried: list[_Point] = []
@@ -78,12 +82,12 @@ class QuantileSearch:
 
     def _bracket(self) -> bool:
         """Finds the points on either side of the bound, unless it is infinite, and says whether it is."""
-        problem, direction, span = self.oracle.problem, self.direction, self.span
-        marks = distinct(sorted([*problem.marks, *span.near(Q(0))], key=lambda x: (to_float(x), x)))[::direction]
+        values, direction, span = self.values, self.direction, self.span
+        marks = distinct(sorted([*values.marks, *span.near(Q(0))], key=lambda x: (to_float(x), x)))[::direction]
         bisect_left(marks, True, key=lambda x: should_wind_up() or self._is_bound(x))
         if self.outer is None and span.end(direction) is None and not is_late() and self._escapes():
             return True
-        step = problem.scaling.scale + abs(problem.scaling.centre - marks[0])
+        step = values.scale + abs(values.centre - marks[0])
         for _ in range(_MAX_STEPS_OUT):
             known, way = (self.inner, direction) if self.outer is None else (self.outer, -direction)
             if (self.inner and self.outer) or known is None or known.x == span.end(way) or is_late():
@@ -94,7 +98,9 @@ class QuantileSearch:
 
     def _escapes(self) -> bool:
         """Whether enough mass can go to infinity to take the quantile with it."""
-        mass, reached = self.oracle.escaping(self.direction)
+        turned = self.target.of * self.direction
+        ways = [way for way in (-1, 1) if rises(self.oracle, turned, way)]
+        mass, reached = max(map(self.oracle.escaping, ways), default=(ZERO, False))
         if self.direction > 0:
             return mass > 1 - self.target.level
         return mass > self.target.level or (reached and mass == self.target.level)
@@ -105,7 +111,7 @@ class QuantileSearch:
         self.tried = []  # values at the thresholds may lie across a jump
         while not should_wind_up():
             low, high = sorted((self.inner.x, self.outer.x))
-            tolerance = max(abs(self.outer.x), floor) * (self.oracle.tolerance * _TOLERANCE_SHARE or FINEST)
+            tolerance = max(self._size(), floor) * (self.oracle.tolerance * _TOLERANCE_SHARE or FINEST)
             between = self.span.between(low, high, strict=True)
             if between is None or (self.span.grid is None and high - low <= tolerance):
                 break
@@ -113,6 +119,10 @@ class QuantileSearch:
             is_stuck = len(widths) > _SECANT_PATIENCE and 2 * widths[-1] > widths[-1 - _SECANT_PATIENCE]
             x = None if is_stuck else self._secant(low, high, tolerance / 2)
             self._is_bound(between.near(middle(low, high) if x is None else x)[0], exactly=True)
+
+    def _size(self) -> Q:
+        assert self.outer is not None
+        return min(abs(self.outer.x), abs(self.outer.x - self.origin))
 
     def _secant(self, low: Q, high: Q, margin: Q) -> Q | None:
         """Where the line through the last two points crosses the level, kept a margin inside the bracket."""
@@ -131,16 +141,14 @@ class QuantileSearch:
         if self.span.grid is not None:
             return [self.outer.x]
         # Next to zero, room in proportion to the bound is too little.
-        nudges = sorted(
-            size * nudge for size in (abs(self.outer.x), self.oracle.problem.scaling.scale) for nudge in _NUDGES
-        )
+        nudges = sorted(size * nudge for size in (self._size(), self.values.scale) for nudge in _NUDGES)
         plain = [self.outer.x] if not self.outer.excess else []
         return [*plain, *(self.inner.x - self.direction * nudge for nudge in distinct([Q(0), *nudges]))]
 
     def _witness(self, x: Q) -> Found | None:
         """A law that has its VaR at x or further out, if there is one."""
-        upper, level = self.direction > 0, self.target.level
-        best, room = self.oracle.minimize(X < x if upper else X > x), level if upper else 1 - level
+        upper, level, of = self.direction > 0, self.target.level, self.target.of
+        best, room = self.oracle.minimize(of < x if upper else of > x), level if upper else 1 - level
         if best.value > room:
             return None
         law, attained = best.realise(room if best.value < room else None)

@@ -8,16 +8,16 @@ from __future__ import annotations
 from dataclasses import replace
 
 from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.language.functions import Function
-from sharpbounds.lp.language.quantities import mean_of, value_of
+from sharpbounds.lp.language.functions import Event, Function
+from sharpbounds.lp.language.quantities import Quantity, mean_of, value_of
 from sharpbounds.lp.language.targets import Conditional
-from sharpbounds.lp.posing.mixtures import Mixture
 from sharpbounds.solvers.algebra.clock import is_late, should_wind_up
-from sharpbounds.solvers.algebra.rationals import snap
+from sharpbounds.solvers.algebra.rationals import simplest, snap
 from sharpbounds.solvers.program import RAY
 
 from .cover import middle
 from .found import FINEST, LONG_BITS, Found, NoChance
+from .narrowing import floored
 from .oracle import Optimum, Oracle
 
 _MAX_STEPS = 100  # the method converges faster than linearly, or else halves the distance, which this allows for
@@ -39,19 +39,27 @@ def conditional_bound(target: Conditional, oracle: Oracle, direction: int) -> Fo
         return Found(None)
     if oracle.has_runaway_ratio(target.excess(Q(0)) * -direction, target.given):
         return Found(None, unbounded=True)
-    return _Dinkelbach(target, oracle, direction, law, attained).run()
+    start = Found(None, law=law, attained=attained)
+    return Dinkelbach(target, target.excess(Q(0)), target.given, oracle, direction, start).run()
 
 
-class _Dinkelbach:
-    def __init__(self, target: Conditional, oracle: Oracle, direction: int, law: Mixture, attained: bool) -> None:
-        self.target, self.oracle, self.direction = target, oracle, direction
+class Dinkelbach:
+    def __init__(
+        self, target: Quantity, top: Function, bottom: Function, oracle: Oracle, direction: int, start: Found
+    ) -> None:
+        """The target is E top / E bottom. No law makes E bottom negative, and that of `start` makes it positive."""
+        law = start.law
+        assert law is not None
+        self.target, self.top, self.bottom, self.oracle, self.direction = target, top, bottom, oracle, direction
+        self.is_chance = isinstance(bottom, Event)  # then mass that vanishes on its way to infinity adds nothing to it
         self.ratio = value_of(target, law)  # the furthest out that laws are known to come near
         self.best: Optimum | None = None  # their limit, once the first law is beaten
-        self.witness = Found(None, law=law, attained=attained, value=self.ratio)
-        typical = mean_of(law, abs(target.function * target.given)) / mean_of(law, target.given)
+        self.witness = replace(start, value=self.ratio)
+        self.weight = mean_of(law, bottom)
+        typical = mean_of(law, abs(top)) / self.weight
         self.size = abs(self.ratio) + typical or Q(1)
         self.tolerance = oracle.tolerance * _TOLERANCE_SHARE
-        if not self.tolerance and not oracle.problem.program(target.excess(Q(0))).rational:
+        if not self.tolerance and not all(oracle.problem.program(f).rational for f in (top, bottom)):
             self.tolerance = _ROUNDED_TOLERANCE
 
     def run(self) -> Found:
@@ -69,7 +77,7 @@ class _Dinkelbach:
                 margin = self._slack() if step < _CONVERGED * self._slack() else Q(0)
             elif trial.value >= 0 and trial.bound is not None:  # true, but too close to prove
                 margin = 16 * margin or self._slack() or _ROUNDED_TOLERANCE * self.size
-            elif self._escapes(level, trial):
+            elif self.is_chance and self._escapes(level, trial):
                 return Found(None, unbounded=True)
             else:
                 break
@@ -79,7 +87,7 @@ class _Dinkelbach:
 
     def _shortfall(self, level: Q) -> Function:
         """Its mean is negative for a law whose ratio is further out than the level."""
-        return self.target.excess(level) * -self.direction
+        return (self.top - self.bottom * level) * -self.direction
 
     def _trial(self, level: Q) -> Optimum:
         return self.oracle.minimize(self._shortfall(level), goal=Q(0))
@@ -89,7 +97,9 @@ class _Dinkelbach:
 
     def _advance(self, level: Q, trial: Optimum) -> Q | None:
         """Takes the ratio of a trial that beat the level, and returns by how much it did."""
-        chance = self._chance(trial)
+        if not self.is_chance and trial.bound is None:
+            return None
+        chance = self._chance(level, trial)
         if trial.value >= 0 or not chance:
             return None
         step = -trial.value / chance
@@ -98,12 +108,16 @@ class _Dinkelbach:
             self.ratio = snap(self.ratio, self._slack() / 16)
         return None if trial.bound is None else step
 
-    def _chance(self, trial: Optimum) -> Q:
-        """That of the condition, counting mass that has gone to infinity."""
-        chance = mean_of(trial.limit, self.target.given)
+    def _chance(self, level: Q, trial: Optimum) -> Q:
+        """The denominator, counting what has gone to infinity."""
         columns = trial.solution.atoms() if trial.solution is not None else []
+        if not self.is_chance and any(abs(column.side) >= RAY for column, _ in columns):
+            law = trial.realise()[0]  # which may fall short of the limit, so its own excess must give the step
+            excess = law and mean_of(law, self._shortfall(level))
+            return mean_of(law, self.bottom) * trial.value / excess if law and excess and excess < 0 else Q(0)
+        chance = mean_of(trial.limit, self.bottom)
         gone = [(column, mass) for column, mass in columns if abs(column.side) >= RAY and 0 in column.vector]
-        program = self.oracle.problem.program(self.target.given) if gone else None
+        program = self.oracle.problem.program(self.bottom) if gone else None
         for column, mass in gone:
             limit = program and program.find(column.family, column.at, column.side)
             chance += limit.cost * mass * column.vector[0] / limit.vector[0] if limit and 0 in limit.vector else 0
@@ -133,6 +147,9 @@ class _Dinkelbach:
                 bound, proof = level, trial
             else:
                 inner = level if self._advance(level, trial) is None else self.ratio
+        plain = simplest(*sorted((inner, bound)))  # the limit of a ratio far out is often a plain number
+        if plain != bound and not should_wind_up() and (trial := self._trial(plain)).reaches(Q(0)):
+            bound, proof = plain, trial
         return self._witnessed(bound, proof)
 
     def _witnessed(self, level: Q, proof: Optimum) -> Found:
@@ -143,14 +160,15 @@ class _Dinkelbach:
         if abs(self.witness.value - level) > slack:
             # Near a limit there may be optima with other ratios. Any law that beats this level is close enough.
             closer = self._shortfall(level - self.direction * slack)
-            self._offer(self.oracle.minimize(closer, tolerance=FINEST**2, near=proof))
+            optimum = self.oracle.minimize(closer, tolerance=FINEST**2, near=proof)
+            self._offer(floored(self.oracle, closer, optimum, -self.size * self.weight))
             self.witness.attained = False
         return replace(self.witness, bound=level, multipliers=[proof.multipliers])
 
     def _offer(self, optimum: Optimum) -> None:
         """Keeps the law of an optimum, if it gives the condition a chance and has the furthest ratio yet."""
         law, attained = optimum.realise()
-        if law is not None and mean_of(law, self.target.given):
+        if law is not None and mean_of(law, self.bottom):
             value = value_of(self.target, law)
             assert self.witness.value is not None
             if self.direction * (value - self.witness.value) >= 0:

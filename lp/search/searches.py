@@ -6,17 +6,23 @@ from dataclasses import replace
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.language.combinations import Ratio, Scaled
+from sharpbounds.lp.language.gini import Gini
 from sharpbounds.lp.language.losses import SquaredLoss, TailLoss
-from sharpbounds.lp.language.measures import ExponentialPremium, LeastLoss, TVaR, VaR, Variance, loss_of
+from sharpbounds.lp.language.measures import ExponentialPremium, LeastLoss, Quantile, VaR, loss_of
 from sharpbounds.lp.language.quantities import Quantity, evident_range
-from sharpbounds.lp.language.targets import Conditional, Expectation
+from sharpbounds.lp.language.targets import Combined, Conditional, Expectation
 from sharpbounds.solvers.algebra.clock import is_late
+from sharpbounds.solvers.algebra.rationals import sign
 
 from .found import FINEST, Found, witnessed
+from .gini_search import gini_bound
 from .oracle import Oracle
 from .quantile_search import QuantileSearch
+from .quantile_sum_search import QuantileSumSearch
+from .quotient_search import ratio_bound
 from .ratio_search import conditional_bound
-from .tvar_search import LeastTVaR
+from .tvar_search import least_tvar
 from .upper_search import upper_bound
 from .variance_search import LeastVariance
 
@@ -33,14 +39,24 @@ def search(target: Quantity, oracle: Oracle, direction: int, goal: Q | None = No
             return _exponential_premium(target, oracle, direction)
         case Conditional():
             return conditional_bound(target, oracle, direction)
-        case VaR():
+        case Combined():
+            return search(target.quantity, oracle, direction, goal)
+        case Scaled():
+            return _scaled(target, oracle, direction, goal)
+        case Ratio():
+            return ratio_bound(target, oracle, direction, goal, search)
+        case Gini():
+            return gini_bound(target, oracle, direction, search)
+        case Quantile() if target.plus is None:
             return QuantileSearch(target, oracle, direction).run(goal)
+        case Quantile():
+            return QuantileSumSearch(target, oracle, direction, goal).run()
         case LeastLoss() if direction > 0:
             return upper_bound(loss_of(target), oracle, goal)
-        case TVaR():
-            return LeastTVaR(TailLoss(target.level), oracle, goal).run()
-        case Variance():
-            return LeastVariance(SquaredLoss(), oracle, goal).run()
+        case LeastLoss() if isinstance(loss := loss_of(target), TailLoss):
+            return least_tvar(loss, oracle, goal)
+        case LeastLoss() if isinstance(loss := loss_of(target), SquaredLoss):
+            return LeastVariance(loss, oracle, goal).run()
     raise InputError(f"{target!r} cannot be bounded")
 
 
@@ -60,6 +76,13 @@ def _expectation(target: Expectation, oracle: Oracle, direction: int) -> Found:
     found.tight = found.attained and best.value - best.bound <= abs(best.value) * _FLOAT_GAP
     found.value = -direction * best.value if found.law is best.limit else None
     return found
+
+
+def _scaled(target: Scaled, oracle: Oracle, direction: int, goal: Q | None) -> Found:
+    # Only a VaR that stands alone may rest its bound on a stated limit.
+    inner = Quantile(target.inner.level) if isinstance(target.inner, VaR) else target.inner
+    found = search(inner, oracle, direction * sign(target.factor), None if goal is None else target.inside(goal))
+    return replace(found, bound=target.outside(found.bound), value=target.outside(found.value), tight=False)
 
 
 def _exponential_premium(target: ExponentialPremium, oracle: Oracle, direction: int) -> Found:

@@ -10,19 +10,23 @@ import math
 from bisect import bisect_left, bisect_right
 from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 from sharpbounds.lp.base.numbers import Q
 from sharpbounds.lp.language.components import Atoms
-from sharpbounds.lp.language.functions import X
+from sharpbounds.lp.language.functions import maximum, minimum
+from sharpbounds.lp.language.images import is_x
 from sharpbounds.lp.language.losses import TailLoss
 from sharpbounds.lp.language.quantities import mean_of
-from sharpbounds.solvers.algebra.clock import is_late, time_left
+from sharpbounds.solvers.algebra.clock import is_late, should_wind_up, time_left
 from sharpbounds.solvers.algebra.rationals import snap
 
 from .cover import Node, cover, least, middle
 from .found import Found, witnessed
 from .loss_search import Probes, lowered
 from .oracle import Optimum, Oracle
+from .tails import free_tails, rises
+from .values import Values
 
 Proof = tuple[Q, list[list[Q]]]  # the share, and the multipliers at each end of a node
 
@@ -38,23 +42,55 @@ _SPENT_EVENLY, _SPENT_LOCALLY = Q(31, 32), Q(15, 16)
 _STEP_BITS = 60  # kept of each local change
 
 
-class LeastTVaR:
-    def __init__(self, loss: TailLoss, oracle: Oracle, goal: Q | None) -> None:
-        self.loss, self.oracle, self.span = loss, oracle, oracle.problem.span
-        self.probes = Probes(loss, oracle, oracle.problem.least_size, goal)
-        self.share = Q(1, 2)  # the last that worked
+class _Closing(NamedTuple):
+    """The proof for every t above `stop`, and any limits that it puts on the bound."""
+
+    stop: Q
+    limits: list[Q | None]
+    hints: list[Q]
+    multipliers: list[list[Q]]
+
+
+def least_tvar(loss: TailLoss, oracle: Oracle, goal: Q | None) -> Found:
+    values = Values(oracle, loss.of, loss.plus)
+    if loss.plus is not None:
+        any_loss = loss.at(values.centre)  # which the target is never above
+        if oracle.minimize(any_loss).bound is None:
+            return Found(None, unbounded=oracle.is_unbounded(any_loss))
+    if (loss.plus is not None or not is_x(loss.of)) and _runs_away(loss, oracle):
+        return Found(None, unbounded=True)
+    return _LeastTVaR(loss, values, goal).run()
+
+
+def _runs_away(loss: TailLoss, oracle: Oracle) -> bool:
+    """Far out, a mass counts first towards the tail if it is at the top, and last if it is at the bottom."""
+    for way, mass in free_tails(oracle):
+        top, bottom = min(mass, loss.tail), max(mass - loss.level, Q(0))
+        moved = (maximum(loss.of, 0) * top + minimum(loss.of, 0) * bottom) / loss.tail
+        if mass and rises(oracle, -(moved if loss.plus is None else moved + loss.plus * mass), way):
+            return True
+    return False
+
+
+class _LeastTVaR:
+    def __init__(self, loss: TailLoss, values: Values, goal: Q | None) -> None:
+        self.loss, self.values, self.oracle, self.span = loss, values, values.oracle, values.span
+        self.probes = Probes(loss, values, values.least_size, goal)
+        self.share = Q(1, 2) if loss.plus is None else loss.tail  # the last that worked
+        # Thresholds are where the loss has kinks, if there are many or the function has some of its own.
+        self.by_marks = self.oracle.problem.is_sparse or not is_x(loss.of)
         self.watched, self.failures = self.probes.best, 0  # an incumbent, and the nodes beside it that fell short
 
     def run(self) -> Found:
         # A search that is cut short may prove less than the least mean does, so that is found while there is time.
-        fallback = self._least_mean() if math.isfinite(time_left()) else Found(None)
+        fallback = self._least_mean() if math.isfinite(time_left()) and self.loss.plus is None else Found(None)
         found = self._searched()
         if fallback.bound is not None and (found.bound is None or found.bound < fallback.bound):
             return witnessed(fallback, self.probes.best)
         return found
 
     def _least_mean(self) -> Found:
-        mean = self.oracle.minimize(X)
+        mean = self.oracle.minimize(self.loss.of)
         if mean.bound is None:
             return Found(None)
         scaled = [y / self.loss.tail for y in mean.multipliers]
@@ -73,20 +109,21 @@ class LeastTVaR:
     @cached_property
     def _sinks(self) -> bool:
         """Whether some of the mass above the level can go to minus infinity, with none rising to make up for it."""
-        return self.span.low is None and self.oracle.escaping(-1, unaided=True)[0] > self.loss.level
+        is_plain = is_x(self.loss.of) and self.loss.plus is None
+        return is_plain and self.span.low is None and self.oracle.escaping(-1, unaided=True)[0] > self.loss.level
 
     def _starts(self) -> list[tuple[Q, bool]]:
         """Below the least VaR the loss still falls, so a start close under it saves the costly distant probes."""
         if self.oracle.problem.is_sparse:
             return [*((t, False) for t in self._marks(-1)), *product(self.probes.outwards(-1), (False, True))]
-        scale = self.oracle.problem.scaling.scale
-        close = [self.probes.t - k * scale for k in _CLOSE_STARTS] if self.oracle.tolerance else []
+        scale = self.values.scale
+        close = [self.probes.t - k * scale for k in _CLOSE_STARTS] if self.values.tolerance else []
         starts = [(self.span.near(snap(t, scale / 16))[0], False) for t in close if self.span.covers(t)]
         return [*starts, *product(self.probes.outwards(-1), (False, True))]
 
     def _marks(self, direction: int) -> list[Q]:
         """Ends of cells on one side of the incumbent: the nearest, then ever more of them away."""
-        marks = self.oracle.problem.marks
+        marks = self.values.marks
         beyond = (
             marks[bisect_left(marks, self.probes.t) :]
             if direction > 0
@@ -94,31 +131,47 @@ class LeastTVaR:
         )
         return [beyond[_MARK_GROWTH**k - 1] for k in range(len(beyond).bit_length()) if _MARK_GROWTH**k <= len(beyond)]
 
-    def _closing(self, stop: Q) -> tuple[Q, list[list[Q]]]:
+    def _closing(self) -> _Closing:
         """Above the greatest VaR the loss only rises. Many facts hold that close, so the nodes can stop there."""
         for t in self._marks(1) if self.oracle.problem.is_sparse else ():
             if t >= self.probes.goal:
                 break
             claim = self.loss.closing(t)
             if (closing := self.oracle.minimize(claim.function, claim.least)).reaches(claim.least):
-                return t, [closing.multipliers]
-        return stop, []
-
-    def _covered(self, start: Q, by_mean: bool, opening: Optimum) -> Found:
-        """The loss is at least t, so the nodes need only reach the value of the incumbent."""
-        probes, value = self.probes, self.probes.best.value
+                return _Closing(t, [], [], [closing.multipliers])
+        value = self.probes.best.value  # the loss is at least t, so the nodes need only reach this
         room = abs(value) * _OVERSHOOT
         stop = self.span.near(value)[-1] if self.span.grid is not None else snap(value + room, room / 2 or Q(1))
-        stop, closing = self._closing(stop)
-        nodes = cover(self._node(start, stop), self._node, lambda: probes.goal) if start < stop or closing else []
+        return _Closing(stop, [], [], [])
+
+    def _added_closing(self, start: Q) -> _Closing:
+        """With a mean added, the loss may be less than t. So a minorant that only rises must take over."""
+        probes, scale, loss = self.probes, self.values.scale, self.loss
+        close = [snap(probes.t + k * scale, scale / 16) for k in _CLOSE_STARTS]
+        for t in (*close, *probes.outwards(1)):
+            stop = max(self.span.near(t)[-1], start)
+            probes.explore(stop)
+            below = self.oracle.minimize(loss.of <= stop)
+            share = loss.tail / min(max(1 - (below.bound or Q(0)), loss.tail), Q(1))
+            last = self.oracle.minimize(loss.last_minorant(stop, share), probes.goal)
+            if last.reaches(probes.goal) or should_wind_up():
+                break
+        proof = below.multipliers if below.reaches(Q(0)) else [Q(0)] * len(below.multipliers)
+        return _Closing(stop, [last.bound], [share], [proof, last.multipliers])
+
+    def _covered(self, start: Q, by_mean: bool, opening: Optimum) -> Found:
+        probes = self.probes
+        closing = self._closing() if self.loss.plus is None else self._added_closing(start)
+        has_nodes = start < closing.stop or closing.multipliers
+        nodes = cover(self._node(start, closing.stop), self._node, lambda: probes.goal) if has_nodes else []
         last = nodes[-1].high if nodes else start
-        outside = [*([] if closing else [last]), *([opening.bound] if by_mean else [])]
+        outside = [*(closing.limits if closing.multipliers else [last]), *([opening.bound] if by_mean else [])]
         bound = least([probes.best.value, *outside, *(node.bound for node in nodes)])
         if bound is None:
             return Found(None)
-        hints = [Q(by_mean), start, *(x for node in nodes for x in (node.proof[0], node.high))]
+        hints = [Q(by_mean), start, *(x for node in nodes for x in (node.proof[0], node.high)), *closing.hints]
         multipliers = [opening.multipliers, *(y for node in nodes for y in node.proof[1])]
-        multipliers += closing if last < bound else []
+        multipliers += closing.multipliers if last < bound or closing.hints else []
         return witnessed(Found(bound, multipliers, hints), probes.best)
 
     def _node(self, low: Q, high: Q) -> Node[Proof]:
@@ -138,7 +191,7 @@ class LeastTVaR:
 
     def _cut(self, low: Q, high: Q) -> Q:
         """With many facts the loss has its kinks at their thresholds, so those are cut first."""
-        marks = self.oracle.problem.marks if self.oracle.problem.is_sparse else []
+        marks = self.values.marks if self.by_marks else []
         first, last = bisect_right(marks, low), bisect_left(marks, high)
         if first < last and not low < self.probes.t < high:
             return marks[(first + last) // 2]
@@ -164,7 +217,9 @@ class LeastTVaR:
         return True
 
     def _has_atoms(self) -> bool:
-        return self.oracle.exact and all(isinstance(family, Atoms) for family in self.oracle.problem.families)
+        """Whether each column is one value of t, so that a reduced cost can be read there."""
+        families = self.oracle.problem.families
+        return self.oracle.exact and is_x(self.loss.of) and all(isinstance(family, Atoms) for family in families)
 
     def _from_probes(self, low: Q, high: Q, ends: list[Optimum]) -> Node[Proof]:
         """A bound with no new solve: the multipliers of the probe at each end, lowered to fit under the minorant.
@@ -212,7 +267,7 @@ class LeastTVaR:
 
     def _from_programs(self, low: Q, high: Q, starts: list[Optimum]) -> Node[Proof]:
         """The share trades the bound at one end against the other. Each failure says which way to move it."""
-        room, share, goal = [Q(0), Q(1)], self.share, self.probes.goal
+        room, share, goal, of = [Q(0), Q(1)], self.share, self.probes.goal, self.loss.of
         for _ in range(_MAX_SHARES):
             ends = [
                 self.oracle.minimize(self.loss.minorant(t, low, high, share), goal, self.probes.tolerance, near)
@@ -223,7 +278,7 @@ class LeastTVaR:
                 self.share = share
                 break
             for side, (t, end) in enumerate(zip((low, high), ends)):
-                rate = mean_of(end.limit, (X - t) * ((X > low) & (X < high))) / self.loss.tail
+                rate = mean_of(end.limit, (of - t) * ((of > low) & (of < high))) / self.loss.tail
                 if end.value < goal and rate:
                     room[side] = share + (goal - end.value) / rate
             if room[0] >= room[1]:

@@ -13,8 +13,9 @@ from sharpbounds.solvers.algebra.clock import should_wind_up
 from sharpbounds.solvers.algebra.rationals import snap
 
 from .cover import middle
-from .found import FINEST, Found, shortened
+from .found import FINEST, Found
 from .oracle import Optimum, Oracle
+from .values import Values
 
 _MAX_CUTS = 200  # each at least halves the error, so this is far more than a tolerance needs
 
@@ -32,10 +33,12 @@ class _Tangent(NamedTuple):
 
 def upper_bound(loss: Loss, oracle: Oracle, goal: Q | None) -> Found:
     """Cutting planes. The worst law need not be a vertex: it may blend two whose losses slope opposite ways."""
-    tolerance = oracle.tolerance / 32 or FINEST
+    values = Values(oracle, loss.of, loss.plus)
+    tolerance = values.tolerance / 32 or FINEST
+    least_size = values.least_size if loss.plus is not None and values.tolerance else 0
     sides: dict[int, _Tangent] = {}
     found, last = Found(None), None
-    t, reach = shortened(loss.best(oracle.any_law().limit), oracle), Q(0)
+    t, reach = values.shortened(loss.best(oracle.any_law().limit)), Q(0)
     for _ in range(_MAX_CUTS):
         nearest = min(sides.values(), key=lambda tangent: abs(tangent.t - t), default=None)
         best = oracle.minimize(-loss.at(t), near=nearest and nearest.optimum)
@@ -48,7 +51,7 @@ def upper_bound(loss: Loss, oracle: Oracle, goal: Q | None) -> Found:
         law, attained = best.realise()
         if law is None:
             return found
-        enough = found.bound - (tolerance if attained else 16 * tolerance) * abs(found.bound)
+        enough = found.bound - (tolerance if attained else 16 * tolerance) * max(abs(found.bound), least_size)
         left, right = (mean_of(law, slope) for slope in loss.slopes(t))
         own = loss.best(law)
         is_enough = should_wind_up() or (goal is not None and found.bound <= goal)
@@ -57,8 +60,8 @@ def upper_bound(loss: Loss, oracle: Oracle, goal: Q | None) -> Found:
         side = 1 if left > 0 else -1
         tangent = sides[side] = _Tangent(t, mean_of(law, loss.at(t)), left if left > 0 else right, best, law, attained)
         if len(sides) == 1:
-            reach = 4 * reach or abs(own - t) or oracle.problem.scaling.scale
-            t, last = shortened(t - side * reach, oracle), tangent
+            reach = 4 * reach or abs(own - t) or values.scale
+            t, last = values.shortened(t - side * reach), tangent
             continue
         a, b = sides[-1], sides[1]
         crossing = (b.value - a.value + a.slope * a.t - b.slope * b.t) / (a.slope - b.slope)
@@ -67,13 +70,13 @@ def upper_bound(loss: Loss, oracle: Oracle, goal: Q | None) -> Found:
         if last is not None and abs(tangent.slope) < abs(last.slope) / 2:
             # The slope is falling away, so the least is smooth, and the secant method is much faster.
             secant = tangent.t - tangent.slope * (tangent.t - last.t) / (tangent.slope - last.slope)
-            if smooth := bool(oracle.tolerance) and a.t < secant < b.t:
+            if smooth := bool(values.tolerance) and a.t < secant < b.t:
                 t = secant
         if not smooth and a.value + a.slope * (crossing - a.t) >= enough:
             break
         if t.height_bits() > 40:
             t = snap(t, min(t - a.t, b.t - t) / 2**20)
-        span, last = oracle.problem.support.span, tangent
+        span, last = values.span, tangent
         if isinstance(loss, TailLoss) and span.grid is not None:  # between its points the loss is linear in t
             t = next((x for x in span.near(t) if a.t < x < b.t), t)
     a, b = sides.get(-1, tangent), sides.get(1, tangent)

@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.losses import SquaredLoss
 from sharpbounds.solvers.algebra.clock import is_late
 
 from .cover import Node, cover, least
-from .found import Found, shortened, witnessed
+from .found import Found, witnessed
 from .loss_search import Probes, lowered
 from .oracle import Oracle
+from .values import Values
 
 
 class _Opening(NamedTuple):
@@ -26,7 +26,8 @@ class _Opening(NamedTuple):
 
 class LeastVariance:
     def __init__(self, loss: SquaredLoss, oracle: Oracle, goal: Q | None) -> None:
-        self.loss, self.oracle, self.probes = loss, oracle, Probes(loss, oracle, Q(0), goal)
+        self.loss, self.oracle, self.values = loss, oracle, Values(oracle, loss.of)
+        self.probes = Probes(loss, self.values, Q(0), goal)
 
     def run(self) -> Found:
         found = self._above_zero() if self.probes.best.value > 0 else None
@@ -47,10 +48,10 @@ class LeastVariance:
         return Found(bound, [left.multipliers, right.multipliers, *(node.proof for node in nodes)], hints)
 
     def _opening(self, direction: int) -> _Opening | None:
-        extreme = self.oracle.minimize(X * -direction)
+        extreme = self.oracle.minimize(self.loss.of * -direction)
         if extreme.bound is not None:
             end = -direction * extreme.bound
-            self.probes.explore(shortened(end, self.oracle))
+            self.probes.explore(self.values.shortened(end))
             # The same multipliers prove the claim about X - end, once the constant is moved across.
             return _Opening(end, True, None, lowered(extreme.multipliers, extreme.bound))
         for end in self.probes.outwards(direction):
@@ -65,9 +66,9 @@ class LeastVariance:
 
     def _node(self, low: Q, high: Q) -> Node[list[Q]]:
         probes = self.probes
-        trial = self.oracle.minimize((X - low) * (X - high), probes.goal, probes.tolerance)
+        trial = self.oracle.minimize((self.loss.of - low) * (self.loss.of - high), probes.goal, probes.tolerance)
         node = Node(low, high, trial.bound, trial.multipliers, None)
         if low < high and not trial.reaches(probes.goal) and probes.best.value > 0:
-            probes.explore(shortened(self.loss.best(trial.limit), self.oracle))
+            probes.explore(self.values.shortened(self.loss.best(trial.limit)))
             node.cut = probes.cut(low, high)
         return node

@@ -20,9 +20,11 @@ from sharpbounds.lp.base.numbers import (
 from sharpbounds.lp.language.components import Span
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.functions import X
+from sharpbounds.lp.language.gini import gini
 from sharpbounds.lp.language.samples import as_confidence
 from sharpbounds.lp.language.supports import Interval, Lattice, Support
 from sharpbounds.lp.language.targets import E
+from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.risk import Risk
 
 from .band import Limits
@@ -103,6 +105,14 @@ class Bands(Risk):
             math.nan if a is None or b is None else to_float((a + b) / 2) for a, b in (band.mean for band in bands)
         ]
         return Table(columns | ({"mean": means} if not all(map(math.isnan, means)) else {}))
+
+    def gini(self, solver: str = "auto") -> Bounds:
+        """The range of the Gini index, for amounts that are not negative.
+
+        >>> [round(bound, 6) for bound in sb.Bands([0, 10], [10, 50], count=[8, 2], mean=[4, 20]).gini()]
+        [0.355556, 0.610556]
+        """
+        return self.bounds(gini(), solver)
 
     def to_frame(self) -> pd.DataFrame:
         """The bands in order. A count or mean that is a range shows as its middle."""

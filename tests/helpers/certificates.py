@@ -9,9 +9,12 @@ from fractions import Fraction
 
 import sharpbounds as sb
 from sharpbounds import E, P, X
+from sharpbounds.lp.language.gini import gini
 
 TOKEN = re.compile(r"[0-9]+(?:\.[0-9]+)?|[A-Za-z_]+|[<>=!]=|[<>&|]")
+CLOSED = ["both", "left", "right", "neither"]
 KIN = [
+    CLOSED,
     ["E", "P"],
     ["VaR", "TVaR", "stop_loss", "exceedance"],
     ["maximum", "minimum"],
@@ -40,7 +43,8 @@ def _bands(rng, law):
     counts = list(law.values())
     if rng.random() < 0.3:
         lower, upper, counts, means = [lower[0] - 2, *lower], [lower[0], *upper], [0, *counts], [None, *means]
-    return sb.Bands(lower, upper, counts, mean=means, step=rng.choice([None, None, 1, 0.5]))
+    closed = rng.choice(["both", "left", "right", [rng.choice(CLOSED) for _ in counts]])
+    return sb.Bands(lower, upper, counts, mean=means, step=rng.choice([None, None, 1, 0.5]), closed=closed)
 
 
 def _event(rng):
@@ -81,7 +85,15 @@ def _moments(rng, law):
     return rng.choice(choices)
 
 
+def _quantile(rng, law):
+    level, total = rng.choice([0.5, 0.75]), sum(law.values())
+    x = min(x for x in law if sum(n for y, n in law.items() if y <= x) >= level * total)
+    return rng.choice([sb.VaR(level) == x, sb.VaR(level) <= x, sb.VaR(level) >= x, sb.VaR(level).between(x - 1, x)])
+
+
 def _statement(rng, law, small):
+    if rng.random() < 0.2:
+        return _quantile(rng, law)
     f, given = rng.choice([_function(rng, small), _event(rng)]), _event(rng)
     conditional = rng.random() < 0.25 and any(given(x) for x in law)
     weights = {x: n for x, n in law.items() if not conditional or given(x)}
@@ -94,7 +106,16 @@ def _target(rng, small):
     f, a, level = _function(rng, small), rng.randint(0, 8), rng.choice([0.5, 0.75, 0.9])
     means = [E(f), P(_event(rng)), sb.stop_loss(a), sb.layer(a, 2), sb.exceedance(a), 2 * E(f) - sb.stop_loss(a) + 1]
     conditional = [E(f, given=_event(rng)), P(_event(rng), given=_event(rng))]
-    return rng.choice([*means, *conditional, sb.VaR(level), sb.TVaR(level), sb.variance()])
+    plain = rng.choice([*means, *conditional, sb.VaR(level), sb.TVaR(level), sb.variance()])
+    if rng.random() < 0.5:
+        return plain
+    of = rng.choice([X, abs(X - a), sb.minimum(X, a), -X + 1, f if small else X])  # with rational breakpoints
+    measure, over = (
+        rng.choice([sb.VaR, sb.TVaR])(level, of=of),
+        rng.choice([E(abs(X) + 1), sb.exceedance(a), E(-(X**2))]),
+    )
+    sums = [measure, sb.variance(of=of), measure + rng.choice(means), 3 - 2 * measure - E(X), 1 - plain / 2]
+    return rng.choice([*sums, rng.choice(means) / over, measure / E(abs(X) + 1), gini()])
 
 
 def generated(seed):
@@ -111,7 +132,8 @@ def generated(seed):
             risk = risk.given(*(_statement(rng, law, small) for _ in range(rng.choice([0, 0, 1, 2]))))
             target = _target(rng, small)
             # A search over the mean round another search can take minutes.
-            if small or not re.search(r"mean=\(.*variance.*; .*(TVaR|given)", f"{risk.facts}; {target!r}"):
+            slow = r"VaR.*[-+/]|[-+].*(VaR|variance)|of=" + ("" if small else "|TVaR|given|/")
+            if not re.search(rf"mean=\(.*variance.*; .*({slow})", f"{risk.facts}; {target!r}"):
                 return json.loads(risk.bounds(target).certificate().to_json())["proofs"][0]
         except sb.SharpBoundsError:
             continue

@@ -167,7 +167,14 @@ def test_signs_are_settled_on_the_whole_support(support, f, holds):
         {"target": "E(9**9**9)"},
         {"target": "E(X) # or more"},
         {"target": "__import__('os').getcwd()"},
+        {"target": "VaR(0.9, of=0)"},
+        {"target": "VaR(0.9) + TVaR(0.9)"},
+        {"target": "variance() / E(X)"},
         {"facts": ["variance() <= 3"]},
+        {"facts": ["TVaR(0.9) <= 3"]},
+        {"facts": ["VaR(0.9, of=2 * X) <= 3"]},
+        {"facts": ["2 * VaR(0.9) <= 3"]},
+        {"support": {"kind": "Banded", "lower": ["0"], "upper": ["1"], "count": [["1", "2"]], "mean": [None]}},
         {"facts": ["moments(mean=1, median=1)"]},
         {"support": LINE | {"unknown": "1"}},
         {"unknown": 1},
@@ -178,6 +185,30 @@ def test_what_it_does_not_know_is_beyond_it(change):
     proof = written(LINE, [], "E(X)", 0, [0])
     assert verdict(proof) == "vouched"
     assert verdict(proof | {"problem": proof["problem"] | change}) == "beyond"
+
+
+@pytest.mark.parametrize("key", ["mode", "knots"])
+def test_a_case_with_an_unknown_key_is_beyond_it(key):
+    proof = written(LINE, [], "E(X)", 0, [0])
+    proof["lower"]["cases"][0][key] = ["1"]
+    assert verdict(proof) == "beyond"
+
+
+@pytest.mark.parametrize(("closed", "expected"), [("left", "vouched"), ("neither", "vouched"), ("right", "failed")])
+def test_a_band_holds_only_the_edges_that_it_says(closed, expected):
+    table = {"kind": "Banded", "lower": ["0"], "upper": ["5"], "count": ["1"], "mean": [None], "closed": [closed]}
+    assert verdict(written(table, [], "P(X < 5)", 1, [1, 0])) == expected
+    assert verdict(written(table, [], "E(X)", 0, [0, 0], [(0, 0, 1)])) == ("vouched" if closed == "left" else "failed")
+
+
+def test_a_stated_quantile():
+    facts = ["VaR(0.5).between(2, 3)"]
+    assert verdict(written(LINE, facts, "E(X)", 1, [2, 2, 0])) == "vouched"
+    assert verdict(written(LINE, facts, "VaR(0.5)", 2, None)) == "vouched"
+    for other in ("VaR(0.4)", "TVaR(0.5)", "VaR(0.5, of=-X)", "VaR(0.5) - 1"):
+        assert verdict(written(LINE, facts, other, 2, None)) == "failed"
+    on_the_limit = written(LINE, facts, "E(X)", 1, [2, 2, 0], [(0, 0, 0.5), (0, 2, 0.5)])
+    assert "Its law is not vouched for" in standalone.check(on_the_limit)[1]
 
 
 @pytest.mark.parametrize(("square", "expected"), [(4, "vouched"), (5, "beyond"), (1, "failed")])
