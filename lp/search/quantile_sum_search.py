@@ -185,17 +185,19 @@ class QuantileSumSearch:
         if inside is None or node.bound is None or node.reaches(self._goal()):
             return node
         fall = -trial.value - high - probe.value if probe else Q(0)
-        sloped = self._sloped(low, high, weight, probe, fall) if probe and fall > 0 else None
+        sloped = self._sloped(low, high, weight, probe, limit, fall) if probe and limit and fall > 0 else None
         if sloped is not None and sloped.reaches(node.bound):
             node = sloped
+        if should_wind_up():
+            return node
         cut = self._cut(low, high, limit, high + trial.value - self._goal())
         node.cut = self.direction * inside.near(self.direction * cut)[0]
         return node
 
-    def _sloped(self, low: Q, high: Q, weight: Q, probe: _Probe, fall: Q) -> Node[_Proof] | None:
+    def _sloped(self, low: Q, high: Q, weight: Q, probe: _Probe, limit: Mixture, fall: Q) -> Node[_Proof] | None:
         """A bound whose error is of the second order: the slope pays the atom at q what its move costs in h."""
-        atom = mean_of(probe.law, (self.sum.y > low) & (self.sum.y <= high)) if self.oracle.exact else 0
-        if not (atom and probe.weight and self.oracle.problem.is_discrete):
+        atom = mean_of(limit, (self.sum.y > low) & (self.sum.y < high)) if self.oracle.exact else 0
+        if not (atom and probe.weight and mean_of(probe.law, self.sum.y == high)):
             return None
         slope = fall / atom / (high - low)
         slope = min(snap(slope, slope * SLIVER), probe.weight / (high - low))
@@ -205,7 +207,11 @@ class QuantileSumSearch:
         return Node(low, high, least([end.bound for end in ends]), proof, None)
 
     def _cut(self, low: Q, high: Q, limit: Mixture | None, settled: Q) -> Q:
-        """At a threshold, where h can jump; or as far as the node's own law goes; or past all that is `settled`."""
+        """Under the cap; at a threshold, where h can jump; as far as the node's law goes; or past what is `settled`."""
+        if self.furthest.value is not None:  # the cap itself may have no law, and so no probe
+            under = self.direction * self.furthest.value - _FINEST * self._size()
+            if low < under < high and self._probe(high) is None:
+                return self.values.shortened(under)
         marks = [t for t in (self.direction * x for x in self.values.marks) if low < t < high]
         if marks:
             return marks[len(marks) // 2]
