@@ -76,7 +76,7 @@ class Target(Quantity):
 
     def __mul__(self, factor: Number) -> Target:
         if not isinstance(size := _term(factor), _Constant):
-            raise _uncombinable(f"{self._factor()} * {size._factor()}", "; for a variance, see variance(of=)")
+            raise _uncombinable(f"{self._factor()} * {size._factor()}", ". Targets are not multiplied; see sb.variance")
         return self._moved(size.number, Q(0), f"{size!r} * {self._factor()}", True)
 
     def __rmul__(self, factor: Number) -> Target:
