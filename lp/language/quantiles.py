@@ -10,7 +10,7 @@ from .constraints import Constraint, Range
 from .facts import Fact, Incomplete, Statement
 from .functions import X
 from .losses import TailLoss
-from .quantities import Quantity
+from .quantities import Claim, Quantity
 
 
 class QuantileStatement(Statement):
@@ -59,3 +59,10 @@ def stated_quantile(facts: Sequence[Fact], level: Q, direction: int) -> Q | None
     stated = (fact for fact in facts if isinstance(fact, QuantileStatement) and fact.level == level)
     limits = (fact.limits[direction > 0] for fact in stated)
     return min((limit for limit in limits if limit is not None), key=lambda x: direction * x, default=None)
+
+
+def is_strict(claim: Claim, facts: Sequence[Fact]) -> bool:
+    """P(X >= x) > 1 - level stands for VaR >= x. If the facts state just that, a tie will do."""
+    f = claim.function
+    is_quantile = claim.strict and f.op == ">=" and f.args[0].op == "X" and f.args[1].op == "number"
+    return claim.strict and not (is_quantile and f.args[1].value == stated_quantile(facts, 1 - claim.least, -1))

@@ -247,6 +247,7 @@ class Row(NamedTuple):
     relation: Callable[[Any, Any], bool] = ge
     band: int | None = None  # only this band's own mass counts
     doubt: Fraction = ZERO  # how far a law must exceed the limit, if that is irrational or strict
+    says: Any = None  # the level and the lower bound, if it is the claim for the VaR of X
 
 
 class Target(NamedTuple):
@@ -277,7 +278,8 @@ def mean(x: Function, f: Any, given: Any = None) -> Target:
 def value_at_risk(f: Function, level: Fraction, g: Any = ZERO) -> Target:
     def claims(way: Fraction, u: Fraction, hints: list[Fraction]) -> list[Row]:
         if g is ZERO:  # VaR <= u if P(f <= u) >= level, and VaR >= u if P(f < u) < level
-            return [Row(f.where(le, u), level) if way > 0 else Row(f.where(ge, u), 1 - level, gt)]
+            says = (level, u) if f.polys == [(ZERO, ONE)] else None
+            return [Row(f.where(le, u), level) if way > 0 else Row(f.where(ge, u), 1 - level, gt, says=says)]
         # For VaR + E g, let q = way * VaR. Then P(y >= q) >= c, so some term has a mean of at least q.
         (capped, last), cuts, y, c = hints[:2], hints[2::4], f * way, 1 - level if way > 0 else level
         terms, tail = [f.lift(cuts[0])], y.layer(cuts[-1]) / c + (y.where(gt, cuts[-1]) - c) * last
@@ -579,10 +581,9 @@ def prove(claim: Row, multipliers: Any, rows: list[Row], regions: list[Any]) -> 
     require(all(y > 0 or row.relation is eq for y, row in used), "the multiplier of an inequality is negative")
     require(claim.relation(sum(y * row.limit for y, row in used), claim.limit), "the multipliers do not reach it")
     shared = claim.f.add((-y, row.f) for y, row in used if row.band is None)
-    own: dict[int, Poly] = {}
-    for y, row in used:
-        if row.band is not None:
-            own[row.band] = plus(own.get(row.band, ()), row.f.polys[0], -y)  # a band's rows have one piece
+    own: dict[Any, Poly] = {}
+    for y, row in (pair for pair in used if pair[1].band is not None):
+        own[row.band] = plus(own.get(row.band, ()), row.f.polys[0], -y)  # a band's rows have one piece
     pieces = [(i, plus(p, own.get(i, ())), a, b) for i, *stretch in regions for p, a, b in shared.pieces(*stretch)]
     values = (value for _, p, a, b in pieces for _, _, value in shared.grid.signs(p, a, b, exact=False))
     require(all(value >= 0 for value in values), "a reduced cost is negative somewhere")
@@ -604,11 +605,11 @@ def check_case(problem: Problem, case: dict[str, Any], means: Range | None, way:
         if key in case and claim:
             prove(claim, case[key], rows, regions)
             return []
-    bound = number(case["bound"])
-    claims = problem.target.claims(way, bound, numbers(case["hints"]))
+    claims = problem.target.claims(way, bound := number(case["bound"]), numbers(case["hints"]))
     require(len(claims) == len(case["multipliers"]), "the sets of multipliers do not match the claims")
     for claim, multipliers in zip(claims, case["multipliers"]):
-        prove(claim, multipliers, rows, regions)
+        stated = any(claim.says == (name, low) for *_, (name, (low, _)) in problem.facts)  # then a tie will do
+        prove(claim._replace(relation=ge) if stated else claim, multipliers, rows, regions)
     return [bound]
 
 
@@ -665,12 +666,12 @@ def check_side(problem: Problem, side: dict[str, Any], way: Fraction) -> str:
 
 def check(proof: Any) -> tuple[str, str]:
     """The verdict on one proof, which is "vouched", "failed", "beyond" or "malformed", and its text."""
-    place, sides = "", []
+    place, sides = "", ""
     try:
         problem = Problem(**proof["problem"])
         for name, way in (("lower", -ONE), ("upper", ONE)):
             place = f" at the {name} bound"
-            sides.append(f"The {name} bound {check_side(problem, proof[name], way)}.")
+            sides += f"\nThe {name} bound {check_side(problem, proof[name], way)}."
     except Refusal as refusal:
         verdict, reason = refusal.args
         return verdict, f"The proof {WORDS[verdict]}{place}: {reason}."
@@ -678,8 +679,7 @@ def check(proof: Any) -> tuple[str, str]:
         return MALFORMED, f"The proof is malformed{place}: {error!a:.200}."
     claim = f"{float(proof['lower']['bound'])} <= {proof['problem']['target']} <= {float(proof['upper']['bound'])}"
     claim += ", where its condition has a chance" if problem.target.given else ""
-    lines = ["Proved: for every law", *(f"  {line}" for line in problem.lines), f"it holds that {claim}.", *sides]
-    return "vouched", "\n".join(lines)
+    return "vouched", "\n  ".join(["Proved: for every law", *problem.lines]) + f"\nit holds that {claim}.{sides}"
 
 
 def main(arguments: list[str]) -> int:

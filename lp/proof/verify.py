@@ -22,6 +22,7 @@ from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.measures import Variance, stated_limit
 from sharpbounds.lp.language.moments import stated_variance
 from sharpbounds.lp.language.parser import CALLS, parse, parse_number, parse_target
+from sharpbounds.lp.language.quantiles import is_strict
 from sharpbounds.lp.language.quantities import Claim, claims_for, evident_range
 from sharpbounds.lp.language.supports import distinct, support_kind
 from sharpbounds.lp.language.targets import Conditional
@@ -145,7 +146,7 @@ class _Checker:
             require(program.rigorous, "this problem cannot be checked exactly")
             require(program.admits(multipliers), f"the multipliers of the {name} bound are not feasible")
             value = program.value(multipliers)
-            enough = value > claim.least if claim.strict else value >= claim.least
+            enough = value > claim.least if is_strict(claim, facts) else value >= claim.least
             require(enough, f"the multipliers do not reach the {name} bound")
 
         for multipliers in map(_numbers, case["confinements"]):

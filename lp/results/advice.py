@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, precision, short, text
 from sharpbounds.lp.language.beliefs import ParetoTail
+from sharpbounds.lp.language.combinations import Ratio
 from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.measures import TVaR, VaR, Variance
 from sharpbounds.lp.language.piecewise import pieces
 from sharpbounds.lp.language.quantities import functions_in
-from sharpbounds.lp.language.targets import Conditional, Expectation, Target
+from sharpbounds.lp.language.targets import Conditional, Expectation, Target, unscaled
 from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.solvers.algebra.growth import FLAT, Approach
 from sharpbounds.solvers.algebra.spans import Span
@@ -21,6 +22,9 @@ _INDEX_ROOM = Q(1, 20)  # under a Pareto index this far above a function's growt
 
 def on_infinite(target: Target, span: Span, direction: int) -> str:
     """Which kind of fact would make the bound finite."""
+    if isinstance(ratio := unscaled(target), Ratio):
+        cause = f"E({ratio.denominator!r}) can come close to zero, or the numerator has no bound"
+        return f"the {'upper' if direction > 0 else 'lower'} bound is infinite: {cause}"
     remedies = ["two ends for the support" if span.low is None else "an upper end for the support"]
     power = growth_of(target, span)
     if isinstance(target, Conditional):

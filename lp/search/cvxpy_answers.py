@@ -10,10 +10,11 @@ import numpy as np
 
 from sharpbounds.lp.base.errors import SharpBoundsError, SolverError
 from sharpbounds.lp.base.numbers import to_float
+from sharpbounds.lp.language.combinations import Ratio
 from sharpbounds.lp.language.functions import Function
-from sharpbounds.lp.language.measures import VaR
+from sharpbounds.lp.language.measures import Quantile
 from sharpbounds.lp.language.quantities import value_of
-from sharpbounds.lp.language.targets import Expectation, Target
+from sharpbounds.lp.language.targets import Expectation, Target, unscaled
 from sharpbounds.lp.posing.mixtures import Mixture, Part
 from sharpbounds.solvers.program import Infeasible
 
@@ -52,8 +53,10 @@ def cvxpy_bound(target: Target, sides: Sequence[Side], direction: int) -> FloatB
         return FloatBound(math.nan, failure=_NO_LAW)
     except SharpBoundsError as error:
         return FloatBound(math.nan, failure=cause_of(error))
+    core = unscaled(target)
+    core = unscaled(core.numerator) if isinstance(core, Ratio) else core
     # A VaR jumps with the least error in a mass, so even the points of our own law may not give it back.
-    reached = side.found.attained and side.found.bound is not None and not isinstance(target, VaR)
+    reached = side.found.attained and side.found.bound is not None and not isinstance(core, Quantile)
     return FloatBound(value, model.sampled, model.sampled and not reached, size, gap=_gap(target, side))
 
 

@@ -10,12 +10,10 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, outward
 from sharpbounds.lp.posing.mixtures import Mixture
 from sharpbounds.lp.posing.problem import Problem
-from sharpbounds.solvers.algebra.rationals import snap
 
-from .oracle import Optimum, Oracle
+from .oracle import Optimum
 
 LONG_BITS = 100  # a number this long is no plain figure of the problem, and would slow every pivot
-_RESOLUTION = Q(1, 2**45)  # in scales: a shift of t this small is far within the tolerance of a search
 FINEST = Q(1, 2**62)  # a tolerance far below the rounding of a float
 
 
@@ -46,13 +44,6 @@ class NoChance(InputError):
 def witnessed(found: Found, optimum: Optimum) -> Found:
     law, attained = optimum.realise()
     return replace(found, law=law, attained=attained)
-
-
-def shortened(t: Q, oracle: Oracle) -> Q:
-    """Fewer digits, where the search cannot be exact anyway."""
-    return (
-        snap(t, oracle.problem.scaling.scale * _RESOLUTION) if oracle.tolerance and t.height_bits() > LONG_BITS else t
-    )
 
 
 class NoLaw(Exception):

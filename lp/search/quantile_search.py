@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from sharpbounds.lp.base.numbers import Q, to_float
 from sharpbounds.lp.language.measures import Quantile, stated_limit
+from sharpbounds.lp.language.quantiles import is_strict
 from sharpbounds.lp.language.quantities import claims_for, value_of
 from sharpbounds.lp.language.supports import distinct
 from sharpbounds.solvers.algebra.clock import is_late, should_wind_up
@@ -69,7 +70,7 @@ class QuantileSearch:
         """Tries x. Unless asked `exactly`, the solver stops as soon as it can tell."""
         (claim,) = claims_for(self.target, self.direction, x)
         best = self.oracle.minimize(claim.function, goal=None if exactly else claim.least + claim.strict * _STRICT)
-        proved = best.reaches(claim.least, claim.strict)
+        proved = best.reaches(claim.least, is_strict(claim, self.oracle.problem.facts))
         proof = best.multipliers if proved else None
         if not proved and self.stated is not None and self.direction * (x - self.stated) >= 0:
             proved, proof = True, []  # the engine then rests the bound on the stated limit

@@ -23,6 +23,7 @@ INF = math.inf
 KNOWN = sb.Risk(sb.Interval(0, 100), sb.moments(mean=20, sd=10))
 RANGED = sb.Risk(sb.Interval(0, 100), E(X).between(15, 20), E(X**2) == 500)
 FREE = sb.Risk(sb.Interval(0, INF), P(X > 10) <= 0.3)
+STATED = sb.Risk(sb.Interval(0, 500), VaR(0.9) == 20, VaR(0.98) == 80)
 LAYER = minimum(maximum(X - 15, 0), 20)
 
 
@@ -47,6 +48,9 @@ def vouched(bounds):
         (RANGED, TVaR(0.9) - E(X), (5, 3 * 275**0.5)),
         (RANGED, VaR(0.9) - E(X), (-(275**0.5) / 3, 3 * 275**0.5)),
         (RANGED, E(X**2) / (-1 * E(X)), (-100 / 3, -25)),
+        (STATED, VaR(0.9) - E(X), (20 - 34.4, 20 - 3.2)),
+        (STATED, VaR(0.9) / E(X), (20 / 34.4, 20 / 3.2)),
+        (STATED, -VaR(0.98), (-80, -80)),
         (FREE, sb.stop_loss(30) / E(X), (0, 1)),
         (FREE, E(X) / sb.exceedance(30), (30, INF)),
         (FREE, 1 / E(X), (0, INF)),
@@ -153,6 +157,11 @@ def test_a_denominator_that_is_zero_or_changes_sign():
     with pytest.raises(sb.InputError, match="denominator zero"):
         sb.Discrete([0]).evaluate(1 / E(X))
     assert vouched(RANGED.given(E(X) >= 18).bounds(1 / E(X - 18))) == close((0.5, INF))
+
+
+def test_a_stated_var_leaves_no_more_than_its_chance_above_it():
+    """A law with a density has a VaR of 20 with P(X >= 20) = 0.1 exactly, and so this VaR is 0."""
+    assert STATED.bounds(VaR(0.9, of=X >= 20)).lower == 0
 
 
 def test_a_search_that_gives_up_is_not_sharp():
