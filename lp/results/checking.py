@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from sharpbounds.lp.formulas.table import FORMULAS, findings
-from sharpbounds.lp.language.targets import Expectation
+from sharpbounds.lp.language.measures import VaR
+from sharpbounds.lp.language.targets import Expectation, unscaled
 from sharpbounds.lp.search.cvxpy_answers import cvxpy_bound
 
 from .answer import Answer
@@ -17,6 +18,7 @@ def check_answer(answer: Answer, ours: Claimed) -> CrossCheck:
     sides = answer.solved()
     note = joined(
         "" if isinstance(target, Expectation) else "in our search",
+        "floats cannot settle a tie with the level" if isinstance(unscaled(target), VaR) else "",
         "at our extremal means" if any(side.problem.window for side in sides) else "",
     )
     in_floats = cvxpy_check([cvxpy_bound(target, sides, direction) for direction in (-1, 1)], ours, note)

@@ -30,8 +30,13 @@ class Node(Generic[T]):
         return self.bound is not None and self.bound >= goal
 
 
-def cover(root: Node[T], bound: Callable[[Q, Q], Node[T]], goal: Callable[[], Q | None]) -> list[Node[T]]:
-    """Nodes that cover the root in order, split until each reaches the goal, which may fall meanwhile."""
+def cover(
+    root: Node[T], bound: Callable[[Q, Q], Node[T]], goal: Callable[[], Q | None], most_open: int | None = None
+) -> list[Node[T]]:
+    """Nodes that cover the root in order, split until each reaches the goal, which may fall meanwhile.
+
+    It gives up once `most_open` nodes fall short at the same time: the optimum is then flat, and no split can close it.
+    """
     order = count()
     heap: list[tuple[bool, Q, int, Node[T]]] = []
     settled = []
@@ -48,6 +53,8 @@ def cover(root: Node[T], bound: Callable[[Q, Q], Node[T]], goal: Callable[[], Q 
             break
         lowest, target = heap[0][-1], goal()
         if target is not None and lowest.reaches(target):
+            break
+        if most_open and target is not None and sum(not entry[-1].reaches(target) for entry in heap) >= most_open:
             break
         heapq.heappop(heap)
         assert lowest.cut is not None

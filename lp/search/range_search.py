@@ -19,6 +19,7 @@ from sharpbounds.lp.language.measures import Variance
 from sharpbounds.lp.language.moments import stated_variance
 from sharpbounds.lp.language.quantities import Quantity, mean_of, value_of
 from sharpbounds.lp.language.supports import distinct
+from sharpbounds.lp.language.targets import Conditional, Expectation
 from sharpbounds.lp.posing.mixtures import Mixture
 from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.solvers.algebra.clock import should_wind_up
@@ -33,6 +34,7 @@ from .strictness import made_strict
 
 _FINEST = Q(1, 2**56)  # relative: the tolerance where the oracle itself is exact
 _MEAN_RESOLUTION = Q(1, 2**30)  # of a part: a mean that is tried need be no finer
+_MOST_OPEN = 10  # parts of the range of means, for a target that makes each of them a search of its own
 
 
 class _Best(NamedTuple):
@@ -153,7 +155,8 @@ class RangeSearch:
         root = part(*window) if self.stated is None else None
         for mean in window if root is None or root.cut is not None or mode is None or mode.low == mode.high else ():
             fix(mean)
-        nodes = [] if self._finished() else cover(root or part(*window), part, self._goal)
+        most_open = None if isinstance(self.target, Expectation | Conditional) else _MOST_OPEN
+        nodes = [] if self._finished() else cover(root or part(*window), part, self._goal, most_open)
         return [case for node in nodes for case in node.proof]
 
     def _over_modes(self, low: Q, high: Q) -> list[Case]:

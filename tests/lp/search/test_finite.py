@@ -86,7 +86,9 @@ def test_a_smallest_conflict_is_named():
 def test_conflicts_speak_in_the_users_terms():
     with pytest.raises(sb.InconsistentFacts, match=r"sd 5: with mean 2 on \[0, 10\] it is at most 4$"):
         sb.Risk(sb.Interval(0, 10), sb.moments(mean=2, sd=5, skewness=1)).bounds(E(X))
-    with pytest.raises(sb.InconsistentFacts, match=r"kurtosis 0.5: with mean 5 and sd 2 on 0..10 it is at least 1$"):
+    with pytest.raises(
+        sb.InconsistentFacts, match=r"kurtosis 0.5: with mean 5 and sd 2 on 0..10 it is at least 1\. If"
+    ):
         sb.Risk(TEN, sb.moments(mean=5, sd=2, kurtosis=0.5)).bounds(E(X))
 
 

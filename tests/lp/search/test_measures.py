@@ -148,3 +148,8 @@ def test_a_tvar_whose_bound_is_zero_is_sharp():
     # The flattest law is uniform on [-1.5, 0.5], and the mean of its upper half is zero.
     b = sb.Risk(sb.Interval(-float("inf"), float("inf")), E(X) == -0.5, sb.unimodal(-1.5)).bounds(sb.TVaR(0.5))
     assert -1e-12 < b.lower <= 0 and b.sharp and b.certificate().verify()
+
+
+def test_a_bound_that_is_the_same_at_every_mean_ends_valid():
+    bounds = sb.Risk(sb.Interval(0, 100), sb.moments(mean=(15, 20), sd=10)).bounds(sb.TVaR(0.9) - E(X))
+    assert 30 <= bounds.upper < 30.1 and not bounds.sharp  # sd * sqrt(level / (1 - level))
