@@ -289,6 +289,44 @@ def test_a_mixed_erlang_law_is_inside(counts, order, level, t, choice):
     b.certificate().verify()
 
 
+def true_beliefs(truth, start):
+    """Facts of the newer kinds that hold for a law on the lattice 0..10."""
+    masses = [truth.masses.get(x, 0) for x in range(11)]
+    steps = [b - a for a, b in pairwise(masses)]
+    falls_from = next(k for k in range(11) if all(step <= 0 for step in steps[k:]))
+    convex_from = next(k for k in range(falls_from, 11) if all(a <= b for a, b in pairwise(steps[k:])))
+    above = [sum(masses[x + 1 :]) for x in range(10)]
+    indices = [math.log(above[x] / above[x + 1], (x + 1) / x) if above[x + 1] else 40 for x in range(start, 9)]
+    index = round(max(min(indices) - 0.01, 0), 2), math.inf if max(indices) >= 40 else round(max(indices) + 0.02, 2)
+    level = Fraction(start, 10)
+    facts = [sb.decreasing(falls_from - 1), sb.convex_tail(convex_from - 1), sb.pareto_tail(start, index)]
+    facts += [
+        sb.VaR(level) == truth.var(level),
+        [sb.TVaR(level) == truth.tvar(level), sb.VaR(level) == truth.var(level)],
+    ]
+    facts.append(sb.wasserstein_ball([start], truth.mean(lambda x: abs(x - start))))
+    if all(step >= 0 for step in steps[:falls_from]):
+        facts.append(sb.unimodal((max(falls_from - 2, 0), falls_from + 1)))
+    return facts
+
+
+@given(laws(), st.integers(1, 8), st.integers(0, 2), LEVELS, THRESHOLDS, st.data())
+def test_a_law_that_fits_the_beliefs_is_inside(law, start, order, level, t, data):
+    truth = law[0]
+    beliefs = true_beliefs(truth, start)
+    chosen = data.draw(st.sets(st.integers(0, len(beliefs) - 1), min_size=1, max_size=2))
+    moments = [E(X**k) == truth.mean(lambda x, k=k: x**k) for k in range(1, order + 1)]
+    choices = [
+        (sb.VaR(level), truth.var(level)),
+        (sb.TVaR(level), truth.tvar(level)),
+        (sb.variance(), truth.variance()),
+    ]
+    target, value = data.draw(st.sampled_from([(sb.stop_loss(t), truth.mean(lambda x: max(x - t, 0))), *choices]))
+    b = sb.Risk(sb.Lattice(0, 10), *moments, *(beliefs[i] for i in chosen)).bounds(target)
+    assert encloses(b, value) and b.proved, b
+    b.certificate().verify()
+
+
 def leaves(node):
     for key, value in node.items() if isinstance(node, dict) else enumerate(node):
         if isinstance(value, dict | list):
