@@ -6,7 +6,7 @@ import math
 import sys
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,14 @@ from sharpbounds.lp.outside.sources import as_claims, ends_of, is_discrete
 MAX_COUNT = 2_000  # of a tabulated count: each value costs a pass over the transform
 _MAX_CUT = 1e-6  # the most probability that a count may have beyond that
 _ROUNDING = 2.0**-50  # relative, of a few operations
+_NEGLIGIBLE = 1e-15  # the probability of the counts that a list leaves out
 _FEW_TERMS = 64  # of a generating function are enough within half the unit disc
+
+
+class Counts(NamedTuple):
+    masses: Floats  # from a count of 0
+    error: float  # at least the probability that they misplace or leave out
+    beyond: float  # at least the part of the mean count that they leave out
 
 
 class Frequency(ABC):
@@ -40,6 +47,10 @@ class Frequency(ABC):
     @abstractmethod
     def others(self) -> Frequency:
         """The number of other claims that come with a claim picked at random, or a count that is surely larger."""
+
+    @abstractmethod
+    def listed(self, most: int) -> Counts | None:
+        """The probabilities of the counts that matter. None if there are more than so many."""
 
     def expected(self) -> Excess:
         """The mean of the count as it was given, with any tail that `transform` leaves out."""
@@ -93,6 +104,26 @@ class Panjer(Frequency):
             return min(float(self.mean) * min(y, sys.float_info.max), sys.float_info.max), ""
         return self.log_growth(y), ""
 
+    def listed(self, most: int) -> Counts | None:
+        """Panjer's recursion for the count itself. Past the mean, its ratios bound the tail by a geometric one."""
+        if not self.mean:
+            return Counts(np.ones(1), 0.0, 0.0)
+        if self.mean > most:
+            return None
+        if self.spread == -1:  # a binomial count whose claims are certain
+            return Counts(np.append(np.zeros(round(self.mean)), 1.0), 0.0, 0.0)
+        counts = np.arange(most + 1)
+        ratios = np.maximum(self.mean + self.spread * counts, 0.0) / (1 + self.spread) / (counts + 1)
+        with np.errstate(divide="ignore"):
+            logs = self.log_growth(-1.0) + np.cumsum(np.log(np.append(1.0, ratios[:-1])), dtype=np.longdouble)
+            masses = np.exp(logs.astype(float))
+            fall = np.maximum(ratios, self.spread / (1 + self.spread))
+            tails = np.where(fall < 1, masses * fall / np.maximum(1 - fall, 1e-300), np.inf)
+        if not (tails <= _NEGLIGIBLE).any():
+            return None
+        last = int((tails <= _NEGLIGIBLE).argmax())
+        return Counts(masses[: last + 1], float(tails[last]), float(tails[last] * (last + 1 / (1 - fall[last]))))
+
     def others(self) -> Panjer:
         return Panjer(max(self.mean + self.spread, 0.0), self.spread)
 
@@ -117,6 +148,12 @@ class Shifted(Frequency):
 
     def cumulant(self, c: float, way: int) -> tuple[float, str]:
         return self.base.cumulant(c, way)[0] + self.shift * c, ""
+
+    def listed(self, most: int) -> Counts | None:
+        if self.shift > most or (counts := self.base.listed(most - self.shift)) is None:
+            return None
+        masses, error, beyond = counts
+        return Counts(np.append(np.zeros(self.shift), masses), error, beyond + self.shift * error)
 
     def others(self) -> Frequency:
         return Shifted(self.base.others(), self.shift)
@@ -148,6 +185,11 @@ class Tabulated(Frequency):
             return c if self.mean else 0.0, ""
         growth = excess(self._law, 0.0, c)
         return cumulant_from(growth.log_low if way < 0 else growth.log_high, c), growth.note
+
+    def listed(self, most: int) -> Counts | None:
+        last = int((np.cumsum(self.masses[::-1]) > _NEGLIGIBLE).sum())
+        beyond = self.expected().ends[1] - float(np.arange(last) @ self.masses[:last])
+        return None if last > most + 1 else Counts(self.masses[:last], self.error + _NEGLIGIBLE, max(beyond, 0.0))
 
     def others(self) -> Frequency:
         counts = np.arange(1, len(self.masses))

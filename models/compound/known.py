@@ -18,9 +18,10 @@ from sharpbounds.lp.outside.sources import Known, highest
 
 from .claims import unit_of
 from .frequency import Frequency, cumulant_from
-from .grid import Grid
+from .grid import Bracket, Grid
 
 MAX_POINTS = 2**22
+_DEFAULT = 1e-4  # the tolerance: for a probability, and otherwise of the mean total
 _FIRST_POINTS = 2**12
 _MAX_SKEW = 10  # the most that a first guess at a quantile takes the mean claim to be, in high quantiles
 _ROUNDING = 1e-14  # relative, in a mean and in the last few operations
@@ -201,6 +202,33 @@ class KnownCompound:
             # An overflow does not show that the premium is infinite.
             ends.append(min(value, sys.float_info.max) if way < 0 and math.isfinite(total) else value)
         return Reading(ends[0], ends[1], 2 * added * math.exp(-a * ends[0]), _about(note, growth.note))
+
+
+def refined(
+    known: KnownCompound, targets: Sequence[Target], tolerance: float | None, span: Q | None
+) -> tuple[list[Bracket], list[str]]:
+    """Brackets within the tolerance, and notes. Raises SolverError if one that was given cannot be met."""
+    limits = [
+        tolerance or _DEFAULT * (1.0 if isinstance(target, Exceedance) else known.size or 1.0) for target in targets
+    ]
+    readings, grid = known.brackets(targets, limits, span)
+    notes = [f"bracketed in floats on a span of {short(grid.span)}, with rounding and wrap-around counted in"]
+    notes += dict.fromkeys(note for reading in readings for note in reading.notes)
+    missed = [row for row, (reading, limit) in enumerate(zip(readings, limits)) if reading.width > limit]
+    if missed:
+        row = max(missed, key=lambda row: readings[row].width)
+        target, (low, high, *_) = targets[row], readings[row]
+        undecided = "it may be infinite, or too large for a float"
+        if tolerance is not None:
+            advice = undecided.capitalize() if math.isinf(high) else f"Raise the tolerance to {1.05 * (high - low):.2g}"
+            raise SolverError(
+                f"cannot bracket {target!r} within {tolerance:g}: the best found, on {grid.size:,} points, is "
+                f"[{float(low)!r}, {float(high)!r}]. {advice}"
+            )
+        more = f" and {len(missed) - 1:,} more" if len(missed) > 1 else ""
+        found = f"no upper bound was found, so {undecided}" if math.isinf(high) else f"the width is {high - low:.2g}"
+        notes.append(f"the default tolerance of {limits[row]:.2g} was missed for {target!r}{more}: {found}")
+    return [(reading.low, reading.high) for reading in readings], notes
 
 
 def _about(frequency: str, severity: str) -> tuple[str, ...]:

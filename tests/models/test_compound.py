@@ -174,9 +174,8 @@ def test_a_partly_known_severity(severity):
     for target in (sb.stop_loss(200), sb.TVaR(0.9)):
         b, value = total.bounds(target), true.bounds(target).upper
         assert value / 3 < b.lower < value < b.upper < 4 * value and "valid but not sharp" in repr(b)
-    for target in (sb.VaR(0.9), sb.exceedance(9), sb.layer(1, 2), E(X**2)):
-        with pytest.raises(sb.InputError, match="ask for stop_loss"):
-            total.bounds(target)
+    with pytest.raises(sb.InputError, match="ask for stop_loss"):
+        total.bounds(E(X**2))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,114 @@
+"""The explicit severity that comes closest to a bound of a compound sum."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from sharpbounds.lp.base.errors import InputError, SolverError
+from sharpbounds.lp.base.numbers import Floats, Q, to_float
+from sharpbounds.lp.language.functions import X
+from sharpbounds.lp.language.laws import Law
+from sharpbounds.lp.language.measures import ExponentialPremium
+from sharpbounds.lp.language.targets import Exceedance, Target, stop_loss
+from sharpbounds.lp.outside.sources import as_claims
+
+from .explicit import Reader, Spread, Vertices, extremal_laws
+from .fft import aggregate
+from .frequency import Frequency
+from .gridded import Amounts, Gridded
+from .known import KnownCompound
+from .payments import paid_law, paid_pieces
+from .smooth import Smooth, atoms_near
+
+_KEPT, _CLIMBS = 4, 25  # starts that are improved, and Frank-Wolfe steps from each
+_STRIDES = (1.0, 0.5, 0.2, 0.05, 0.01)
+_COARSE = 1e-3  # of the mean total, or of a probability: the width to which a severity's own value is bracketed
+
+
+class Severities:
+    def __init__(self, count: Frequency, amounts: Amounts, tolerance: float | None) -> None:
+        self.count, self.amounts, self.tolerance = count, amounts, tolerance
+
+    def best(
+        self, target: Target, direction: int, gridded: Gridded, grid: tuple[Q, int], bound: float
+    ) -> tuple[Law | None, float]:
+        """The law, and a value that its sum is sure to reach."""
+        guide = stop_loss(target.retention) if isinstance(target, ExponentialPremium) else target
+        reader, found = Reader(guide, direction, *grid, Q(0), bound), []
+        if gridded.real is not None and not (vertices := Vertices(gridded, grid[1])).batch.is_empty:
+            starts = sorted(
+                np.unique(vertices.starts().round(15), axis=0),
+                key=lambda law: -reader.score(self._total(vertices.spread(law))),
+            )
+            found += [
+                (score, vertices.law(law)) for score, law in (self._climb(vertices, reader, s) for s in starts[:_KEPT])
+            ]
+        laws: list[Law] = [max(found, key=lambda pair: pair[0])[1]] if found else []
+        if not found or not gridded.is_exact:
+            scored = [
+                (reader.score(self._total(spread)), law)
+                for law in self._extremal
+                if (spread := self._spread(law, grid))
+            ]
+            laws += [max(scored, key=lambda pair: pair[0])[1]] if scored else []
+        values = [(law, self._value(law, target, direction)) for law in laws]
+        values = [(law, value) for law, value in values if math.isfinite(value)]
+        return max(values, key=lambda pair: direction * pair[1], default=(None, -direction * math.inf))
+
+    @cached_property
+    def _extremal(self) -> list[Law]:
+        return list(extremal_laws(self.amounts))
+
+    def _total(self, claim: Spread, count: Frequency | None = None) -> Spread:
+        count = count or self.count
+        cdf = aggregate(count, claim.masses[:-1], False, 0.0).cdf
+        return Spread(np.diff(cdf, prepend=0.0, append=1.0), count.mean * claim.mean)
+
+    def _climb(self, vertices: Vertices, reader: Reader, law: Floats) -> tuple[float, Floats]:
+        """Frank-Wolfe. The gain from a claim's mass at x is the mean payoff at x plus the claims that come with it."""
+        total = self._total(vertices.spread(law))
+        score = reader.score(total)
+        for _ in range(_CLIMBS):
+            others = self._total(vertices.spread(law), self.count.others()).masses
+            for stride, vertex in product(_STRIDES, vertices.against(others, reader.aims(total))):
+                trial = law + stride * (vertex - law)
+                if (gained := reader.score(moved := self._total(vertices.spread(trial)))) > score + 1e-10 * abs(score):
+                    law, total, score = trial, moved, gained
+                    break
+            else:
+                break
+        return score, law
+
+    def _spread(self, law: Law, grid: tuple[Q, int]) -> Spread | None:
+        atoms = atoms_near(law, 0)
+        places = self.amounts.each(atoms.points) / to_float(grid[0])
+        capped = places.clip(0, grid[1])
+        masses = sum(
+            np.bincount(way(capped).astype(int), atoms.masses * share, grid[1] + 1)
+            for way, share in ((np.floor, 1 - capped % 1), (np.ceil, capped % 1))
+        )
+        return Spread(np.asarray(masses), float(places @ atoms.masses)) if np.isfinite(places).all() else None
+
+    def _value(self, law: Law, target: Target, direction: int) -> float:
+        each = self.amounts.each
+        with suppress(InputError, SolverError):
+            if isinstance(law, Smooth) and not self._rises:
+                return math.nan
+            claims = as_claims(atoms_near(law, -direction) if isinstance(law, Smooth) else law)
+            known = KnownCompound(self.count, claims if each is X else paid_law(claims, each))
+            width = _COARSE * (1.0 if isinstance(target, Exceedance) else known.size or 1.0)
+            (reading,), _ = known.brackets([target], [min(width, (self.tolerance or math.inf) / 4)], None)
+            return float(reading.low if direction > 0 else reading.high)
+        return math.nan
+
+    @cached_property
+    def _rises(self) -> bool:
+        """Whether a larger claim never pays less, so that rounding a claim moves the sum the same way."""
+        found = paid_pieces(self.amounts.each, self.amounts.inquiry.support.span)
+        paid = [form.poly(x) for span, form in found for x in span.ends()]
+        return paid == sorted(paid)
