@@ -31,6 +31,7 @@ from .models.erlang.laws import MixedErlang
 from .models.erlang.support import Erlangs
 from .models.extrema.laws import s_convex_extrema, stop_loss_extrema
 from .models.extrema.roots import extinction_bounds, lundberg_bounds, ruin_probabilities
+from .models.sums.model import Sum
 
 __version__ = "0.1.0"
 
@@ -53,6 +54,7 @@ __all__ = [
     "Risk",
     "SharpBoundsError",
     "SolverError",
+    "Sum",
     "TVaR",
     "VaR",
     "VerificationError",

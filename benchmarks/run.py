@@ -18,12 +18,14 @@ import many_facts
 import mixed
 import peers
 import sampling
+import sums
 
 SUITES = [
     *(engine.single_problems, curves.curves, engine.intervals, engine.command_line),
     *(many_facts.many_facts, sampling.samples, mixed.slow_cases, mixed.mixed),
     *(applications.extrema, applications.erlang, applications.compound, applications.arithmetization),
     *(applications.bands, applications.batches),
+    sums.sums,
 ]
 
 if __name__ == "__main__":

@@ -31,6 +31,7 @@ from sharpbounds.lp.posing.mixtures import Part
 from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.solvers.algebra.ties import Undecided
 
+from .sums import check_sum, is_sum
 from .witnesses import Witness, check_law, describe, require
 
 FORMAT, VERSION = "sharpbounds certificate", 1
@@ -42,7 +43,10 @@ def verify(content: dict[str, Any]) -> list[str]:
     """The claim of each proof."""
     try:
         require(bool(content["proofs"]), "the certificate holds no proof")
-        return [_Checker(p["problem"]).claim(p["lower"], p["upper"]) for p in content["proofs"]]
+        return [
+            check_sum(p, _Checker) if is_sum(p) else _Checker(p["problem"]).claim(p["lower"], p["upper"])
+            for p in content["proofs"]
+        ]
     except Undecided as error:
         raise VerificationError(f"this problem cannot be checked exactly: {error}") from None
     except InputError:
@@ -69,13 +73,19 @@ class _Checker:
     def claim(self, lower: dict[str, Any], upper: dict[str, Any]) -> str:
         (low, below), (high, above) = self._side(lower, -1), self._side(upper, 1)
         lines = [f"Proved: for every law on {self.support!r}" + " with" * bool(self.facts)]
-        lines += [f"  {words}" for words in written(self.facts)]
-        lines += self._qualifications()
+        lines += self.premises()
         lines.append(f"it holds that {low!r} <= {self.target!r} <= {high!r}.")
+        return "\n".join([*lines, *self.tabulations(), *describe(below, above)])
+
+    def premises(self) -> list[str]:
+        return [*(f"  {words}" for words in written(self.facts)), *self._qualifications()]
+
+    def tabulations(self) -> list[str]:
+        lines = []
         for table in self.tables.values():
             values = ", ".join(text(table.value.at(x)) for x in self.support.span.points())
             lines.append(f"At the points of the support, {table!r} is [{values}].")
-        return "\n".join([*lines, *describe(below, above)])
+        return lines
 
     def _qualifications(self) -> list[str]:
         """Where the laws that were checked are not just those that the facts name."""

@@ -1,0 +1,213 @@
+"""Checks the proof of bounds on a sum of risks. Like `verify`, which hands it over, it solves nothing.
+
+On a lattice, the proof is weak duality for the program over joint laws. Otherwise ordinary proofs bound each risk,
+`Ramp` turns them into facts about the total, and one more ordinary proof bounds the target from those facts.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+from sharpbounds.lp.base.errors import VerificationError
+from sharpbounds.lp.base.numbers import Q, exact, outward, short, text
+from sharpbounds.lp.language.facts import Fact, window_of
+from sharpbounds.lp.language.laws import Discrete, atoms_of
+from sharpbounds.lp.language.measures import ExponentialPremium, TVaR
+from sharpbounds.lp.language.parser import parse_number
+from sharpbounds.lp.language.quantities import claims_for, functions_in, value_of
+from sharpbounds.lp.language.supports import Support, description_of
+from sharpbounds.lp.language.targets import Expectation, Target
+from sharpbounds.lp.posing.joint import Joint, Marginal, known_marginal, lattice_of, posed_marginal
+from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.solvers.algebra.spans import Listed, Span
+
+from .ramps import Ramp, reach_of, shared_tail_value
+from .witnesses import Witness, describe, require
+
+MAX_ATOMS = 20_000  # of a known law; a larger one is evaluated in floats
+_NO_CLAIM: list[dict[str, Any]] = [{"bound": bound, "law": None, "cases": []} for bound in ("-inf", "inf")]
+
+
+class Checker(Protocol):
+    """Reads the statement of one risk, and checks an ordinary proof about it."""
+
+    support: Support
+    facts: list[Fact]
+    target: Target
+    widening: Q
+
+    def claim(self, lower: dict[str, Any], upper: dict[str, Any]) -> str: ...
+
+    def premises(self) -> list[str]: ...
+
+    def tabulations(self) -> list[str]: ...
+
+
+Reader = Callable[[dict[str, Any]], Checker]
+
+
+def is_sum(proof: dict[str, Any]) -> bool:
+    return "risks" in proof["problem"]
+
+
+def check_sum(proof: dict[str, Any], read: Reader) -> str:
+    """The claim. Raises VerificationError unless it is proved."""
+    stated = proof["problem"]
+    risks = [_Risk(entry, read) for entry in stated["risks"]]
+    require(bool(risks), "the sum has no risk")
+    total = read(stated)
+    is_plain = isinstance(total.target, Expectation) or not functions_in(total.target)
+    require(is_plain, "the target is neither a mean nor a measure of the total itself")
+    require(not total.widening, "the facts about a total are never widened")
+    sides = _RampProof(risks, stated, read) if "steps" in proof["upper"] else _JointProof(risks, total)
+    (low, below), (high, above) = sides.side(proof["lower"], -1), sides.side(proof["upper"], 1)
+    lines = [f"Proved: for every joint law of these {len(risks)} risks, whatever their dependence,"]
+    lines += [f"  {line}" for risk in risks for line in risk.lines]
+    lines.append(f"and for their total X, on {total.support!r}" + (" with" if total.facts else ","))
+    lines += total.premises()
+    lines.append(f"it holds that {low!r} <= {total.target!r} <= {high!r}.")
+    return "\n".join([*lines, *total.tabulations(), *describe(below, above)])
+
+
+class _Risk:
+    def __init__(self, entry: dict[str, Any], read: Reader) -> None:
+        self.read, self.stated, self.law = read, entry.get("problem"), None
+        name = ascii(str(entry["name"]))
+        if self.stated is None:
+            points, masses = _numbers(entry["points"]), _numbers(entry["masses"])
+            require(len(points) <= MAX_ATOMS and sum(masses) == 1, f"{name} is not a law that can be checked exactly")
+            self.law = Discrete(points, masses)
+            atoms = atoms_of(self.law)
+            require(atoms == (points, masses), f"the points of {name} are not in order, each with a mass")
+            self.span = Span(points[0], points[-1], Listed(points))
+            self.lines = [f"{name} has the law Discrete({_written(points)}, {_written(masses)})"]
+        else:
+            self.risk = read(self.stated)
+            self.span = self.risk.support.span
+            head = f"{name} has a law on {self.risk.support!r}" + " with" * bool(self.risk.facts)
+            self.lines = [head, *self.risk.premises(), *self.risk.tabulations()]
+
+    def marginal(self) -> Marginal | None:
+        if self.law is not None:
+            return known_marginal(*atoms_of(self.law))
+        risk = self.risk
+        require(window_of(risk.facts) is None, "the facts of a risk on the lattice are not linear")
+        return posed_marginal(Problem(risk.support, risk.facts, None, risk.widening, linked=False))
+
+    def check_ceiling(self, mean: Expectation, ceiling: Q, side: dict[str, Any] | None) -> None:
+        if self.law is not None:
+            most = value_of(mean, self.law)
+        else:
+            assert self.stated is not None
+            if side is None:
+                raise VerificationError("the bound of a risk has no proof")
+            self.read(self.stated | {"target": repr(mean)}).claim(_NO_CLAIM[0], side)
+            most = exact(side["bound"])
+            if most > ceiling and side["cases"]:  # the cases have it before rounding, on which a tie can turn
+                most = max(exact(parse_number(case["bound"])) for case in side["cases"] if "empty" not in case)
+        require(most <= ceiling, f"a risk is not shown to have {mean!r} <= {short(ceiling)}")
+
+
+class _RampProof:
+    def __init__(self, risks: Sequence[_Risk], stated: dict[str, Any], read: Reader) -> None:
+        self.risks, self.stated, self.read = risks, stated, read
+        reach = description_of(reach_of([risk.span for risk in risks]))
+        require(stated["support"] == reach, "the support of the total is not that of the risks")
+
+    def side(self, side: dict[str, Any], direction: int) -> tuple[float, None]:
+        if "shares" in side:
+            return self._by_shares(side, direction), None
+        facts = [*self.stated["facts"], *(repr(self._fact(step)) for step in side["steps"])]
+        last = side["total"] | {"bound": side["bound"], "law": None}
+        sides = (last, _NO_CLAIM[1]) if direction < 0 else (_NO_CLAIM[0], last)
+        self.read(self.stated | {"facts": facts}).claim(*sides)
+        return float(side["bound"]), None
+
+    def _by_shares(self, side: dict[str, Any], direction: int) -> float:
+        target, shares = self.read(self.stated).target, _numbers(side["shares"])
+        laws = [risk.law for risk in self.risks if risk.law is not None]
+        if not (isinstance(target, TVaR) and direction < 0 and len(laws) == len(shares) == len(self.risks)):
+            raise VerificationError("shares of a tail bound only the TVaR of known laws, from below")
+        require(min(shares) >= 0 and sum(shares, Q(0)) <= 1 - target.level, "the shares are not those of the tail")
+        bound = outward(shared_tail_value(laws, shares, 1 - target.level), -1)
+        require(float(side["bound"]) == bound, f"the lower bound that is proved is {bound!r}, not the one stated")
+        return bound
+
+    def _fact(self, step: dict[str, Any]) -> Fact:
+        ramp = Ramp(step["way"], None if step["width"] is None else Q(step["width"]), step["slope"])
+        sound = ramp.way in (-1, 1) and ramp.slope in (-1, 0, 1) and (ramp.width is None or ramp.width >= 0)
+        shifts, ceilings = _numbers(step["shifts"]), _numbers(step["ceilings"])
+        complete = len(shifts) == len(ceilings) == len(step["proofs"]) == len(self.risks)
+        require(sound and complete, "a step does not carry one subadditive function from every risk to the total")
+        for risk, shift, ceiling, proof in zip(self.risks, shifts, ceilings, step["proofs"]):
+            risk.check_ceiling(ramp.mean(shift), ceiling, proof)
+        return ramp.fact(shifts, ceilings)
+
+
+class _JointProof:
+    def __init__(self, risks: Sequence[_Risk], total: Checker) -> None:
+        listed = [marginal for risk in risks if (marginal := risk.marginal()) is not None]
+        lattice = lattice_of(listed) if len(listed) == len(risks) else None
+        if lattice is None or lattice != total.support or window_of(total.facts) is not None:
+            raise VerificationError("the support of the total is not the lattice of the risks")
+        if (last := posed_marginal(Problem(lattice, total.facts, linked=False))) is None:
+            raise VerificationError("the facts about the total cannot be checked exactly")
+        self.joint, self.target = Joint(listed, lattice, last), total.target
+
+    def side(self, side: dict[str, Any], direction: int) -> tuple[float, Witness | None]:
+        name, joint, bound = "lower" if direction < 0 else "upper", self.joint, Q(side["exact"])
+        rounded, sets = outward(bound, direction), [_numbers(written) for written in side["multipliers"]]
+        require(float(side["bound"]) == rounded, f"the {name} bound that is proved is {rounded!r}, not the one stated")
+        require(all(map(joint.admits, sets)), f"the multipliers of the {name} bound are not feasible")
+        floors = [joint.priced(multipliers).floors for multipliers in sets]
+        require(all(any(x is not None for x in some) for some in floors), "no total can be reached")
+        if isinstance(self.target, TVaR) and direction < 0:
+            # The TVaR is the mean loss at the VaR, which is one of the totals. No loss at t is below t.
+            losses = [joint.least_losses(some, 1 - self.target.level) for some in floors]
+            enough = all(max(column) >= bound for column in zip(joint.totals, *losses))
+        else:
+            claims = claims_for(self.target, direction, bound, _numbers(side["hints"]))
+            leasts = [joint.least_mean(some, joint.values(claim.function)) for claim, some in zip(claims, floors)]
+            enough = len(claims) == len(floors) and all(
+                least is not None and (least > claim.least if claim.strict else least >= claim.least)
+                for claim, least in zip(claims, leasts)
+            )
+        require(enough, f"the multipliers do not reach the {name} bound")
+        law = self._law(side, name)
+        return rounded, None if math.isinf(rounded) else self._witness(law, exact(rounded))
+
+    def _law(self, side: dict[str, Any], name: str) -> Discrete:
+        """That of the total, once the joint law is seen to meet every row exactly."""
+        joint, sums = self.joint, [Q(0)] * len(self.joint.rhs)
+        weighted, totals, masses = list(zip(joint.others, _numbers(side["others"]))), [], []
+        for outcome in side["law"]:
+            atoms, mass = outcome["atoms"], Q(outcome["mass"])
+            require(len(atoms) == len(joint.stages) and min(atoms) >= 0, f"the {name} law is not a joint law")
+            require(joint.adds_up(atoms), f"an outcome of the {name} law does not add up to its total")
+            weighted.append((joint.column(atoms), mass))
+            totals.append(joint.stages[-1].amounts[atoms[-1]])
+            masses.append(mass)
+        for vector, mass in weighted:
+            for row, entry in vector.items():
+                sums[row] += entry * mass
+        fits = sums == joint.rhs and all(mass >= 0 for _, mass in weighted)
+        require(fits and len(totals) <= MAX_ATOMS, f"the {name} law does not fit the facts")
+        return Discrete(totals, masses)
+
+    def _witness(self, law: Discrete, bound: Q) -> Witness:
+        f = self.target.function if isinstance(self.target, Expectation) else None
+        rational = not isinstance(self.target, ExponentialPremium)
+        rational &= f is None or self.joint.values(f) == [-value for value in self.joint.values(-f)]
+        return Witness(abs(value_of(self.target, law) - bound), rational)
+
+
+def _numbers(written: list[str]) -> list[Q]:
+    if not isinstance(written, list) or not all(isinstance(words, str) for words in written):
+        raise TypeError("expected a list of fractions")
+    return [Q(words) for words in written]
+
+
+def _written(numbers: Sequence[Q]) -> str:
+    return f"[{', '.join(map(text, numbers))}]"

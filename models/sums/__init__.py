@@ -1,0 +1,1 @@
+"""The total of several risks, whose dependence is unknown or which are independent."""

@@ -1,0 +1,176 @@
+"""Explicit joint laws of given laws: comonotone, or rearranged over a range of levels.
+
+A row takes a cell of levels from each risk, and within the row the risks move together. Where a law has a density,
+its amounts are rounded so that the total shown is never more extreme than that of the true joint law.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sharpbounds.lp.base.numbers import Floats, to_float
+from sharpbounds.lp.language.laws import Discrete
+from sharpbounds.lp.language.measures import TVaR, VaR
+from sharpbounds.lp.language.targets import Layer, Target
+from sharpbounds.lp.search.masters import should_wind_up
+
+from ..compound.recursion import is_convex
+from .parts import Part
+from .profiles import NUDGE, Profile
+from .totals import Total, quick_value
+
+_CELLS_PER_RISK, _LEAST_CELLS = 700, 4_096  # a rearrangement falls short by about the risks over the cells
+_TAIL_CELLS = 2**15  # where all levels are rearranged, but only a tail matters
+_MAX_ENTRIES = 2**19  # of the matrix that is rearranged
+_MAX_SPLIT_ENTRIES = 2**22  # rows for atoms times risks; beyond it, atoms are rounded as a density is
+_SWEEPS, _STALLED = 40, 1e-6  # a sweep that gains less than this, relative to the total, is the last
+_ENDS = np.concatenate([2.0 ** -np.arange(1, 44), 1 - 2.0 ** -np.arange(2, 44)])
+_SMOOTH = 1 / (1 + np.exp(np.sinh(np.linspace(-4.1, 4.1, 300))))
+_DUST = 8 * NUDGE  # a mass too small for levels to hold
+
+
+class Block(NamedTuple):
+    """Rows of equal mass for the levels from `start` to `stop`, which part i cuts into `sizes[i]` cells."""
+
+    start: float
+    stop: float
+    cells: Any  # by row and risk
+    sizes: list[int]
+
+
+class Coupler:
+    """`side` is -1 to round amounts down, and +1 up. For a convex target, means stand in wherever that is safe."""
+
+    def __init__(
+        self, names: Sequence[str], parts: Sequence[Part], laws: Sequence[Profile], side: int, target: Target
+    ) -> None:
+        self.names, self.parts, self.laws, self.side = names, parts, laws, side
+        self.target, self.convex = target, is_convex(target)
+        self._split = sum(len(law.knots) for law in laws if law.source is None) * len(names) <= _MAX_SPLIT_ENTRIES
+        self.rounded = not self._split or any(law.source is not None or _has_density(law) for law in laws)
+
+    def together(self, cut: float = 0.5) -> Total:
+        return self._total([self._comonotone(0.0, cut), self._comonotone(cut, 1.0)])
+
+    def mixed(self, start: float, stop: float) -> Total:
+        """With the total as even as can be between these levels."""
+        return self._total([self._comonotone(0.0, start), self._rearranged(start, stop), self._comonotone(stop, 1.0)])
+
+    def _comonotone(self, start: float, stop: float) -> Block:
+        return Block(start, stop, np.zeros((1, len(self.names)), dtype=int), [1] * len(self.parts))
+
+    def _rearranged(self, start: float, stop: float) -> Block:
+        """Like risks take turns at their columns, so between them the columns need each cell only once."""
+        counts, count = [len(part.columns) for part in self.parts], len(self.names)
+        cells = _TAIL_CELLS if self.convex else max(_CELLS_PER_RISK * count, _LEAST_CELLS)
+        rows = min(max(cells, _CELLS_PER_RISK * count) // min(counts), _MAX_ENTRIES // count)
+        ranked, offsets, strides = np.empty((count, rows)), np.empty(count, dtype=int), np.empty(count, dtype=int)
+        for part, law, like in zip(self.parts, self.laws, counts):
+            edges = np.linspace(start, stop, rows * like + 1)
+            ranked[part.columns] = (
+                self._ends(law, edges[:-1], edges[1:], self.side * (not self.convex)).reshape(rows, like).T
+            )
+            offsets[part.columns], strides[part.columns] = np.arange(like), like
+        ranks = _rearrange(ranked, self.side, self.convex)
+        return Block(start, stop, ranks.T * strides + offsets, [rows * like for like in counts])
+
+    @staticmethod
+    def _ends(law: Profile, lows: Floats, highs: Floats, side: int) -> Floats:
+        """The lower or upper ends of cells, or for a side of 0 and in place of an infinite end, their middles."""
+        amounts = law.quantiles(lows if side < 0 else highs if side > 0 else (lows + highs) / 2, -side)
+        if (far := ~np.isfinite(amounts)).any():
+            amounts[far] = law.quantiles((lows[far] + highs[far]) / 2)
+        return amounts
+
+    def _total(self, blocks: Sequence[Block]) -> Total:
+        tables = [self._outcomes(block) for block in blocks if block.stop - block.start > _DUST]
+        tables += self._dust(tables[0][0][len(tables[0][0]) // 2])
+        amounts, masses = np.vstack([table[0] for table in tables]), np.concatenate([table[1] for table in tables])
+        return Total(self.names, amounts, masses, rings=[part.columns for part in self.parts if len(part.columns) > 1])
+
+    def _dust(self, usual: Floats) -> list[tuple[Floats, Floats]]:
+        """A row for each tiny atom, which far out can carry a whole moment."""
+        rows = []
+        for part, law in zip(self.parts, self.laws):
+            masses = np.where(law.cdf[1:] < 0.5, np.diff(law.cdf), -np.diff(law.sf))
+            for knot in np.flatnonzero((masses > 0) & (masses < _DUST) & (law.source is None) & self._split):
+                row = usual.copy()
+                row[part.columns[0]] = law.knots[knot : knot + 2].mean()
+                rows.append((row[None], masses[knot : knot + 1] * len(part.columns)))
+        return rows
+
+    def _outcomes(self, block: Block) -> tuple[Floats, Floats]:
+        """Each row is cut wherever one of its cells holds a jump, and ever finer towards an end of the levels."""
+        start, stop, cells, sizes = block
+        count, keys = len(cells), []
+        for part, law, size in zip(self.parts, self.laws, sizes):
+            levels = [law.cdf] if law.source is None and self._split else []
+            levels += [_SMOOTH if count == 1 else _ENDS] if self.rounded else []
+            places = (np.concatenate(levels) - start) / (stop - start) * size
+            places, owners = places[(places > 0) & (places < size)], np.zeros(size, dtype=int)
+            owners[cells[:, part.columns]] = np.arange(count)[:, None]
+            keys.append(owners[places.astype(int)] + places % 1)
+        cuts, least = np.unique(np.concatenate(keys)), _DUST / 2 * count / (stop - start)
+        cuts = cuts[(np.diff(cuts, prepend=-1.0) > least) & (abs(cuts - np.rint(cuts)) > least)]
+        cuts = np.union1d(cuts, np.arange(count + 1))
+        rows = cuts[:-1].astype(int)
+        amounts = np.empty((len(rows), len(self.names)))
+        masses, ranges = np.diff(cuts) * (stop - start) / count, []
+        for part, law, size in zip(self.parts, self.laws, sizes):
+            own = cells[:, part.columns if count > 1 else part.columns[:1]][rows]
+            lows, highs = ((own + (cut - rows)[:, None]) / size for cut in (cuts[:-1], cuts[1:]))
+            lows, highs = (np.where(u < 1, start + u * (stop - start), stop).ravel() for u in (lows, highs))
+            amounts[:, part.columns] = self._amounts(law, lows, highs, count == 1).reshape(own.shape)
+            ranges.append((lows.reshape(own.shape), highs.reshape(own.shape)))
+        if self.convex and self.rounded and count > 1:
+            self._use_means_in_tail(amounts, masses, ranges)
+        return amounts, masses
+
+    def _use_means_in_tail(self, amounts: Floats, masses: Floats, ranges: Sequence[tuple[Floats, Floats]]) -> None:
+        """For the rows that lie wholly above the bend of the payoff, where it is linear."""
+        if isinstance(self.target, TVaR):
+            bend = quick_value(Discrete(amounts.sum(axis=1), masses), VaR(self.target.level))
+        else:
+            assert isinstance(self.target, Layer)
+            bend = to_float(self.target.attachment)
+        rows = np.flatnonzero(amounts.sum(axis=1) > bend)
+        least = sum(law.quantiles(lows[rows], 1).sum(axis=1) for law, (lows, _) in zip(self.laws, ranges))
+        rows = rows[least >= bend]
+        for part, law, (lows, highs) in zip(self.parts, self.laws, ranges):
+            order = lows[rows].argsort(axis=None)
+            means = np.empty(len(order))
+            means[order] = law.means(lows[rows].ravel()[order], highs[rows].ravel()[order])
+            amounts[np.ix_(rows, part.columns)] = means.reshape(-1, len(part.columns))
+
+    def _amounts(self, law: Profile, lows: Floats, highs: Floats, comonotone: bool) -> Floats:
+        if law.source is None and self._split and not _has_density(law):
+            return self._ends(law, lows, highs, 0)
+        if self.convex and self.side < 0 and comonotone:  # by Jensen's inequality
+            return law.means(lows, highs)
+        return self._ends(law, lows, highs, self.side)
+
+
+def _has_density(law: Profile) -> bool:
+    return bool(((np.diff(law.knots) > 0) & (np.diff(law.cdf) > 0)).any())
+
+
+def _rearrange(ranked: Floats, side: int, convex: bool) -> Any:
+    """For each risk and row, the rank of its amount. Each risk in turn is ordered against the sum of the others."""
+    count, rows = ranked.shape
+    ranks = np.random.default_rng(0).permuted(np.tile(np.arange(rows), (count, 1)), axis=1)
+    amounts, falling, last = np.take_along_axis(ranked, ranks, axis=1), np.arange(rows)[::-1], np.inf
+    for _ in range(_SWEEPS):
+        sums = amounts.sum(axis=0)
+        for risk in range(count):
+            sums -= amounts[risk]
+            order = sums.argsort()
+            ranks[risk, order], amounts[risk, order] = falling, ranked[risk, ::-1]
+            sums += amounts[risk]
+        unevenness = abs(sums - np.median(sums)).mean() if convex else (side * sums).max()
+        if last - unevenness <= _STALLED * abs(unevenness) or should_wind_up():
+            break
+        last = unevenness
+    return ranks

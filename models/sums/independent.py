@@ -1,0 +1,235 @@
+"""Narrows the bounds of a sum by the independence of its risks: the backward recursion, against explicit laws."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from sharpbounds.lp.base.numbers import Floats, Q, exact, to_float
+from sharpbounds.lp.language.functions import X
+from sharpbounds.lp.language.laws import Discrete, Law
+from sharpbounds.lp.language.measures import TVaR, VaR
+from sharpbounds.lp.language.targets import Exceedance, Layer, Target
+from sharpbounds.lp.outside.counted import Counted
+from sharpbounds.lp.outside.sources import Continuous
+from sharpbounds.lp.search.masters import OutOfTime, should_wind_up
+
+from ..compound.explicit import Reader, Spread, Vertices, extremal_laws
+from ..compound.gridded import Amounts
+from ..compound.recursion import Claim, OpenClaim, Recursion, bend_of, choose_grid, is_convex
+from .parts import KnownPart, OpenPart, Part
+from .products import Product, rounded_to_grid
+from .totals import End, quick_value
+
+_BUDGET = 1e7  # of `Amounts.effort` in one pass, which then takes some tenths of a second
+_KNOWN_SIZE = 2**16  # steps, where every law is known and a pass is a few convolutions
+_FAR = 1e-9  # the probability below the start of the grid, for a law with no lower end
+_STARTS, _SWEEPS = 3, 10  # of the search for explicit laws
+_FFT_ROUNDING = 1e-13  # of a convolution, relative to its largest value
+IN_FLOATS = "independence was used in floats, with rounding allowed for, so the bounds are not proved"
+_UNUSED = "independence was not used for {}, so that bound holds whatever the dependence"
+
+
+def narrowed(
+    names: Sequence[str], parts: Sequence[Part], target: Target, ends: tuple[End, End], has_facts: bool
+) -> tuple[End, End]:
+    """From the ends for unknown dependence, whose laws are of no use here. `parts` has an entry for each risk."""
+    found = []
+    usable = all(isinstance(part, KnownPart) or part.span.low is not None for part in parts)
+    for direction, name, end in zip((-1, 1), ("lower", "upper"), ends):
+        why = "a risk that has no lower end" if not usable else f"the {name} bound of {target!r}"
+        own = End(end.bound, end.proof, notes=[_UNUSED.format(why)])
+        if usable and isinstance(target, VaR | TVaR | Layer | Exceedance):
+            with suppress(OutOfTime):
+                _Independent(names, parts, target, direction).narrow(own, ends[1].bound, not has_facts)
+        found.append(own)
+    return found[0], found[1]
+
+
+class _KnownClaim:
+    """A law less its origin, rounded outward to the grid."""
+
+    def __init__(self, part: KnownPart, origin: Q, step: Q, size: int, direction: int) -> None:
+        self.masses = rounded_to_grid(part.law, origin, step, size, direction)
+        beyond = part.floating.beyond(1, to_float(origin + size * step))
+        self.excess = beyond[direction > 0] / to_float(step)
+        self.error = part.law.error * 2 if isinstance(part.law, Continuous | Counted) else 0.0
+
+    def extreme(self, values: Floats, slope: float, direction: int, convex: bool) -> Floats:
+        extended = np.append(values, values[-1] + slope * np.arange(1, len(self.masses)))
+        means = _convolved(extended, self.masses[::-1])[len(self.masses) - 1 : len(extended)]
+        allowance = (_FFT_ROUNDING + self.error) * float(abs(extended).max())
+        return means + direction * allowance + (slope and slope * self.excess)
+
+
+def _convolved(first: Floats, second: Floats) -> Floats:
+    size = len(first) + len(second) - 1
+    padded = 1 << (size - 1).bit_length()
+    return np.fft.irfft(np.fft.rfft(first, padded) * np.fft.rfft(second, padded))[:size]
+
+
+class _Independent:
+    def __init__(self, names: Sequence[str], parts: Sequence[Part], target: Target, direction: int) -> None:
+        self.names, self.parts, self.target, self.direction = names, parts, target, direction
+        self.distinct = list(dict.fromkeys(parts))
+        self.origins = {part: _origin(part) for part in self.distinct}
+        self.origin = sum((self.origins[part] for part in parts), Q(0))
+        self.amounts = {p: Amounts(p.inquiry, X - self.origins[p]) for p in self.distinct if isinstance(p, OpenPart)}
+
+    def narrow(self, end: End, ceiling: float, with_laws: bool) -> None:
+        """`ceiling` is the upper bound for unknown dependence, which no VaR here can pass."""
+        bend, direction = bend_of(self.target), self.direction
+        if bend is None and not math.isfinite(ceiling):
+            return
+        top = (exact(ceiling) if bend is None else bend) - self.origin
+        grid = None
+        for _ in range(3 if bend is None else 1):  # a quantile is found roughly, and then on a grid that just holds it
+            if (finer := self._grid(max(top, Q(0)) or Q(1))) is None or (
+                grid is not None and 3 * finer[0] > 2 * grid[0]
+            ):
+                break
+            grid = finer
+            if (found := self._recursed(grid)) is None:
+                break
+            end.bound = direction * min(direction * end.bound, direction * found)
+            end.proof, end.notes = None, [IN_FLOATS]
+            top = min(
+                top, exact(float(f"{1.02 * (found - to_float(self.origin)):.3g}")) + (len(self.parts) + 1) * grid[0]
+            )
+        if with_laws and grid is not None and math.isfinite(end.bound):
+            if not (laws := self._best_laws(grid, end.bound)):
+                return
+            law = Product(self.names, laws, -direction, bend if bend is not None else exact(end.bound))
+            end.offer(law, quick_value(law, self.target), direction)
+            end.notes += law.notes
+
+    def _grid(self, top: Q) -> tuple[Q, int] | None:
+        units = [self.amounts[part].unit if part in self.amounts else _unit(part) for part in self.distinct]
+        unit = None if None in units else reduce(Q.gcd, [unit for unit in units if unit is not None]) or Q(1)
+        if not self.amounts:
+            exactly = unit is not None and top / unit < _KNOWN_SIZE
+            return (unit, int((top / unit).floor()) + 1) if unit and exactly else (top / _KNOWN_SIZE, _KNOWN_SIZE + 1)
+
+        def effort(step: Q, size: int) -> float:
+            return sum(len(part.columns) * amounts.effort(step, size) for part, amounts in self.amounts.items())
+
+        return choose_grid(top, unit, effort, _BUDGET)
+
+    def _recursed(self, grid: tuple[Q, int]) -> float | None:
+        """Any order is valid, so this is the better of two. Known laws go last, where none can adapt to them."""
+        self.gridded = {part: amounts.on_grid(*grid) for part, amounts in self.amounts.items()}
+        known = {
+            p: _KnownClaim(p, self.origins[p], *grid, self.direction) for p in self.distinct if isinstance(p, KnownPart)
+        }
+        endless = [gridded.unbounded for gridded in self.gridded.values()] + [
+            math.isinf(c.excess) for c in known.values()
+        ]
+        if is_convex(self.target) and self.direction > 0 and any(endless):
+            return None
+        claims = {part: OpenClaim(gridded) for part, gridded in self.gridded.items()}
+        first: list[Claim] = [claims[part] for part in self.parts if isinstance(part, OpenPart)]
+        last: list[Claim] = [known[part] for part in self.parts if isinstance(part, KnownPart)]
+        stops = np.append(np.zeros(len(self.parts)), 1.0)
+        orders = [first + last, first[::-1] + last][: 1 + (len(claims) > 1)]
+        bounds = [Recursion(order, stops, grid, self.direction, self.origin).bound(self.target) for order in orders]
+        return min((bound for bound in bounds if bound is not None), key=lambda x: self.direction * x, default=None)
+
+    def _best_laws(self, grid: tuple[Q, int], bound: float) -> list[Law]:
+        """Each risk in turn takes its best law against the sum of the others, from several starts."""
+        choosers = {part: self._chooser(part, grid) for part in self.distinct}
+        risks, reader = (
+            [choosers[part] for part in self.parts],
+            Reader(self.target, self.direction, *grid, self.origin, bound),
+        )
+        if not all(risk.starts for risk in risks):
+            return []
+        best, most = [risk.starts[0] for risk in risks], -math.inf
+        if not self.amounts:
+            return [risk.law(pick) for risk, pick in zip(risks, best)]
+        # Counted from the end, the starts of every risk are extreme in the same ways.
+        count, draw = max(len(risk.starts) for risk in risks), np.random.default_rng(0)
+        alike = [[risk.starts[-1 - k % len(risk.starts)] for risk in risks] for k in range(count)]
+        alike.sort(key=lambda picks: -reader.score(reduce(_added, (r.spread(p) for r, p in zip(risks, picks)))))
+        drawn = [[risk.starts[draw.integers(len(risk.starts))] for risk in risks] for _ in range(_STARTS)]
+        for picks in alike[:_STARTS] + drawn:
+            score = -math.inf
+            for _ in range(_SWEEPS):
+                before, score = score, self._sweep(risks, picks, reader)
+                if score > most:
+                    best, most = list(picks), score
+                if score <= before + 1e-12 * abs(score) or should_wind_up():
+                    break
+        return [risk.law(pick) for risk, pick in zip(risks, best)]
+
+    def _sweep(self, risks: Sequence[_Chooser], picks: list[Any], reader: Reader) -> float:
+        spreads = [risk.spread(pick) for risk, pick in zip(risks, picks)]
+        nothing = Spread(np.eye(1, len(reader.places))[0], 0.0)
+        later, earlier = [nothing], nothing
+        for spread in spreads[:0:-1]:
+            later.insert(0, _added(spread, later[0]))
+        for i, risk in enumerate(risks):
+            others = _added(earlier, later[i])
+            options = [picks[i], *risk.rivals(others, reader.aims(_added(others, spreads[i])))]
+            picks[i] = max(options, key=lambda pick: reader.score(_added(others, risk.spread(pick))))
+            earlier = _added(earlier, risk.spread(picks[i]))
+        return reader.score(earlier)
+
+    def _chooser(self, part: Part, grid: tuple[Q, int]) -> _Chooser:
+        if isinstance(part, KnownPart):
+            return _Chooser(None, [part.law], self.origins[part], grid)
+        assert isinstance(part, OpenPart)
+        gridded = self.gridded[part]
+        vertices = None if gridded.real is None else Vertices(gridded, grid[1])
+        if vertices is not None and not len(vertices.starts()):
+            vertices = None
+        laws = [] if vertices is not None and gridded.is_exact else list(extremal_laws(self.amounts[part]))
+        return _Chooser(vertices, laws, self.origins[part], grid)
+
+
+class _Chooser:
+    """The laws that one risk may take. A pick is the weights of a vertex, or the index of a listed law."""
+
+    def __init__(self, vertices: Vertices | None, laws: Sequence[Law], origin: Q, grid: tuple[Q, int]) -> None:
+        self.vertices, self.laws = vertices, laws
+        self.starts: list[Any] = [*range(len(laws)), *([] if vertices is None else vertices.starts())]
+        self._spreads = []
+        for law in laws:
+            masses = sum(rounded_to_grid(law, origin, *grid, way) for way in (-1, 1)) / 2
+            excess = 0.0
+            if isinstance(law, Discrete):
+                excess = float(((law.points - to_float(origin)) / to_float(grid[0]) - grid[1]).clip(0.0) @ law.masses)
+            self._spreads.append(Spread(np.asarray(masses), float(masses @ np.arange(grid[1] + 1)) + excess))
+
+    def spread(self, pick: Any) -> Spread:
+        return self._spreads[pick] if isinstance(pick, int) or self.vertices is None else self.vertices.spread(pick)
+
+    def law(self, pick: Any) -> Law:
+        return self.laws[pick] if isinstance(pick, int) or self.vertices is None else self.vertices.law(pick)
+
+    def rivals(self, others: Spread, aims: Sequence[tuple[Floats, float]]) -> list[Any]:
+        vertices = [] if self.vertices is None else list(self.vertices.against(others.masses, aims))
+        return [*range(len(self.laws) * (len(self.starts) > 1)), *vertices]
+
+
+def _added(first: Spread, second: Spread) -> Spread:
+    masses = _convolved(first.masses, second.masses)[: len(first.masses)]
+    masses[-1] = 1 - masses[:-1].sum()
+    return Spread(masses, first.mean + second.mean)
+
+
+def _origin(part: Part) -> Q:
+    if part.span.low is not None:
+        return part.span.low
+    return exact(float(f"{part.pool[0].quantiles(np.array(_FAR)):.12g}"))
+
+
+def _unit(part: Part) -> Q | None:
+    span = part.span
+    if isinstance(part, KnownPart) and isinstance(part.law, Counted):
+        return Q(1)
+    return None if span.size is None else reduce(Q.gcd, (x - span.ends()[0] for x in span.points()), Q(0))
