@@ -8,17 +8,20 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from . import _typed
-from ._from_claims import ASSUMED_SUPPORT, Use, facts_of, names_data, support_of
+from ._from_claims import ASSUMED_SUPPORT, Use, as_law, facts_of, names_data, support_of
+from ._sum_file import read_risks
 from ._tables.claims import Claims, read_claims
 from ._tables.sheets import Options
 from .lp.base.errors import InputError, nearest
 from .lp.base.files import PathLike, decode, read_bytes
 from .lp.base.numbers import brief, positive, text
 from .lp.language import shorthand
+from .lp.language.facts import Fact
 from .lp.language.moments import MOMENT_NAMES, moments, raw_moments
 from .lp.language.targets import Target
 from .lp.risk import Risk
 from .lp.search.oracle import check_solver
+from .models.sums.model import Sum
 
 VERSION = 1
 _TOP = {
@@ -34,6 +37,10 @@ _TOP = {
     "sensitivity": bool,
     "time_limit": int | Decimal,
 }
+_SUM: dict[str, Any] = {
+    key: _TOP[key] for key in ("version", "title", "facts", "targets", "moments", "raw_moments", "time_limit")
+}
+_SUM |= {"risks": dict, "independent": bool}
 _MOMENTS = dict.fromkeys(MOMENT_NAMES, object)
 _DATA = {
     "file": str,
@@ -60,7 +67,7 @@ _KINDS = {
 
 
 class ProblemFile(NamedTuple):
-    risk: Risk
+    risk: Risk | Sum
     targets: list[Target]
     solver: str
     sensitivity: bool
@@ -92,12 +99,45 @@ def _problem(content: dict[str, Any], folder: Path) -> ProblemFile:
         raise InputError(f"the version must be a number without quotes; write version = {VERSION}")
     if content.get("version", VERSION) != VERSION:
         raise InputError(f"it has version {brief(content['version'])}, and this release reads version {VERSION}")
-    _check(content, _TOP, ("version", "targets") if "data" in content else ("version", "support", "targets"), "")
-    facts, notes = [], []
+    is_sum = "risks" in content
+    _check(content, _SUM if is_sum else _TOP, ("version", "targets"), "")
+    risk, notes = _sum(content, folder) if is_sum else _risk(content, folder)
+    targets = [shorthand.target(_text(words, "target")) for words in content["targets"]]
+    if not targets:
+        raise InputError('it has no target; list one, as in targets = ["stop_loss(30)"]')
+    solver = check_solver(content.get("solver", "auto"))
+    seconds = text(positive(content["time_limit"], "time_limit")) if "time_limit" in content else None
+    return ProblemFile(
+        risk, targets, solver, content.get("sensitivity", False), content.get("title", ""), notes, seconds
+    )
+
+
+def _sum(content: dict[str, Any], folder: Path) -> tuple[Sum, list[str]]:
+    def read(keys: dict[str, Any]) -> tuple[Any, list[str]]:
+        """A file of claims, with nothing to take from it, is the law itself."""
+        data = _check(_check(keys, _TOP, (), "").get("data", {}), _DATA, (), " in [data]")
+        if keys.keys() != {"data"} or "file" not in data or data.keys() & {"order", "confidence", "limit_column"}:
+            return _risk(keys, folder)
+        claims = _claims(dict(data), [], folder, is_law=True)[0]
+        return as_law(claims), claims.notes
+
+    risks, notes = read_risks(content["risks"], folder, read)
+    facts = [*_moments(content), *(_typed.fact(_text(words, "fact")) for words in content.get("facts", []))]
+    return Sum(risks, *facts, independent=content.get("independent", False)), notes
+
+
+def _moments(content: dict[str, Any]) -> list[Fact]:
+    facts = []
     if "moments" in content:
         facts.append(moments(**_check(content["moments"], _MOMENTS, ("mean",), " in [moments]")))
     if "raw_moments" in content:
         facts.append(raw_moments(content["raw_moments"]))
+    return facts
+
+
+def _risk(content: dict[str, Any], folder: Path) -> tuple[Risk, list[str]]:
+    _check(content, _TOP, () if "data" in content else ("support",), "")
+    facts, notes = _moments(content), list[str]()
     typed = [_text(words, "fact") for words in content.get("facts", [])]
     support = _typed.support(content["support"]) if "support" in content else None
     if "data" in content:
@@ -108,25 +148,16 @@ def _problem(content: dict[str, Any], folder: Path) -> ProblemFile:
             support, notes = support_of(claims), [*notes, ASSUMED_SUPPORT]
     assert support is not None
     facts += map(_typed.fact, typed)
-    targets = [shorthand.target(_text(words, "target")) for words in content["targets"]]
-    if not targets:
-        raise InputError('it has no target; list one, as in targets = ["stop_loss(30)"]')
-    risk, solver = (
-        Risk(support, *facts),
-        check_solver(content.get("solver", "auto")),
-    )
-    seconds = text(positive(content["time_limit"], "time_limit")) if "time_limit" in content else None
-    return ProblemFile(
-        risk, targets, solver, content.get("sensitivity", False), content.get("title", ""), notes, seconds
-    )
+    return Risk(support, *facts), notes
 
 
-def _claims(data: dict[str, Any], typed: list[str], folder: Path) -> tuple[Claims, Use]:
+def _claims(data: dict[str, Any], typed: list[str], folder: Path, is_law: bool = False) -> tuple[Claims, Use]:
     use = Use(data.pop("order", None), data.pop("confidence", None), typed)
-    if use.is_idle:
+    if use.is_idle and not is_law:
         raise InputError("the key 'order' or 'confidence' is missing in [data]; add confidence = 0.95 for a sample")
     file, column, weights, limits = (data.pop(key, None) for key in ("file", "column", "weights", "limit_column"))
-    use.check(weights is not None, limits is not None)
+    if not is_law:
+        use.check(weights is not None, limits is not None)
     return read_claims(folder / file, column, Options(**data), weights=weights, limits=limits), use
 
 
@@ -134,6 +165,7 @@ def _check(table: dict[str, Any], kinds: dict[str, Any], needed: tuple[str, ...]
     for key, value in table.items():
         if key not in kinds:
             hint = "move it above the first table" if key in _TOP else nearest(key, kinds)
+            hint = "a file with [risks] does not take it here" if kinds is _SUM and key in _TOP else hint
             raise InputError(f"unknown key {brief(key)}{where}; {hint}")
         if not isinstance(value, kinds[key]):
             raise InputError(f"{key}{where} must be {_KINDS[kinds[key]]}, but is {brief(value)}")

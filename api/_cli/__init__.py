@@ -13,7 +13,7 @@ from contextlib import suppress
 from sharpbounds import __version__
 from sharpbounds.lp.base.errors import InconsistentFacts, InputError, SharpBoundsError, VerificationError
 
-from . import bounding, modelling, tabular
+from . import bounding, modelling, sums, tabular
 
 _STATUS = {VerificationError: 1, InputError: 2, InconsistentFacts: 3, SharpBoundsError: 4}
 
@@ -27,7 +27,7 @@ def parser() -> argparse.ArgumentParser:
     )
     top.add_argument("--version", action="version", version=f"sharpbounds {__version__}")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (bounding, tabular, modelling):
+    for module in (bounding, tabular, modelling, sums):
         module.add_commands(commands)
     return top
 

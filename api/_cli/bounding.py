@@ -12,10 +12,12 @@ from sharpbounds.lp.proof.certificate import Certificate, vouch
 from sharpbounds.lp.results.curves import solve_curve
 from sharpbounds.lp.results.envelope import Envelope
 from sharpbounds.lp.risk import inquiry_into
+from sharpbounds.models.sums.model import Sum
 
 from . import options
 from .output import emit_picture, emit_table, note_on_input, print_notes, time_limit_of
 from .reporting import report
+from .sums import report_sum
 
 TARGET_HELP = 'such as "stop_loss(30)", "TVaR(0.99)" or "P(X > 50)"'
 
@@ -86,7 +88,10 @@ def _run(args: Namespace) -> None:
     args.solver, args.sensitivity = args.solver or problem.solver, args.sensitivity or problem.sensitivity
     args.time_limit = args.time_limit or problem.time_limit
     note_on_input(args, problem.notes)
-    report(args, problem.risk, problem.targets, preface=problem.title)
+    if isinstance(problem.risk, Sum):
+        report_sum(args, problem.risk, problem.targets, problem.title)
+    else:
+        report(args, problem.risk, problem.targets, preface=problem.title)
 
 
 def _verify(args: Namespace) -> None:

@@ -13,6 +13,7 @@ from sharpbounds.lp.base.display import Table, table_of
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import exact, to_float
 from sharpbounds.lp.language import shorthand
+from sharpbounds.lp.language.parser import parse
 from sharpbounds.lp.results.envelope import Envelope
 from sharpbounds.lp.results.tabulating import bounds_table
 from sharpbounds.models.compound.model import Compound, bracketed
@@ -123,6 +124,7 @@ def _add_compound(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--severity", help=_LAW_HELP + "; or use --data, --bands, or --support with facts")
     parser.add_argument("--bands", metavar="FILE", help="a grouped table of the claims")
+    parser.add_argument("--each", metavar="PAYMENT", help='what one claim pays, such as "layer(5, 10)" or "min(X, 10)"')
     parser.add_argument("--tolerance", help="the widest bracket to accept")
     parser.add_argument(
         "--at",
@@ -241,7 +243,8 @@ def _compound(args: Namespace) -> None:
         raise InputError("facts describe claims that are only partly known; give their --support too")
     else:
         severity = options.sample_of(args) if args.severity is None else _typed.law(args.severity)
-    total, tolerance = Compound(_typed.law(args.frequency), severity), number(args.tolerance, "the tolerance")
+    each = None if args.each is None else parse(args.each)
+    total, tolerance = Compound(_typed.law(args.frequency), severity, each), number(args.tolerance, "the tolerance")
     if args.at is not None and len(args.targets) == 1:
         curve = bracketed(
             total, Envelope.unsolved(_typed.target_maker(args.targets[0]), _typed.grid(args.at)), tolerance
