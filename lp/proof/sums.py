@@ -127,9 +127,10 @@ class _RampProof:
 
     def _by_shares(self, side: dict[str, Any], direction: int) -> float:
         target, shares = self.read(self.stated).target, _numbers(side["shares"])
-        laws = [risk.law for risk in self.risks if risk.law is not None]
+        # No risk is below its lower end, and the TVaR of a total rises with each part.
+        laws = [risk.law or Discrete([risk.span.low]) for risk in self.risks if risk.span.low is not None]
         if not (isinstance(target, TVaR) and direction < 0 and len(laws) == len(shares) == len(self.risks)):
-            raise VerificationError("shares of a tail bound only the TVaR of known laws, from below")
+            raise VerificationError("shares of a tail bound only a TVaR from below, of risks with lower ends")
         require(min(shares) >= 0 and sum(shares, Q(0)) <= 1 - target.level, "the shares are not those of the tail")
         bound = outward(shared_tail_value(laws, shares, 1 - target.level), -1)
         require(float(side["bound"]) == bound, f"the lower bound that is proved is {bound!r}, not the one stated")

@@ -100,12 +100,14 @@ class PartlyKnown:
             if risk.support.span.high is None:
                 raise InputError("the exponential premium of claims with no cap has no bound; give them an upper end")
         rows = [row for row, t in enumerate(targets) if is_convex(t) or isinstance(t, ExponentialPremium)]
-        if not rows or self.each is not X:
+        if not rows or self.each is not X or math.isinf(self._mean[1]):
             return {}
         chosen = [targets[row] for row in rows]
         for target in chosen if risk.support.span.high is None else ():
-            if isinstance(target, TVaR) and math.isfinite(mean := self._mean[1]):
-                reach = max(reach, exact(1.01 * self.count.mean * mean) / (1 - target.level))  # Markov, for VaR
+            if isinstance(target, TVaR):
+                reach = max(
+                    reach, exact(1.01 * self.count.mean * self._mean[1]) / (1 - target.level)
+                )  # Markov, for VaR
             elif isinstance(target, Layer):
                 reach = max(reach, target.attachment)
         sides = []

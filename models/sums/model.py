@@ -11,7 +11,6 @@ from sharpbounds.lp.base.progress import working
 from sharpbounds.lp.language.facts import Convex, Fact, as_facts
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.measures import TVaR, VaR
-from sharpbounds.lp.language.quantities import functions_in
 from sharpbounds.lp.language.targets import Expectation, Target, as_target
 from sharpbounds.lp.outside.sources import Known
 from sharpbounds.lp.results.envelope import Envelope
@@ -107,7 +106,7 @@ class Sum:
 
 def solve_sum(total: Sum, targets: Sequence[Target], time_limit: Number | None = None) -> list[SumBounds]:
     for target in map(as_target, targets):
-        if not isinstance(target, Expectation) and (not isinstance(target, VaR | TVaR) or functions_in(target)):
+        if not isinstance(target, Expectation | VaR | TVaR):
             raise InputError(
                 f"{target!r} is not bounded for a sum; ask for VaR, TVaR, stop_loss, layer, exceedance, E or P"
             )

@@ -69,9 +69,10 @@ class OuterSearch:
         end.bound = side.found.rounded(direction)
         if side.rigorous and all(part.proved for part in self.parts):
             end.proof = self._proof(side, direction, steps)
-        if not self._open and isinstance(target, TVaR) and direction < 0:
-            shared = least_tail_value([p for p in self.parts if isinstance(p, KnownPart)], 1 - target.level)
-            end = shared if shared.bound > end.bound else end
+        if isinstance(target, TVaR) and direction < 0 and all(part.span.low is not None for part in self._open):
+            shared = least_tail_value(self.parts, 1 - target.level)
+            if shared.bound > end.bound:
+                end.bound, end.proof = shared.bound, shared.proof
         if searchable:
             witnesses.improve(end, steps[-1] if steps else None, laws)
             if self.sublattice and self._open:

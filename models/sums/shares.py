@@ -13,7 +13,7 @@ from sharpbounds.lp.proof.ramps import shared_tail_value
 
 from .allocation import Menu, allocate
 from .floating import ALLOWANCE
-from .parts import KnownPart
+from .parts import KnownPart, Part
 from .profiles import Profile
 from .totals import End
 
@@ -21,7 +21,9 @@ _FRACTIONS = np.unique(np.concatenate([np.linspace(0, 1, 400), np.geomspace(1e-9
 _ROOM = 1 - 1e-12  # so that rounding cannot make the shares add up to more than the tail
 
 
-def least_tail_value(parts: Sequence[KnownPart], tail: Q) -> End:
+def least_tail_value(given: Sequence[Part], tail: Q) -> End:
+    """A risk that is partly known counts as its lower end, which it must have."""
+    parts = [p if isinstance(p, KnownPart) else KnownPart(p.name, p.columns, Discrete([p.span.low])) for p in given]
     mass = to_float(tail)
     tried, menus = mass * _FRACTIONS[None], []
     for part in parts:

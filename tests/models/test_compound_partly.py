@@ -114,3 +114,9 @@ def test_a_limit_on_whole_numbers():
 def test_bad_payments(severity, each, words):
     with pytest.raises(sb.InputError, match=words):
         sb.Compound(stats.poisson(2), severity, each=each)
+
+
+def test_a_severity_with_no_bound_on_its_mean():
+    total = sb.Compound(sb.Discrete([1]), sb.Risk(sb.Interval(0, math.inf), sb.P(X > 5) <= 0.1))
+    assert tuple(total.bounds(sb.stop_loss(3))) == (0, math.inf)
+    assert tuple(total.bounds(sb.exceedance(20))) == pytest.approx((0, 0.1))

@@ -242,3 +242,8 @@ def test_a_risk_with_any_fact_keeps_its_own_bounds_beside_a_constant(fact):
     for b in (total, sb.Compound(sb.Discrete([1]), risk).bounds(sb.layer(3, 4))):
         assert b.lower <= own.lower <= b.lower + b.gap + 1e-9 and b.upper - b.gap - 1e-9 <= own.upper <= b.upper
     assert "layer(4, 4)" in total.certificate().verify()
+
+
+def test_the_tvar_is_no_less_than_that_of_a_known_risk_beside_any_other_loss():
+    b = sb.Sum([sb.Risk(sb.Interval(1, 9)), [1, 2, 3, 10]]).bounds(sb.TVaR(0.5))
+    assert tuple(b) == pytest.approx((7.5, 15.5)) and "TVaR(0.5)" in b.certificate().verify()
