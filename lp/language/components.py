@@ -78,6 +78,7 @@ class Family(ABC):
     span: Span  # of the parameter
     band: int | None = None  # the band of a table that all its mass counts towards
     in_x = True  # the parameter is a value of X, and not, say, the order of an Erlang law
+    escapes = True  # as the parameter goes to infinity, so does all the mass
     rounds = False  # its weight is one, and irrational constants in its rows may be rounded
 
     @abstractmethod

@@ -5,12 +5,25 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from copy import copy
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Floats, Number, Q, exact, floats, probability, short, text, to_float, unmasked
+from sharpbounds.lp.base.numbers import (
+    Floats,
+    Number,
+    Q,
+    exact,
+    floats,
+    listed,
+    probability,
+    short,
+    text,
+    to_float,
+    unmasked,
+)
 from sharpbounds.solvers.algebra.rationals import HALF
 from sharpbounds.solvers.algebra.spans import Even, Span
 
@@ -25,6 +38,7 @@ _SMALLEST_GROUP = 10  # claims: fewer say too little to be worth their share of 
 _DIGITS = 10  # kept of each limit, and rounded outward
 _BETA_ERROR = 1e-11  # relative: SciPy's beta quantiles are right to about 1e-14
 _LATTICE_ROUNDING = 1e-9  # of a step: a value further from the lattice is off it beyond doubt
+_WHOLE_FLOATS = 2**53  # below it, a float holds every whole number
 MAX_SAMPLE = 50_000_000
 
 
@@ -94,10 +108,10 @@ class Sampled(ConfidenceLimits):
         stated = (limit.event.args[1].value for limit in self.limits if not self.is_capped)
         suspects = [exact(values[0]), exact(values[-1]), *stated]
         if isinstance(span.grid, Even):
-            steps = (values - to_float(span.grid.origin)) / to_float(span.grid.step)
+            steps = (values.astype(float) - to_float(span.grid.origin)) / to_float(span.grid.step)
             suspects += map(exact, values[np.abs(steps - np.rint(steps)) > _LATTICE_ROUNDING][:1])
         elif span.grid is not None:
-            suspects += map(exact, values[~np.isin(values, [to_float(x) for x in span.points()])][:1])
+            suspects += map(exact, values[~np.isin(values.astype(float), [to_float(x) for x in span.points()])][:1])
         for x in suspects:
             if not span.holds(x):
                 raise InputError(
@@ -118,10 +132,13 @@ def sampled(data: Iterable[Number], confidence: Number = 0.95, limits: Any = Non
     """
     level = as_confidence(confidence)
     data, each = unmasked(data, limits if np.ndim(limits) else None)
-    values = floats(data, "the sample")
+    data = data if hasattr(data, "dtype") else listed(data, "the sample")
+    values = _as_written(data, floats(data, "the sample"))
     if not 0 < len(values) <= MAX_SAMPLE:
         raise InputError(f"the sample must have from 1 to {MAX_SAMPLE:,} values, but it has {len(values):,}")
-    return Sampled(values, None if limits is None else _caps(limits if each is None else each, values), level)
+    if limits is None:
+        return Sampled(values, None, level)
+    return Sampled(*_capped(values, limits if each is None else each), level)
 
 
 def as_confidence(value: Any) -> Q:
@@ -131,17 +148,38 @@ def as_confidence(value: Any) -> Q:
     return probability(level, "the confidence")
 
 
-def _caps(limits: Any, values: Floats) -> Floats:
+def _as_written(items: Any, near: Floats) -> Floats:
+    """The floats, unless they would be read as other numbers than the items are; then an array of fractions."""
+    is_large = np.abs(near[np.isfinite(near)]).max(initial=0) >= _WHOLE_FLOATS
+    items = np.asarray(items, object if is_large and not hasattr(items, "dtype") else None)
+    if items.dtype.kind == "f":
+        return near if items.dtype.itemsize >= near.itemsize else items.astype(str).astype(float)
+    return near if items.dtype.kind in "biu" and not is_large else _fractions(items)
+
+
+def _fractions(items: Floats) -> Floats:
+    return np.array([x if x == np.inf else Fraction(str(exact(x, "each value"))) for x in items.tolist()], object)
+
+
+def _capped(values: Floats, limits: Any) -> tuple[Floats, Floats]:
+    """The values and a limit for each, in one form, so that a claim which equals its limit is seen to."""
     try:
-        caps = np.broadcast_to(np.asarray(limits, dtype=float), values.shape)
+        limits = limits if np.ndim(limits) else [limits]
+        caps = np.asarray(limits, dtype=float)
+        np.broadcast_to(caps, values.shape)
     except (TypeError, ValueError):
         raise InputError(f"limits must be one number, or one for each of the {len(values):,} values") from None
     if np.isnan(caps).any():
         raise InputError(f"limit {int(np.isnan(caps).argmax()) + 1} is missing; write inf for a policy with none")
+    caps = np.broadcast_to(_as_written(limits, caps), values.shape)
+    if values.dtype != caps.dtype:
+        values, caps = _fractions(values), _fractions(caps)
     if (values > caps).any():
         i = int((values > caps).argmax())
-        raise InputError(f"value {i + 1} is {short(values[i])}, which is above its limit of {short(caps[i])}")
-    return caps
+        raise InputError(
+            f"value {i + 1} is {short(float(values[i]))}, which is above its limit of {short(float(caps[i]))}"
+        )
+    return values, caps
 
 
 def _by_limit(values: Floats, caps: Floats) -> list[tuple[Floats, Floats | None]]:
@@ -168,7 +206,7 @@ def _order_limits(values: Floats, caps: Floats | None) -> tuple[list[Limit], int
     most = least if caps is None else np.sort(np.where(values >= caps, np.inf, values))
     limits = [Limit(X <= most[i - 1], i, size, False) for i in ranks if most[i - 1] < np.inf]
     limits += [Limit(X < least[i - 1], i, size, True) for i in ranks]
-    if caps is None or np.isinf(floor := caps.min()):
+    if caps is None or (floor := caps.min()) == np.inf:
         return limits, 2 * len(ranks)
     # Below the lowest limit every loss is seen, so their count is binomial.
     seen = int((values < floor).sum())

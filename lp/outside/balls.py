@@ -50,7 +50,7 @@ class RoundedBall(Convex):
 
     def _check(self, span: Span) -> None:
         if span.size is None:
-            exception = "; round a sample or a Discrete, any support will do" * (self.name != "kl_ball")
+            exception = "; only one ball, round a sample or a Discrete, can have any support" * (self.name != "kl_ball")
             raise InputError(
                 f"{self.name} needs a finite support, such as a Lattice with two ends or Points{exception}"
             )

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
-from collections.abc import Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import accumulate
 from typing import NamedTuple
@@ -23,6 +23,7 @@ from sharpbounds.solvers.algebra.spans import Span
 from .families import Mirrored
 
 _RESOLUTION = Q(1, 2**56)  # relative, of a quantile that is found by bisection
+_WEIGHT_ERROR = Q(1, 2**200)  # relative: as fine as the rounding of a Pareto law's values
 _PARETO_LISTED_UP_TO = 5_000  # points, each of which costs a power in ball arithmetic
 _LISTED_UP_TO = 200_000  # points of the flat runs on a lattice
 
@@ -95,11 +96,7 @@ class Mixture(Distribution):
             points, masses = gathered([(stretch.low, stretch.share) for stretch in stretches])
             return points[min(bisect_left(list(accumulate(masses)), level), len(points) - 1)]
 
-        def cdf(x: Q) -> Q:
-            if grid is None and stretches:
-                return sum((stretch.share * stretch.below(x) for stretch in stretches), Q(0))
-            return self._expect(X <= x)
-
+        cdf = _cdf_of(stretches) if grid is None and stretches else lambda x: self._expect(X <= x)
         marks = sorted(x for stretch in stretches for x in stretch[:2]) or [Q(0), 2 * self._expect(X) / (1 - level)]
         index = min(bisect_left(marks, level, key=cdf), len(marks) - 1)
         low, high = marks[max(index - 1, 0)], marks[index]
@@ -120,6 +117,23 @@ class Mixture(Distribution):
             x = 4 * low if 0 < 8 * low < high else snap((low + high) / 2, (high - low) / 8)
             low, high = (low, x) if cdf(x) >= level else (x, high)
         return high
+
+
+def _cdf_of(stretches: Sequence[Stretch]) -> Callable[[Q], Q]:
+    """On an interval. There may be hundreds of Pareto stretches, but they are one curve cut off at different points."""
+    ordered = sorted(stretches, key=lambda stretch: stretch.high)
+    ends, passed = [s.high for s in ordered], [Q(0), *accumulate(s.share for s in ordered)]
+    curves = [s for s in ordered if s.kind == "Pareto"]
+    others = [s for s in ordered if s.kind != "Pareto" and s.low < s.high]
+    weights = [s.share / curves[-1].below(s.high) for s in reversed(curves)]
+    running = [Q(0), *accumulate(snap(weight, weight * _WEIGHT_ERROR) for weight in weights if weight)]
+
+    def cdf(x: Q) -> Q:
+        total = passed[bisect_right(ends, x)] + sum((s.share * s.below(x) for s in others if x < s.high), Q(0))
+        count = sum(x < s.high and s.share > 0 for s in curves)
+        return total + running[count] * curves[-1].below(x) if count else total
+
+    return cdf
 
 
 def _between(first: int, last: int) -> int:

@@ -34,7 +34,7 @@ class CappedPareto(Family):
     whole: Span  # of X, above the start
     start: Q
     index: Q
-    rounds = True
+    rounds, escapes = True, False
 
     @cached_property
     def _survival(self) -> Form:

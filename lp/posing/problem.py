@@ -13,7 +13,7 @@ from sharpbounds.lp.base.numbers import Q, to_float
 from sharpbounds.lp.language.beliefs import ModeRange
 from sharpbounds.lp.language.components import Atoms, Family
 from sharpbounds.lp.language.constraints import Constraint, rows_of
-from sharpbounds.lp.language.facts import Fact, Window, constraints_of, resolved
+from sharpbounds.lp.language.facts import Fact, Window, check_facts, constraints_of, resolved
 from sharpbounds.lp.language.functions import ONE, Function, has_branches
 from sharpbounds.lp.language.moments import stated_variance
 from sharpbounds.lp.language.piecewise import Pieces, pieces
@@ -49,6 +49,7 @@ class Problem:
         """With `linked` false, each cell lists all its rows, however many that makes. `knots` are for `Knots`."""
         self.support, self.facts, self.window, self.widening = support, resolved(facts), window, widening
         self.linked, self.knots = linked, knots
+        check_facts([new for new, old in zip(self.facts, facts) if new is not old], support.span)
         self.span = without_poles(support, self.facts)
         stated = constraints_of(self.facts, window)
         _check_size(stated)

@@ -64,6 +64,7 @@ def _read(inquiry: Inquiry, target: Target, sides: tuple[Side, Side]) -> Bounds:
     if not sharp and math.isfinite(gap) and not support.outer:
         notes.append(f"the laws found fall short of the bounds by up to {gap:.3g}")
     if not sharp and any(side.hurried for side in sides):
+        notes = [note for note in notes if note not in relaxations]  # they would understate how wide it may be
         notes.append("the time limit cut the search short; more time may narrow the range")
     notes += fact_notes(engine) + failure_notes(inquiry.solver, any(side.fell_back for side in sides))
     proved = all(side.rigorous for side in sides)

@@ -64,6 +64,8 @@ def _reason(support: Support, facts: Sequence[Fact], keys: list[Key]) -> str:
             verdict = f"it is {words}"
         elif stated is not None and least < stated < most and words != repr(limit):
             verdict = f"it lies from {short(least)} to {short(most)}, but not there"
+        elif stated == limit:  # a limit that laws only approach
+            verdict = f"it is {'below' if too_high else 'above'} {short(limit)}"
         else:
             verdict = f"it is at {'most' if too_high else 'least'} {words}"
         context = f"with {_listed(facts, others)} " if others else ""

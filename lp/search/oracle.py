@@ -20,7 +20,7 @@ from sharpbounds.solvers.exact.closure import confinement, realise
 from sharpbounds.solvers.exact.generation import TOLERANCE, solve
 from sharpbounds.solvers.floats import cvx, highs
 from sharpbounds.solvers.floats.dense import Proposer, propose, recombined
-from sharpbounds.solvers.program import RAY, Column, Infeasible, Program, Solution
+from sharpbounds.solvers.program import RAY, Cell, Column, Infeasible, Program, Solution
 
 # Who proposes a basis. The exact solver then confirms it, or pivots on.
 SOLVERS: dict[str, Proposer | None] = {
@@ -154,6 +154,10 @@ class ExactOracle(Oracle):
         if not self._interior or (unaided and mirrored):
             return Q(0), False
         program = self.problem.program(-(X * direction > direction * self.problem.scaling.centre))
+        families = self.problem.families
+        program = program.with_cells(
+            [c if families[c.family].escapes else Cell(c.family, c.span, c.rows) for c in program.cells]
+        )
         best = rays.escaping(program, self._base.basis, [direction] if unaided else [-1, 1])
         limits = [column for column, mass in zip(best.basis, best.masses) if mass and column.side and not column.cost]
         if unaided and any(column.side == -direction * RAY and 0 not in column.vector for column in limits):
@@ -184,19 +188,24 @@ class ExactOracle(Oracle):
             start = proposal or start
         return solve(program, start, goal, tolerance)
 
+    def _part(self, column: Column, mass: Q) -> Part | None:
+        """None for a ray, unless its mass stays behind: a far cap then stands for a Pareto tail with none."""
+        if abs(column.side) < RAY:
+            return Part(column.family, column.at, mass, column.side)
+        family = self.problem.families[column.family]
+        if family.escapes or 0 not in column.vector:
+            return None
+        return Part(
+            column.family, family.span.near(self.problem.scaling.scale * _AS_INFINITY)[0], mass * column.vector[0]
+        )
+
     def _optimum(self, solution: Solution) -> Optimum:
         def mixture(found: Solution) -> Mixture:
-            parts = [Part(c.family, c.at, mass, c.side) for c, mass in found.atoms() if abs(c.side) < RAY]
-            return self.problem.mixture(parts)
+            return self.problem.mixture([part for atom in found.atoms() if (part := self._part(*atom))])
 
         def real(below: Q | None = None) -> tuple[Mixture | None, bool]:
-            rays = [(c, mass) for c, mass in solution.atoms() if abs(c.side) == RAY]
-            if self.problem.shape.loose and all(0 in c.vector for c, _ in rays):
-                # No law of such a problem is shown, so one that only guides the search is not worth more solves.
-                far = self.problem.scaling.scale * _AS_INFINITY
-                ends = [(c, self.problem.families[c.family].span.near(far * c.side)[0], mass) for c, mass in rays]
-                tails = [Part(c.family, at, mass * c.vector[0]) for c, at, mass in ends]
-                return limit.with_parts([*limit.parts, *tails]), False
+            if self.problem.shape.loose and all(self._part(*atom) for atom in solution.atoms()):
+                return limit, False  # no law of such a problem is shown, so a real one is not worth more solves
             found, attained = realise(solution, below)
             return None if found is None else limit if found is solution else mixture(found), attained
 

@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sharpbounds.lp.base.numbers import Q, to_float
+from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.measures import Quantile, stated_limit
 from sharpbounds.lp.language.quantiles import is_strict
 from sharpbounds.lp.language.quantities import claims_for, value_of
@@ -20,6 +21,7 @@ from sharpbounds.solvers.algebra.rationals import ZERO, snap
 
 from .cover import middle
 from .found import FINEST, Found
+from .loss_search import lowered
 from .oracle import Oracle
 from .tails import rises
 from .values import Values
@@ -27,10 +29,11 @@ from .values import Values
 _STRICT = Q(1, 2**80)  # how far past the level a solver must aim, where reaching it is not enough
 _TOLERANCE_SHARE = Q(1, 32)  # of the oracle's, since the law is looked for a little further in
 _GROWTH, _MAX_STEPS_OUT = 16, 50  # of the steps past the last threshold: as far as 1e60 scales
+_FURTHEST_MARK = 2**400  # in scales: a threshold beyond it only stands for infinity, as the cap of a Pareto tail does
 _NEAR_ZERO = Q(1, 2**60)  # of the first bracket: the tolerance of a bound at zero is relative to this
 _SECANT_PATIENCE = 3  # steps that may fail to halve the bracket, before one of bisection
 _PLAIN_BITS = 64  # a secant step this short may be the very root, so it is not rounded
-_NUDGES = [Q(1, 2**bits) for bits in (44, 38, 33)]  # relative: how much further in to look for a law
+_NUDGES = [Q(1, 2**bits) for bits in (44, 38, 33, 20)]  # relative: how much further in to look for a law
 
 
 class _Point(NamedTuple):
@@ -50,6 +53,8 @@ class QuantileSearch:
         self.inner: _Point | None = None
         self.outer: _Point | None = None
         self.tried: list[_Point] = []
+        # A sparse program is solved to 12 digits, too few for a far tail unless it is the tail that is counted.
+        self.shift = Q(direction > 0 and oracle.exact and oracle.problem.is_sparse)
         self.stated = stated_limit(oracle.problem.facts, target, direction)
 
     def run(self, goal: Q | None) -> Found:
@@ -69,22 +74,28 @@ class QuantileSearch:
     def _is_bound(self, x: Q, exactly: bool = False) -> bool:
         """Tries x. Unless asked `exactly`, the solver stops as soon as it can tell."""
         (claim,) = claims_for(self.target, self.direction, x)
-        best = self.oracle.minimize(claim.function, goal=None if exactly else claim.least + claim.strict * _STRICT)
-        proved = best.reaches(claim.least, is_strict(claim, self.oracle.problem.facts))
-        proof = best.multipliers if proved else None
+        least = claim.least - self.shift
+        best = self.oracle.minimize(self._shifted(claim.function), None if exactly else least + claim.strict * _STRICT)
+        proved = best.reaches(least, is_strict(claim, self.oracle.problem.facts))
+        proof = (lowered(best.multipliers, -self.shift) if self.shift else best.multipliers) if proved else None
         if not proved and self.stated is not None and self.direction * (x - self.stated) >= 0:
             proved, proof = True, []  # the engine then rests the bound on the stated limit
-        self.tried.append(_Point(x, best.value - claim.least, proof))
+        self.tried.append(_Point(x, best.value - least, proof))
         if proved:
             self.outer = self.tried[-1]
         else:
             self.inner = self.tried[-1]
         return proved
 
+    def _shifted(self, event: Function) -> Function:
+        return event - self.shift if self.shift else event
+
     def _bracket(self) -> bool:
         """Finds the points on either side of the bound, unless it is infinite, and says whether it is."""
         values, direction, span = self.values, self.direction, self.span
-        marks = distinct(sorted([*values.marks, *span.near(Q(0))], key=lambda x: (to_float(x), x)))[::direction]
+        reach = (values.scale + abs(values.centre)) * _FURTHEST_MARK
+        marks = [x for x in values.marks if abs(x) < reach or x in span.ends()]
+        marks = distinct(sorted([*marks, *span.near(Q(0))], key=lambda x: (to_float(x), x)))[::direction]
         bisect_left(marks, True, key=lambda x: should_wind_up() or self._is_bound(x))
         if self.outer is None and span.end(direction) is None and not is_late() and self._escapes():
             return True
@@ -149,7 +160,8 @@ class QuantileSearch:
     def _witness(self, x: Q) -> Found | None:
         """A law that has its VaR at x or further out, if there is one."""
         upper, level, of = self.direction > 0, self.target.level, self.target.of
-        best, room = self.oracle.minimize(of < x if upper else of > x), level if upper else 1 - level
+        best = self.oracle.minimize(self._shifted(of < x if upper else of > x))
+        room = (level if upper else 1 - level) - self.shift
         if best.value > room:
             return None
         law, attained = best.realise(room if best.value < room else None)

@@ -13,7 +13,7 @@ from sharpbounds.solvers.algebra.errors import SolverError
 from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Overflow, Q, to_float
 from sharpbounds.solvers.program import ARTIFICIAL, Column, Infeasible, Program, Solution
 
-from .margins import any_proof, exact_proof, rounded, shifted, stretched
+from .margins import any_proof, exact_proof, rounded, shifted, stretched, zero_proof
 from .newton import Outline, carried, guess, outline
 from .pricing import every_end, next_columns, price, seeds
 from .simplex import Master, Simplex
@@ -95,7 +95,7 @@ def solve(
             multipliers = rounded(program, multipliers, margin)
         dips, decided = price(program, multipliers)
         if not dips and decided:
-            unshifted = exact_proof(program, value, duals) if margin else None
+            unshifted = (exact_proof(program, value, duals) or zero_proof(program, value, duals)) if margin else None
             return _solution(program, master, unshifted or multipliers)
         if not dips:
             break

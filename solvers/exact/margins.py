@@ -57,6 +57,12 @@ def exact_proof(program: Program, value: Q, *guesses: list[Q]) -> list[Q] | None
     return next(filter(program.admits, plain), None)
 
 
+def zero_proof(program: Program, value: Q, duals: list[Q]) -> list[Q] | None:
+    """Multipliers for an optimum of exactly zero. Stretching keeps that value, and covers the rounding of the costs."""
+    candidates = [] if value or program.rational else [stretched(duals, Q(way)) for way in (-1, 1)]
+    return next(filter(program.admits, candidates), None)
+
+
 def any_proof(program: Program, duals: list[Q], size: Q) -> list[Q] | None:
     """The multipliers under the least margin, relative to `size`, that makes them feasible."""
     margins = _HURRIED_MARGINS if is_late() else _LAST_RESORT_MARGINS

@@ -36,7 +36,7 @@ class SparseSimplex(Master):
         guide = _guide(columns, len(self.rhs))
         warm = dict.fromkeys(range(len(start)), ZERO)
         proposal = guide.propose(self._costs(columns), self.rhs, warm, [] if start else None)
-        if proposal is None:
+        if proposal is None or (start and not proposal.optimal and is_late()):  # a basis cut short is seldom feasible
             return False
         self._adopt([columns[j] for j in proposal.basic])
         if proposal.optimal and not self._fits():

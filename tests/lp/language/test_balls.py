@@ -57,3 +57,8 @@ def test_a_support_that_cuts_the_centre_off_is_noted():
     assert any("cuts the law" in note for note in bounds.notes)
     with pytest.raises(sb.InputError, match="needs a finite support"):
         sb.Risk(sb.Interval(0, 30), sb.kl_ball(FIVE, 0.01)).bounds(E(X))
+
+
+def test_a_second_ball_needs_a_finite_support():
+    with pytest.raises(sb.InputError, match="only one ball"):
+        sb.Risk(sb.Interval(0, inf), sb.wasserstein_ball([1, 2], 1), sb.wasserstein_ball([3, 4], 1)).bounds(E(X))

@@ -38,7 +38,7 @@ def test_the_laws_given_have_the_stated_quantile():
 
 
 def test_a_quantile_that_only_a_tie_would_allow_conflicts():
-    with pytest.raises(sb.InconsistentFacts):
+    with pytest.raises(sb.InconsistentFacts, match=r"it is below 0\.9"):
         sb.Risk(sb.Lattice(0, 100), sb.VaR(0.9) == 30, P(X < 30) == 0.9).bounds(E(X))
 
 

@@ -1,5 +1,6 @@
 """Confidence limits from samples and counts, against the integrals of the two edges of their bands."""
 
+from fractions import Fraction
 from math import inf, nan
 
 import numpy as np
@@ -94,3 +95,21 @@ def test_exact_moments_of_data_name_the_alternative():
 def test_refused(make, words):
     with pytest.raises(sb.InputError, match=words):
         make()
+
+
+@pytest.mark.parametrize(
+    ("data", "value"),
+    [(np.full(50, 0.7, "f4"), 0.7), ([Fraction(1, 3)] * 50, Fraction(1, 3)), ([2**53 + 1] * 50, 2**53 + 1)],
+)
+def test_values_and_limits_are_read_as_written(data, value):
+    assert sb.Risk(sb.Interval(0, inf), sb.sampled(data)).bounds(P(X == value)).upper == 1
+    for limits in (value, [value] * 49 + [inf]):
+        assert sb.Risk(sb.Interval(0, inf), sb.sampled(data, limits=limits)).bounds(P(X > value)).upper > 0.9
+
+
+def test_a_far_quantile_of_a_sample_with_a_tail_belief_is_sharp():
+    data = stats.pareto(1.5).rvs(500, random_state=3).round(3)
+    risk = sb.Risk(sb.Interval(0, inf), sb.sampled(data), sb.pareto_tail(3, (1.3, inf)))
+    bounds = risk.bounds(sb.VaR(0.9999))
+    assert bounds.sharp and risk.bounds(P(X > bounds.upper)).upper == pytest.approx(1e-4)
+    bounds.certificate().verify()

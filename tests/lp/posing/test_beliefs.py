@@ -57,6 +57,8 @@ def test_an_upper_limit_on_the_index_is_valid_and_within_one_percent(target, pur
 def test_a_single_index_fixes_the_tail():
     risk = sb.Risk(sb.Interval(0, inf), P(X > 10) == 0.05, sb.pareto_tail(10, 2))
     assert tuple(risk.bounds(sb.stop_loss(20))) == pytest.approx((0.25, 0.25))
+    whole = sb.Risk(sb.Interval(1, inf), P(X > 1) == 1, sb.pareto_tail(1, 2))
+    assert tuple(whole.bounds(sb.TVaR(0.99))) == pytest.approx((20, 20))
 
 
 def test_a_pareto_tail_on_an_endless_lattice_sums_to_a_zeta_value():
@@ -151,3 +153,18 @@ def test_an_infinite_bound_says_what_would_make_it_finite():
 def test_refused(make, words):
     with pytest.raises(sb.InputError, match=words):
         make()
+
+
+@pytest.mark.parametrize(
+    ("facts", "expected"),
+    [
+        ([sb.pareto_tail(1, (2, inf))], (1, 10)),
+        ([sb.pareto_tail(1, (2, inf)), E(X) == 2], (10, 10)),
+        ([sb.pareto_tail(1, 1.5), P(X > 1) == 1], (100 ** (2 / 3),) * 2),
+        ([sb.pareto_tail(1, 0.5), P(X > 1) == 1], (10**4,) * 2),
+    ],
+)
+def test_no_mass_escapes_under_a_pareto_tail(facts, expected):
+    bounds = sb.Risk(sb.Interval(1, inf), *facts).bounds(sb.VaR(0.99))
+    assert tuple(bounds) == pytest.approx(expected, rel=1e-6)
+    bounds.certificate().verify()

@@ -144,3 +144,8 @@ def test_a_probability_stays_a_probability():
 
 def test_sharpness_does_not_depend_on_the_unit():
     assert sb.Risk(sb.Interval(0, math.inf), sb.moments(mean=2e-8, sd=1e-8)).bounds(sb.stop_loss(2e-8)).sharp
+
+
+def test_an_irrational_payoff_with_a_mean_of_exactly_zero():
+    bounds = sb.Risk(sb.Lattice(0, 10), sb.raw_moments([1, 1, 1])).bounds(E(abs(X - 1) ** 0.5))
+    assert tuple(bounds) == (0, 0) and bounds.sharp
