@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import io
+import math
 import os
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
-
-import numpy as np
+import textwrap
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
 from .files import PathLike, replacing
@@ -14,23 +15,40 @@ from .numbers import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
 
 LOWER, UPPER, PLAIN = "#1f6fb2", "#c8442b", "#333333"
-_SIZE = 7, 4.2  # inches
+SIZE = 7.0, 4.2  # inches
+_WIDE = 20  # the ratio of the ends of an axis from which it is logarithmic
+_TICK_ROUNDING = 1e-12  # of the axis: a tick this near zero is zero
+_UNITS = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
+_LETTERS_PER_INCH = 11  # of a title
 
 
 def save_picture(plot: Callable[[Axes], Any], path: PathLike) -> None:
-    """Without pyplot, so that no window or display is needed."""
-    _import_matplotlib()
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=_SIZE, layout="constrained")
+    figure = _figure(SIZE)
     with replacing(path) as scratch:
         kind = scratch.suffix[1:].lower() or "png"
         if kind not in ("png", "svg", "pdf", "jpg", "jpeg"):
             raise InputError(f"cannot save a picture as {scratch.suffix}; use .png, .svg or .pdf")
         plot(figure.subplots())
         figure.savefig(scratch, dpi=150, format=kind)
+
+
+def as_svg(plot: Callable[[Axes], Any], size: tuple[float, float]) -> bytes:
+    figure, buffer = _figure(size), io.BytesIO()
+    plot(figure.subplots())
+    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return buffer.getvalue()
+
+
+def _figure(size: tuple[float, float]) -> Figure:
+    """Without pyplot, so that no window or display is needed."""
+    _import_matplotlib()
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=size, layout="constrained")
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -41,7 +59,7 @@ def axes(ax: Axes | None) -> Axes:
     from matplotlib import pyplot
 
     try:
-        return pyplot.subplots(figsize=_SIZE, layout="constrained")[1]
+        return pyplot.subplots(figsize=SIZE, layout="constrained")[1]
     except (ImportError, RuntimeError) as error:
         raise InputError(f"Matplotlib cannot load its backend ({error}); set MPLBACKEND to one such as Agg") from None
 
@@ -56,49 +74,45 @@ def _import_matplotlib() -> None:
 
 
 def finish(ax: Axes, title: str, x: str, y: str) -> Axes:
-    ax.set_title(title, loc="left", parse_math=False)
+    """Every text is taken as it stands, since a user's may have dollar signs in it."""
+    room = math.ceil(_LETTERS_PER_INCH * ax.bbox.width / ax.figure.dpi)
+    ax.set_title("\n".join(textwrap.fill(line, room) for line in title.splitlines()), loc="left", parse_math=False)
     ax.set_xlabel(x, parse_math=False)
     ax.set_ylabel(y, parse_math=False)
     ax.spines[["top", "right"]].set_visible(False)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False)
+        for words in ax.legend(frameon=False, fontsize="small").get_texts():
+            words.set_parse_math(False)
     return ax
 
 
-class Drawable(Protocol):
-    def cdf(self, x: Any) -> Any: ...
+def amount_axis(axis: Axis) -> None:
+    """Ticks such as 2,500 and 30m, with no common factor in a corner. Call it after setting the scale."""
+    from matplotlib import ticker
 
-    def quantile(self, level: Any) -> Any: ...
+    low, high = sorted(axis.get_view_interval())
+    if axis.get_scale() == "log":
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
+        axis.set_minor_formatter(ticker.NullFormatter())
+    axis.set_major_formatter(lambda x, _: _tick(x, high - low if axis.get_scale() == "linear" else 0))
 
 
-@runtime_checkable
-class _Atomic(Protocol):
-    points: Floats
-    masses: Floats
+def _tick(x: float, width: float) -> str:
+    if abs(x) < _TICK_ROUNDING * width or x == 0:
+        return "0"
+    size, suffix = next((unit for unit in _UNITS if unit[0] <= abs(x) < 1000 * unit[0]), (1, ""))
+    return f"{x / size:,.10g}{suffix}"
 
 
-def draw_laws(ax: Axes | None, laws: Sequence[tuple[Drawable, str, str]], title: str) -> Axes:
-    """Atoms as stems if all the laws are made of them, and otherwise each law's cdf."""
-    ax = axes(ax)
-    atoms = [(law, name, colour) for law, name, colour in laws if isinstance(law, _Atomic)]
-    if len(atoms) == len(laws):
-        for (law, name, colour), marker in zip(atoms, "oD"):
-            shown = law.masses > 1e-9  # mass that is on its way to infinity would flatten the picture
-            ax.vlines(law.points[shown], 0, law.masses[shown], color=colour, alpha=0.7)
-            ax.plot(
-                law.points[shown],
-                law.masses[shown],
-                marker,
-                color=colour,
-                markersize=5 if shown.sum() < 40 else 2,
-                label=name,
-                clip_on=False,
-            )
-        ax.set_ylim(bottom=0)
-        return finish(ax, title, "x", "probability")
-    ends = [law.quantile([1e-4, 0.999]) for law, *_ in laws]
-    low, high = float(np.min(ends)), float(np.max(ends))
-    x = np.linspace(low - (high - low) / 20, high + (high - low) / 20, 300)
-    for other, name, colour in laws:
-        ax.plot(x, other.cdf(x), color=colour, label=name)
-    return finish(ax, title, "x", "P(X <= x)")
+def chance_axis(ax: Axes, least: float) -> None:
+    """A logarithmic vertical axis of probabilities, from `least` to 1, with ticks such as 1 in 200."""
+    ax.set_yscale("log")
+    ax.set_ylim(least, 1.3)
+    ax.yaxis.set_major_formatter(lambda p, _: "1" if p >= 1 else f"1 in {_tick(1 / p, 0)}")
+    ax.yaxis.set_minor_formatter("")
+    ax.grid(color=PLAIN, alpha=0.1)
+
+
+def is_wide(values: Floats) -> bool:
+    """Whether the values are positive, and so far apart that a linear axis would hide the small ones."""
+    return bool(len(values) and values.min() > 0 and values.max() >= _WIDE * values.min())

@@ -28,5 +28,9 @@ class _Plotter(PlotAccessor):
 def pictured(frame: pd.DataFrame, picture: Callable[..., Any]) -> Frame:
     result = Frame(frame)
     result.attrs = frame.attrs
-    vars(result)["_picture"] = picture
+    set_picture(result, picture)
     return result
+
+
+def set_picture(frame: Frame, picture: Callable[..., Any] | None) -> None:
+    vars(frame)["_picture"] = picture

@@ -8,17 +8,18 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 from sharpbounds.lp.base.display import Table
-from sharpbounds.lp.base.drawing import LOWER, UPPER, axes, draw_laws
+from sharpbounds.lp.base.drawing import LOWER, UPPER, axes
 from sharpbounds.lp.base.errors import InputError, SolverError, nearest
-from sharpbounds.lp.base.numbers import short
+from sharpbounds.lp.base.law_pictures import draw_laws
+from sharpbounds.lp.base.numbers import Q, short
 from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.proof.certificate import Certificate
 
 from .answer import Answer
 from .checking import check_answer
 from .cross_check import CrossCheck
-from .formatting import formatted
-from .pictures import draw_dual, draw_narrowing
+from .formatting import figure, figures, formatted
+from .pictures import LABEL_DIGITS, draw_dual, draw_narrowing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,9 +72,12 @@ class Bounds:
         """With a spec such as .2f, both ends rounded outward, as in "0.00 to 2.07"."""
         if not spec:
             return str(self)
+        return " to ".join(formatted(end, q, spec, way) for end, q, way in zip(self, self._exact(), (-1, 1)))
+
+    def _exact(self) -> list[Q | None]:
+        """What the ends were rounded from, where that is known."""
         sides = self._source and self._source.sides
-        exact = [side.found.bound for side in sides] if sides else [None, None]
-        return " to ".join(formatted(end, q, spec, way) for end, q, way in zip(self, exact, (-1, 1)))
+        return [side.found.bound for side in sides] if sides else [None, None]
 
     def sensitivity(self) -> pd.DataFrame:
         """What each fact is worth: a row for each, described in docs/sensitivity.md.
@@ -111,13 +115,11 @@ class Bounds:
         return draw_dual(answer, self.maximizer, axes(ax)) if kind == "dual" else draw_narrowing(answer, axes(ax))
 
     def _plot_laws(self, ax: Axes | None) -> Axes:
-        laws = [
-            (self.minimizer, f"best case, {self.lower:.5g}", LOWER),
-            (self.maximizer, f"worst case, {self.upper:.5g}", UPPER),
-        ]
+        lower, upper = (figure(end, way, LABEL_DIGITS, q) for end, q, way in zip(self, self._exact(), (-1, 1)))
+        laws = [(self.minimizer, f"best case, {lower}", LOWER), (self.maximizer, f"worst case, {upper}", UPPER)]
         if not (found := [(law, name, colour) for law, name, colour in laws if law is not None]):
             raise InputError(f"there are no extremal laws of {self.target} to draw; plot a curve instead")
-        return draw_laws(ax, found, f"The laws that reach the bounds of {self.target}")
+        return draw_laws(ax, found, f"The best and worst laws found for {self.target}")
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
@@ -150,6 +152,11 @@ def answer_of(bounds: Bounds, what: str) -> Answer:
     if bounds._source is None:
         raise InputError(f"{bounds.target} was not bounded by one linear program, so it has no {what}")
     return bounds._source
+
+
+def figures_for(bounds: Bounds) -> tuple[str, str]:
+    """The two ends for a reader: a few digits, rounded outward."""
+    return figures(bounds.lower, bounds.upper, bounds._exact())
 
 
 def verdict_of(bounds: Bounds) -> str:

@@ -22,6 +22,7 @@ from sharpbounds.solvers.floats.batch import Floats
 from .envelope import Envelope
 from .levels import tvar_bounds, var_bounds
 from .reading import SHARP, fact_notes, solve_bounds
+from .stated import Stated
 from .swept import FEWEST, Swept, takes
 
 SWEEP_FROM = 150  # targets, from which a caller that would rather have exact bounds should ask for a curve
@@ -29,6 +30,7 @@ SWEEP_FROM = 150  # targets, from which a caller that would rather have exact bo
 
 def solve_curve(inquiry: Inquiry, curve: Envelope, time_limit: Number | None = None) -> Envelope:
     """An end that the time limit leaves unsolved is the one that needs no facts."""
+    curve.stated = Stated(inquiry.support, inquiry.facts)
     with working(f"Bounding {len(curve.targets):,} targets", time_limit), suppress(OutOfTime):
         _solve(inquiry, curve)
     for end, column in enumerate((curve.lower, curve.upper)):

@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sharpbounds.lp.base.display import Table
-from sharpbounds.lp.base.drawing import LOWER, PLAIN, UPPER, axes, finish
+from sharpbounds.lp.base.drawing import axes
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_VALUES
 from sharpbounds.lp.base.numbers import Floats, Q, brief, listed, to_float
-from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.targets import Target, as_target
-from sharpbounds.lp.outside.sources import as_known
 
 from .bounds import Bounds
+from .envelope_picture import Band, draw_envelope
+from .stated import Stated
+from .trends import trend_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,6 +38,7 @@ class Envelope:
     proved: bool = True
     sharp: bool = True
     notes: list[str] = field(default_factory=list)
+    stated: Stated | None = None  # for the picture, where the facts are about X itself
 
     @staticmethod
     def unsolved(make_target: Callable[[Any], Target], values: Iterable[Any]) -> Envelope:
@@ -76,26 +78,7 @@ class Envelope:
         return pictured(frame, self.plot)
 
     def plot(self, ax: Axes | None = None, law: Any = None) -> Axes:
-        ax = axes(ax)
+        """`law` is a fitted law or a sample, or a list or dictionary of them."""
         x = self.table().columns[self.name]
-        ax.fill_between(x, self.lower, self.upper, color=PLAIN, alpha=0.1, linewidth=0)
-        ax.plot(x, self.upper, color=UPPER, label="upper bound")
-        ax.plot(x, self.lower, color=LOWER, label="lower bound")
-        if law is not None:
-            known = law if isinstance(law, Law) else as_known(law)
-            rows = np.unique(np.linspace(0, len(x) - 1, 120).astype(int))
-            name = "the data" if hasattr(law, "__len__") else "the fitted law"
-            ax.plot(
-                [x[i] for i in rows],
-                [known.evaluate(self.targets[i]) for i in rows],
-                "--",
-                color=PLAIN,
-                label=name,
-            )
-        kind = repr(self.targets[0]).split("(")[0] if self.targets else ""
-        return finish(
-            ax,
-            "Every law that fits the facts lies in the band",
-            self.name,
-            {"P": "probability", "E": "mean"}.get(kind, kind),
-        )
+        band = Band(self.name, x, self.targets, self.lower, self.upper, trend_of(self.values, self.targets))
+        return draw_envelope(axes(ax), band, self.stated, law)

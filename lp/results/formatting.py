@@ -1,16 +1,20 @@
-"""A bound under a format spec, rounded outward so that the printed range still holds."""
+"""Bounds as text, rounded outward so that the printed range still holds."""
 
 from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal, localcontext
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Q, outward
+from sharpbounds.lp.base.numbers import Q, as_decimal, outward, to_float
 
 _DIGITS = re.compile(r"(\.[0-9]+)?([eEfFgGn%]?)$")
 _WORKING_DIGITS = 800  # enough to hold any float exactly
+_FEW, _MOST = 4, 7  # significant digits of a figure, and of the ends of a narrow range
+_STATED = 12  # significant digits of a number that the user gave
+_SPELLED_OUT = range(-7, 15)  # powers of ten that need no exponent
 
 
 def formatted(bound: float, exact: Q | None, spec: str, direction: int) -> str:
@@ -35,3 +39,27 @@ def formatted(bound: float, exact: Q | None, spec: str, direction: int) -> str:
 
 def _read(words: str) -> Decimal:
     return Decimal(words[:-1]) / 100 if words.endswith("%") else Decimal(words)
+
+
+def figure(value: float, direction: int = 0, digits: int = _FEW, exact: Q | None = None) -> str:
+    """A few digits, with thousands marks. It is rounded down for a direction of -1, and up for +1."""
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else "∞" if value > 0 else "-∞"
+    spec = f".{digits}g"
+    rounded = Decimal(formatted(value, exact, spec, direction) if direction else format(value + 0.0, spec))
+    return format(rounded, ",f" if rounded.adjusted() in _SPELLED_OUT else "e")
+
+
+def figures(lower: float, upper: float, exact: Sequence[Q | None] = (None, None)) -> tuple[str, str]:
+    """Both ends, with more digits where rounding would otherwise make up much of the range."""
+    size, width = max(abs(lower), abs(upper)), upper - lower
+    digits = next((n for n in range(_FEW, _MOST) if not width < size * 10.0 ** (2 - n)), _MOST)
+    return figure(lower, -1, digits, exact[0]), figure(upper, 1, digits, exact[1])
+
+
+def stated_figure(value: Q) -> str:
+    """A number that was stated keeps its digits, and is called "about" if it has very many."""
+    decimal = as_decimal(value)
+    if decimal is not None and len(decimal.as_tuple().digits) <= _STATED:
+        return figure(to_float(value), digits=_STATED)
+    return f"about {figure(to_float(value), digits=_MOST)}"

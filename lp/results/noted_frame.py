@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from html import escape
 
+from sharpbounds.lp.base.frames import Frame
 from sharpbounds.lp.base.whole_frame import WholeFrame
 
 
-class NotedFrame(WholeFrame):
+class NotedFrame(WholeFrame, Frame):
     """The notes are in `attrs["notes"]`. Anything derived from it is a plain DataFrame."""
 
     def __repr__(self) -> str:

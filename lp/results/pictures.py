@@ -17,9 +17,12 @@ from sharpbounds.lp.language.targets import Expectation
 from sharpbounds.lp.search.inquiry import Inquiry
 
 from .answer import Answer
+from .formatting import figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+LABEL_DIGITS = 5
 
 
 def draw_dual(answer: Answer, law: Law | None, ax: Axes) -> Axes:
@@ -57,7 +60,8 @@ def draw_dual(answer: Answer, law: Law | None, ax: Axes) -> Axes:
     drawn = np.concatenate([line.get_ydata() for line in ax.lines[:-1:2]])
     room = np.ptp(drawn) or 1.0
     ax.set_ylim(drawn.min() - room / 20, drawn.max() + room / 3)
-    return finish(ax, f"Why {target!r} is at most {to_float(side.found.bound or exact(0)):.5g}", "x", "")
+    most = figure(side.found.rounded(1), 1, LABEL_DIGITS, side.found.bound)
+    return finish(ax, f"Why {target!r} is at most {most}", "x", "")
 
 
 def draw_narrowing(answer: Answer, ax: Axes) -> Axes:

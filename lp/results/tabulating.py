@@ -13,12 +13,12 @@ from sharpbounds.lp.base.numbers import brief, listed
 from sharpbounds.lp.language import shorthand
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.laws import Discrete
-from sharpbounds.lp.language.moments import SampleMoments
 from sharpbounds.lp.language.samples import Sampled
 from sharpbounds.lp.language.targets import Target, as_target
-from sharpbounds.lp.language.transport import WassersteinBall
 
 from .bounds import Bounds
+from .overlays import law_of, samples_in
+from .tower import Tower
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,12 +30,18 @@ def tabulate(
     solve: Callable[[Sequence[Target]], Sequence[Bounds]], given: Targets, facts: Sequence[Fact] = ()
 ) -> pd.DataFrame:
     """The `table` of a model. `solve` gets every target at once, so that it can share work among them."""
-    items = _items(given)
-    targets = [shorthand.target(item) if isinstance(item, str) else as_target(item) for item in items]
-    table = with_sample(bounds_table(solve(targets) if targets else []), targets, facts)
-    if isinstance(given, Mapping):
-        table.columns = {**table.columns, "target": list(given)}
-    return indexed_frame(table)
+    targets, names = read_targets(given)
+    results = solve(targets) if targets else []
+    table = with_sample(bounds_table(results), targets, facts)
+    if names is not None:
+        table.columns = {**table.columns, "target": names}
+    return indexed_frame(table, Tower(targets, results, facts, names).plot)
+
+
+def read_targets(given: Targets) -> tuple[list[Target], list[str] | None]:
+    """The targets, and their names if a dictionary gave any."""
+    targets = [shorthand.target(item) if isinstance(item, str) else as_target(item) for item in _items(given)]
+    return targets, list(given) if isinstance(given, Mapping) else None
 
 
 def _items(given: Any) -> list[Any]:
@@ -58,21 +64,15 @@ def bounds_table(results: Sequence[Bounds]) -> NotedTable:
 
 def with_sample(table: NotedTable, targets: Sequence[Target], facts: Sequence[Fact]) -> NotedTable:
     """With the sample's own value of each target, if the facts come from one. Of several, the first is taken."""
-    samples = [fact for fact in facts if isinstance(fact, Sampled | SampleMoments | WassersteinBall)]
+    samples = samples_in(facts)
     if not samples:
         return table
-    law, notes = _law_of(samples[0]), list(table.notes)
+    law, notes = law_of(samples[0]), list(table.notes)
     if isinstance(samples[0], Sampled) and samples[0].is_capped:
         notes.append("the sample's own values are of the claims as the policy limits capped them")
-    if any(_law_of(other).to_dict() != law.to_dict() for other in samples[1:]):
+    if any(law_of(other).to_dict() != law.to_dict() for other in samples[1:]):
         notes.append("the facts come from several samples, and the column is of the first")
     return NotedTable({**table.columns, "sample": [_value(law, target) for target in targets]}, notes)
-
-
-def _law_of(fact: Sampled | SampleMoments | WassersteinBall) -> Discrete:
-    if isinstance(fact, SampleMoments):
-        return fact.law()
-    return Discrete(fact.values) if isinstance(fact, Sampled) else fact.centre
 
 
 def _value(law: Discrete, target: Target) -> float:
@@ -82,10 +82,13 @@ def _value(law: Discrete, target: Target) -> float:
         return math.nan
 
 
-def indexed_frame(table: NotedTable) -> pd.DataFrame:
+def indexed_frame(table: NotedTable, picture: Callable[..., Any] | None = None) -> pd.DataFrame:
     """By its first column, and with its notes in view."""
+    from sharpbounds.lp.base.frames import set_picture
+
     from .noted_frame import NotedFrame
 
     frame = NotedFrame(table.to_frame().set_index(next(iter(table.columns))))
     frame.attrs["notes"] = list(table.notes)
+    set_picture(frame, picture)
     return frame

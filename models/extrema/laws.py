@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from sharpbounds.lp.base.drawing import LOWER, UPPER, draw_laws
+from sharpbounds.lp.base.drawing import LOWER, UPPER
 from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.law_pictures import draw_laws
 from sharpbounds.lp.base.numbers import Number, Q, brief, exact, to_float
 from sharpbounds.lp.language.facts import Convex, Shape, window_of
 from sharpbounds.lp.language.functions import Function, X, maximum
