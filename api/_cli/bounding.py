@@ -51,7 +51,9 @@ def add_commands(commands: Any) -> None:
     )
     options.add_facts(parser)
     group = options.add_output(parser, table=True)
-    group.add_argument("--law", help="a law such as lognorm(s=1) to draw inside the bounds; by default the data")
+    group.add_argument(
+        "--law", action="append", help="a law such as lognorm(s=1) to draw beside the bounds; repeat it for more"
+    )
     options.add_solver(group)
     options.add_time_limit(group, "the whole curve")
 
@@ -78,7 +80,8 @@ def _curve(args: Namespace) -> None:
     curve = Envelope.unsolved(_typed.target_maker(args.target), _typed.grid(args.at))
     risk, claims = options.risk_of(args)
     solve_curve(inquiry_into(risk, args.solver or "auto"), curve, time_limit_of(args))
-    emit_picture(args, lambda ax: curve.plot(ax, law=_typed.law(args.law) if args.law else claims))
+    laws = {words.strip(): _typed.law(words) for words in args.law or ()}
+    emit_picture(args, lambda ax: curve.plot(ax, law=laws or claims))
     print_notes(curve.notes)
     emit_table(args, curve.table())
 

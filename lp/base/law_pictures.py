@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _RAREST = 1e-6  # what lies further out than this chance sets no axis
 _DUST = 1e-9  # a mass that gets no stem
-_LEVELS = (_RAREST, 0.05, 0.5, 0.9, 0.98, 1 - _RAREST)
+_LEVELS = (_RAREST, 0.2, 0.5, 0.9, 0.99, 1 - _RAREST)
 _LONG = 10  # a tail is long if it reaches this many times as far as the first 90% of the law
 _POINTS = 160  # of a smooth line; each costs an exact sum
 
@@ -38,7 +38,7 @@ def draw_laws(ax: Axes | None, laws: Sequence[tuple[Drawable, str, str]], title:
     marks = np.array([law.quantile(_LEVELS) for law, *_ in laws])
     _, low, _, body, visible, far = marks.T
     if ((far > visible) & (far - low > _LONG * (body - low))).any():
-        return finish(_draw_tails(ax, laws, marks), title, "x", "P(X > x)")
+        return finish(_draw_tails(ax, laws, marks), title, _x_label(ax, laws), "P(X > x)")
     atoms = [(law, name, colour) for law, name, colour in laws if isinstance(law, _Atomic)]
     if len(atoms) == len(laws):
         for (law, name, colour), marker in zip(atoms, "oD"):
@@ -53,7 +53,13 @@ def draw_laws(ax: Axes | None, laws: Sequence[tuple[Drawable, str, str]], title:
         for other, name, colour in laws:
             ax.plot(x, other.cdf(x), color=colour, label=name)
     amount_axis(ax.xaxis)
-    return finish(ax, title, "x", "probability" if len(atoms) == len(laws) else "P(X <= x)")
+    return finish(ax, title, _x_label(ax, laws), "probability" if len(atoms) == len(laws) else "P(X <= x)")
+
+
+def _x_label(ax: Axes, laws: Sequence[tuple[Drawable, str, str]]) -> str:
+    """A tiny mass far out can carry much of a mean, so it is not dropped in silence."""
+    beyond = [law.masses[law.points > ax.get_xlim()[1]].sum() for law, *_ in laws if isinstance(law, _Atomic)]
+    return f"x (a mass of about {max(beyond):.1g} lies further out)" if any(beyond) else "x"
 
 
 def _draw_tails(ax: Axes, laws: Sequence[tuple[Drawable, str, str]], marks: Floats) -> Axes:

@@ -13,11 +13,10 @@ from sharpbounds.lp.base.law_pictures import tail_of
 from sharpbounds.lp.base.numbers import Floats, is_number
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.laws import Discrete
-from sharpbounds.lp.language.samples import ConfidenceLimits
 from sharpbounds.lp.language.targets import Target
 
-from .formatting import figure
-from .overlays import Overlay, TailPoint, overlays, tail_points
+from .formatting import figure, percent
+from .overlays import Overlay, TailPoint, confidence_of, overlays, tail_points
 from .stated import Stated
 from .trends import Trend
 
@@ -70,15 +69,14 @@ def draw_envelope(ax: Axes, band: Band, stated: Stated | None, law: Any) -> Axes
     title = _promise(facts, trend is not None) + (f"\nOutside it: {', '.join(flagged)}" if flagged else "")
     if trend is None:
         return finish(ax, title, band.name, "bounds")
-    return finish(ax, title, band.name if trend.argument == "amount" else trend.argument, trend.quantity)
+    is_named = trend.argument == "amount" and len(band.name) > 1  # as retention is, and t is not
+    return finish(ax, title, band.name if is_named else trend.argument, trend.quantity)
 
 
 def _promise(facts: Sequence[Fact], is_joined: bool) -> str:
     where = "in the band" if is_joined else "in each range"
-    if any(isinstance(fact, ConfidenceLimits) for fact in facts):
-        sure = 1 - sum(1 - fact.confidence for fact in facts if isinstance(fact, ConfidenceLimits))
-        if sure > 0:
-            return f"With {figure(float(100 * sure), -1, 6, 100 * sure)}% confidence, the law lies {where}"
+    if 0 < (confidence := confidence_of(facts)) < 1:
+        return f"With {percent(confidence)} confidence, the law lies {where}"
     return f"Every law that fits the facts lies {where}"
 
 

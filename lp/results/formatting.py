@@ -63,3 +63,7 @@ def stated_figure(value: Q) -> str:
     if decimal is not None and len(decimal.as_tuple().digits) <= _STATED:
         return figure(to_float(value), digits=_STATED)
     return f"about {figure(to_float(value), digits=_MOST)}"
+
+
+def percent(share: Q) -> str:
+    return f"{stated_figure(100 * share)}%"

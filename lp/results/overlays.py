@@ -40,6 +40,11 @@ def law_of(fact: OfSample) -> Discrete:
     return Discrete(fact.values) if isinstance(fact, Sampled) else fact.centre
 
 
+def confidence_of(facts: Sequence[Fact]) -> Q:
+    """That with which all the facts hold at once: each sample adds its risk of error. It is 1 with no sample."""
+    return 1 - sum((1 - fact.confidence for fact in facts if isinstance(fact, ConfidenceLimits)), Q(0))
+
+
 class Overlay(NamedTuple):
     name: str
     measured: Measured
