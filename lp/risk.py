@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Never
 
 from .base.errors import InputError
+from .base.files import PathLike
 from .base.numbers import Number
 from .base.progress import working
 from .language.beliefs import modes_of
@@ -19,7 +20,8 @@ from .results.envelope import Envelope
 from .results.first_tries import as_support, one_target
 from .results.law_check import check_law
 from .results.reading import solve_bounds
-from .results.tabulating import Targets, indexed_frame, tabulate
+from .results.report import Report, check_report_path, save_report
+from .results.tabulating import Targets, indexed_frame, read_targets, tabulate
 from .results.what_if import what_if
 from .search.cvxpy_model import Model, to_cvxpy
 from .search.inquiry import Inquiry
@@ -74,6 +76,22 @@ class Risk:
             raise InputError("table takes its targets in one list, as in table([first, second])")
         inquiry = inquiry_into(self, solver)
         return tabulate(lambda each: [solve_bounds(inquiry, t, time_limit) for t in each], targets, self.facts)
+
+    def report(
+        self, targets: Targets, path: PathLike, solver: str = "auto", *, time_limit: Number | None = None
+    ) -> None:
+        """Write one HTML page: the ranges, the assumptions and their worth, pictures, the worst case and the proof.
+
+        The targets are as for `table`. `time_limit` is for each target, and for each further part of the page.
+        """
+        check_report_path(path)
+        inquiry, (each, names) = inquiry_into(self, solver), read_targets(targets)
+        results = [solve_bounds(inquiry, target, time_limit) for target in each]
+        save_report(Report(inquiry, each, results, names, sources=self._sources(), time_limit=time_limit).html(), path)
+
+    def _sources(self) -> Sequence[str]:
+        """How its data were read from a file, if they were."""
+        return ()
 
     def check(self, law: Any) -> pd.DataFrame:
         """Whether a SciPy distribution, a Discrete or a sample obeys each fact: `stated`, its `value`, and `holds`.

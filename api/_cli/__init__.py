@@ -14,6 +14,7 @@ from sharpbounds import __version__
 from sharpbounds.lp.base.errors import InconsistentFacts, InputError, SharpBoundsError, VerificationError
 
 from . import bounding, modelling, sums, tabular
+from .output import notes_last
 
 _STATUS = {VerificationError: 1, InputError: 2, InconsistentFacts: 3, SharpBoundsError: 4}
 
@@ -41,7 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             if sys.stdout is None:
                 raise InputError("standard output is closed; send it to a file or to /dev/null")
             args = _parsed(sys.argv[1:] if argv is None else argv)
-            args.run(args)
+            with notes_last():
+                args.run(args)
         finally:  # --help leaves by SystemExit
             if sys.stdout is not None:
                 sys.stdout.flush()

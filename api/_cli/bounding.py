@@ -68,7 +68,7 @@ def add_commands(commands: Any) -> None:
         "check a certificate in exact arithmetic, with two checkers and no solver",
         "proof.json",
     )
-    parser.add_argument("file", metavar="FILE")
+    parser.add_argument("file", metavar="FILE", help="a certificate, or a report that holds one")
 
 
 def _bound(args: Namespace) -> None:
@@ -94,7 +94,7 @@ def _run(args: Namespace) -> None:
     if isinstance(problem.risk, Sum):
         report_sum(args, problem.risk, problem.targets, problem.title)
     else:
-        report(args, problem.risk, problem.targets, preface=problem.title)
+        report(args, problem.risk, problem.targets, title=problem.title)
 
 
 def _verify(args: Namespace) -> None:

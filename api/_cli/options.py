@@ -122,10 +122,11 @@ def add_reporting(parser: ArgumentParser) -> None:
     group = add_output(parser, table=True)
     group.add_argument(
         "--plot-kind",
-        choices=KINDS,
+        choices=[*KINDS, "tower"],
         default=KINDS[0],
-        help="which picture of the first target (default: laws)",
+        help="which picture of the first target (default: laws), or the tower of all the layers",
     )
+    group.add_argument("--report", metavar="FILE", help="write one .html page with the ranges, their basis and proof")
     group.add_argument("--certificate", metavar="FILE", help="save the proof, for `sharpbounds verify`")
     group.add_argument("--check", metavar="LAW", help="say whether a law such as lognorm(s=1) obeys each fact")
     group.add_argument("--sensitivity", action="store_true", help="say what each fact is worth")

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from sharpbounds._tables.writing import json_text, records, write_table
@@ -12,17 +14,33 @@ from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.drawing import save_picture
 from sharpbounds.lp.base.errors import SolverError
 from sharpbounds.lp.language import shorthand
-from sharpbounds.lp.results.bounds import Bounds, verdict_of
+from sharpbounds.lp.results.bounds import NOT_ATTAINED, Bounds, printed_notes, verdict_of
 from sharpbounds.lp.results.cross_check import Checkable, cross_check_of
+
+_NOTES: ContextVar[list[str]] = ContextVar("notes")
+
+
+@contextmanager
+def notes_last() -> Iterator[None]:
+    """Holds back a command's notes until its results are out, or until it fails, which they may explain."""
+    notes: list[str] = []
+    token = _NOTES.set(notes)
+    try:
+        yield
+        sys.stdout.flush()
+    finally:
+        _NOTES.reset(token)
+        for note in dict.fromkeys(notes):
+            if NOT_ATTAINED not in note:
+                print(f"note: {note}", file=sys.stderr)
 
 
 def print_notes(notes: Iterable[str]) -> None:
-    for note in notes:
-        print(f"note: {note}", file=sys.stderr)
+    _NOTES.get().extend(notes)
 
 
 def note_on_input(args: Namespace, notes: Sequence[str]) -> None:
-    """Printed at once, and kept for a workbook."""
+    """Printed, and kept for a workbook or a report."""
     print_notes(notes)
     args.input_notes = (*args.input_notes, *notes)
 
@@ -75,5 +93,4 @@ def bounds_text(results: Sequence[Bounds], said: Sequence[str] = ()) -> str:
         "upper": [b.upper for b in results],
     }
     table = Table({**columns, "": [verdict_of(b) for b in results]})
-    notes = [f"note on {b.target}: {note}" for b in results for note in b.notes if note not in said]
-    return "\n".join([table.to_text(most=None, digits=12), *notes])
+    return "\n".join([table.to_text(most=None, digits=12), *printed_notes(results, said)])

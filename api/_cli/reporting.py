@@ -6,21 +6,24 @@ import math
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from sharpbounds import __version__, _typed
 from sharpbounds._tables.writing import records, require_writable, write_table
-from sharpbounds.lp.base.display import Table, table_of
+from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.noted import NotedTable
 from sharpbounds.lp.base.numbers import brief
 from sharpbounds.lp.language.facts import notes_on
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.lp.proof.certificate import combined
-from sharpbounds.lp.results.bounds import Bounds, answer_of
+from sharpbounds.lp.results.bounds import Bounds, answer_of, law_for
 from sharpbounds.lp.results.law_check import check_law
 from sharpbounds.lp.results.reading import solve_bounds
+from sharpbounds.lp.results.report import Report, check_report_path, save_report
 from sharpbounds.lp.results.tabulating import bounds_table, with_sample
+from sharpbounds.lp.results.tower import Tower
 from sharpbounds.lp.results.what_if import what_if
 from sharpbounds.lp.risk import Risk, inquiry_into
 
@@ -29,8 +32,13 @@ from .output import CrossChecks, bounds_text, emit_picture, print_json, print_no
 Extras = dict[str, NotedTable]  # the tables that options add to one target, by their key in JSON
 
 
-def report(args: Namespace, risk: Risk, targets: Sequence[Target], laws: bool = True, preface: str = "") -> None:
-    """Everything is solved, then saved, then printed, so that an error leaves no partial result."""
+def report(args: Namespace, risk: Risk, targets: Sequence[Target], title: str = "", summary: str = "") -> None:
+    """Everything is solved, then saved, then printed, so that an error leaves no partial result.
+
+    A `summary` of the input takes the place of the worst cases.
+    """
+    if args.report is not None:
+        check_report_path(args.report)
     if args.out:
         require_writable(args.out)
     checked = {} if args.check is None else {"check": check_law(risk.support, risk.facts, _typed.law(args.check))}
@@ -41,7 +49,13 @@ def report(args: Namespace, risk: Risk, targets: Sequence[Target], laws: bool = 
     extras = [_extras(args, risk, target, bounds) for target, bounds in zip(targets, results)]
 
     certificate = args.certificate and combined([bounds.certificate() for bounds in results])
-    emit_picture(args, lambda ax: results[0].plot(args.plot_kind, ax))
+    page = args.report and Report(inquiry, targets, results, None, title, args.input_notes, time_limit_of(args)).html()
+    is_tower = args.plot_kind == "tower"
+    emit_picture(
+        args, Tower(targets, results, risk.facts).plot if is_tower else partial(results[0].plot, args.plot_kind)
+    )
+    if page:
+        save_report(page, args.report)
     if certificate:
         certificate.save(args.certificate)
     if args.out and not (args.out == "-" and args.json):
@@ -58,13 +72,15 @@ def report(args: Namespace, risk: Risk, targets: Sequence[Target], laws: bool = 
         ]
         print_json(args, content)
         return checks.require_agreement()
-    parts = [*([preface] if preface else []), bounds_text(results, about_facts)]
+    parts = [part for part in (title, bounds_text(results, about_facts), summary) if part]
     if "sample" in table.columns:
         own = Table({"target": table.columns["target"], "value": table.columns["sample"]})
         parts.append(f"In the sample itself\n{own.to_text('  ', None)}")
     parts += [f"Whether {args.check.strip()} obeys the facts\n{t.to_text('  ', None)}" for t in checked.values()]
     for i, (bounds, extra) in enumerate(zip(results, extras)):
-        parts += _paragraphs(bounds, extra, laws and not args.out) + checks.paragraphs(bounds.target, i)
+        parts += _paragraphs(bounds, extra, not (summary or args.out or args.report)) + checks.paragraphs(
+            bounds.target, i
+        )
     print("\n\n".join(parts), file=sys.stderr if args.out == "-" else sys.stdout)
     return checks.require_agreement()
 
@@ -81,7 +97,8 @@ def _extras(args: Namespace, risk: Risk, target: Target, bounds: Bounds) -> Extr
 def _paragraphs(bounds: Bounds, extras: Extras, with_law: bool) -> list[str]:
     parts = []
     if with_law and bounds.maximizer is not None:
-        parts.append(f"Worst case for {bounds.target}\n{table_of(bounds.maximizer).to_text('  ')}")
+        table, escapes = law_for(bounds, 1)
+        parts.append("\n  and ".join([f"Worst case for {bounds.target}\n{table.to_text('  ')}", *escapes]))
     if "sensitivity" in extras:
         parts.append(f"What each fact is worth to {bounds.target}\n{_worth_text(extras['sensitivity'])}")
     if "what_if" in extras:

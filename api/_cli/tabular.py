@@ -131,8 +131,8 @@ def bands_of(args: Namespace, path: str) -> Bands:
 def _bands(args: Namespace) -> None:
     targets = [shorthand.target(words) for words in args.targets or _SUMMARY]
     bands = bands_of(args, args.file)
-    preface = "" if args.targets else table_of(bands).to_text(most=None)
-    report(args, bands.given(*map(_typed.fact, args.fact)), targets, laws=bool(args.targets), preface=preface)
+    summary = "" if args.targets else table_of(bands).to_text(most=None)
+    report(args, bands.given(*map(_typed.fact, args.fact)), targets, summary=summary)
 
 
 def _design(args: Namespace) -> None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import base64
 import json
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +14,9 @@ from sharpbounds.lp.base.numbers import brief
 
 from .verify import FORMAT, VERSION, verify
 
+MEDIA_TYPE = "application/json"
 _MAX_MEGABYTES = 200
+_IN_REPORT = re.compile(rf'href="data:{MEDIA_TYPE};base64,([A-Za-z0-9+/=]*)"')
 
 
 class Certificate:
@@ -47,8 +51,9 @@ class Certificate:
 
     @classmethod
     def load(cls, path: PathLike) -> Certificate:
-        """Read a certificate from a file."""
-        return cls.from_json(decode(read_bytes(path, _MAX_MEGABYTES), path)[0])
+        """Read a certificate from its own file, or from a report."""
+        words = decode(read_bytes(path, _MAX_MEGABYTES), path)[0]
+        return cls.from_json(_in_report(words, path) if words.lstrip().startswith("<") else words)
 
     def to_json(self) -> str:
         """The certificate as JSON text."""
@@ -65,6 +70,15 @@ class Certificate:
 
     def __repr__(self) -> str:
         return f"<Certificate, version {VERSION}>"
+
+
+def _in_report(page: str, path: PathLike) -> str:
+    if len(found := _IN_REPORT.findall(page)) != 1:
+        raise InputError(f"{path} is a page that holds {'several certificates' if found else 'no certificate'}")
+    try:
+        return base64.b64decode(found[0]).decode()
+    except ValueError:
+        raise InputError(f"the certificate in {path} is damaged; ask for the report again") from None
 
 
 def combined(certificates: Sequence[Certificate]) -> Certificate:

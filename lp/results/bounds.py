@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ from sharpbounds.lp.proof.certificate import Certificate
 from .answer import Answer
 from .checking import check_answer
 from .cross_check import CrossCheck
+from .escapes import Described, described_law
 from .formatting import figure, figures, formatted
 from .pictures import LABEL_DIGITS, draw_dual, draw_narrowing
 
@@ -27,6 +29,9 @@ if TYPE_CHECKING:
 
 
 KINDS = ("laws", "dual", "sensitivity", "narrowing")  # of picture
+NOT_ATTAINED = "is approached but not attained"
+FALL_SHORT = "found fall short of the bounds"
+_TIGHT = 0.05  # the largest gap, relative to the bounds, that a verdict gives as a percentage
 OUT_OF_TIME = "the time limit came before any law was found to fit the facts, so this range takes no account of them"
 
 
@@ -133,17 +138,16 @@ class Bounds:
 
     def __repr__(self) -> str:
         head = f"{short(self.lower)} <= {self.target} <= {short(self.upper)}  ({verdict_of(self)})"
-        return "\n".join([head, *(f"  note: {note}" for note in self.notes)])
+        return "\n".join([head, *(f"  {note}" for note in printed_notes([self]))])
 
     def _repr_html_(self) -> str:
-        laws = (("Best case", self.minimizer), ("Worst case", self.maximizer))
-        return "".join(
-            [
-                self._table().to_html(),
-                *(f"<p>Note: {escape(note)}</p>" for note in self.notes),
-                *(f"<details><summary>{name}</summary>{law._repr_html_()}</details>" for name, law in laws if law),
-            ]
-        )
+        parts = [self._table().to_html(), *(f"<p>N{escape(note[1:])}</p>" for note in printed_notes([self]))]
+        for name, law, way in (("Best case", self.minimizer, -1), ("Worst case", self.maximizer, 1)):
+            if law is not None:
+                table, escapes = law_for(self, way)
+                rest = "".join(f"<p>and {words}</p>" for words in escapes)
+                parts.append(f"<details><summary>{name}</summary>{table.to_html()}{rest}</details>")
+        return "".join(parts)
 
 
 def answer_of(bounds: Bounds, what: str) -> Answer:
@@ -159,5 +163,43 @@ def figures_for(bounds: Bounds) -> tuple[str, str]:
     return figures(bounds.lower, bounds.upper, bounds._exact())
 
 
+def law_for(bounds: Bounds, direction: int) -> Described:
+    """The law at an end that has one, as a reader should see it."""
+    law, bound = (bounds.maximizer, bounds.upper) if direction > 0 else (bounds.minimizer, bounds.lower)
+    assert law is not None
+    return described_law(law, bounds._source, bound)
+
+
 def verdict_of(bounds: Bounds) -> str:
-    return f"{'proved' if bounds.proved else 'not proved'}, {'sharp' if bounds.sharp else 'valid but not sharp'}"
+    proof = "proved" if bounds.proved else "not proved"
+    if (slack := _slack(bounds)) is None:
+        return f"{proof}, {'sharp' if bounds.sharp else 'valid but not sharp'}"
+    if _is_bracket(bounds):
+        return f"computed in floats, to within {slack}"
+    return f"{proof if bounds.proved or bounds._source else 'computed in floats'}, within {slack} of sharp"
+
+
+def _is_bracket(bounds: Bounds) -> bool:
+    """Whether it encloses one number, as for a compound sum of a known law."""
+    has_laws = bounds.minimizer is not None or bounds.maximizer is not None
+    return not bounds.proved and not has_laws and bounds._source is None and bounds.gap == bounds.width
+
+
+def _slack(bounds: Bounds) -> str | None:
+    """The gap as a percentage, if it is small and is all that keeps the range from being sharp."""
+    size = max((abs(end) for end in bounds if math.isfinite(end)), default=0.0)
+    is_measured = _is_bracket(bounds) or any(FALL_SHORT in note for note in bounds.notes)
+    if bounds.sharp or not is_measured or not bounds.gap <= _TIGHT * size:
+        return None
+    return f"{figure(100 * bounds.gap / (size or 1), 1, digits=1)}%"
+
+
+def printed_notes(results: Sequence[Bounds], said: Sequence[str] = (), names: Sequence[str] = ()) -> list[str]:
+    """The notes that change what a reader should do, each once. One that is not on every result names its own."""
+    about: dict[str, list[str]] = {}
+    for bounds, name in zip(results, names or [bounds.target for bounds in results]):
+        quiet = [NOT_ATTAINED, *([FALL_SHORT] if _slack(bounds) else [])]
+        for note in dict.fromkeys(bounds.notes):
+            if note not in said and not any(words in note for words in quiet):
+                about.setdefault(note, []).append(name)
+    return [f"note{'' if len(on) == len(results) else ' on ' + ', '.join(on)}: {note}" for note, on in about.items()]

@@ -27,7 +27,7 @@ from sharpbounds.solvers.program import Program
 
 from .advice import on_infinite, on_relaxations
 from .answer import Answer, why_unproved
-from .bounds import OUT_OF_TIME, Bounds
+from .bounds import FALL_SHORT, NOT_ATTAINED, OUT_OF_TIME, Bounds
 
 SHARP = 1e-9  # the largest gap of a sharp answer, relative to the bounds
 _SHARP_IN_FLOATS = 1e-5  # the same with convex facts, which conic solvers meet to about 1e-7
@@ -62,7 +62,7 @@ def _read(inquiry: Inquiry, target: Target, sides: tuple[Side, Side]) -> Bounds:
         notes, gap, sharp = [note for note in notes if "attained" not in note] + relaxations, math.inf, False
     sharp = sharp and not support.outer
     if not sharp and math.isfinite(gap) and not support.outer:
-        notes.append(f"the laws found fall short of the bounds by up to {gap:.3g}")
+        notes.append(f"the laws {FALL_SHORT} by up to {gap:.3g}")
     if not sharp and any(side.hurried for side in sides):
         notes = [note for note in notes if note not in relaxations]  # they would understate how wide it may be
         notes.append("the time limit cut the search short; more time may narrow the range")
@@ -101,7 +101,7 @@ def _read_end(side: Side, direction: int, target: Target) -> _End:
         return _End(bound, law, math.inf, False, [f"the {name} bound is finite, but too large for a float"])
     value = value_of(target, found.law) if found.value is None else found.value
     attained = found.attained or value == found.bound
-    notes = [] if attained else [f"the {name} bound is approached but not attained"]
+    notes = [] if attained else [f"the {name} bound {NOT_ATTAINED}"]
     return _End(bound, law, abs(to_float(value) - bound), attained, notes)
 
 

@@ -18,7 +18,7 @@ from sharpbounds.lp.search.inquiry import Question
 from sharpbounds.lp.search.oracle import failure_notes
 
 from .large_tables import LargeTable
-from .resolving import Resolver
+from .resolving import UNKNOWN, Resolver
 from .stated import IN_SUPPORT
 
 if TYPE_CHECKING:
@@ -64,7 +64,8 @@ class Worth:
         )
 
 
-def worth(question: Question, sides: Sequence[Side]) -> Worth:
+def worth(question: Question, sides: Sequence[Side], slopes: bool = True) -> Worth:
+    """Slopes take most of the time, and without them those columns are NaN."""
     inquiry = question.inquiry()
     if any(side.hurried for side in sides):  # a bound that was cut short cannot be compared with finished ones
         sides = inquiry.sides(question.target)
@@ -78,7 +79,7 @@ def worth(question: Question, sides: Sequence[Side]) -> Worth:
         source = for_bands if key[0] == IN_SUPPORT and for_bands else resolver
         row: dict[str, Any] = {"fact": label, "narrows": 0.0}
         for (name, direction), side in zip(_SIDES.items(), sides):
-            slope, without = source.slope(key, direction), source.without(key, direction)
+            slope, without = source.slope(key, direction) if slopes else UNKNOWN, source.without(key, direction)
             gain = _gain(side.found.rounded(direction), without, direction, inquiry.engine.oracle.exact)
             row["narrows"] += gain
             row |= {

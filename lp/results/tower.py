@@ -14,8 +14,8 @@ from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.targets import Layer, Target
 
 from .bounds import Bounds, figures_for
-from .formatting import stated_figure
 from .overlays import overlays
+from .wording import layer_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,10 +63,6 @@ class Tower(NamedTuple):
         if self.names is not None:
             return str(self.names[row])
         return layer_name(target) if isinstance(target, Layer) else repr(target)
-
-
-def layer_name(layer: Layer) -> str:
-    return f"{'unlimited' if layer.limit is None else stated_figure(layer.limit)} xs {stated_figure(layer.attachment)}"
 
 
 def _draw_ranges(ax: Axes, lower: Floats, upper: Floats) -> None:

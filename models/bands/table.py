@@ -94,6 +94,9 @@ class Bands(Risk):
             super().__init__(self._banded)
         self.notes: tuple[str, ...] = ()  # what a reader did with each row that is not a band
 
+    def _sources(self) -> Sequence[str]:
+        return self.notes
+
     def _table(self) -> Table:
         bands = self._banded.bands
         columns: dict[str, Any] = {

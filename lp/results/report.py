@@ -1,0 +1,242 @@
+"""One page to hand to a manager or a reviewer: the ranges, what they rest on, and their proof."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from sharpbounds.lp.base.errors import InputError, SharpBoundsError
+from sharpbounds.lp.base.files import PathLike, replacing
+from sharpbounds.lp.base.numbers import Number, brief
+from sharpbounds.lp.base.page import Html, bullets, data_address, grid, joined, page, picture, tag
+from sharpbounds.lp.base.progress import working
+from sharpbounds.lp.language.facts import notes_on
+from sharpbounds.lp.language.laws import Discrete, Law
+from sharpbounds.lp.language.targets import Target
+from sharpbounds.lp.proof.certificate import MEDIA_TYPE, combined
+from sharpbounds.lp.search.inquiry import Inquiry
+from sharpbounds.solvers.algebra.clock import OutOfTime
+
+from .bounds import Bounds, answer_of, figures_for, law_for, printed_notes, verdict_of
+from .formatting import figure, figures, percent
+from .overlays import confidence_of
+from .report_basis import assumptions, coverage
+from .tabulating import bounds_table, with_sample
+from .tail_grid import tail_envelope
+from .tower import MAX_ROWS, Tower
+from .wording import target_words
+
+_TITLE = "Ranges from what is known"
+_IN_DETAIL = 12  # targets that get a worst case, and the worth of each fact
+_FACTS_SHOWN = 6  # for each target
+_ATOMS_SHOWN = 8  # a law with more is summed up by its quantiles
+_PERIODS = (10, 100, 1000)
+_ROW_HEIGHT = 0.45  # inches, for each layer of a tower
+
+
+def check_report_path(path: PathLike) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a report needs the path of a file, such as 'report.html', but {brief(path)} was given")
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"a report is a web page, so end {path} in .html; a browser can then print it as PDF")
+    if not os.path.isdir(Path(path).parent):
+        raise InputError(f"cannot write {path}: there is no such folder")
+
+
+def save_report(words: str, path: PathLike) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(words, encoding="utf-8", errors="backslashreplace")
+
+
+@dataclass
+class Report:
+    inquiry: Inquiry
+    targets: Sequence[Target]
+    results: Sequence[Bounds]
+    names: Sequence[str] | None = None
+    title: str = ""
+    sources: Sequence[str] = ()  # what was read, and how
+    time_limit: Number | None = None  # for each part that solves again
+
+    def html(self) -> str:
+        if not self.targets:
+            raise InputError("a report needs at least one target, such as [stop_loss(30), VaR(0.99)]")
+        support, facts = self.inquiry.support, self.inquiry.facts
+        sections: dict[str, Sequence[str]] = {
+            "The ranges": self._ranges(),
+            "The data and the assumptions": assumptions(support, facts, self.sources),
+            "What each fact is worth": self._worth(),
+            "Pictures": self._pictures(),
+            "The worst case": self._worst(),
+            "What “proved” covers here": coverage(support, facts, self.results),
+            "The certificate": self._certificate(),
+        }
+        parts = [tag("section", tag("h2", name), *content) for name, content in sections.items()]
+        return page(self.title or _TITLE, [*parts, tag("footer", f"Made by sharpbounds{_version()}.")])
+
+    def _name(self, row: int) -> str:
+        if self.names is not None:
+            return str(self.names[row])
+        words = target_words(self.targets[row])
+        return words if words == repr(self.targets[row]) else words[0].upper() + words[1:]
+
+    def _ranges(self) -> list[Html]:
+        facts, plain = self.inquiry.facts, bounds_table(self.results)
+        table = with_sample(plain, self.targets, facts)
+        sample = [table.columns["sample"]] if "sample" in table.columns else []
+        rows = []
+        for row, bounds in enumerate(self.results):
+            typed = [tag("small", tag("code", bounds.target))] * (self._name(row) != bounds.target)
+            ends = [tag("b", end) for end in figures_for(bounds)]
+            rows.append(
+                [joined([self._name(row), *typed]), *ends, *(figure(c[row]) for c in sample), verdict_of(bounds)]
+            )
+        head = ["Quantity", "At least", "At most", *["In the sample"] * len(sample), "Status"]
+        lead = "X is the amount in question, and its law is its distribution. No curve was fitted: each range covers "
+        lead += "every law that fits the assumptions below. Ranges are rounded outward."
+        if 0 < (confidence := confidence_of(facts)) < 1:
+            lead += f" If the assumptions are right, all the ranges hold at once with {percent(confidence)} confidence."
+        said = notes_on(facts, self.inquiry.support.span)  # under the assumptions
+        notes = printed_notes(self.results, said, [self._name(row) for row in range(len(rows))])
+        notes += [f"note: {note}" for note in table.notes if note not in plain.notes]
+        return [tag("p", lead), grid(head, rows, range(1, len(head) - 1)), bullets([_sentence(n) for n in notes])]
+
+    def _detailed(self) -> range:
+        return range(min(len(self.targets), _IN_DETAIL))
+
+    def _on_the_rest(self) -> list[Html]:
+        return [tag("p", f"Only the first {_IN_DETAIL} quantities are shown here.")] * (len(self.targets) > _IN_DETAIL)
+
+    def _worth(self) -> list[Html]:
+        rows: list[Sequence[str]] = []
+        for row in self._detailed():
+            rows += [[f"{self._name(row)}: {' to '.join(figures_for(self.results[row]))}"], *self._worth_to(row)]
+        lead = (
+            "Each fact is dropped in turn, and the others kept. One that narrows a range greatly deserves the closest "
+            "review. Facts that back each other up can each seem to be worth little."
+        )
+        return [tag("p", lead), grid(["Fact", "Range without it", "Narrower by"], rows, [2]), *self._on_the_rest()]
+
+    def _worth_to(self, row: int) -> list[list[str]]:
+        try:
+            with working("Dropping each fact", self.time_limit):
+                table = answer_of(self.results[row], "sensitivity").worth(slopes=False).table.columns
+        except (SharpBoundsError, OutOfTime) as error:
+            return [[_left_out(error), "", ""]]
+        found = list(zip(table["narrows"], table["fact"], table["lower_without"], table["upper_without"]))
+        useful = sorted((each for each in found if each[0] > 0), key=lambda each: -each[0])
+        rows = [
+            [tag("code", fact), " to ".join(figures(lower, upper)), figure(narrows)]
+            for narrows, fact, lower, upper in useful[:_FACTS_SHOWN]
+        ]
+        rest = {
+            "Worth less": [fact for _, fact, *_ in useful[_FACTS_SHOWN:]],
+            "No narrower with": [fact for narrows, fact, *_ in found if narrows == 0],
+            "Not found for": [fact for narrows, fact, *_ in found if math.isnan(narrows)],
+        }
+        rows += [[f"{why}: {_some(facts)}", "", ""] for why, facts in rest.items() if facts]
+        return rows or [["No single fact can be dropped.", "", ""]]
+
+    def _pictures(self) -> list[Html]:
+        tower, parts = Tower(self.targets, self.results, self.inquiry.facts, self.names), []
+        if 1 < (layers := len(tower.layers())) <= MAX_ROWS:
+            caption = "Each layer's expected loss lies on its bar. An arrow is an end beyond the axis."
+            parts.append(picture(tower.plot, "The tower of layers", caption, 1.4 + _ROW_HEIGHT * layers))
+        return [*parts, self._tail()]
+
+    def _tail(self) -> Html:
+        try:
+            with working("Drawing the tail", self.time_limit):
+                curve = tail_envelope(self.inquiry, self.targets, self.results)
+        except (SharpBoundsError, OutOfTime) as error:  # the ranges stand without it
+            return tag("p", f"The picture of the tail. {_left_out(error)}")
+        caption = (
+            f"The chance of exceeding each amount. It was bounded at {len(curve.values)} amounts, and the steps "
+            "between them err on the safe side. Not every curve inside the band fits the assumptions."
+        )
+        caption += "" if curve.proved else " The band is not proved."
+        return picture(curve.plot, "The band for the chance of exceeding each amount", caption)
+
+    def _worst(self) -> list[Html]:
+        rows = [[self._name(row), _worst_words(self.results[row])] for row in self._detailed()]
+        lead = (
+            "For each quantity, a law that fits the assumptions and gives its highest value, or all but. It is no "
+            "forecast: if it looks absurd, say why as one more fact, and the range may narrow. Figures are rounded."
+        )
+        parts = [tag("p", lead), grid(["Quantity", "The law"], rows), *self._on_the_rest()]
+        if (first := next((row for row in self._detailed() if self.results[row].maximizer), None)) is not None:
+            caption = f"{self._name(first)}: the laws that give its lowest and highest values."
+            parts.append(picture(partial(self.results[first].plot, "laws"), "The extremal laws", caption))
+        return parts
+
+    def _certificate(self) -> list[Html]:
+        proofs, missing = [], []
+        for row, bounds in enumerate(self.results):
+            try:
+                proofs.append(bounds.certificate())
+            except SharpBoundsError as error:
+                missing.append(f"{self._name(row)}: {error}.")
+        if not proofs:
+            return [tag("p", "There is no certificate."), bullets(missing)]
+        content = combined(proofs).to_json().encode()
+        link = tag("a", "certificate.json", href=data_address(MEDIA_TYPE, content), download="certificate.json")
+        covered = f"{len(proofs)} of the {len(self.results)} ranges" if missing else "every range above"
+        how = (
+            "where FILE is this page or that certificate. It prints the facts and the range that each proof is about. "
+            "Compare them with this page, whose own text it does not check."
+        )
+        how += " A sample appears as the limits on probabilities that it gives." * (
+            confidence_of(self.inquiry.facts) < 1
+        )
+        return [
+            tag("p", f"The proof of {covered} is inside this file, as ", link, ". To check it, with no solver, run"),
+            tag("pre", "sharpbounds verify FILE"),
+            tag("p", how),
+            tag("p", "The certificate's SHA-256 is ", tag("code", hashlib.sha256(content).hexdigest()), "."),
+            bullets(missing),
+        ]
+
+
+def _worst_words(bounds: Bounds) -> str:
+    if math.isinf(bounds.upper):
+        return "None: there is no finite upper bound."
+    if bounds.maximizer is None:
+        return "None was found, as when a shape is imposed at knots. The range holds all the same."
+    table, escapes = law_for(bounds, 1)
+    if isinstance(bounds.maximizer, Discrete) and len(table.columns["mass"]) <= _ATOMS_SHOWN:
+        atoms = zip(table.columns["point"], table.columns["mass"])
+        parts = [f"{figure(point)} with chance {figure(100 * mass, digits=3)}%" for point, mass in atoms]
+    else:
+        parts = _quantile_words(bounds.maximizer)
+    return _sentence("; ".join([*parts, *(f"and {words}" for words in escapes)]))
+
+
+def _quantile_words(law: Law) -> list[str]:
+    median, *rare = law.quantile([0.5, *(1 - 1 / period for period in _PERIODS)])
+    return [f"median {figure(median)}", *(f"1-in-{n:,} amount {figure(x)}" for n, x in zip(_PERIODS, rare))]
+
+
+def _left_out(error: BaseException) -> str:
+    return f"Left out: {'the time limit came first' if isinstance(error, OutOfTime) else error}."
+
+
+def _some(facts: Sequence[str]) -> str:
+    return "; ".join(facts) if len(facts) <= 2 else f"{len(facts):,} facts"
+
+
+def _sentence(words: str) -> str:
+    return f"{words[0].upper()}{words[1:]}."
+
+
+def _version() -> str:
+    from importlib import metadata
+
+    try:
+        return " " + metadata.version("sharpbounds")
+    except metadata.PackageNotFoundError:  # run from a tree that was never installed
+        return ""
