@@ -7,6 +7,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from sharpbounds import __version__, _typed
@@ -49,7 +50,7 @@ def report(args: Namespace, risk: Risk, targets: Sequence[Target], title: str = 
     extras = [_extras(args, risk, target, bounds) for target, bounds in zip(targets, results)]
 
     certificate = args.certificate and combined([bounds.certificate() for bounds in results])
-    page = args.report and Report(inquiry, targets, results, None, title, args.input_notes, time_limit_of(args)).html()
+    page = args.report and Report(inquiry, targets, results, None, title, _sources(args), time_limit_of(args)).html()
     is_tower = args.plot_kind == "tower"
     emit_picture(
         args, Tower(targets, results, risk.facts).plot if is_tower else partial(results[0].plot, args.plot_kind)
@@ -83,6 +84,12 @@ def report(args: Namespace, risk: Risk, targets: Sequence[Target], title: str = 
         )
     print("\n\n".join(parts), file=sys.stderr if args.out == "-" else sys.stdout)
     return checks.require_agreement()
+
+
+def _sources(args: Namespace) -> list[str]:
+    """Files go by their names alone, since a report is for other people."""
+    paths = [path for name in ("data", "file") if (path := getattr(args, name, None)) not in (None, "-")]
+    return [*(f"the file is {Path(path).name}" for path in paths), *args.input_notes]
 
 
 def _extras(args: Namespace, risk: Risk, target: Target, bounds: Bounds) -> Extras:

@@ -31,8 +31,8 @@ class Answer:
             raise InputError(f"these bounds are not proved, so they have no certificate: {why_unproved(facts)}")
         return write_certificate(support, facts, target, self.solved())
 
-    def worth(self, slopes: bool = True) -> Worth:
-        return worth(self.question, self.solved(), slopes)
+    def worth(self, in_full: bool = True) -> Worth:
+        return worth(self.question, self.solved(), in_full)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Answer, (self.question, None)

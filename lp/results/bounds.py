@@ -121,7 +121,8 @@ class Bounds:
 
     def _plot_laws(self, ax: Axes | None) -> Axes:
         lower, upper = (figure(end, way, LABEL_DIGITS, q) for end, q, way in zip(self, self._exact(), (-1, 1)))
-        laws = [(self.minimizer, f"best case, {lower}", LOWER), (self.maximizer, f"worst case, {upper}", UPPER)]
+        case = "case," if self.sharp else "found; the bound is"
+        laws = [(self.minimizer, f"best {case} {lower}", LOWER), (self.maximizer, f"worst {case} {upper}", UPPER)]
         if not (found := [(law, name, colour) for law, name, colour in laws if law is not None]):
             raise InputError(f"there are no extremal laws of {self.target} to draw; plot a curve instead")
         return draw_laws(ax, found, f"The best and worst laws found for {self.target}")

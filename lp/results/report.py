@@ -5,10 +5,11 @@ from __future__ import annotations
 import hashlib
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from sharpbounds.lp.base.errors import InputError, SharpBoundsError
 from sharpbounds.lp.base.files import PathLike, replacing
@@ -114,33 +115,28 @@ class Report:
 
     def _worth(self) -> list[Html]:
         rows: list[Sequence[str]] = []
+        notes: list[str] = []
         for row in self._detailed():
-            rows += [[f"{self._name(row)}: {' to '.join(figures_for(self.results[row]))}"], *self._worth_to(row)]
+            rows.append([f"{self._name(row)}: {' to '.join(figures_for(self.results[row]))}"])
+            try:
+                with working("Dropping each fact", self.time_limit):
+                    table = answer_of(self.results[row], "sensitivity").worth(in_full=False).table
+            except (SharpBoundsError, OutOfTime) as error:
+                rows.append([_left_out(error), "", ""])
+            else:
+                rows += _worth_rows(table.columns)
+                notes += table.notes
         lead = (
             "Each fact is dropped in turn, and the others kept. One that narrows a range greatly deserves the closest "
             "review. Facts that back each other up can each seem to be worth little."
         )
-        return [tag("p", lead), grid(["Fact", "Range without it", "Narrower by"], rows, [2]), *self._on_the_rest()]
-
-    def _worth_to(self, row: int) -> list[list[str]]:
-        try:
-            with working("Dropping each fact", self.time_limit):
-                table = answer_of(self.results[row], "sensitivity").worth(slopes=False).table.columns
-        except (SharpBoundsError, OutOfTime) as error:
-            return [[_left_out(error), "", ""]]
-        found = list(zip(table["narrows"], table["fact"], table["lower_without"], table["upper_without"]))
-        useful = sorted((each for each in found if each[0] > 0), key=lambda each: -each[0])
-        rows = [
-            [tag("code", fact), " to ".join(figures(lower, upper)), figure(narrows)]
-            for narrows, fact, lower, upper in useful[:_FACTS_SHOWN]
+        said = bullets([_sentence(note) for note in dict.fromkeys(notes)])
+        return [
+            tag("p", lead),
+            grid(["Fact", "Range without it", "Narrower by"], rows, [2]),
+            said,
+            *self._on_the_rest(),
         ]
-        rest = {
-            "Worth less": [fact for _, fact, *_ in useful[_FACTS_SHOWN:]],
-            "No narrower with": [fact for narrows, fact, *_ in found if narrows == 0],
-            "Not found for": [fact for narrows, fact, *_ in found if math.isnan(narrows)],
-        }
-        rows += [[f"{why}: {_some(facts)}", "", ""] for why, facts in rest.items() if facts]
-        return rows or [["No single fact can be dropped.", "", ""]]
 
     def _pictures(self) -> list[Html]:
         tower, parts = Tower(self.targets, self.results, self.inquiry.facts, self.names), []
@@ -163,14 +159,14 @@ class Report:
         return picture(curve.plot, "The band for the chance of exceeding each amount", caption)
 
     def _worst(self) -> list[Html]:
-        rows = [[self._name(row), _worst_words(self.results[row])] for row in self._detailed()]
+        rows = [[self._name(row), _worst_words(self.results[row], self.targets[row])] for row in self._detailed()]
         lead = (
             "For each quantity, a law that fits the assumptions and gives its highest value, or all but. It is no "
             "forecast: if it looks absurd, say why as one more fact, and the range may narrow. Figures are rounded."
         )
         parts = [tag("p", lead), grid(["Quantity", "The law"], rows), *self._on_the_rest()]
         if (first := next((row for row in self._detailed() if self.results[row].maximizer), None)) is not None:
-            caption = f"{self._name(first)}: the laws that give its lowest and highest values."
+            caption = f"{self._name(first)}: the laws found for its lowest and highest values."
             parts.append(picture(partial(self.results[first].plot, "laws"), "The extremal laws", caption))
         return parts
 
@@ -202,18 +198,37 @@ class Report:
         ]
 
 
-def _worst_words(bounds: Bounds) -> str:
+def _worth_rows(table: Mapping[str, Any]) -> list[list[str]]:
+    found = list(zip(table["narrows"], table["fact"], table["lower_without"], table["upper_without"]))
+    useful = sorted((each for each in found if each[0] > 0), key=lambda each: -each[0])
+    rows = [
+        [tag("code", fact), " to ".join(figures(lower, upper)), figure(narrows)]
+        for narrows, fact, lower, upper in useful[:_FACTS_SHOWN]
+    ]
+    rest = {
+        "Worth less": [fact for _, fact, *_ in useful[_FACTS_SHOWN:]],
+        "No narrower with": [fact for narrows, fact, *_ in found if narrows == 0],
+        "Not found for": [fact for narrows, fact, *_ in found if math.isnan(narrows)],
+    }
+    rows += [[f"{why}: {_some(facts)}", "", ""] for why, facts in rest.items() if facts]
+    return rows or [["There is no fact to drop.", "", ""]]
+
+
+def _worst_words(bounds: Bounds, target: Target) -> str:
     if math.isinf(bounds.upper):
-        return "None: there is no finite upper bound."
-    if bounds.maximizer is None:
-        return "None was found, as when a shape is imposed at knots. The range holds all the same."
+        return "None, since no finite upper bound was found."
+    if (law := bounds.maximizer) is None:
+        return "None is available: the notes under the ranges say why. The range holds all the same."
     table, escapes = law_for(bounds, 1)
-    if isinstance(bounds.maximizer, Discrete) and len(table.columns["mass"]) <= _ATOMS_SHOWN:
+    if isinstance(law, Discrete) and len(table.columns["mass"]) <= _ATOMS_SHOWN:
         atoms = zip(table.columns["point"], table.columns["mass"])
         parts = [f"{figure(point)} with chance {figure(100 * mass, digits=3)}%" for point, mass in atoms]
     else:
-        parts = _quantile_words(bounds.maximizer)
-    return _sentence("; ".join([*parts, *(f"and {words}" for words in escapes)]))
+        parts = _quantile_words(law)
+    words = _sentence("; ".join([*parts, *(f"and {words}" for words in escapes)]))
+    return (
+        words if bounds.sharp else f"{words} It is the worst that was found, and gives {figure(law.evaluate(target))}."
+    )
 
 
 def _quantile_words(law: Law) -> list[str]:

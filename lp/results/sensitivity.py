@@ -64,22 +64,24 @@ class Worth:
         )
 
 
-def worth(question: Question, sides: Sequence[Side], slopes: bool = True) -> Worth:
-    """Slopes take most of the time, and without them those columns are NaN."""
+def worth(question: Question, sides: Sequence[Side], in_full: bool = True) -> Worth:
+    """Unless it is `in_full`, it leaves out what takes most of the time: the slopes, and the counts of many bands."""
     inquiry = question.inquiry()
     if any(side.hurried for side in sides):  # a bound that was cut short cannot be compared with finished ones
         sides = inquiry.sides(question.target)
     resolver = Resolver(inquiry.engine, question.target, sides)
-    bands = sum(figure.is_count for figure in figures_of(question.support).values())
+    figures = figures_of(question.support)
+    bands = sum(figure.is_count for figure in figures.values())
     for_bands = LargeTable(resolver) if _FEW_BANDS < bands <= _MAX_BANDS else None
+    skips_counts = bands > _FEW_BANDS and not in_full
     rows = []
     for label, key in resolver.stated.labels().items():
-        if key[0] == IN_SUPPORT and bands > _MAX_BANDS:
+        if key[0] == IN_SUPPORT and (bands > _MAX_BANDS or (skips_counts and figures[key[1]].is_count)):
             continue
         source = for_bands if key[0] == IN_SUPPORT and for_bands else resolver
         row: dict[str, Any] = {"fact": label, "narrows": 0.0}
         for (name, direction), side in zip(_SIDES.items(), sides):
-            slope, without = source.slope(key, direction) if slopes else UNKNOWN, source.without(key, direction)
+            slope, without = source.slope(key, direction) if in_full else UNKNOWN, source.without(key, direction)
             gain = _gain(side.found.rounded(direction), without, direction, inquiry.engine.oracle.exact)
             row["narrows"] += gain
             row |= {
@@ -90,7 +92,9 @@ def worth(question: Question, sides: Sequence[Side], slopes: bool = True) -> Wor
                 f"{name}_without": without,
             }
         rows.append(row)
-    notes = failure_notes(question.solver, resolver.fell_back) + (for_bands.notes() if for_bands else [])
+    notes = failure_notes(question.solver, resolver.fell_back) + (for_bands.notes() if for_bands and in_full else [])
+    if skips_counts:
+        notes.append("the counts of the bands were kept throughout")
     if bands > _MAX_BANDS:
         notes.append(f"a table of over {_MAX_BANDS:,} bands gets no rows for them; merge some, or use what_if")
     if inquiry.engine.oracle.problem.shape.loose or question.support.outer:

@@ -32,7 +32,7 @@ def target_words(target: Quantity) -> str:
     """A noun with no article. A target that has no plain name keeps the one that it was typed with."""
     match target:
         case Layer():
-            return f"expected loss to the layer {layer_name(target)}"
+            return f"expected loss in {layer_name(target)}"
         case VaR():
             period = 1 / (1 - target.level)
             if period.q == 1 and period > 2:
