@@ -15,6 +15,7 @@ from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.piecewise import pieces
 from sharpbounds.lp.language.quantities import functions_in
 from sharpbounds.lp.language.targets import Expectation
+from sharpbounds.lp.language.transport import DISTANCE
 
 from .answer import Answer
 from .formatting import figure
@@ -32,7 +33,7 @@ class Described(NamedTuple):
 def described_law(law: Law, answer: Answer | None, bound: float) -> Described:
     table = table_of(law)
     places = [name for name in table.columns if name in ("point", "uniform from", "from", "to")]
-    if answer is None or not places or "mass" not in table.columns:
+    if answer is None or not places or min(table.columns.get("mass", [1])) >= _VANISHING:
         return Described(table, [])
     columns = {name: np.array(column) for name, column in table.columns.items()}
     starts, stops, masses = columns[places[0]], columns[places[-1]], columns["mass"]
@@ -59,7 +60,7 @@ def _largest_named(answer: Answer, bound: float) -> float:
     """A rare atom near a threshold of the question, or at its VaR, is a real one."""
     problem, target = answer.solved()[1].problem, answer.question.target
     amounts = [problem.scaling.scale]
-    for f in [*functions_in(target), *(constraint.function for constraint in problem.constraints)]:
-        with suppress(InputError):  # it is no function of X alone, as the distance in a ball is not
+    for f in [*functions_in(target), *(row.function for row in problem.constraints if row.function is not DISTANCE)]:
+        with suppress(InputError):  # it has no value in a gap between bands
             amounts += [abs(x) for span, _ in pieces(f, problem.span) for x in (span.low, span.high) if x is not None]
     return max(*map(to_float, amounts), 0.0 if isinstance(target, Expectation) else abs(bound))

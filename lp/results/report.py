@@ -17,7 +17,6 @@ from sharpbounds.lp.base.numbers import Number, brief
 from sharpbounds.lp.base.page import Html, bullets, data_address, grid, joined, page, picture, tag
 from sharpbounds.lp.base.progress import working
 from sharpbounds.lp.language.facts import notes_on
-from sharpbounds.lp.language.laws import Discrete, Law
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.lp.proof.certificate import MEDIA_TYPE, combined
 from sharpbounds.lp.search.inquiry import Inquiry
@@ -30,13 +29,11 @@ from .report_basis import assumptions, coverage
 from .tabulating import bounds_table, with_sample
 from .tail_grid import tail_envelope
 from .tower import MAX_ROWS, Tower
-from .wording import target_words
+from .wording import law_words, target_words
 
 _TITLE = "Ranges from what is known"
 _IN_DETAIL = 12  # targets that get a worst case, and the worth of each fact
 _FACTS_SHOWN = 6  # for each target
-_ATOMS_SHOWN = 8  # a law with more is summed up by its quantiles
-_PERIODS = (10, 100, 1000)
 _ROW_HEIGHT = 0.45  # inches, for each layer of a tower
 
 
@@ -139,7 +136,7 @@ class Report:
         ]
 
     def _pictures(self) -> list[Html]:
-        tower, parts = Tower(self.targets, self.results, self.inquiry.facts, self.names), []
+        tower, parts = Tower(self.targets, self.results, self.inquiry.facts), []
         if 1 < (layers := len(tower.layers())) <= MAX_ROWS:
             caption = "Each layer's expected loss lies on its bar. An arrow is an end beyond the axis."
             parts.append(picture(tower.plot, "The tower of layers", caption, 1.4 + _ROW_HEIGHT * layers))
@@ -220,20 +217,10 @@ def _worst_words(bounds: Bounds, target: Target) -> str:
     if (law := bounds.maximizer) is None:
         return "None is available: the notes under the ranges say why. The range holds all the same."
     table, escapes = law_for(bounds, 1)
-    if isinstance(law, Discrete) and len(table.columns["mass"]) <= _ATOMS_SHOWN:
-        atoms = zip(table.columns["point"], table.columns["mass"])
-        parts = [f"{figure(point)} with chance {figure(100 * mass, digits=3)}%" for point, mass in atoms]
-    else:
-        parts = _quantile_words(law)
-    words = _sentence("; ".join([*parts, *(f"and {words}" for words in escapes)]))
+    words = _sentence("; ".join([*law_words(law, table), *(f"and {words}" for words in escapes)]))
     return (
         words if bounds.sharp else f"{words} It is the worst that was found, and gives {figure(law.evaluate(target))}."
     )
-
-
-def _quantile_words(law: Law) -> list[str]:
-    median, *rare = law.quantile([0.5, *(1 - 1 / period for period in _PERIODS)])
-    return [f"median {figure(median)}", *(f"1-in-{n:,} amount {figure(x)}" for n, x in zip(_PERIODS, rare))]
 
 
 def _left_out(error: BaseException) -> str:

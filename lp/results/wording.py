@@ -1,14 +1,16 @@
-"""Targets, supports and facts in plain words, for a reader who did not write them."""
+"""Targets, supports, facts and laws in plain words, for a reader who did not write them."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 
+from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.numbers import Q
 from sharpbounds.lp.language.beliefs import FallingTail, ModeRange, ParetoTail
 from sharpbounds.lp.language.constraints import Range
 from sharpbounds.lp.language.facts import Convex, Fact, Shape, Statement
 from sharpbounds.lp.language.functions import Event, X
+from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.measures import ExponentialPremium, TVaR, VaR, Variance
 from sharpbounds.lp.language.moments import Moments, RawMoments, SampleMoments
 from sharpbounds.lp.language.quantities import Quantity
@@ -19,8 +21,11 @@ from sharpbounds.lp.language.transport import WassersteinBall
 from sharpbounds.lp.outside.balls import RoundedBall
 from sharpbounds.solvers.algebra.spans import Even
 
-from .formatting import percent, stated_figure
+from .formatting import figure, percent, stated_figure
 
+_LISTED = 10  # points or parts, up to which each is named
+_PERIODS = (10, 100, 1000)  # at which a law with more is summed up
+_DUST = 1e-10  # a mass that is not named, unless it is the furthest out
 _MOMENTS = {"sd": "standard deviation", "kurtosis": "kurtosis (3 for a normal law)"}
 
 
@@ -31,6 +36,8 @@ def layer_name(layer: Layer) -> str:
 def target_words(target: Quantity) -> str:
     """A noun with no article. A target that has no plain name keeps the one that it was typed with."""
     match target:
+        case Layer(limit=None):
+            return f"expected excess over {stated_figure(target.attachment)} (stop-loss)"
         case Layer():
             return f"expected loss in {layer_name(target)}"
         case VaR():
@@ -77,7 +84,10 @@ def support_words(support: Support) -> str:
     if figures_of(support):
         return f"X is spread over the bands as the table says{steps}. Inside a band it may lie anywhere."
     if isinstance(support, Points):
-        return f"X takes one of {span.size:,} listed values, {extent}."
+        points = span.points()
+        if len(points) <= _LISTED:
+            return f"X is {' or '.join(map(stated_figure, points))}."
+        return f"X takes one of {len(points):,} listed values, {extent}."
     if isinstance(support, Interval | Lattice):
         return f"X is {extent}{steps}{', with no upper limit' * (span.low is not None and span.high is None)}."
     return f"The law of X is one of {support}."
@@ -139,3 +149,21 @@ def _shape_words(fact: Fact) -> str:
                 f"index {stated_figure(fact.least)}{lighter}."
             )
     return f"It holds that {fact!r}."
+
+
+def law_words(law: Law, table: Table) -> list[str]:
+    """Its parts if they are few, and otherwise some quantiles. `table` is the law's, less any mass that escapes."""
+    columns = table.columns
+    starts, stops = (columns.get(name, columns.get("point")) for name in ("uniform from", "to"))
+    chances: dict[str, float] = {}
+    if starts is not None:
+        for start, stop, mass in zip(map(figure, starts), map(figure, stops), columns["mass"]):
+            place = start if start == stop else f"evenly from {start} to {stop}"
+            chances[place] = chances.get(place, 0.0) + mass
+    named = [place for row, place in enumerate(chances, 1) if chances[place] >= _DUST or row == len(chances)]
+    parts = [f"{place} with chance {figure(100 * chances[place], digits=3)}%" for place in named]
+    if 0 < len(parts) <= _LISTED:
+        return parts
+    median, *rare = law.quantile([0.5, *(1 - 1 / period for period in _PERIODS)])
+    quantiles = [f"1-in-{period:,} amount {figure(x)}" for period, x in zip(_PERIODS, rare)]
+    return [f"median {figure(median)}", *quantiles, *(f"furthest out, {part}" for part in parts[-1:])]
