@@ -251,7 +251,10 @@ def _compound(args: Namespace) -> None:
         )
         emit_picture(args, curve.plot)
         print_notes(curve.notes)
-        return emit_table(args, curve.table())
+        table = curve.table()
+        if not (args.json or args.out):  # the note says what these are, and columns of False would read as failure
+            table = Table({name: table.columns[name] for name in (curve.name, "lower", "upper")})
+        return emit_table(args, table)
     if args.at is not None or args.plot:
         raise InputError("--plot is for a curve, which takes one TARGET and --at")
     results = [total.bounds(target, tolerance) for target in [shorthand.target(words) for words in args.targets]]

@@ -104,8 +104,8 @@ def _extras(args: Namespace, risk: Risk, target: Target, bounds: Bounds) -> Extr
 def _paragraphs(bounds: Bounds, extras: Extras, with_law: bool) -> list[str]:
     parts = []
     if with_law and bounds.maximizer is not None:
-        table, escapes = law_for(bounds, 1)
-        parts.append("\n  and ".join([f"Worst case for {bounds.target}\n{table.to_text('  ')}", *escapes]))
+        table, remarks = law_for(bounds, 1)
+        parts.append("\n  ".join([f"Worst case for {bounds.target}\n{table.to_text('  ')}", *remarks]))
     if "sensitivity" in extras:
         parts.append(f"What each fact is worth to {bounds.target}\n{_worth_text(extras['sensitivity'])}")
     if "what_if" in extras:

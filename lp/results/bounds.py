@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 KINDS = ("laws", "dual", "sensitivity", "narrowing")  # of picture
 NOT_ATTAINED = "is approached but not attained"
 FALL_SHORT = "found fall short of the bounds"
+_IN_FLOATS = "bracketed in floats", "bounded in floats"  # notes that a verdict can stand for
 _TIGHT = 0.05  # the largest gap, relative to the bounds, that a verdict gives as a percentage
 OUT_OF_TIME = "the time limit came before any law was found to fit the facts, so this range takes no account of them"
 
@@ -145,8 +146,8 @@ class Bounds:
         parts = [self._table().to_html(), *(f"<p>N{escape(note[1:])}</p>" for note in printed_notes([self]))]
         for name, law, way in (("Best case", self.minimizer, -1), ("Worst case", self.maximizer, 1)):
             if law is not None:
-                table, escapes = law_for(self, way)
-                rest = "".join(f"<p>and {words}</p>" for words in escapes)
+                table, remarks = law_for(self, way)
+                rest = "".join(f"<p>{words}</p>" for words in remarks)
                 parts.append(f"<details><summary>{name}</summary>{table.to_html()}{rest}</details>")
         return "".join(parts)
 
@@ -199,7 +200,7 @@ def printed_notes(results: Sequence[Bounds], said: Sequence[str] = (), names: Se
     """The notes that change what a reader should do, each once. One that is not on every result names its own."""
     about: dict[str, list[str]] = {}
     for bounds, name in zip(results, names or [bounds.target for bounds in results]):
-        quiet = [NOT_ATTAINED, *([FALL_SHORT] if _slack(bounds) else [])]
+        quiet = [NOT_ATTAINED, *([FALL_SHORT, *_IN_FLOATS] if _slack(bounds) else [])]
         for note in dict.fromkeys(bounds.notes):
             if note not in said and not any(words in note for words in quiet):
                 about.setdefault(note, []).append(name)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -10,16 +11,19 @@ import numpy as np
 
 from sharpbounds.lp.base.display import Table, table_of
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import to_float
+from sharpbounds.lp.base.numbers import short, to_float
+from sharpbounds.lp.language.functions import Event, Function
 from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.piecewise import pieces
 from sharpbounds.lp.language.quantities import functions_in
 from sharpbounds.lp.language.targets import Expectation
 from sharpbounds.lp.language.transport import DISTANCE
+from sharpbounds.solvers.algebra.spans import Span
 
 from .answer import Answer
 from .formatting import figure
 
+_PLACES = {"point", "uniform from", "from", "to"}  # the columns of a law's table that hold amounts
 _VANISHING = 1e-10  # a mass
 _FAR = 1e4  # times the largest amount that the question names, or that holds a real mass
 _CARRIED = 1e-6  # of that amount: a smaller part of the mean is not worth a word
@@ -27,14 +31,33 @@ _CARRIED = 1e-6  # of that amount: a smaller part of the mean is not worth a wor
 
 class Described(NamedTuple):
     table: Table  # less the mass that escapes
-    escapes: list[str]
+    remarks: list[str]  # each goes on from the table, as "and a vanishing mass..." does
 
 
 def described_law(law: Law, answer: Answer | None, bound: float) -> Described:
     table = table_of(law)
-    places = [name for name in table.columns if name in ("point", "uniform from", "from", "to")]
-    if answer is None or not places or min(table.columns.get("mass", [1])) >= _VANISHING:
+    if answer is None or not table.columns.keys() & _PLACES:
         return Described(table, [])
+    kept, escapes = _less_escapes(table, answer, bound)
+    return Described(kept, escapes + _beside_thresholds(kept.columns.get("point", []), answer))
+
+
+def _beside_thresholds(points: Sequence[float], answer: Answer) -> list[str]:
+    """An atom just past a jump of the target prints as the jump itself, where it would count for nothing."""
+    problem, target = answer.solved()[1].problem, answer.question.target
+    events = [f for f in functions_in(target) if isinstance(f, Event)]
+    return [
+        f"where {short(x)} stands for an amount just {'above' if point > x else 'below'} it"
+        for x in sorted(set(_thresholds(events, problem.span)))
+        for point in points
+        if point != x and short(point) == short(x)
+    ]
+
+
+def _less_escapes(table: Table, answer: Answer, bound: float) -> Described:
+    if min(table.columns["mass"]) >= _VANISHING:
+        return Described(table, [])
+    places = [name for name in table.columns if name in _PLACES]
     columns = {name: np.array(column) for name, column in table.columns.items()}
     starts, stops, masses = columns[places[0]], columns[places[-1]], columns["mass"]
     is_pareto = np.char.startswith(columns.get("part", np.full(len(masses), "")), "Pareto")
@@ -52,15 +75,21 @@ def described_law(law: Law, answer: Answer | None, bound: float) -> Described:
 
 
 def _escape(way: int, carried: float) -> str:
-    words = f"a vanishing mass that escapes to {'minus ' * (way < 0)}infinity"
+    words = f"and a vanishing mass that escapes to {'minus ' * (way < 0)}infinity"
     return f"{words}, carrying about {figure(carried)} of the mean" if carried else words
 
 
 def _largest_named(answer: Answer, bound: float) -> float:
     """A rare atom near a threshold of the question, or at its VaR, is a real one."""
     problem, target = answer.solved()[1].problem, answer.question.target
-    amounts = [problem.scaling.scale]
-    for f in [*functions_in(target), *(row.function for row in problem.constraints if row.function is not DISTANCE)]:
+    functions = [*functions_in(target), *(row.function for row in problem.constraints if row.function is not DISTANCE)]
+    amounts = [to_float(problem.scaling.scale), *_thresholds(functions, problem.span)]
+    return max(map(abs, amounts if isinstance(target, Expectation) else [*amounts, bound]))
+
+
+def _thresholds(functions: Sequence[Function], span: Span) -> list[float]:
+    ends = []
+    for f in functions:
         with suppress(InputError):  # it has no value in a gap between bands
-            amounts += [abs(x) for span, _ in pieces(f, problem.span) for x in (span.low, span.high) if x is not None]
-    return max(*map(to_float, amounts), 0.0 if isinstance(target, Expectation) else abs(bound))
+            ends += [to_float(x) for part, _ in pieces(f, span) for x in (part.low, part.high) if x is not None]
+    return ends

@@ -216,8 +216,8 @@ def _worst_words(bounds: Bounds, target: Target) -> str:
         return "None, since no finite upper bound was found."
     if (law := bounds.maximizer) is None:
         return "None is available: the notes under the ranges say why. The range holds all the same."
-    table, escapes = law_for(bounds, 1)
-    words = _sentence("; ".join([*law_words(law, table), *(f"and {words}" for words in escapes)]))
+    table, remarks = law_for(bounds, 1)
+    words = _sentence("; ".join([*law_words(law, table), *remarks]))
     return (
         words if bounds.sharp else f"{words} It is the worst that was found, and gives {figure(law.evaluate(target))}."
     )

@@ -41,7 +41,7 @@ def test_no_hidden_cap(support):
     square, premium = tight(risk.bounds(E(X**2))), tight(risk.bounds(sb.stop_loss(3)))
     assert square.upper == math.inf and square.maximizer is None
     assert premium.upper == 2 and not premium.upper_attained and premium.lower_attained
-    assert "not attained" in repr(premium) and premium.maximizer.moment(1) == close(2)
+    assert "not attained" in premium.notes[0] and premium.maximizer.moment(1) == close(2)
 
 
 def test_quantiles():
