@@ -1,13 +1,12 @@
 import base64
 import hashlib
-import re
 from html.parser import HTMLParser
 from math import inf
 
 import numpy as np
 import openpyxl
 import pytest
-from reference import DATA, real_data
+from reference import real_data
 
 import sharpbounds as sb
 from sharpbounds import E, P, X
@@ -88,7 +87,7 @@ def test_facts_in_plain_words(fact, words):
     ("risk", "said"),
     [
         (sb.Risk(sb.Lattice(0, 9), sb.convex(lambda points, masses: [masses <= 0.25])), "There is no certificate."),
-        (sb.Risk(sb.Interval(1, 20), P(X > 5) == 0.1, sb.decreasing(3), sb.symmetric(4.5)), "None is available"),
+        (sb.Risk(sb.Interval(1, 20), P(X > 5) == 0.1, sb.pareto_tail(5, (1, 2))), "None is available"),
         (sb.Risk(sb.Interval(-inf, inf)), "no finite upper bound"),
         (sb.Risk(sb.Interval(0, inf), sb.wasserstein_ball([1, 2, 8], 0.5)), "a mean distance of at most 0.5"),
         (sb.Bands([0, 10], [10, 5000], [8000, 2], mean=[4, 20], closed="left"), "0 to under 10|8,000|4|"),
@@ -115,9 +114,8 @@ def test_a_report_that_fails_leaves_the_old_file(tmp_path):
 
 
 def test_a_title_is_text_and_a_changed_proof_fails(cli, tmp_path, no_pictures):
-    problem = (DATA / "problem_v1.toml").read_text()
     title = '<i href="data:application/json;base64,e30=">'
-    (tmp_path / "p.toml").write_text(f"title = '{title}'\n" + re.sub(r"(?m)^title.*", "", problem))
+    (tmp_path / "p.toml").write_text(f"version = 1\ntitle = '{title}'\nsupport = '0:9'\ntargets = ['E(X)']")
     assert cli("run", "p.toml", "--report", "r.html")[0] == cli("verify", "r.html")[0] == 0
     page, words = Page(tmp_path / "r.html"), (tmp_path / "r.html").read_text(encoding="utf-8")
     assert page.cells.count(title) == 2 and "i" not in page.tags
