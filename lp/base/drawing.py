@@ -101,7 +101,7 @@ def _tick(x: float, width: float) -> str:
     if abs(x) < _TICK_ROUNDING * width or x == 0:
         return "0"
     size, suffix = next((unit for unit in _UNITS if unit[0] <= abs(x) < 1000 * unit[0]), (1, ""))
-    return f"{x / size:,.10g}{suffix}"
+    return f"{x / size:,.13g}{suffix}"
 
 
 def chance_axis(ax: Axes, least: float) -> None:

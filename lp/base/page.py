@@ -36,7 +36,7 @@ img { display: block; width: 100%; max-width: 44rem }
 img.narrow { display: none }
 figcaption, footer { font-size: .85rem; color: #555 }
 footer { margin-top: 2rem }
-tr, li, figure, pre { break-inside: avoid }
+p, tr, li, figure, pre { break-inside: avoid }
 @media screen and (max-width: 34rem) {
   img { display: none } img.narrow { display: block }
   body { margin: 1rem auto } table { font-size: .8rem } th, td { padding: .3rem .25rem }
