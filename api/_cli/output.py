@@ -16,6 +16,7 @@ from sharpbounds.lp.base.errors import SolverError
 from sharpbounds.lp.language import shorthand
 from sharpbounds.lp.results.bounds import NOT_ATTAINED, Bounds, printed_notes, verdict_of
 from sharpbounds.lp.results.cross_check import Checkable, cross_check_of
+from sharpbounds.lp.results.tower import Tower
 
 _NOTES: ContextVar[list[str]] = ContextVar("notes")
 
@@ -62,6 +63,12 @@ def emit_table(args: Namespace, table: Table, content: Any = None) -> None:
 def emit_picture(args: Namespace, plot: Callable[[Any], Any]) -> None:
     if args.plot:
         save_picture(plot, args.plot)
+
+
+def emit_bounds_picture(args: Namespace, tower: Tower) -> None:
+    """The tower of all the targets, or another kind of picture of the first."""
+    kind = getattr(args, "plot_kind", "laws")
+    emit_picture(args, tower.plot if kind == "tower" else lambda ax: tower.results[0].plot(kind, ax))
 
 
 class CrossChecks:

@@ -6,7 +6,6 @@ import math
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +27,7 @@ from sharpbounds.lp.results.tower import Tower
 from sharpbounds.lp.results.what_if import what_if
 from sharpbounds.lp.risk import Risk, inquiry_into
 
-from .output import CrossChecks, bounds_text, emit_picture, print_json, print_notes, time_limit_of
+from .output import CrossChecks, bounds_text, emit_bounds_picture, print_json, print_notes, time_limit_of
 
 Extras = dict[str, NotedTable]  # the tables that options add to one target, by their key in JSON
 
@@ -51,10 +50,7 @@ def report(args: Namespace, risk: Risk, targets: Sequence[Target], title: str = 
 
     certificate = args.certificate and combined([bounds.certificate() for bounds in results])
     page = args.report and Report(inquiry, targets, results, None, title, _sources(args), time_limit_of(args)).html()
-    is_tower = args.plot_kind == "tower"
-    emit_picture(
-        args, Tower(targets, results, risk.facts).plot if is_tower else partial(results[0].plot, args.plot_kind)
-    )
+    emit_bounds_picture(args, Tower(targets, results, risk.facts))
     if page:
         save_report(page, args.report)
     if certificate:

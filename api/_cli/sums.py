@@ -17,10 +17,11 @@ from sharpbounds.lp.language import shorthand
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.lp.proof.certificate import combined
 from sharpbounds.lp.results.tabulating import bounds_table
+from sharpbounds.lp.results.tower import Tower
 from sharpbounds.models.sums.model import Sum, solve_sum
 
 from . import options
-from .output import CrossChecks, bounds_text, emit_picture, print_json, print_notes, time_limit_of
+from .output import CrossChecks, bounds_text, emit_bounds_picture, print_json, print_notes, time_limit_of
 
 _EXAMPLE = '"VaR(0.99)" --risk fire --support 0:20 --mean 4 --sd 3 --risk flood --law "lomax(3)" --copies 2'
 
@@ -110,14 +111,14 @@ def _require_none(others: set[str], option: str) -> None:
 def report_sum(args: Namespace, total: Sum, targets: Sequence[Target], preface: str = "") -> None:
     """Everything is solved, then saved, then printed, so that an error leaves no partial result."""
     asked = vars(args)  # `run` has options that only a single risk can answer
-    if any(map(asked.get, ("sensitivity", "what_if", "check"))) or asked.get("solver") not in (None, "auto"):
-        raise InputError("a sum has no --sensitivity, --what-if, --check or --solver; leave that out")
+    if any(map(asked.get, ("sensitivity", "what_if", "check", "report"))) or asked.get("solver") not in (None, "auto"):
+        raise InputError("a sum has no --sensitivity, --what-if, --check, --report or --solver; leave that out")
     if args.out:
         require_writable(args.out)
     results = solve_sum(total, targets, time_limit_of(args))
     checks = CrossChecks(args, results)
     certificate = args.certificate and combined([bounds.certificate() for bounds in results])
-    emit_picture(args, lambda ax: results[0].plot(asked.get("plot_kind", "laws"), ax))
+    emit_bounds_picture(args, Tower(targets, results, ()))
     if certificate:
         certificate.save(args.certificate)
     if args.out and not (args.out == "-" and args.json):

@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 import openpyxl
 import pytest
-from reference import real_data
+from reference import DATA, real_data
 
 import sharpbounds as sb
 from sharpbounds import E, P, X
@@ -137,3 +137,10 @@ def test_one_command_on_the_danish_losses(cli, tmp_path):
     for (target, lower, upper, *_), value in zip(rows, own, strict=True):
         low, high = (float(cell) for cell in page.cells[page.cells.index(target) + 1 :][:2])
         assert 0.999 * lower < low <= lower < value < upper <= high < 1.001 * upper
+
+
+def test_a_sum_has_a_tower_but_no_report(cli, tmp_path):
+    status, _, err = cli("run", DATA / "sum_problem_v1.toml", "--report", "r.html")
+    assert status == 2 and "--report" in err
+    assert cli("run", DATA / "sum_problem_v1.toml", "--plot", "p.svg", "--plot-kind", "tower")[0] == 0
+    assert "The range " in (tmp_path / "p.svg").read_text()
