@@ -173,7 +173,8 @@ def test_a_partly_known_severity(severity):
     total, true = sb.Compound(stats.poisson(4), severity), sb.Compound(stats.poisson(4), WALHIN_PARIS)
     for target in (sb.stop_loss(200), sb.TVaR(0.9)):
         b, value = total.bounds(target), true.bounds(target).upper
-        assert value / 3 < b.lower < value < b.upper < 4 * value and "valid but not sharp" in repr(b)
+        assert value / 3 < b.lower < value < b.upper < 4 * value and not b.sharp
+        assert ("% of sharp" if b.gap <= b.upper / 20 else "valid but not sharp") in repr(b)
     with pytest.raises(sb.InputError, match="ask for stop_loss"):
         total.bounds(E(X**2))
 
