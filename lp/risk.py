@@ -151,7 +151,8 @@ class Risk:
         problem = Problem(self.support, self.facts)
         atoms = []
         if not all(family.span.size for family in problem.families):
-            atoms = [p for side in inquiry_into(self).sides(target) if side.found.law for p in side.found.law.parts]
+            sides = inquiry_into(self).sides(target)
+            problem, atoms = sides[0].problem, [p for side in sides if side.found.law for p in side.found.law.parts]
         return to_cvxpy(Model(problem, atoms, target.function), sense, repr(target))
 
     def __reduce__(self) -> tuple[Any, ...]:

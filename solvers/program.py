@@ -300,6 +300,7 @@ class Solution:
     multipliers: list[Q]
     inverse: fmpq_mat | None  # of the basis, unless the program is sparse
     pivots: int
+    gave_up: bool = False  # so the bound may be far from the value
 
     def atoms(self) -> list[tuple[Column, Q]]:
         return [(c, mass) for c, mass in zip(self.basis, self.masses) if c.family >= 0 and mass]

@@ -45,10 +45,14 @@ class Problem:
         widening: Q = ZERO,
         linked: bool = True,
         knots: Sequence[Q] = (),
+        extra: Sequence[Constraint] = (),
     ) -> None:
-        """With `linked` false, each cell lists all its rows, however many that makes. `knots` are for `Knots`."""
+        """With `linked` false, each cell lists all its rows, however many that makes.
+
+        `knots` are for `Knots`. `extra` constraints, unlike facts, add no knots, so they only narrow the same program.
+        """
         self.support, self.facts, self.window, self.widening = support, resolved(facts), window, widening
-        self.linked, self.knots = linked, knots
+        self.linked, self.knots, self.extra = linked, knots, extra
         check_facts([new for new, old in zip(self.facts, facts) if new is not old], support.span)
         self.span = without_poles(support, self.facts)
         stated = constraints_of(self.facts, window)
@@ -57,7 +61,7 @@ class Problem:
             support, self.span, self.facts, lambda: [*knots, *thresholds([c.function for c in stated], self.span)]
         )
         self.families = self.shape.families
-        self.constraints = [Constraint(ONE, Q(1), Q(1)), *self.shape.own, *stated, *self.shape.rows]
+        self.constraints = [Constraint(ONE, Q(1), Q(1)), *self.shape.own, *stated, *extra, *self.shape.rows]
         self.rows = [row for constraint in self.constraints for row in rows_of(constraint, widening)]
         self.scaling = Scaling(self.rows, support.span)
         self._plain = all(isinstance(family, Atoms) for family in self.families)

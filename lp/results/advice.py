@@ -9,7 +9,7 @@ from sharpbounds.lp.base.numbers import Q, precision, short, text
 from sharpbounds.lp.language.beliefs import ParetoTail
 from sharpbounds.lp.language.combinations import Ratio
 from sharpbounds.lp.language.functions import Function
-from sharpbounds.lp.language.measures import TVaR, VaR, Variance
+from sharpbounds.lp.language.measures import Quantile, TVaR, VaR, Variance
 from sharpbounds.lp.language.piecewise import pieces
 from sharpbounds.lp.language.quantities import functions_in
 from sharpbounds.lp.language.targets import Conditional, Expectation, Target, unscaled
@@ -63,7 +63,11 @@ def on_relaxations(problem: Problem, target: Target) -> list[str]:
     notes = []
     for fact in problem.shape.loose:
         if isinstance(fact, ParetoTail) and len(problem.shape.loose) == 1 and fact.most is not None:
-            notes.append(f"the upper limit of {fact!r} is imposed at knots: the range is valid, but may be 1% too wide")
+            is_refined = isinstance(target, VaR) or not isinstance(unscaled(target), Quantile)
+            excess = "1%" if is_refined else "a few per cent"
+            notes.append(
+                f"the upper limit of {fact!r} is imposed at knots: the range is valid, but may be {excess} too wide"
+            )
         else:
             notes.append(
                 f"beside the other facts, {fact!r} is imposed at knots: the range is valid, but may be too wide"

@@ -56,7 +56,9 @@ def _read(inquiry: Inquiry, target: Target, sides: tuple[Side, Side]) -> Bounds:
     support, engine = inquiry.support, inquiry.engine
     lower, upper = (_read_end(side, direction, target) for side, direction in zip(sides, (-1, 1)))
     notes, gap = lower.notes + upper.notes, max(lower.gap, upper.gap)
-    sharp = gap <= (SHARP if engine.oracle.exact else _SHARP_IN_FLOATS) * _size(engine, target, lower, upper)
+    negligible = (SHARP if engine.oracle.exact else _SHARP_IN_FLOATS) * _size(engine, target, lower, upper)
+    sharp = gap <= negligible
+    lower, upper = (end._replace(attained=end.attained and end.gap <= negligible) for end in (lower, upper))
     if relaxations := on_relaxations(engine.oracle.problem, target):
         lower, upper = (end._replace(law=None, attained=False) for end in (lower, upper))
         notes, gap, sharp = [note for note in notes if "attained" not in note] + relaxations, math.inf, False
@@ -101,7 +103,8 @@ def _read_end(side: Side, direction: int, target: Target) -> _End:
         return _End(bound, law, math.inf, False, [f"the {name} bound is finite, but too large for a float"])
     value = value_of(target, found.law) if found.value is None else found.value
     attained = found.attained or value == found.bound
-    notes = [] if attained else [f"the {name} bound {NOT_ATTAINED}"]
+    is_blend = any(constraint.strict for constraint in side.problem.constraints)  # then another law may attain it
+    notes = [] if attained or is_blend else [f"the {name} bound {NOT_ATTAINED}"]
     return _End(bound, law, abs(to_float(value) - bound), attained, notes)
 
 

@@ -54,6 +54,7 @@ class Model:
             problem.window,
             problem.widening,
             linked=False,
+            extra=problem.extra,
         )
         span = _whole_span(plain)
         if span is None and self._builders:
@@ -67,7 +68,11 @@ class Model:
             points = [cell.span.points() for cell in program.cells]
         else:
             _require_room(len(plain.rows) ** 2)  # before any is posed: a sample has a point for each row at least
-            self.problem = Problem(problem.support, problem.facts, problem.window, problem.widening, linked=False)
+            self.problem = Problem(
+                problem.support, problem.facts, problem.window, problem.widening, False, problem.knots, problem.extra
+            )
+            for multipliers in problem.confinements:  # or the sample would hold limits that no law approaches
+                self.problem.confine(multipliers)
             self._shapes, self._listed = [], []
             program = self.problem.program(cost)
             points = [_sampled(cell, xs, atoms, cost is not None) for cell, xs in zip(program.cells, sample(program))]

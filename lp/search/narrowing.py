@@ -5,8 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.language.constraints import Constraint, Range
-from sharpbounds.lp.language.facts import Fact, Window
+from sharpbounds.lp.language.constraints import Constraint
 from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.quantities import mean_of
 from sharpbounds.lp.posing.mixtures import Mixture
@@ -17,17 +16,6 @@ from .oracle import Optimum, Oracle
 from .strictness import strict_law
 
 SLIVER = Q(1, 2**46)  # of a law that is past a limit, which takes one that just meets the limit past it too
-
-
-class _AtLeast(Fact):
-    def __init__(self, f: Function, least: Q) -> None:
-        self.constraint = Constraint(f, least, None)
-
-    def _statements(self) -> dict[str, Range | None]:
-        return {}
-
-    def _constraints(self, window: Window | None) -> list[Constraint]:
-        return [self.constraint]
 
 
 class Narrowed(NamedTuple):
@@ -42,7 +30,15 @@ class Narrowed(NamedTuple):
 def narrowed(oracle: Oracle, f: Function, least: Q) -> Narrowed | None:
     """The laws with E f >= least, if there are any."""
     old = oracle.problem
-    problem = Problem(old.support, [*old.facts, _AtLeast(f, least)], old.window, old.widening, old.linked, old.knots)
+    problem = Problem(
+        old.support,
+        old.facts,
+        old.window,
+        old.widening,
+        old.linked,
+        old.knots,
+        [*old.extra, Constraint(f, least, None)],
+    )
     row = max(i for i, row in enumerate(problem.rows) if row.function is f)
     try:
         return Narrowed(type(oracle)(problem, oracle.solver), row)

@@ -185,7 +185,9 @@ class ExactOracle(Oracle):
         if proposer is not None:
             proposal = propose(recombined(program, self.problem.scaling.transform), proposer)
             self.fell_back |= not proposal and self.solver != "auto"
-            start = proposal or start
+            # A proposal is no more than a start, and from a poor one the solver can run off along a tail.
+            if proposal and not (solution := solve(program, proposal, goal, tolerance)).gave_up:
+                return solution
         return solve(program, start, goal, tolerance)
 
     def _part(self, column: Column, mass: Q) -> Part | None:

@@ -7,6 +7,7 @@ Where the reduced cost is nowhere negative, they prove the bound. Elsewhere its 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
 from sharpbounds.solvers.algebra.errors import SolverError
@@ -112,7 +113,8 @@ def solve(
         except Overflow:  # the dips lie further out than numbers can follow
             break
     size = max(abs(master.value()), margins.smallest)
-    return _solution(program, master, any_proof(program, master.multipliers(), size))
+    solution = _solution(program, master, any_proof(program, master.multipliers(), size))
+    return replace(solution, gave_up=not is_late())
 
 
 def _round_limit(program: Program) -> int:

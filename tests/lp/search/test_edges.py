@@ -149,3 +149,14 @@ def test_sharpness_does_not_depend_on_the_unit():
 def test_an_irrational_payoff_with_a_mean_of_exactly_zero():
     bounds = sb.Risk(sb.Lattice(0, 10), sb.raw_moments([1, 1, 1])).bounds(E(abs(X - 1) ** 0.5))
     assert tuple(bounds) == (0, 0) and bounds.sharp
+
+
+@pytest.mark.parametrize("solver", ["highs", "cvxpy"])
+def test_a_poor_proposal_changes_nothing(solver):
+    bounds = sb.Risk(sb.Interval(0, math.inf), E(X) == 2, E(sb.exp(X / 4)) <= 2).bounds(E(X**0.5), solver)
+    assert bounds.upper == pytest.approx(2**0.5) and bounds.sharp  # by Jensen's inequality
+
+
+def test_the_model_of_a_single_law_has_no_limit_that_it_cannot_approach():
+    bounds = sb.Risk(sb.Interval(0, 10), sb.moments(mean=5, sd=5)).bounds(P(X > 0))
+    assert bounds.cross_check().loc["cvxpy", "upper"] == pytest.approx(0.5)
