@@ -156,6 +156,12 @@ def _claims_in(table: Any, chosen: Columns) -> Claims:
             advice = "rename one" if name in names else nearest(str(name), map(str, names))
             raise InputError(f"there is {'more than one' if name in names else 'no'} column {brief(name)}; {advice}")
     found, codes = dict(columns), dict[Any, int]()
+    for name in (column, weights, limits):
+        if name is not None and found[name].dtype.kind in "mM":
+            raise InputError(
+                f"the column {brief(name)} holds dates or durations; make them numbers in a unit of your choice, "
+                "as .dt.total_seconds() does"
+            )
     groups = (unicodedata.normalize("NFC", g) if isinstance(g, str) else g for g in _values(found[by]))
     try:
         members = np.array([codes.setdefault(group, len(codes)) for group in groups], np.intp)

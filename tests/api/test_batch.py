@@ -109,3 +109,10 @@ def test_weights_in_files(cli, tmp_path):
     assert cli("run", "p.toml")[1].split()[3:6] == ["E(X)", "20", "20"]
     options = ("--data", "elt.csv", "--weights", "Rate", "--rows", "2:3", "--json")
     assert json.loads(cli("arithmetize", "--span", 10, *options)[1])["masses"][1] == close(0.75)
+
+
+@pytest.mark.parametrize("kind", ["timedelta64[s]", "timedelta64[ns]", "datetime64[ns]"])
+def test_dates_and_durations_are_no_claims(kind):
+    table = pd.DataFrame({"line": ["a", "a"], "loss": pd.Series([1, 5]).astype(kind)})
+    with pytest.raises(sb.InputError, match="dates or durations"):
+        sb.batch(table, "E(X)", by="line", column="loss")
