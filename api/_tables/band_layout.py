@@ -11,7 +11,7 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q
 
 from . import words
-from .cells import Array, Cell, Row, cell_at
+from .cells import Array, Cell, Row, cell_at, trimmed
 from .headings import Choice, Headings, position, squeezed
 from .labels import read_label
 from .numerals import figure, is_figure, is_numeral, is_withheld
@@ -47,8 +47,12 @@ def locate(rows: Sequence[Row], wanted: Array, chosen: Mapping[str, Choice]) -> 
     header, top = _header_above(filled, filled.index(first), label)
     headings = Headings(header)
     sample = [cells for number, cells in asked if number >= top]
-    edges = _edge_columns(headings, sample, label, chosen)
-    return Layout(headings, edges, [row for row in rows if row[0] > (header[-1][0] if header else top - 1)])
+    body = [row for row in rows if row[0] > (header[-1][0] if header else top - 1)]
+    if all(chosen[role] is None for role in EDGES) and (blocks := _blocks(headings, sample)):
+        block = _chosen_block(headings, blocks, chosen["count"])
+        body = [(n, trimmed([cell if j in block else "" for j, cell in enumerate(cells)])) for n, cells in body]
+        return Layout(headings, {"label": block.start}, body)
+    return Layout(headings, _edge_columns(headings, sample, label, chosen), body)
 
 
 def turned(rows: Sequence[Row], wanted: Array) -> tuple[list[Row], list[str]] | None:
@@ -113,7 +117,7 @@ def _label_column(rows: Sequence[Row]) -> int | None:
 
     def merit(j: int) -> tuple[int, int]:
         labels = list(map(read_label, found[j]))
-        bands = [label for label in labels if len(label.amounts) == 2 or label.side]
+        bands = [label for label in labels if label.is_band]
         return len(bands) * (1 if all(_are_years([label.amounts[0].text]) for label in bands) else 2), len(labels)
 
     lone = sum(any(map(is_figure, cells)) for _, cells in rows) == 1
@@ -186,11 +190,48 @@ def _may_head(filled: Sequence[Row], i: int, label: int | None) -> bool:
         return True
     if not any(map(is_figure, cells)):
         is_band = label is not None and _is_range(cell_at(cells, label)) and not _names_years(cells[label])
+        is_band = is_band or (label is not None and _opens(cell_at(cells, label), cell_at(filled[i + 1][1], label)))
         is_section = len(cells) == 1 or (sum(cell != "" for cell in cells) == 1 and len(cells) - 1 == label)
         return not is_band and not is_section and not all(map(is_withheld, cells[(label or 0) + 1 :] or [0]))
     # Years head the columns only if nothing else does: under a header, 2020 is a count.
     headed = i > 0 and len(filled[i - 1][1]) >= len(cells) and "" not in filled[i - 1][1]
     return _are_years(cells) and not _is_band(cells, label) and not headed
+
+
+def _opens(cell: Cell, below: Cell) -> bool:
+    """Whether a label is the open band that joins the one below it, whatever stands in place of its count."""
+    label = read_label(cell)
+    for mark in ".," if label.side else "":
+        edge, ends = label.amounts[0].value(mark), [amount.value(mark) for amount in read_label(below).amounts]
+        end = ends[0 if label.side < 0 else -1] if ends else None
+        if edge is not None and end is not None and label.side * (edge - end) in _JOINS:
+            return True
+    return False
+
+
+def _blocks(headings: Headings, rows: Sequence[list[Cell]]) -> list[range]:
+    """The columns of each table, where tables of different bands stand side by side."""
+    width, starts = min(max(map(len, rows)), _SAMPLED), list[int]()
+    for j in range(width):
+        labels = [read_label(cell_at(c, j)) for c in rows if any(map(is_figure, c[j + 1 : j + 2]))]
+        bands = [label for label in labels if label.is_band]
+        joined = any(a.amounts[-1] == b.amounts[0] for a, b in pairwise(bands))
+        is_twin = bool(starts) and headings.parts(j)[-1:] == headings.parts(starts[0])[-1:] != []
+        if bands and (not starts or joined or is_twin or role_of(headings, j) == "label"):
+            starts.append(j)
+    differ = any(cell_at(c, j) != cell_at(c, starts[0]) for j in starts[1:] for c in rows)
+    return [range(a, b) for a, b in pairwise([*starts, width])] if differ else []
+
+
+def _chosen_block(headings: Headings, blocks: Sequence[range], count: Choice) -> range:
+    for block in blocks:
+        if count is not None and headings.find(count) in block:
+            return block
+    choices = " or ".join(f"--count {block.start + 2}" for block in blocks[:6])
+    raise InputError(
+        f"it holds tables side by side; if they are parts of one, put them under one another, "
+        f"or choose one with {choices}"
+    )
 
 
 def _edge_columns(

@@ -21,8 +21,10 @@ from .cells import Array, Row, cell_at
 from .cumulative import Running, direction_of
 from .edges import EdgeReader, Line, Placed, close_gaps, start_above_zero
 from .headings import Choice
+from .labels import read_label
 from .numerals import figure
 from .sheets import NoSuchColumn, Options, Sheet
+from .units import doubtful_letters, require_one_unit
 
 _DASHES = ("-", "\u2013", "\u2014")
 
@@ -61,9 +63,12 @@ class Reading:
 
     def _bands(self) -> Bands:
         rows = figure_rows(self._sheet, self._layout, self._wanted, self._mark)
+        labels = [(n, read_label(cell_at(c, j))) for n, c in rows for j in self._edges if not words.is_total(c[0])]
+        require_one_unit(labels, "label" not in self._layout.edges)
         reader = EdgeReader(self._layout.edges, self._headings, self._mark, "label" in self._named, self._notes)
         placed = reader.place(rows)
         start_above_zero(placed.lines)
+        self._settle_letters(placed.lines)
         if not placed.lines:
             raise NoSuchColumn(f"found no bands in {self._headings.listed(self._edges)}; check the columns and --rows")
         columns = Columns(self._headings, [line.row for line in placed.lines], self._edges, self._mark)
@@ -89,6 +94,27 @@ class Reading:
         return self._made(
             figures, amounts, others.overall_mean(amounts, columns, stated_mean) if overall is None else overall
         )
+
+    def _settle_letters(self, lines: Sequence[Line]) -> None:
+        """Beside money, m is a million. Elsewhere it may be metres, and an edge scale of 1 says so."""
+        cells = [cell_at(line.row[1], j) for line in lines for j in self._edges]
+        headings, labels = " ".join(map(self._headings.whole, self._edges)), list(map(read_label, cells))
+        doubt = doubtful_letters(labels)
+        if doubt is None or words.unit_in(headings) or words.MONEY.search(" ".join([headings, *map(str, cells)])):
+            return
+        (letters, meaning), factor = doubt, 10 ** words.POWERS[doubt[1]]
+        # They can be undone only if they multiplied every edge: not so in 500-1m.
+        amounts = [amount for label in labels for amount in label.amounts if not amount.letters]
+        plain_edges = {amount.value(self._mark) for amount in amounts} - {Q(0), None}
+        is_uniform = not any(plain_edges & {line.lower, line.upper} for line in lines)
+        if is_uniform and self._request.units.edge == 1:
+            for line in lines:
+                line.lower, line.upper = (edge and edge / factor for edge in (line.lower, line.upper))
+                line.unit = 1
+            self._notes.append(f"took {letters!r} in the labels as a unit, and kept the edges as printed")
+        else:
+            way_out = "use --edge-scale 1" if is_uniform else "take it out of the labels"
+            self._notes.append(f"took {letters!r} in the labels as {meaning}; if it is a unit of measure, {way_out}")
 
     def _figure(self, row: Row, column: int | None) -> Q | None:
         return figure(cell_at(row[1], column), self._mark)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import accumulate, pairwise
 
 from sharpbounds.lp.base.errors import InputError
@@ -12,9 +12,9 @@ from sharpbounds.lp.base.numbers import Q, short
 
 from . import words
 from .band_layout import Layout
-from .cells import Array, Row, cell_at, ranges_of
+from .cells import Array, Row, cell_at, plain, ranges_of
 from .edges import Line, has_neighbour
-from .labels import read_label
+from .labels import Label, read_label
 from .numerals import is_figure, is_withheld
 from .records import is_comment, is_footnote, require_width
 from .sheets import Sheet
@@ -35,7 +35,8 @@ def figure_rows(sheet: Sheet, layout: Layout, wanted: Array, mark: str) -> list[
 
     data = {row[0] for row in asked if has_figures(row)}
     bands = [row[1] for row in asked if row[0] in data and not is_called_total(row, edges)]
-    labels = (read_label(cell_at(cells, j)) for cells in bands for j in edges)
+    labels = [read_label(cell_at(cells, j)) for cells in bands for j in edges]
+    openings = {plain(label.before) for label in labels}
     numbers = {value for label in labels for amount in label.amounts if (value := amount.value(mark)) is not None}
     blocks: list[list[Row]] = [[]]
     remarks = []
@@ -45,6 +46,7 @@ def figure_rows(sheet: Sheet, layout: Layout, wanted: Array, mark: str) -> list[
         is_range = sum(len(end.amounts) for end in ends) == 2 or any(end.side or end.is_bare for end in ends)
         is_range = is_range and all(len(str(cell).split()) < 4 for cell in rest)
         lacks_figures = is_range and not is_comment(row[1]) and not is_footnote(row[1])
+        lacks_figures = lacks_figures and (bool(rest) or all(_is_worded_like(end, openings) for end in ends))
         withheld = bool(rest) and all(map(is_withheld, rest))
         if row[0] in data or (lacks_figures and (withheld or any(has_neighbour(row, j, numbers, mark) for j in edges))):
             require_width(sheet, *row, layout.headings.width)
@@ -54,6 +56,13 @@ def figure_rows(sheet: Sheet, layout: Layout, wanted: Array, mark: str) -> list[
             blocks.append([])
     sheet.skipped(remarks, "no figures")
     return _one_table(sheet, [block for block in blocks if block], edges, mark)
+
+
+def _is_worded_like(label: Label, openings: Collection[str]) -> bool:
+    """Whether a range starts as a band might, and not as "Page 1 of 2" does."""
+    opening = plain(label.before)
+    is_known = not opening or opening in openings or words.ABOVE.search(opening) or words.BELOW.search(opening)
+    return len(label.amounts) != 2 or bool(is_known)
 
 
 def _one_table(sheet: Sheet, blocks: list[list[Row]], edges: Sequence[int], mark: str) -> list[Row]:

@@ -24,6 +24,7 @@ from .headings import Choice
 from .labels import read_label
 from .numerals import Marks
 from .sheets import NoSuchColumn, Options, Rows, Sheet, read_table
+from .units import notes_on_titles
 
 _MOST_ROWS = 2 * MAX_BANDS + 1000  # with room for totals, titles and footnotes
 _MOST_COLUMNS = 2000
@@ -102,6 +103,9 @@ def _read(sheet: Sheet, request: Request) -> Bands:
     header = layout.headings.numbers
     first = header[0] if header else layout.body[0][0]
     sheet.skipped([number for number, cells in rows if cells and number < first], "above the header")
+    if request.units.edge is None and request.units.total is None and request.units.count is None:
+        titles = [row for row in rows if row[0] < first]
+        sheet.notes += notes_on_titles(titles, "see --edge-scale, --scale and --count-scale")
     sheet.require_computed(request.options, layout.edges.values())
 
     def reading(mark: str, notes: Sequence[str] = ()) -> Bands:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from .numerals import Marks, is_missing, is_numeral
 from .records import HEADER_WITHIN, are_units, is_comment, require_width, why_idle
 from .sheets import NoSuchColumn, Options, Sheet, read_table
 from .sums import Sums
+from .units import notes_on_currencies, notes_on_titles
 
 _PREAMBLE = 10  # rows of names and values that may stand above a header
 
@@ -48,6 +50,8 @@ class _Reader:
         self.sheet, self.options = sheet, options
         self.wanted = options.wanted(len(sheet))
         head = sheet.rows(HEADER_WITHIN)
+        if not any(cells for _, cells in head) and len(sheet) <= HEADER_WITHIN:
+            raise NoSuchColumn("it is empty, so it has no column of numbers")
         self.header = _header(
             head, [name for name in (column, weights, by, limits) if name is not None], position(column)
         )
@@ -76,6 +80,9 @@ class _Reader:
         sheet.skipped(
             (np.flatnonzero(~self.wanted[self.start :]) + self.start + 1).tolist(), "not among the rows asked for"
         )
+        sheet.notes += notes_on_titles(head[: max(self.start - 1, 0)], "the bounds are in the unit printed")
+        if words.unit_in(self.headings.whole(self.index)):
+            sheet.notes.append(f"{self.headings.shown(self.index)} speaks of a larger unit; the bounds are in it too")
         self.wanted[: self.start] = False
         self.faults: dict[str, str] = {}
 
@@ -125,6 +132,7 @@ class _Reader:
         if self.headings.width == 1 and sheet.delimiter == "," and all("," in cell for _, cell in marks.doubts):
             marks.delimiter = ","  # the commas were quoted
         mark = self.options.decimal or marks.usual(sheet.notes)
+        sheet.notes += notes_on_currencies(columns[0].examples(), self.group is not None)
         values, *weights = (column.values(mark) for column in columns)
         has_amount = np.isfinite(values)
         self._drop_commented(has_amount)
@@ -159,7 +167,7 @@ class _Reader:
         """With inf where a cell says that there is none. A blank may as well be a limit that nobody recorded."""
         assert self.limits is not None
         codes, labels = self.sheet.grid.column(self.limits).labels()
-        unlimited = np.array([bool(words.NO_LIMIT.fullmatch(plain(label))) for label in labels])
+        unlimited = np.array([_says_no_limit(label) for label in labels])
         limits = np.where(unlimited[codes], np.inf, limits)
         missing = []
         for i in np.flatnonzero(self.wanted & np.isfinite(values) & ~(values <= limits)).tolist():
@@ -232,6 +240,11 @@ class _Reader:
                 capped = int((claims.values >= claims.limits).sum())
                 summary += f"; {capped:,} reached the limit in {self.headings.shown(self.limits)}"
         return summary
+
+
+def _says_no_limit(label: str) -> bool:
+    label = unicodedata.normalize("NFKC", label)
+    return any(map(words.NO_LIMIT.fullmatch, (label, plain(label))))  # made plain, the infinity sign is nothing
 
 
 def _mostly_numbers(rows: Sequence[list[Cell]], column: int) -> bool:

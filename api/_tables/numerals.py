@@ -48,8 +48,8 @@ _MISSING = {
     "...",
     "?",
 }
-# What statistical offices print in place of a figure that they withhold: (B), [c], x, *, a colon.
-_WITHHELD = re.compile(r"\([A-Za-z]{1,2}\)|\[\w{1,3}\]|[A-Za-z:/\u2026]|\*+")
+# What statistical offices print in place of a figure that they withhold: (B), [c], x, *, a colon, <5.
+_WITHHELD = re.compile(r"\([A-Za-z]{1,2}\)|\[\w{1,3}\]|[A-Za-z:/\u2026]|\*+|(?:<=?|\u2264) ?[0-9]{1,3}")
 
 
 def is_missing(cell: Cell) -> bool:
@@ -75,6 +75,8 @@ def read(cell: Cell, mark: str) -> Decimal | None:
     parts = parts_of(cell)
     if parts is None or not _GROUPED[mark].fullmatch(parts["digits"]):
         return None
+    if parts["exponent"] and mark not in parts["digits"] and not parts["digits"].strip().isdigit():
+        return None  # 1.000e-01 has no thousands
     signs = [sign for sign in (parts["open"], parts["sign"], parts["inner"]) if sign]
     bracketed = "(" in signs
     if len(signs) > 1 or bracketed != (parts["close"] == ")") or (signs and parts["close"] == "-"):

@@ -14,7 +14,7 @@ from .sheets import Sheet
 HEADER_WITHIN = 200  # rows
 _UNIT = re.compile(rf"|-|%|{CURRENCY}|[(\[](?!.*(?:[Tt]housand|[Mm]illion))[^0-9]+[)\]]")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)|//")
-_FOOTNOTE = re.compile(r"[*\u2020\u2021]|\[\w{1,2}\]|\(\w\)|(notes?|sources?)\b", re.IGNORECASE)
+_FOOTNOTE = re.compile(r"[*\u2020\u2021]|\[\w{1,2}\]|\(\w\)|[0-9]{1,2}/ |(notes?|sources?)\b", re.IGNORECASE)
 
 
 def is_remark(cells: Sequence[Cell]) -> bool:

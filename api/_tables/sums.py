@@ -138,10 +138,10 @@ class Sums:
             return True
         ends_group = apart and all(row == above[0] for row in above) and (terms > 1 or self._recurs(position))
         if not (shaped or ends_group or terms >= _LONG or (unlikely and last) or (last and terms > 2 - apart)):
-            if last and terms > 1:
+            if terms > 1:
                 self._sheet.notes.append(
-                    f"row {self._rows[position] + 1} equals the sum of the two above it, and was kept; "
-                    "if it is a total, leave it out with --rows"
+                    f"row {self._rows[position] + 1} equals the sum of the {'two' if terms == 2 else terms} "
+                    "above it, and was kept; if it is a total, leave it out with --rows"
                 )
             return False
         return self._asked(position, "the sum of the rows above it")

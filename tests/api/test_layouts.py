@@ -48,7 +48,7 @@ def written(bands):
         ("Band,2019|01: 0-10,6|02: 10-50,3|03: 50+,1|Total 2019,10|1) Data for 2018-2019", PLAIN),
         ("Year,Band,n|2019-20,0-10,6|2019-20,10-50,3|2019-20,50+,1", PLAIN),
         ("a;b;c;d|0-10;6;60;6|10-50;3;30;9|50+;1;10;10", PLAIN),
-        ("a,b|0-10,6|10-50,3|0-50,9|50+,1|Wug,10", PLAIN),
+        ("a,b|0-10,61|10-50,32|0-50,93|50+,14|Wug,107", "[0,10]61 [10,50]32 [50,inf]14"),
         ("Made,2024,5|Unit,EUR||lower,upper,count|0,10,6|10,50,3|50,inf,1", PLAIN),
         ("Size,Count,Median|0-10,6,4|10-50,3,20|50+,1,60", PLAIN),
         ("lower,cumulative count,cumulative total|0,10,180|10,4,156|50,1,90", WITH_MEANS),
@@ -179,3 +179,88 @@ def test_a_formula_with_no_value_in_ods(tmp_path):
             new.writestr(name, old.read(name).replace(stored, b'<table:table-cell table:formula="of:=2*2"/>'))
     with pytest.raises(sb.InputError, match="cell B3 is a formula"):
         sb.read_bands(tmp_path / "new.ods")
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        ("a,n|1 to 2½,5|2 1/2 to 5,3", {}, "[1,2.5]5 [2.5,5]3"),
+        ("a;n|Até 1/2 salário;5|Mais de 1/2 a 2 salários;3", {}, "[0,0.5]5 (0.5,2]3"),
+        ("a;n|$0-$300 ($0-$15,600);5|$300 or more ($15,600 or more);3", {}, "[0,300]5 [300,inf]3"),
+        ("a,n|Class 1 (0-10),6|Class 2 (10-50),3|Class 3 (50+),1", {}, PLAIN),
+        ("a,n|(20) to (10),5|(10) to 0,6|0 to 10,2", {}, "[-20,-10]5 [-10,0]6 [0,10]2"),
+        ("a,n|▲200~▲100,5|▲100~0,3", {}, "[-200,-100]5 [-100,0]3"),
+        ("a,n|1.000e-01...1.136e-01,5|1.136e-01...1.292e-01,3", {}, "[0.1,0.1136]5 [0.1136,0.1292]3"),
+        ("a,n|0-10,6|10-50,3|50 and over 1/,1|1/ Includes 3 estates", {}, PLAIN),
+        ("a,n|0-10,6||Page 1 of 2|a,n|10-50,3|50+,1", {}, PLAIN),
+        ("Band,Count,Band,Count|0-10,5,30-40,4|10-30,6,40+,3", {"count": 4}, "[30,40]4 [40,inf]3"),
+        ("Depth,n|0-0.5 m,5|0.5-1 m,3", {"edge_scale": 1}, "[0,0.5]5 [0.5,1]3"),
+        ("a,Percent|No claim,50|1-10,30|10-50,20", {"zero_row": 2}, "[0,0]50 [1,10]30 [10,50]20"),
+    ],
+)
+def test_labels_that_are_easily_misread(saved, text, options, expected):
+    assert written(sb.read_bands(saved(text), **options)) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Claim size,Policies|Under 500,<5|500-5000,15|5000+,3", "row 2 has no count"),
+        ("Claim size,Policies|Under 500,withheld|500-5000,15|5000+,3", "row 2 has 'withheld'"),
+        ("a,n|0-30s,50|30s-1m,30|1m-5m,10", "different units"),
+        ("a,n|0-1ms,50|1-5s,30|5s+,10", "different units"),
+        ("a,n|0-100 KB,50|100 KB-500 MB,30", "different units"),
+        ("a;n|Hasta 500 mil;50|500 mil a 1 millón;10", "different units"),
+        ("a,n|1천만원~5천만원,30|5천만원~1억원,10", "different units"),
+        ("a,n|Less than 6 months,50|6 months to 1 year,30|1 to 2 years,20", "different units"),
+        ("a,Percent|No claim,50|1-10,30|10-50,15|50+,5", "--zero-row 2"),
+        ("a,Share|0-10,30|10-50,20|Larger,50", "row 4 .* by chance"),
+        ("a,b|0-10,6|10-50,3|0-50,9|50+,1|Wug,10", "row 6 .* by chance"),
+        ("a,n|0-100,5|100-200,6|More,11", "row 4 .* by chance"),
+        ("a,n|0-4,5|2024-05-09,6|2024-10-14,3|15+,1", "row 3 has"),
+        ("Band,Count,Band,Count|0-10,5,30-40,4|10-30,6,40+,3", "side by side"),
+    ],
+)
+def test_a_doubtful_table_is_refused_with_its_cause(saved, text, cause):
+    with pytest.raises(sb.InputError, match=cause):
+        sb.read_bands(saved(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("Size,n|0-128B,5|128B-512B,3", "'B' in the labels as billion"),
+        ("Income in thousands of dollars|Band,Count|0-100,5|100-200,6", "row 1 speaks of a larger unit"),
+        ("a,n|0-10,6|10+,3|Mean income (dollars),9", "an overall mean of 9"),
+        ("a,n|0-10,6|10+,3|Mean age,9", "use --overall-mean"),
+    ],
+)
+def test_a_likely_reading_of_bands_is_noted(saved, text, note):
+    assert note in " ".join(sb.read_bands(saved(text)).notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("Loss (£000)|12|34|150", "larger unit"),
+        ("Loss|$12|USD 34|$150", "different currency signs"),
+        ("Loss|1200|3400|150|250|5000|720", "row 6 equals the sum of the 4 above it, and was kept"),
+    ],
+)
+def test_a_likely_reading_of_claims_is_noted(saved, text, note):
+    assert note in " ".join(read_claims(saved(text), None, Options()).notes)
+
+
+def test_claims_in_several_currencies_are_refused(saved):
+    with pytest.raises(sb.InputError, match="different currencies"):
+        read_claims(saved("Loss|$100|€250|¥30000"), None, Options())
+
+
+def test_ways_to_write_no_limit(saved):
+    path = saved("Loss,Limit|1,\u221e|7,\uff4e\uff4f\uff4e\uff45|4,15")
+    assert read_claims(path, None, Options(), limits="Limit").limits.tolist() == [np.inf, np.inf, 15]
+
+
+def test_an_empty_file_is_not_blamed_on_a_column(saved):
+    with pytest.raises(sb.InputError, match="empty"):
+        read_claims(saved(""), None, Options(), limits="Limit")
