@@ -41,8 +41,9 @@ def add_commands(commands: Any) -> None:
     )
     parser.add_argument("targets", nargs="*", metavar="TARGET", help=TARGET_HELP + "; with none, a summary")
     options.add_fact(parser)
-    options.add_confidence(parser)
-    add_band_options(options.add_file_options(parser))
+    reading = options.add_file_options(parser)
+    add_band_options(reading)
+    options.add_confidence(reading)
     options.add_reporting(parser)
 
     parser = options.command(

@@ -30,7 +30,7 @@ MAX_BITS = math.ceil(MAX_DIGITS * math.log2(10))
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, int | float | Q | Decimal | numbers.Real) and not isinstance(value, bool)
+    return isinstance(value, int | float | Q | Decimal | numbers.Real) and not isinstance(value, bool | np.timedelta64)
 
 
 def exact(value: Any, what: str = "a number") -> Q:
@@ -92,6 +92,8 @@ def floats(values: Any, what: str) -> Floats:
     """A one-dimensional array of finite floats."""
     if hasattr(values, "compressed") and np.ma.is_masked(values):
         raise InputError(f"some of {what} are masked; fill them in, or leave them out with .compressed()")
+    if getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M"):
+        raise InputError(f"{what} must be numbers, not dates or durations; convert them to one unit first")
     try:
         array = np.array(values if hasattr(values, "dtype") else listed(values, what), dtype=float)
     except (TypeError, ValueError, OverflowError):

@@ -77,9 +77,13 @@ def test_ctrl_c_is_heard_while_compiled_code_runs():
         signal.raise_signal(signal.SIGINT)
         released.wait(60)
 
-    with pytest.raises(KeyboardInterrupt):
-        clock.interruptibly(work)
-    released.set()
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            clock.interruptibly(work)
+    finally:
+        released.set()
+        signal.signal(signal.SIGINT, before)
 
 
 def test_a_limit_must_be_positive():

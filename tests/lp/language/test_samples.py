@@ -81,6 +81,8 @@ def test_exact_moments_of_data_name_the_alternative():
     ("make", "words"),
     [
         (lambda: sb.sampled([1, nan]), "nan|NaN"),
+        (lambda: sb.sampled(np.array([1, 2], "m8[s]")), "durations"),
+        (lambda: sb.moments_of(np.array([1, 2], "m8[s]"), 1), "number"),
         (lambda: sb.sampled([]), "it has 0|empty"),
         (lambda: sb.sampled(TEN, 95), "write 0.95"),
         (lambda: sb.sampled(TEN, 1), "between 0 and 1"),
