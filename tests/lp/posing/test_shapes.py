@@ -67,6 +67,7 @@ def test_a_shape_can_conflict():
 
 
 @pytest.mark.parametrize("support", [sb.Lattice(0, 1.5e8, 1e6), sb.Interval(0, 1.5e8)])
+@pytest.mark.filterwarnings("ignore:this model only samples")
 def test_the_cvxpy_model_is_well_scaled(support):
     risk = sb.Risk(support, sb.raw_moments([m * 1e6**k for k, m in enumerate(HURRICANES, 1)]))
     model = risk.to_cvxpy(sb.stop_loss(3e7))
