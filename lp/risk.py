@@ -58,7 +58,9 @@ class Risk:
         """The same risk with more facts."""
         return Risk(self.support, *self.facts, *more_facts)
 
-    def bounds(self, target: Target, solver: str = "auto", *more: Never, time_limit: Number | None = None) -> Bounds:
+    def bounds(
+        self, target: Target | str, solver: str = "auto", *more: Never, time_limit: Number | None = None
+    ) -> Bounds:
         """The narrowest range of the target, with the laws that reach it and a proof.
 
         With `solver` "highs" or "cvxpy", that solver proposes each optimum and exact arithmetic finishes it.
@@ -116,7 +118,7 @@ class Risk:
 
     def what_if(
         self,
-        target: Target,
+        target: Target | str,
         vary: Mapping[Any, Iterable[Any]] | None = None,
         /,
         *,
@@ -132,7 +134,7 @@ class Risk:
         """
         varied = {**(vary or {}), **named}
         with working("Varying the facts", time_limit):
-            frame = what_if(self.support, self.facts, as_target(target), varied, solver).to_frame()
+            frame = what_if(self.support, self.facts, one_target(target, solver, ()), varied, solver).to_frame()
         return frame.set_index(list(frame.columns[: len(varied)]))
 
     def to_cvxpy(self, target: Target, sense: str = "max") -> Any:

@@ -105,6 +105,9 @@ class Target(Quantity):
 
     __rpow__ = __pow__
 
+    def __abs__(self) -> NoReturn:
+        raise _uncombinable(f"the absolute value of {self!r}", "; for a mean of one, write E(abs(f))")
+
     def _moved(self, factor: Q, shift: Q, words: str, plain: bool) -> Target:
         """factor * self + shift."""
         if not factor:

@@ -54,6 +54,8 @@ class Continuous(Law):
         return self._call(x, "logpdf")
 
     def ppf(self, level: Any) -> Any:
+        if np.ndim(level) and hasattr(self._law, "quantile") and hasattr(self._law, "isf"):
+            return self.isf(1 - np.asarray(level))  # our own `quantile` is slow, and refuses levels of 0 and 1
         return self._call(level, "ppf", "icdf", "quantile")
 
     def isf(self, tail: Any) -> Any:

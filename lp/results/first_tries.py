@@ -45,4 +45,4 @@ def one_target(target: Any, solver: Any, more: tuple[Any, ...]) -> Target:
         raise InputError("bounds takes one target; for several, call table([first, second])")
     if more:
         raise InputError("bounds takes a target and a solver; name anything else, as in time_limit=10")
-    return as_target(target)
+    return shorthand.target(target) if isinstance(target, str) else as_target(target)

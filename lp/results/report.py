@@ -159,7 +159,8 @@ class Report:
         rows = [[self._name(row), _worst_words(self.results[row], self.targets[row])] for row in self._detailed()]
         lead = (
             "For each quantity, a law that fits the assumptions and gives its highest value, or all but. It is no "
-            "forecast: if it looks absurd, say why as one more fact, and the range may narrow. Figures are rounded."
+            "forecast: if it looks absurd, say why as one more fact, and the range may narrow. Figures are rounded, "
+            "and amounts of negligible chance are left out, though a stated quantile may rest on one."
         )
         parts = [tag("p", lead), grid(["Quantity", "The law"], rows), *self._on_the_rest()]
         if (first := next((row for row in self._detailed() if self.results[row].maximizer), None)) is not None:

@@ -58,4 +58,4 @@ def fitting(oracle: Oracle, law: Mixture | None, attained: bool) -> tuple[Mixtur
     if law is None or not any(mean_of(law, c.function) == c.high for c in strict):
         return law, attained
     other = strict_law(oracle)
-    return other and other.blended(law, SLIVER), False
+    return other and other.blended(law, SLIVER**2), False  # so little that it cannot undo another sliver

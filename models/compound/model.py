@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Number, positive, short, to_float
+from sharpbounds.lp.base.numbers import Number, brief, positive, short, to_float
+from sharpbounds.lp.base.progress import working
 from sharpbounds.lp.language.measures import ExponentialPremium, TVaR, VaR
-from sharpbounds.lp.language.targets import Exceedance, Layer, Target, as_target
+from sharpbounds.lp.language.targets import Exceedance, Layer, Target
 from sharpbounds.lp.outside.sources import as_claims
 from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.results.envelope import Envelope
+from sharpbounds.lp.results.first_tries import one_target
 from sharpbounds.lp.results.tabulating import Targets, tabulate
 from sharpbounds.lp.risk import Risk
+from sharpbounds.lp.search.masters import OutOfTime
 
 from ..arithmetization.blocks import Arithmetized
 from .frequency import as_frequency
@@ -51,15 +55,27 @@ class Compound:
             claims = as_claims(severity, "the severity", long_tail=True)
             self._known = KnownCompound(self._count, claims if each is None else paid_law(claims, self.each))
 
-    def bounds(self, target: Target, tolerance: Number | None = None, span: Number | None = None) -> Bounds:
+    def bounds(
+        self,
+        target: Target | str,
+        tolerance: Number | None = None,
+        span: Number | None = None,
+        *,
+        time_limit: Number | None = None,
+    ) -> Bounds:
         """A bracket round a stop_loss, layer, exponential_premium, TVaR, VaR or exceedance of the sum.
 
         The span is refined until the width is within the absolute `tolerance`; SolverError says if it cannot be.
         The default aims at 1e-4 of the mean total, or 1e-4 for a probability, and a note says if it is missed.
         `span` fixes the lattice instead. For a partly known severity, the tolerance is on `gap`, and a note says if
-        it is missed.
+        it is missed; after `time_limit` seconds, that search gives the best bracket so far.
         """
-        return self._bounds([as_target(target)], tolerance, span, with_laws=True)[0]
+        target = one_target(target, tolerance, ())
+        try:
+            with working(f"Bounding {brief(target)}", time_limit):
+                return self._bounds([target], tolerance, span, with_laws=True)[0]
+        except OutOfTime:
+            return Bounds(repr(target), 0.0, math.inf, gap=math.inf, notes=("the time limit came before any bracket",))
 
     def table(self, targets: Targets, tolerance: Number | None = None, span: Number | None = None) -> pd.DataFrame:
         """The brackets of several targets, from one lattice: `lower`, `upper`, `proved` and `sharp` by target."""

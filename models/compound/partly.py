@@ -15,7 +15,6 @@ from sharpbounds.lp.base.errors import InputError, SolverError
 from sharpbounds.lp.base.numbers import Floats, Q, exact, to_float
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.functions import Function, X
-from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.measures import ExponentialPremium, TVaR, VaR
 from sharpbounds.lp.language.supports import Interval
 from sharpbounds.lp.language.targets import E, Layer, Target
@@ -23,6 +22,7 @@ from sharpbounds.lp.outside.sources import as_claims
 from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.results.reading import SHARP, fact_notes
 from sharpbounds.lp.risk import Risk, inquiry_into
+from sharpbounds.lp.search.masters import OutOfTime, time_left, timed
 
 from ..extrema.laws import stop_loss_extrema
 from .frequency import MAX_COUNT, Frequency
@@ -55,7 +55,7 @@ class PartlyKnown:
         if not self.amounts.inquiry.engine.oracle.exact:
             self._notes.append("the bounds of the severity are not proved")
         ordered = self._by_order(targets)
-        reach = max((bend for target in targets if (bend := bend_of(target)) is not None), default=Q(0))
+        reach = max(Q(0), *(bend_of(target) or Q(0) for target in targets)) if targets else Q(0)
         return [self._bounds(t, ordered.get(row), reach, with_laws) for row, t in enumerate(targets)]
 
     def _bounds(self, target: Target, ordered: Bracket | None, reach: Q, with_laws: bool) -> Bounds:
@@ -63,23 +63,27 @@ class PartlyKnown:
         ranges = [self._by_moments(target), *([ordered] if ordered else [])]
         for direction in (-1, 1):
             bound = direction * min(direction * pair[direction > 0] for pair in ranges)
-            recursion = self._recursion(target, direction, reach, bound)
-            found = None if recursion is None else recursion.bound(target)
-            bound = bound if found is None else direction * min(direction * bound, direction * found)
-            law: Law | None = None
-            value = -direction * math.inf
-            if (with_laws or self.tolerance) and math.isfinite(bound):
-                grid = self._search_grid(target, recursion, bound)
-                law, value = self.severities.best(target, direction, self._gridded(grid), grid, bound)
-                if self.tolerance and recursion and found is not None and direction * (bound - value) > self.tolerance:
-                    split = self._split(target, recursion, value + direction * self.tolerance)
-                    bound = direction * min(direction * bound, direction * split)
+            recursion, law, value = None, None, -direction * math.inf
+            try:
+                with timed(time_left() / (2 if direction < 0 else 1)):
+                    recursion = self._recursion(target, direction, reach, bound)
+                    found = None if recursion is None else recursion.bound(target)
+                    bound = bound if found is None else direction * min(direction * bound, direction * found)
+                    if (with_laws or self.tolerance) and math.isfinite(bound):
+                        grid = self._search_grid(target, recursion, bound)
+                        law, value = self.severities.best(target, direction, self._gridded(grid), grid, bound)
+                    is_wide = law is not None and self.tolerance and direction * (bound - value) > self.tolerance
+                    if is_wide and self.tolerance and recursion and found is not None:
+                        split = self._split(target, recursion, value + direction * self.tolerance)
+                        bound = direction * min(direction * bound, direction * split)
+            except OutOfTime:
+                notes.append("the time limit cut the search short; more time may narrow the range")
             if recursion is None and not isinstance(target, ExponentialPremium) and math.isfinite(bound):
                 notes.append("the recursion would take too long, so it was not used")
             ends.append(bound)
             laws.append(law)
             gaps.append(max(direction * (bound - value), 0.0) if law is not None else math.inf)
-        gap = max(gaps)
+        gap = max(gaps) if math.isinf(max(gaps)) else min(max(gaps), ends[1] - ends[0])
         sharp = gap <= SHARP * max(map(abs, ends)) < math.inf
         notes.insert(0, "bounded in floats, with rounding and the counts that were cut off allowed for")
         if self.tolerance and gap > self.tolerance:

@@ -32,6 +32,9 @@ from sharpbounds.lp.outside.sources import as_known
 from ..arithmetization.rounding import round_up
 from .expectations import ErlangMeans
 
+_MANY_LEVELS = 50  # from which bisecting them together is quicker than a root finder for each
+_LOG_RANGE, _HALVINGS = np.array([-200.0, 200.0]), 60  # round the mean; so many reach the precision of a float
+
 
 class ErlangMixture(Law):
     """A mixture of Erlang laws with any rates. `components` holds (weight, order, rate); order 0 is an atom at 0."""
@@ -88,7 +91,18 @@ class ErlangMixture(Law):
 
     def isf(self, tail: Any) -> Any:
         """The least x with P(X > x) <= tail."""
+        if np.size(tail) > _MANY_LEVELS:
+            return self._bisected(np.asarray(tail, float))
         return np.vectorize(lambda p: self._solve(lambda x: p - self.sf(x)), otypes=[float])(tail)[()]
+
+    def _bisected(self, tails: Any) -> Any:
+        """All at once, by halving a range of logarithms."""
+        low, high = np.full((2, *tails.shape), np.log(self.mean() or 1.0)) + _LOG_RANGE.reshape(2, *[1] * tails.ndim)
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            is_past = self.sf(np.exp(middle)) <= tails
+            low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
+        return np.where(self.sf(0.0) <= tails, 0.0, np.exp(high))
 
     def _solve(self, rising: Any) -> float:
         from scipy.optimize import brentq

@@ -70,12 +70,18 @@ class SumInquiry:
                 support, lower, upper = self._dependent(target)
             if independent and lower.bound < math.inf:
                 lower, upper = narrowed(self.names, self.by_risk, target, (lower, upper), bool(self.facts))
+                if lower.bound > upper.bound and self.facts:  # both ends are outer bounds
+                    raise NoLaw
+                lower, upper = (_without_stray_law(end, lower.bound, upper.bound) for end in (lower, upper))
         except OutOfTime:
             low, high = (_unknown(target, way).bound for way in (-1, 1))
             return SumBounds(repr(target), low, high, gap=math.inf, notes=(_LATE,))
         except NoLaw:
             stated_facts = " and ".join(map(repr, self.facts))
-            raise InconsistentFacts(f"the total: no joint law of the risks has {stated_facts}", self.facts) from None
+            raise InconsistentFacts(
+                f"the total: no {'independent' if independent else 'joint'} law of the risks has {stated_facts}",
+                self.facts,
+            ) from None
         if lower.bound == math.inf:
             upper = End(math.inf, value=math.inf)
         return self._read(target, support, lower, upper, independent)
@@ -149,6 +155,16 @@ def _ends(find: Callable[[int], End], target: Target, support: Support) -> tuple
                 end = _unknown(target, direction) if limit is None else End(outward(limit, direction), notes=[_LATE])
         ends.append(end)
     return ends[0], ends[1]
+
+
+def _without_stray_law(end: End, low: float, high: float) -> End:
+    """Rounding a heavy tail to cells can take a law's value out of the range, and it then shows nothing."""
+    slack = SHARP * max(abs(low), abs(high))
+    return (
+        end
+        if end.value is None or low - slack <= end.value <= high + slack
+        else End(end.bound, end.proof, notes=end.notes)
+    )
 
 
 def _unknown(target: Target, direction: int) -> End:

@@ -120,3 +120,15 @@ def test_a_severity_with_no_bound_on_its_mean():
     total = sb.Compound(sb.Discrete([1]), sb.Risk(sb.Interval(0, math.inf), sb.P(X > 5) <= 0.1))
     assert tuple(total.bounds(sb.stop_loss(3))) == (0, math.inf)
     assert tuple(total.bounds(sb.exceedance(20))) == pytest.approx((0, 0.1))
+
+
+def test_thresholds_below_zero():
+    total = sb.Compound(stats.poisson(2), sb.Risk(sb.Lattice(0, 10), sb.moments(mean=3, sd=2)))
+    assert tuple(total.bounds(sb.stop_loss(-5))) == pytest.approx((11, 11))
+    assert tuple(total.bounds(sb.exceedance(-1))) == pytest.approx((1, 1))
+
+
+def test_a_time_limit_leaves_a_valid_bracket():
+    total = sb.Compound(stats.poisson(2), sb.Risk(sb.Interval(0, 4), sb.moments(mean=1)))
+    bounds = total.bounds(sb.VaR(0.9), time_limit=1e-9)
+    assert stats.poisson(2).ppf(0.9) in bounds and "time limit" in " ".join(bounds.notes)

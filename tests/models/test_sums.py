@@ -247,3 +247,20 @@ def test_a_risk_with_any_fact_keeps_its_own_bounds_beside_a_constant(fact):
 def test_the_tvar_is_no_less_than_that_of_a_known_risk_beside_any_other_loss():
     b = sb.Sum([sb.Risk(sb.Interval(1, 9)), [1, 2, 3, 10]]).bounds(sb.TVaR(0.5))
     assert tuple(b) == pytest.approx((7.5, 15.5)) and "TVaR(0.5)" in b.certificate().verify()
+
+
+def test_a_fact_about_the_total_can_conflict_with_independence():
+    coin = sb.Discrete([0, 1], [0.5, 0.5])
+    with pytest.raises(sb.InconsistentFacts, match="independent"):
+        sb.Sum([coin, coin], sb.P(sb.X > 1) <= 0.1, independent=True).bounds(sb.exceedance(1))
+
+
+def test_a_law_outside_the_range_is_not_shown():
+    bounds = sb.Sum([stats.cauchy()] * 2, independent=True).bounds(sb.VaR(0.9))
+    assert stats.cauchy(scale=2).ppf(0.9) in bounds
+    assert all(law is None or law.evaluate(sb.VaR(0.9)) in bounds for law in (bounds.minimizer, bounds.maximizer))
+
+
+def test_a_mixed_erlang_risk_in_a_sum():
+    law = sb.MixedErlang({1: 0.5, 3: 0.5}, 1)
+    assert sb.Sum([law, law]).bounds(sb.TVaR(0.9)).upper == pytest.approx(2 * law.evaluate(sb.TVaR(0.9)), rel=1e-3)

@@ -53,3 +53,9 @@ def test_tvar_beside_its_var():
     assert tuple(risk.bounds(sb.TVaR(0.9))) == pytest.approx((50, 50))
     with pytest.raises(sb.InputError, match=r"state VaR\(0.9\) == x too"):
         sb.Risk(sb.Interval(0, 500), sb.TVaR(0.9) == 50).bounds(E(X))
+
+
+def test_a_known_mean_only_shifts_a_quantile():
+    risk = sb.Risk((0, inf), E(X) == 20, P(X > 50) <= 0.0123456, sb.VaR(0.9) == 33.33333)
+    bounds = risk.bounds("VaR(99%) - E(X)")
+    assert bounds.upper == pytest.approx((20 - 0.09 * 33.33333) / 0.01 - 20) and bounds.sharp
