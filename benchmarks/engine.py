@@ -1,6 +1,7 @@
 """The engine against the hand-written model."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -89,8 +90,11 @@ def command_line():
         "16",
         "--json",
     ]
+    caching = {
+        name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"
+    }  # as when installed
     runs = (
-        lambda words=words: subprocess.check_output([sys.executable, *words])
+        lambda words=words: subprocess.check_output([sys.executable, *words], env=caching)
         for words in (ours, ["-c", "import cvxpy"])
     )
     times, (out, _) = race(*runs, clock=time.perf_counter)

@@ -27,6 +27,7 @@ from .tails import free_tails, rises
 from .values import Values
 
 _FINEST = Q(1, 2**38)  # relative: even on a lattice an upper bound may only be approached, so no search is exact
+_NARROWEST = _FINEST / 2**6  # relative: a node that still falls short lacks a witness, which no cut will give it
 _SLIVER_IN_FLOATS = Q(1, 2**22)  # as SLIVER, but past the errors of a solver in floats
 _MAX_RAISES, _RAISE = 12, 16  # of a weight that the narrowed program could not tell
 _MAX_STEPS_OUT, _GROWTH = 8, 16  # of the last cut, where the VaR has no bound
@@ -188,7 +189,7 @@ class QuantileSumSearch:
         sloped = self._sloped(low, high, weight, probe, limit, fall) if probe and limit and fall > 0 else None
         if sloped is not None and sloped.reaches(node.bound):
             node = sloped
-        if should_wind_up():
+        if should_wind_up() or high - low < _NARROWEST * self._size():
             return node
         cut = self._cut(low, high, limit, high + trial.value - self._goal())
         node.cut = self.direction * inside.near(self.direction * cut)[0]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ def run(
     row_limits: tuple[Floats, Floats],
     by_column: tuple[Floats, Floats, Floats],
     basis: Any = None,
+    tuning: Mapping[str, Any] | None = None,
 ) -> Any:
     """HiGHS after minimising, or None if it refused. The matrix is its column starts, rows and entries."""
     import highspy
@@ -36,7 +38,7 @@ def run(
     matrix = starts[:-1].astype(np.int32), rows.astype(np.int32), entries, np.zeros(len(cost), np.int32)
     for options in ATTEMPTS:
         solver = highspy.Highs()
-        for name, value in {"output_flag": False, "presolve": "off", **options}.items():
+        for name, value in {"output_flag": False, "presolve": "off", **(tuning or {}), **options}.items():
             solver.setOptionValue(name, value)
         # After a refused model, run() would report success on an empty one.
         if solver.passModel(*shape, cost, *column_limits, *row_limits, *matrix) == highspy.HighsStatus.kError:

@@ -20,6 +20,8 @@ from .dense import Floats
 from .highs import run
 
 _BALANCING_PASSES = 2  # of geometric scaling; HiGHS scales once more, but only by modest factors
+# From so many rows, HiGHS keeps its time in step with them only by presolving a cold start, and by Devex in a warm one.
+_TUNED_FROM, _COLD, _WARM = 400, {"presolve": "on"}, {"simplex_dual_edge_weight_strategy": 1}
 _RESIDUE = 2.0**-180  # what rounding to 200 bits leaves of an entry that is truly zero; it must not set a scale
 _LARGEST = 1e9  # a magnified mass or cost is cut to this, which is as good as infinite beside errors of size one
 
@@ -81,7 +83,8 @@ class Guide:
                 for position in positions:
                     statuses[position] = is_basic
             start.col_status, start.row_status, start.valid = columns, rows, True
-        solver = run(cost, (lower, upper), (supply, supply), (self.starts, self.rows, self.entries), start)
+        tuning = None if len(supply) < _TUNED_FROM else _COLD if start is None else _WARM
+        solver = run(cost, (lower, upper), (supply, supply), (self.starts, self.rows, self.entries), start, tuning)
         if solver is None or not solver.getInfo().basis_validity:
             return None
         found = solver.getBasicVariables()[1]
