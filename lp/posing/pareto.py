@@ -82,6 +82,14 @@ class CappedPareto(Family):
         if span.size is None:
             raise InputError("on an endless lattice, pareto_tail takes only piecewise polynomials; give it an end")
         require_tabulable(span)
+        # A table for each power, so that those of a cost and of the rows cancel exactly where they should.
+        powers = [(Form(fmpq_poly([0, 1]) ** k), c) for k, c in enumerate(form.poly.coeffs()) if k and c]
+        parts = [*powers, *([(Form(fmpq_poly(), form.terms), ONE)] if form.terms else [])]
+        return sum((self._tabulated(span, part) * factor for part, factor in parts), NOTHING)
+
+    def _tabulated(self, span: Span, form: Form) -> Form:
+        grid, first = span.grid, span.ends()[0]
+        assert grid is not None
         with precision():
             steps = ((form.at(b) - form.at(a)) * self._survival.at(a) for a, b in pairwise(span.points()))
             totals: list[Value] = [ZERO, *accumulate(steps)]

@@ -115,6 +115,8 @@ class Power(_Applied):
 def _rational_power(numerator: int, denominator: int, p: int, q: int, bits: int) -> Value:
     """Many rows and solves ask for the same power at the end of a cell. The precision is part of the key."""
     base = Q(numerator, denominator)
+    if base == 1:
+        return base
     if (base != 0 or p > 0) and max(abs(p), q) <= _MAX_EXACT_POWER:
         root = base if q == 1 else Q(abs(base.p).root(q), base.q.root(q))
         if root**q == base:

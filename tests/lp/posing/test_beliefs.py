@@ -168,3 +168,10 @@ def test_no_mass_escapes_under_a_pareto_tail(facts, expected):
     bounds = sb.Risk(sb.Interval(1, inf), *facts).bounds(sb.VaR(0.99))
     assert tuple(bounds) == pytest.approx(expected, rel=1e-6)
     bounds.certificate().verify()
+
+
+def test_a_proof_with_no_margin_verifies_under_a_pareto_tail():
+    risk = sb.Risk(sb.Lattice(0, 10), sb.raw_moments([5, 25.625]), sb.pareto_tail(5, (39.99, inf)), sb.VaR(0.5) == 5)
+    bounds = risk.bounds(sb.variance())
+    assert tuple(bounds) == pytest.approx((0.625, 0.625))
+    bounds.certificate().verify()
