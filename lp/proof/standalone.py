@@ -476,7 +476,7 @@ class Problem:
         self.means = as_range([max(a for a, _ in ranges), min(b for _, b in ranges)]) if ranges else None
         if self.widening:
             require(0 < self.widening * 10**12 <= 1, "the widening is no rounding error")
-            require(not self.means, "a widening cannot be applied beside a range of means")
+            require(facts and not self.means, "a widening cannot be applied to no facts, or beside a range of means")
             self.lines.append(f"where the facts are widened by {widening} of their size, to")
             for row in self.rows(None)[len(self.own_rows) :]:
                 self.lines.append(f"  E({row.f}) {'==' if row.relation is eq else '>='} {show(row.limit)}")

@@ -13,7 +13,7 @@ from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.measures import ExponentialPremium
 from sharpbounds.lp.language.piecewise import NoValue
 from sharpbounds.lp.language.quantities import functions_in, mean_of, value_of
-from sharpbounds.lp.language.targets import Target, unscaled
+from sharpbounds.lp.language.targets import Conditional, Target, unscaled
 from sharpbounds.lp.posing.mixtures import Part
 from sharpbounds.lp.posing.problem import Problem
 
@@ -56,6 +56,8 @@ def check_law(problem: Problem, parts: Sequence[Part], target: Target, bound: Q,
         require(miss <= _FIT * (size + abs(row.rhs)), f"the {name} law does not fit the facts")
         missed = missed or miss > 0
     missed = missed or any(c.strict and mean_of(law, c.function) == c.high for c in problem.constraints)
+    if isinstance(core := unscaled(target), Conditional):
+        require(mean_of(law, core.given) > 0, f"the {name} law gives the condition no chance")
     return None if rational and missed else Witness(abs(value_of(target, law) - bound), rational)
 
 

@@ -24,7 +24,7 @@ class Narrowed(NamedTuple):
 
     def price(self, optimum: Optimum) -> Q:
         """The multiplier of the new constraint, or zero if the oracle gives none."""
-        return max(optimum.multipliers[self.row], Q(0)) if self.oracle.exact else Q(0)
+        return max(optimum.multipliers[self.row], Q(0)) if self.oracle.exact and optimum.multipliers else Q(0)
 
 
 def narrowed(oracle: Oracle, f: Function, least: Q) -> Narrowed | None:

@@ -91,7 +91,7 @@ def test_a_malformed_file_is_named(tmp_path, capsys, text):
     assert standalone.main([str(tmp_path / "absent.json")]) == standalone.main([]) == 2
 
 
-@pytest.mark.parametrize("seed", range(COUNT))
+@pytest.mark.parametrize("seed", sorted({*range(COUNT), 732, 808, 1250}))  # a long run found faults at those
 def test_the_checkers_agree(seed):
     proof = generated(seed)
     assert verdict(proof) == "vouched" and first_accepts(proof)
