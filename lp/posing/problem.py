@@ -186,6 +186,11 @@ class Problem:
         return self.span.grid is not None or all(isinstance(family, Atoms | Mirrored) for family in self.families)
 
     @property
+    def has_strict(self) -> bool:
+        """Whether some constraint is strict, as that of a stated VaR is."""
+        return any(constraint.strict for constraint in self.constraints)
+
+    @property
     def is_faithful(self) -> bool:
         """Whether each of its laws fits the facts, or is a limit of laws that do. If not, an optimum is no witness."""
         has_modes = any(isinstance(fact, ModeRange) for fact in self.facts)

@@ -27,7 +27,7 @@ from sharpbounds.solvers.program import Program
 
 from .advice import on_infinite, on_relaxations
 from .answer import Answer, why_unproved
-from .bounds import FALL_SHORT, NOT_ATTAINED, OUT_OF_TIME, Bounds
+from .bounds import CUT_SHORT, FALL_SHORT, NOT_ATTAINED, OUT_OF_TIME, Bounds
 
 SHARP = 1e-9  # the largest gap of a sharp answer, relative to the bounds
 _SHARP_IN_FLOATS = 1e-5  # the same with convex facts, which conic solvers meet to about 1e-7
@@ -67,7 +67,7 @@ def _read(inquiry: Inquiry, target: Target, sides: tuple[Side, Side]) -> Bounds:
         notes.append(f"the laws {FALL_SHORT} by up to {gap:.3g}")
     if not sharp and any(side.hurried for side in sides):
         notes = [note for note in notes if note not in relaxations]  # they would understate how wide it may be
-        notes.append("the time limit cut the search short; more time may narrow the range")
+        notes.append(CUT_SHORT)
     notes += fact_notes(engine) + failure_notes(inquiry.solver, any(side.fell_back for side in sides))
     proved = all(side.rigorous for side in sides)
     if not proved:
@@ -103,7 +103,7 @@ def _read_end(side: Side, direction: int, target: Target) -> _End:
         return _End(bound, law, math.inf, False, [f"the {name} bound is finite, but too large for a float"])
     value = value_of(target, found.law) if found.value is None else found.value
     attained = found.attained or value == found.bound
-    is_blend = any(constraint.strict for constraint in side.problem.constraints)  # then another law may attain it
+    is_blend = side.problem.has_strict  # then another law may attain it
     notes = [] if attained or is_blend else [f"the {name} bound {NOT_ATTAINED}"]
     return _End(bound, law, abs(to_float(value) - bound), attained, notes)
 
@@ -142,7 +142,7 @@ def _tidied(law: Mixture, side: Side, target: Target) -> Mixture:
         else:
             parts.append(part)
     dust = Q(1, 10 ** (9 if problem.widening else 13))
-    is_strict = any(constraint.strict for constraint in problem.constraints)  # then dust may be what makes it fit
+    is_strict = problem.has_strict  # then dust may be what makes it fit
     if not is_strict and any(part.mass < dust for part in parts):
         program, columns = problem.columns_at(parts)
         if columns is not None and not program.links:  # a tiny mass far out can carry a whole moment

@@ -88,7 +88,7 @@ def _swept(
     if window_of(facts) is not None or not all(constraints_of([fact]) for fact in facts):
         return lower, upper  # a fact with no rows, such as a shape, acts on the columns
     problem = Problem(support, facts)  # not an engine's, which may be confined to where the stated numbers leave mass
-    if not takes(problem) or any(constraint.strict for constraint in problem.constraints):
+    if not takes(problem) or problem.has_strict:
         return lower, upper
     rows = problem.rows
     taken, sides = [], []

@@ -55,8 +55,7 @@ class Engine:
                 break
         else:
             raise NoLaw
-        has_strict = self.oracle.exact and any(constraint.strict for constraint in self.oracle.problem.constraints)
-        if has_strict and strict_law(self.oracle) is None:
+        if self.oracle.exact and self.oracle.problem.has_strict and strict_law(self.oracle) is None:
             raise NoLaw
 
     def _widenings(self) -> Iterator[Q]:

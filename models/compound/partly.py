@@ -19,7 +19,7 @@ from sharpbounds.lp.language.measures import ExponentialPremium, TVaR, VaR
 from sharpbounds.lp.language.supports import Interval
 from sharpbounds.lp.language.targets import E, Layer, Target
 from sharpbounds.lp.outside.sources import as_claims
-from sharpbounds.lp.results.bounds import Bounds
+from sharpbounds.lp.results.bounds import CUT_SHORT, Bounds
 from sharpbounds.lp.results.reading import SHARP, fact_notes
 from sharpbounds.lp.risk import Risk, inquiry_into
 from sharpbounds.lp.search.masters import OutOfTime, time_left, timed
@@ -77,7 +77,7 @@ class PartlyKnown:
                         split = self._split(target, recursion, value + direction * self.tolerance)
                         bound = direction * min(direction * bound, direction * split)
             except OutOfTime:
-                notes.append("the time limit cut the search short; more time may narrow the range")
+                notes.append(CUT_SHORT)
             if recursion is None and not isinstance(target, ExponentialPremium) and math.isfinite(bound):
                 notes.append("the recursion would take too long, so it was not used")
             ends.append(bound)

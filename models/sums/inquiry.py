@@ -16,6 +16,7 @@ from sharpbounds.lp.language.targets import Target
 from sharpbounds.lp.outside.sources import Known
 from sharpbounds.lp.posing.joint import Joint
 from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.lp.results.bounds import CUT_SHORT
 from sharpbounds.lp.results.reading import SHARP
 from sharpbounds.lp.risk import Risk
 from sharpbounds.lp.search.found import Found, NoLaw
@@ -27,8 +28,6 @@ from .outer import OuterSearch
 from .parts import KnownPart, OpenPart, Part, stated
 from .programs import cross_check
 from .totals import End, SumBounds, Total, shares_of
-
-_LATE = "the time limit cut the search short; more time may narrow the range"
 
 
 class SumInquiry:
@@ -75,7 +74,7 @@ class SumInquiry:
                 lower, upper = (_without_stray_law(end, lower.bound, upper.bound) for end in (lower, upper))
         except OutOfTime:
             low, high = (_unknown(target, way).bound for way in (-1, 1))
-            return SumBounds(repr(target), low, high, gap=math.inf, notes=(_LATE,))
+            return SumBounds(repr(target), low, high, gap=math.inf, notes=(CUT_SHORT,))
         except NoLaw:
             stated_facts = " and ".join(map(repr, self.facts))
             raise InconsistentFacts(
@@ -101,7 +100,7 @@ class SumInquiry:
         if all(end.proof for end in exact) and max(end.gap for end in exact) <= max(end.gap for end in rough):
             return lattice.support, *exact
         for own, other, direction in zip(rough, exact, (-1, 1)):
-            own.notes += [_LATE] if _LATE in other.notes else []
+            own.notes += [CUT_SHORT] if CUT_SHORT in other.notes else []
             if other.law is not None and other.value is not None:
                 own.offer(other.law, other.value, direction)
         return outer.support, *rough
@@ -149,10 +148,12 @@ def _ends(find: Callable[[int], End], target: Target, support: Support) -> tuple
         with timed(time_left() / (2 if direction < 0 else 1)):
             try:
                 end = find(direction)
-                end.notes += [_LATE] if should_wind_up() and end.gap else []
+                end.notes += [CUT_SHORT] if should_wind_up() and end.gap else []
             except OutOfTime:
                 limit = support.span.end(direction) if isinstance(target, VaR | TVaR) else None
-                end = _unknown(target, direction) if limit is None else End(outward(limit, direction), notes=[_LATE])
+                end = (
+                    _unknown(target, direction) if limit is None else End(outward(limit, direction), notes=[CUT_SHORT])
+                )
         ends.append(end)
     return ends[0], ends[1]
 
@@ -168,4 +169,4 @@ def _without_stray_law(end: End, low: float, high: float) -> End:
 
 
 def _unknown(target: Target, direction: int) -> End:
-    return End(Found(evident_range(target)[direction > 0]).rounded(direction), notes=[_LATE])
+    return End(Found(evident_range(target)[direction > 0]).rounded(direction), notes=[CUT_SHORT])
