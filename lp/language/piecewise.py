@@ -10,6 +10,7 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_DEGREE, MAX_PIECES, MAX_TABULATED
 from sharpbounds.lp.base.numbers import Q, precision, short
 from sharpbounds.solvers.algebra.forms import NOTHING, UNIT, VARIABLE, Form
+from sharpbounds.solvers.algebra.rationals import sign
 from sharpbounds.solvers.algebra.signs import split
 from sharpbounds.solvers.algebra.spans import Span, overlay
 from sharpbounds.solvers.algebra.terms import Exp, Log, Power, Table, applied, multiply
@@ -20,6 +21,7 @@ from .functions import Event, Function, checked, whole_power
 Pieces = list[tuple[Span, Form]]
 
 _TRUE_SIGNS = {"<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1), "==": (0,), "!=": (-1, 1)}
+_INEQUALITIES = ("<", "<=", ">", ">=")
 _MAX_KEY = 200_000  # characters that describe one formula
 
 
@@ -100,19 +102,33 @@ def _binary(op: str, span: Span, a: Form, b: Form) -> Pieces:
         return [(span, a + b)]
     if op == "|":
         return [(span, b if a.is_zero() else a)]
+    if op == "/" and not b.terms and b.poly.degree() == 0:
+        return [(span, _product(a, Form.constant(1 / b.poly[0])))]
     if op == "/":
         return [(part, _product(a, form)) for part, form in _power(span, b, Q(-1))]
     if op == "**":
         if not b.terms and b.poly.degree() < 1:
             return _power(span, a, b.poly[0])
         return _exp(span, _product(b, _log(span, a)[0][1]))
-    signs = _signs(a - b, span)
+    difference = a - b
+    if op in _INEQUALITIES and not difference.terms and difference.poly.degree() == 1 and not span.roots:
+        return _beside_threshold(op, span, difference)
+    signs = _signs(difference, span)
     if op in _TRUE_SIGNS:
         return [(part, UNIT if side in _TRUE_SIGNS[op] else NOTHING) for part, side in signs]
     wanted = 1 if op == "maximum" else -1
     # Where the two are equal either will do; taking the neighbour's saves a piece.
     sides = [side or signs[i - 1 if i else min(1, len(signs) - 1)][1] for i, (_, side) in enumerate(signs)]
     return [(part, a if side == wanted else b) for (part, _), side in zip(signs, sides)]
+
+
+def _beside_threshold(op: str, span: Span, line: Form) -> Pieces:
+    """The commonest event, which a table may bring by the thousand, in two cuts and with nothing to merge."""
+    root, slope = -line.poly[0] / line.poly[1], sign(line.poly[1])
+    holds_below, holds_at = -slope in _TRUE_SIGNS[op], 0 in _TRUE_SIGNS[op]
+    below, above = span.below(root, holds_below != holds_at), span.above(root, holds_below == holds_at)
+    parts = ((below, UNIT), (above, NOTHING)) if holds_below else ((below, NOTHING), (above, UNIT))
+    return [(part, form) for part, form in parts if part is not None]
 
 
 def _signs(form: Form, span: Span) -> list[tuple[Span, int]]:

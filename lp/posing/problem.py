@@ -64,7 +64,7 @@ class Problem:
         self.constraints = [Constraint(ONE, Q(1), Q(1)), *self.shape.own, *stated, *extra, *self.shape.rows]
         self.rows = [row for constraint in self.constraints for row in rows_of(constraint, widening)]
         self.scaling = Scaling(self.rows, support.span)
-        self._plain = all(isinstance(family, Atoms) for family in self.families)
+        self.is_plain = all(isinstance(family, Atoms) for family in self.families)  # each column is one point
         self.in_x = all(family.in_x for family in self.families)
         self.confinements: list[list[Q]] = []
 
@@ -80,7 +80,7 @@ class Problem:
     @cached_property
     def _layout(self) -> Layout:
         layout = Layout(self.families, self.rows, self.linked and self.is_sparse)
-        if self.window is not None and self._plain and stated_variance(self.facts, 1) == 0:
+        if self.window is not None and self.is_plain and stated_variance(self.facts, 1) == 0:
             # X equals its mean. The rows alone would only say that it is close to the window.
             for cells in layout.cells:
                 parts = ((cell, cell.span.meet(Span(*self.window))) for cell in cells)
@@ -128,7 +128,7 @@ class Problem:
         """The pieces of the cost for each family."""
         if cost is None:
             return repeat([(LINE, NOTHING)])
-        if self._plain and len(self.families) > 1:
+        if self.is_plain and len(self.families) > 1:
             with suppress(InputError):  # the cost may be undefined in a gap between the families
                 return repeat(pieces(cost, self.span))
         return (family.pieces(cost) for family in self.families)

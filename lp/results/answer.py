@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sharpbounds.lp.base.errors import InputError
@@ -22,7 +22,12 @@ class Answer:
     sides: tuple[Side, Side] | None  # None after pickling, which flint's polynomials do not allow
 
     def solved(self) -> tuple[Side, Side]:
-        self.sides = self.sides or self.question.inquiry().sides(self.question.target)
+        """With the multipliers of both sides."""
+        lower, upper = self.sides or self.question.inquiry().sides(self.question.target)
+        if lower.deferred:  # the search is exact wherever the sweep stands in for it, so it comes to the same bound
+            searched = self.question.inquiry().side(self.question.target, -1)
+            lower = replace(searched, found=replace(searched.found, law=lower.found.law, value=lower.found.value))
+        self.sides = lower, upper
         return self.sides
 
     def certificate(self) -> Certificate:

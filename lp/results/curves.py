@@ -23,7 +23,7 @@ from .envelope import Envelope
 from .levels import tvar_bounds, var_bounds
 from .reading import SHARP, fact_notes, solve_bounds
 from .stated import Stated
-from .swept import FEWEST, Swept, takes
+from .swept import FEWEST, Swept, is_sweepable
 
 SWEEP_FROM = 150  # targets, from which a caller that would rather have exact bounds should ask for a curve
 
@@ -64,7 +64,7 @@ def _solve(inquiry: Inquiry, curve: Envelope) -> None:
 def _swept(engine: Engine, targets: Sequence[Target]) -> Floats | None:
     """The lower and upper bounds, with NaN for some; None unless the sweep takes these facts and targets."""
     problem = engine.oracle.problem
-    if len(targets) < FEWEST or engine.solver != "auto" or not _is_exact(engine) or not takes(problem):
+    if len(targets) < FEWEST or not is_sweepable(engine):
         return None
     if _are_linear(targets):
         return Swept(problem).bounds(targets)

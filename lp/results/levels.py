@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
-from flint import fmpq_mat, fmpq_poly
 
 from sharpbounds.lp.base.numbers import Q, exact, outward, to_float
-from sharpbounds.lp.language.components import Atoms, Even, Form
+from sharpbounds.lp.language.components import Even
+from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.targets import Exceedance, Layer
+from sharpbounds.lp.posing.parts import in_two_parts, with_last_row
 from sharpbounds.solvers.floats.batch import Floats
 from sharpbounds.solvers.floats.sweep import Sweep
-from sharpbounds.solvers.program import Cell
 
 from .reading import SHARP
-from .swept import Swept
+from .swept import ROUNDING, Swept
 
-_ROUNDING = 2.0**-50  # covers the few operations in floats that follow a sweep, and reading a float as a decimal
 _POINTS_PER_LEVEL = 300  # of a lattice: sweeping that many takes as long as one exact search
 _MOST_POINTS = 200_000
 _FIRST_THRESHOLDS = 200
@@ -36,26 +34,21 @@ def tvar_bounds(swept: Swept, levels: Sequence[Q]) -> Floats:
 
 
 def _greatest_tvar(swept: Swept, tails: Sequence[Q]) -> Floats:
-    """TVaR is the greatest mean of any part of the law that has the mass of the tail.
-
-    So each atom gets a second column, which counts towards that part, and the levels differ only in its mass.
-    """
-    problem, program = swept.problem, swept.program
-    size, shift, count = len(program.rhs), len(problem.families), len(tails)
-    one, x = Form.constant(1), Form(fmpq_poly([0, 1]))
-    copies = [Cell(cell.family + shift, cell.span, [*cell.rows, (size, one)], x) for cell in program.cells]
-    doubled = replace(program, cells=[*program.cells, *copies], rhs=[*program.rhs, tails[0]])
-    if not all(isinstance(family, Atoms) for family in problem.families) or not Sweep.applies(doubled):
+    """The levels differ only in the mass of the part that stands for the tail."""
+    problem, program, count = swept.problem, swept.program, len(tails)
+    if not problem.is_plain:
         return np.full(count, np.nan)
-    transform = fmpq_mat([[*row, Q(0)] for row in problem.scaling.transform.tolist()] + [[Q(0)] * size + [Q(1)]])
-    sweep = Sweep(doubled, transform, problem.scaling.interior())
+    doubled = in_two_parts(program, problem.program(X), len(problem.families), tails[0])
+    if not Sweep.applies(doubled):
+        return np.full(count, np.nan)
+    sweep = Sweep(doubled, with_last_row(problem.scaling.transform), problem.scaling.interior())
     shares = np.array([to_float(tail) for tail in tails])
     order, upper = np.argsort(shares, kind="stable"), np.empty(count)
     sides = [[*program.rhs, tail] for tail in tails]
     upper[order] = -sweep.solve(sweep.segments([doubled]), sides, order, -np.ones(count), np.full(count, -np.inf)).bound
     upper = upper / shares
     high = problem.span.high
-    return np.minimum(upper + _ROUNDING * np.abs(upper), np.inf if high is None else outward(high, 1))
+    return np.minimum(upper + ROUNDING * np.abs(upper), np.inf if high is None else outward(high, 1))
 
 
 def _least_tvar(swept: Swept, tails: Sequence[Q], upper: Floats) -> Floats:
@@ -71,8 +64,8 @@ def _least_tvar(swept: Swept, tails: Sequence[Q], upper: Floats) -> Floats:
     bound, reached = swept.sides([Layer(point, None) for point in points], np.arange(len(t)), np.full(len(t), -1))
     bound = np.fmax.accumulate(np.append(bound, 0.0)[::-1])[:0:-1]  # a later premium will do for one that is missing
     for n, tail in enumerate(map(to_float, tails)):
-        least = (t - _ROUNDING * np.abs(t) + bound * ((1 - _ROUNDING) / tail)).min()
-        best = np.fmin.reduce(t + _ROUNDING * np.abs(t) + reached * ((1 + _ROUNDING) / tail))
+        least = (t - ROUNDING * np.abs(t) + bound * ((1 - ROUNDING) / tail)).min()
+        best = np.fmin.reduce(t + ROUNDING * np.abs(t) + reached * ((1 + ROUNDING) / tail))
         if best - least <= SHARP * min(abs(least), abs(best)):
             lower[n] = least
     return lower
@@ -152,7 +145,7 @@ class _Envelope:
 
     def narrowed(self, places: Floats, found: Floats) -> Floats:
         """Takes in a sweep, and returns the thresholds for the next."""
-        new = np.array([places, found.min(axis=0) * (1 - _ROUNDING), found.max(axis=0) * (1 + _ROUNDING)])
+        new = np.array([places, found.min(axis=0) * (1 - ROUNDING), found.max(axis=0) * (1 + ROUNDING)])
         known = np.concatenate([self.known, new[:, np.isfinite(new[1])]], axis=1)
         self.known, self.tried = known[:, np.argsort(known[0], kind="stable")], np.append(self.tried, places)
         (left, above), (right, below), settled = self._brackets()

@@ -28,6 +28,7 @@ from sharpbounds.solvers.program import Program
 from .advice import on_infinite, on_relaxations
 from .answer import Answer, why_unproved
 from .bounds import CUT_SHORT, FALL_SHORT, NOT_ATTAINED, OUT_OF_TIME, Bounds
+from .swept_tvar import least_tvar_side
 
 SHARP = 1e-9  # the largest gap of a sharp answer, relative to the bounds
 _SHARP_IN_FLOATS = 1e-5  # the same with convex facts, which conic solvers meet to about 1e-7
@@ -45,7 +46,7 @@ class _End(NamedTuple):
 def solve_bounds(inquiry: Inquiry, target: Target, time_limit: Number | None = None) -> Bounds:
     try:
         with working(f"Bounding {brief(target)}", time_limit):
-            sides = inquiry.sides(target)
+            sides = inquiry.sides(target, least_tvar_side(inquiry.engine, target))
     except OutOfTime:
         lower, upper = (Found(evident_range(target)[way > 0]).rounded(way) for way in (-1, 1))
         return Bounds(repr(target), lower, upper, gap=math.inf, notes=(OUT_OF_TIME,))

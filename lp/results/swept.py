@@ -13,6 +13,7 @@ from sharpbounds.lp.language.quantities import evident_range
 from sharpbounds.lp.language.targets import Expectation
 from sharpbounds.lp.posing.families import Mirrored, Runs
 from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.lp.search.engine import Engine
 from sharpbounds.solvers.algebra.clock import OutOfTime
 from sharpbounds.solvers.algebra.errors import SolverError
 from sharpbounds.solvers.exact.closure import uses_limits
@@ -23,9 +24,15 @@ from sharpbounds.solvers.program import ARTIFICIAL, Column, Infeasible, Program
 
 from .payoffs import Costs, named_costs
 
+ROUNDING = 2.0**-50  # covers the few operations in floats that follow a sweep, and reading a float as a decimal
 FEWEST = 12  # problems; fewer are solved exactly in about the same time
 _TOLERANCE = Q(1, 2**34)  # of an exact solve that finishes one: 6e-11, so that a good start needs no pivot
 _POSED_AT_ONCE = 1_024  # targets that go through the general algebra, which keeps a program for each
+
+
+def is_sweepable(engine: Engine) -> bool:
+    """Whether the choice of solver is ours, and one program that the sweep `takes` poses the facts."""
+    return engine.solver == "auto" and engine.is_convex and engine.oracle.exact and takes(engine.oracle.problem)
 
 
 def takes(problem: Problem) -> bool:

@@ -78,3 +78,4 @@ class Side:
     hurried: bool = False  # the time limit may have cut the search short
     fell_back: bool = False  # the solver that was asked for failed on some program
     mode: Modes | None = None  # that of the law, where the facts give a range
+    deferred: bool = False  # a sweep proved the bound, so its multipliers and cases are still to be found

@@ -42,10 +42,11 @@ class Inquiry:
         self.fell_back |= side.fell_back
         return side
 
-    def sides(self, target: Quantity) -> tuple[Side, Side]:
+    def sides(self, target: Quantity, lower: Side | None = None) -> tuple[Side, Side]:
+        """Both, or the upper one beside a lower one that is known."""
         engine = self.engine  # which both sides need, so it has first call on the time
         with timed(time_left() / 2):
-            lower = self._in_time(engine, target, -1)
+            lower = lower or self._in_time(engine, target, -1)
         with timed(time_left()):
             return lower, self._in_time(engine, target, 1)
 

@@ -8,11 +8,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
+from flint import fmpq_mat
+
 from sharpbounds.lp.base.errors import InputError, nearest
 from sharpbounds.lp.base.numbers import Q
 from sharpbounds.lp.language.functions import Function, X
 from sharpbounds.lp.posing.boundary import boundary_multipliers
 from sharpbounds.lp.posing.mixtures import Mixture, Part
+from sharpbounds.lp.posing.parts import in_two_parts, split_basis, with_last_row
 from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.posing.shapes import point_of
 from sharpbounds.solvers.exact import rays
@@ -20,6 +23,7 @@ from sharpbounds.solvers.exact.closure import confinement, realise
 from sharpbounds.solvers.exact.generation import TOLERANCE, solve
 from sharpbounds.solvers.floats import cvx, highs
 from sharpbounds.solvers.floats.dense import Proposer, propose, recombined
+from sharpbounds.solvers.floats.rehearsal import Rehearsal
 from sharpbounds.solvers.program import RAY, Cell, Column, Infeasible, Program, Solution
 
 # Who proposes a basis. The exact solver then confirms it, or pivots on.
@@ -77,6 +81,13 @@ class Oracle(ABC):
         self, f: Function, goal: Q | None = None, tolerance: Q = TOLERANCE, near: Optimum | None = None
     ) -> Optimum:
         """The least mean of f, starting from `near` or the last one. It may stop once it proves the goal."""
+
+    def minimize_in_parts(self, body: Function, tail: Function, share: Q, goal: Q | None) -> Optimum | None:
+        """The least mean of a cost that is `tail` on any part of the law with this mass, and `body` on the rest.
+
+        The last multiplier is that of the mass. None if it cannot be posed as one program.
+        """
+        return None
 
     def is_unbounded(self, f: Function) -> bool:
         """Whether the mean of f is shown to have no lower bound. False may mean that it could not be told."""
@@ -136,10 +147,22 @@ class ExactOracle(Oracle):
         self, f: Function, goal: Q | None = None, tolerance: Q = TOLERANCE, near: Optimum | None = None
     ) -> Optimum:
         program = self.problem.program(f)
-        solution = self._solve(program, (near and near.solution) or self.last, goal, tolerance)
+        solution = self._solve(program, (near and near.solution) or self.last, goal, tolerance, self._rehearsal)
         if solution.bound is not None:
             self.last = solution
         return self._optimum(solution)
+
+    def minimize_in_parts(self, body: Function, tail: Function, share: Q, goal: Q | None) -> Optimum | None:
+        problem = self.problem
+        if not problem.is_plain or problem.is_sparse:
+            return None
+        program = in_two_parts(problem.program(body), problem.program(tail), len(problem.families), share)
+        start = split_basis(self._base, len(problem.families), share)
+        transform = with_last_row(problem.scaling.transform)
+        is_rehearsed = self.solver == "auto" and Rehearsal.applies(program, start)
+        rehearsal = Rehearsal(program, start, transform) if is_rehearsed else None
+        solution = self._solve(program, start, goal, TOLERANCE, rehearsal, transform)
+        return None if solution.gave_up else self._optimum(solution)
 
     def is_unbounded(self, f: Function) -> bool:
         return self._interior and rays.is_unbounded(self.problem.program(f))
@@ -170,7 +193,10 @@ class ExactOracle(Oracle):
         start: Solution | Sequence[Column],
         goal: Q | None = None,
         tolerance: Q = TOLERANCE,
+        rehearsal: Rehearsal | None = None,
+        transform: fmpq_mat | None = None,
     ) -> Solution:
+        """The transform standardises the rows, if they are not just those of the problem."""
         self.rigorous &= program.rigorous
         if program.sparse:
             program.guided = self.solver != "exact"
@@ -183,23 +209,31 @@ class ExactOracle(Oracle):
         if self.solver == "auto" and len(program.rhs) > _MANY_ROWS and (not start or start is self._base):
             proposer = highs.propose
         if proposer is not None:
-            proposal = propose(recombined(program, self.problem.scaling.transform), proposer)
+            transform = self.problem.scaling.transform if transform is None else transform
+            proposal = propose(recombined(program, transform), proposer)
             self.fell_back |= not proposal and self.solver != "auto"
             # A proposal is no more than a start, and from a poor one the solver can run off along a tail.
             if proposal and not (solution := solve(program, proposal, goal, tolerance)).gave_up:
                 return solution
+        if rehearsal and not (solution := solve(program, start, goal, tolerance, rehearsal)).gave_up:
+            return solution
         return solve(program, start, goal, tolerance)
+
+    @cached_property
+    def _rehearsal(self) -> Rehearsal | None:
+        if self.solver != "auto" or not Rehearsal.applies(self._base.program, self._base.basis):
+            return None
+        return Rehearsal(self._base.program, self._base.basis, self.problem.scaling.transform)
 
     def _part(self, column: Column, mass: Q) -> Part | None:
         """None for a ray, unless its mass stays behind: a far cap then stands for a Pareto tail with none."""
+        index = column.family % len(self.problem.families)  # a law in two parts has each family twice
         if abs(column.side) < RAY:
-            return Part(column.family, column.at, mass, column.side)
-        family = self.problem.families[column.family]
+            return Part(index, column.at, mass, column.side)
+        family = self.problem.families[index]
         if family.escapes or 0 not in column.vector:
             return None
-        return Part(
-            column.family, family.span.near(self.problem.scaling.scale * _AS_INFINITY)[0], mass * column.vector[0]
-        )
+        return Part(index, family.span.near(self.problem.scaling.scale * _AS_INFINITY)[0], mass * column.vector[0])
 
     def _optimum(self, solution: Solution) -> Optimum:
         def mixture(found: Solution) -> Mixture:

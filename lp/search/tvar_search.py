@@ -12,14 +12,17 @@ from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
+from flint import fmpq_poly
+
 from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.language.components import Atoms
+from sharpbounds.lp.language.components import Atoms, Form
 from sharpbounds.lp.language.functions import maximum, minimum
 from sharpbounds.lp.language.images import is_x
 from sharpbounds.lp.language.losses import TailLoss
 from sharpbounds.lp.language.quantities import mean_of
 from sharpbounds.solvers.algebra.clock import is_late, should_wind_up, time_left
 from sharpbounds.solvers.algebra.rationals import snap
+from sharpbounds.solvers.program import Cell, Program
 
 from .cover import Node, cover, least, middle
 from .found import Found, witnessed
@@ -175,17 +178,21 @@ class _LeastTVaR:
         return witnessed(Found(bound, multipliers, hints), probes.best)
 
     def _node(self, low: Q, high: Q) -> Node[Proof]:
-        for t in (low, high):
-            self.probes.explore(t)
-        ends = [self.probes.at(low), self.probes.at(high)]
-        node = self._from_probes(low, high, ends)
-        if node.reaches(self.probes.goal):
+        """Tries the cheapest proofs first."""
+        self.probes.explore(high)
+        top = self.probes.at(high)
+        if (node := _from_above(low, high, top)).reaches(self.probes.goal):
             return node
-        inside = self.span.between(low, high, strict=True)
+        self.probes.explore(low)
+        ends, inside = [self.probes.at(low), top], self.span.between(low, high, strict=True)
+        if inside is None:  # then the minorant is the loss itself
+            return Node(low, high, least([end.bound for end in ends]), (Q(0), [end.multipliers for end in ends]), None)
+        if (node := self._from_probes(low, high, ends) or node).reaches(self.probes.goal):
+            return node
         borrows_badly = self.oracle.problem.is_sparse or not self._has_atoms()
-        if self._is_at_kink(low, high) or self._is_level(ends) or inside is None or borrows_badly:
+        if self._is_at_kink(low, high) or self._is_level(ends) or borrows_badly:
             node = self._from_programs(low, high, ends)  # since splitting alone would not get there
-        if inside is not None and not node.reaches(self.probes.goal):
+        if not node.reaches(self.probes.goal):
             node.cut = inside.near(self._cut(low, high))[0]
         return node
 
@@ -195,7 +202,12 @@ class _LeastTVaR:
         first, last = bisect_right(marks, low), bisect_left(marks, high)
         if first < last and not low < self.probes.t < high:
             return marks[(first + last) // 2]
-        return self.probes.cut(low, high)
+        cut = self.probes.cut(low, high)
+        if cut == self.probes.t:
+            return cut
+        # The part that the probe at the top covers alone is cut off whole, if that is more.
+        covered = high - (self.probes.at(high).value - self.probes.goal) * _SPENT_EVENLY
+        return middle(covered, covered + (high - covered) / 16) if low < covered < cut and not self.by_marks else cut
 
     def _is_level(self, ends: list[Optimum]) -> bool:
         """Whether both ends are as good as the incumbent, to within the tolerance."""
@@ -221,21 +233,22 @@ class _LeastTVaR:
         families = self.oracle.problem.families
         return self.oracle.exact and is_x(self.loss.of) and all(isinstance(family, Atoms) for family in families)
 
-    def _from_probes(self, low: Q, high: Q, ends: list[Optimum]) -> Node[Proof]:
-        """A bound with no new solve: the multipliers of the probe at each end, lowered to fit under the minorant.
+    def _from_probes(self, low: Q, high: Q, ends: list[Optimum]) -> Node[Proof] | None:
+        """A bound with no new solve, if the multipliers of the probe at each end fit under a minorant.
 
-        Lowering them by the most that the minorant can fall short of the loss always does. If that misses the
-        goal, less may do: none, or what each probe has to spare, taken evenly or only near its own t.
+        They may be lowered by what the probe has to spare, taken evenly or only near its own t.
         """
-        bound, most_short = least([end.bound for end in ends]), (high - low) / self.loss.tail
-        if bound is None:
-            return Node(low, high, None, (Q(0), []), None)
-        if bound - most_short < self.probes.goal <= bound and self._has_atoms() and not self.oracle.problem.is_sparse:
-            for lower in (_unchanged, self._lowered_evenly, self._lowered_locally):
-                multipliers = [lower(end, t) for end, t in zip(ends, (low, high))]
-                if (node := self._fitted(low, high, ends, multipliers)) is not None:
-                    return node
-        return Node(low, high, bound - most_short, (Q(0), [lowered(end.multipliers, most_short) for end in ends]), None)
+        if not self._has_atoms() or not all(end.reaches(self.probes.goal) for end in ends):
+            return None
+        for lower in (_unchanged, self._lowered_evenly, self._lowered_locally):
+            multipliers = [lower(end, t) for end, t in zip(ends, (low, high))]
+            if (share := self._fitting_share(low, high, ends, multipliers)) is None:
+                continue
+            # An even lowering keeps them feasible outside the node, but a local one may not.
+            programs = [_program_of(end) for end in ends]
+            if lower != self._lowered_locally or all(map(Program.admits, programs, multipliers)):
+                return Node(low, high, min(map(programs[0].value, multipliers)), (share, multipliers), None)
+        return None
 
     def _lowered_evenly(self, end: Optimum, t: Q) -> list[Q]:
         assert end.bound is not None
@@ -252,18 +265,21 @@ class _LeastTVaR:
         steps = (spare * _SPENT_LOCALLY * entry for entry in direction)
         return [y - (step and snap(step, abs(step) / 2**_STEP_BITS)) for y, step in zip(end.multipliers, steps)]
 
-    def _fitted(self, low: Q, high: Q, ends: list[Optimum], multipliers: list[list[Q]]) -> Node[Proof] | None:
-        """The node, if some share makes both sets of multipliers feasible. Each limits it at the far end."""
-        most_short = (high - low) / self.loss.tail
-        least_share = max(1 - _reduced_cost(ends[0], multipliers[0], high, -1, most_short) / most_short, Q(0))
-        most_share = min(_reduced_cost(ends[1], multipliers[1], low, 1, most_short) / most_short, Q(1))
+    def _fitting_share(self, low: Q, high: Q, ends: list[Optimum], multipliers: list[list[Q]]) -> Q | None:
+        """One that makes both sets of multipliers feasible inside the node. Each limits it at the far end."""
+        programs, most_short = [_program_of(end) for end in ends], (high - low) / self.loss.tail
+        least_share = max(1 - _reduced_cost(programs[0], multipliers[0], high, -1, most_short) / most_short, Q(0))
+        most_share = min(_reduced_cost(programs[1], multipliers[1], low, 1, most_short) / most_short, Q(1))
         if least_share > most_share:
             return None
         share = least_share if least_share == most_share else middle(least_share, most_share)
-        programs = [self.oracle.problem.program(self.loss.minorant(t, low, high, share)) for t in (low, high)]
-        if not all(program.admits(y) for program, y in zip(programs, multipliers)):
-            return None
-        return Node(low, high, min(map(programs[0].value, multipliers)), (share, multipliers), None)
+        for program, y, t, weight in zip(programs, multipliers, (low, high), (1 - share, -share)):
+            shortfall = Form(fmpq_poly([-t, 1]) * (weight / self.loss.tail))  # of the minorant, from the loss
+            parts = ((cell, cell.span.between(low, high, strict=True)) for cell in program.cells)
+            inside = [Cell(cell.family, part, cell.rows, cell.cost - shortfall) for cell, part in parts if part]
+            if not program.with_cells(inside).admits(y):
+                return None
+        return share
 
     def _from_programs(self, low: Q, high: Q, starts: list[Optimum]) -> Node[Proof]:
         """The share trades the bound at one end against the other. Each failure says which way to move it."""
@@ -287,12 +303,24 @@ class _LeastTVaR:
         return node
 
 
+def _from_above(low: Q, high: Q, top: Optimum) -> Node[Proof]:
+    """The loss rises no faster than t does, so the probe at the top bounds the whole node. The share is zero."""
+    if top.bound is None:
+        return Node(low, high, None, (Q(0), []), None)
+    multipliers = [lowered(top.multipliers, high - low), top.multipliers]
+    return Node(low, high, top.bound - (high - low), (Q(0), multipliers), None)
+
+
 def _unchanged(end: Optimum, t: Q) -> list[Q]:
     return end.multipliers
 
 
-def _reduced_cost(end: Optimum, multipliers: list[Q], x: Q, side: int, default: Q) -> Q:
-    """In the program of a probe, just to one side of x."""
-    assert end.solution is not None
-    cells = [c for c in end.solution.program.cells if c.span.holds(x, 0 if c.span.grid else side) and not c.is_pole(x)]
+def _program_of(probe: Optimum) -> Program:
+    assert probe.solution is not None
+    return probe.solution.program
+
+
+def _reduced_cost(program: Program, multipliers: list[Q], x: Q, side: int, default: Q) -> Q:
+    """Just to one side of x."""
+    cells = [c for c in program.cells if c.span.holds(x, 0 if c.span.grid else side) and not c.is_pole(x)]
     return min((cell.reduced(multipliers).near(x) for cell in cells), default=default)

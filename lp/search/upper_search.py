@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.language.functions import constant
 from sharpbounds.lp.language.losses import Loss, TailLoss
 from sharpbounds.lp.language.quantities import mean_of
 from sharpbounds.lp.posing.mixtures import Mixture
@@ -13,7 +14,8 @@ from sharpbounds.solvers.algebra.clock import should_wind_up
 from sharpbounds.solvers.algebra.rationals import snap
 
 from .cover import middle
-from .found import FINEST, Found
+from .found import FINEST, Found, witnessed
+from .loss_search import lowered
 from .oracle import Optimum, Oracle
 from .values import Values
 
@@ -32,6 +34,25 @@ class _Tangent(NamedTuple):
 
 
 def upper_bound(loss: Loss, oracle: Oracle, goal: Q | None) -> Found:
+    found = _by_parts(loss, oracle, goal) if isinstance(loss, TailLoss) else None
+    return found or _by_cuts(loss, oracle, goal)
+
+
+def _by_parts(loss: TailLoss, oracle: Oracle, goal: Q | None) -> Found | None:
+    """TVaR is the greatest mean of a part of the law, which is one program. The price of the part's mass gives t."""
+    body = constant(Q(0)) if loss.plus is None else -loss.plus
+    best = oracle.minimize_in_parts(body, body - loss.of / loss.tail, loss.tail, None if goal is None else -goal)
+    if best is None or best.bound is None:
+        return None
+    *multipliers, price = best.multipliers
+    t = -price * loss.tail
+    proof, claim = lowered(multipliers, t), oracle.problem.program(-loss.at(t))
+    if not claim.rigorous or not claim.admits(proof):  # as when t cannot be told from an irrational atom
+        return None
+    return witnessed(Found(-best.bound, [proof], [t]), best)
+
+
+def _by_cuts(loss: Loss, oracle: Oracle, goal: Q | None) -> Found:
     """Cutting planes. The worst law need not be a vertex: it may blend two whose losses slope opposite ways."""
     values = Values(oracle, loss.of, loss.plus)
     tolerance = values.tolerance / 32 or FINEST

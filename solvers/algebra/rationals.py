@@ -22,7 +22,7 @@ class Overflow(InputError):
 
 
 def sign(value: Q) -> int:
-    return (value > 0) - (value < 0)
+    return 0 if not value else 1 if value.p > 0 else -1  # rationals are slow to compare
 
 
 def log2(value: Q) -> int:

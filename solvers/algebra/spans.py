@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 import sys
+from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
@@ -35,20 +37,29 @@ class Even:
         return int(((x - self.origin) / self.step).ceil())
 
 
-@dataclass(slots=True)
+@dataclass
 class Listed:
     """Distinct points in increasing order."""
 
     values: Sequence[Q]
 
+    @cached_property
+    def floats(self) -> array[float]:
+        return array("d", map(to_float, self.values))
+
     def point(self, index: int) -> Q:
         return self.values[index]
 
     def floor(self, x: Q) -> int:
-        return bisect_right(self.values, x) - 1
+        return bisect_right(self.values, x, *self._ties(x)) - 1
 
     def ceil(self, x: Q) -> int:
-        return bisect_left(self.values, x)
+        return bisect_left(self.values, x, *self._ties(x))
+
+    def _ties(self, x: Q) -> tuple[int, int]:
+        """The points that floats cannot tell from x. Rounding keeps the order, and floats compare far faster."""
+        rounded, floats = to_float(x), self.floats
+        return bisect_left(floats, rounded), bisect_right(floats, rounded)
 
 
 class Root(NamedTuple):

@@ -12,6 +12,7 @@ from dataclasses import replace
 from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
 from sharpbounds.solvers.algebra.errors import SolverError
 from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Overflow, Q, to_float
+from sharpbounds.solvers.floats.rehearsal import Rehearsal
 from sharpbounds.solvers.program import ARTIFICIAL, Column, Infeasible, Program, Solution
 
 from .margins import any_proof, exact_proof, rounded, shifted, stretched, zero_proof
@@ -67,13 +68,18 @@ def solve(
     start: Solution | Sequence[Column] = (),
     goal: Q | None = None,
     tolerance: Q = TOLERANCE,
+    rehearsal: Rehearsal | None = None,
 ) -> Solution:
     """Minimise, or raise Infeasible. It may stop once the bound reaches `goal`.
 
     The start is the solution of a program with the same families, or columns to take the places of.
     """
     margins = _Margins(program, tolerance, goal)
-    master, columns = _sparse_start(program, start) if program.sparse else _dense_start(program, start, margins)
+    if program.sparse:
+        master, columns = _sparse_start(program, start)
+    else:
+        guessed = _followed(program, start, margins) or (rehearsal and _rehearsed(program, rehearsal, margins))
+        master, columns = (guessed, []) if guessed else _dense_start(program, start)
     if program.sparse and all(cell.cost.is_zero() for cell in program.cells) and not program.extra:
         return _solution(program, master, [ZERO] * len(program.rhs))
     last_value, next_newton, idle = None, 0, 0
@@ -139,18 +145,29 @@ def _place(column: Column) -> tuple[int, int, float]:
     return column.family, column.side, to_float(column.at)  # a rational is slow to hash, and a start need not be exact
 
 
-def _dense_start(
-    program: Program, start: Solution | Sequence[Column], margins: _Margins
-) -> tuple[Master, list[Column]]:
+def _followed(program: Program, start: Solution | Sequence[Column], margins: _Margins) -> Simplex | None:
+    """The atoms of an earlier optimum, moved by Newton's method to suit the new cost."""
+    if not isinstance(start, Solution) or not any(start.multipliers):
+        return None
+    shape = outline(start.program, start, start.multipliers)
+    shape = shape and carried(shape, start.program, program)
+    return None if shape is None else _newton_basis(program, shape, margins.optimal(start.value))
+
+
+def _rehearsed(program: Program, rehearsal: Rehearsal, margins: _Margins) -> Simplex | None:
+    """The basis that floats find, if it is feasible. On an interval Newton's method then adds the last digits."""
+    basis = rehearsal.basis(program)
+    if not basis or not (master := Simplex(program.rhs, basis)).feasible:
+        return None
+    shape = None if program.exact else outline(program, master, master.multipliers())
+    guessed = shape and _newton_basis(program, shape, margins.for_newton(master.value()))
+    return guessed if guessed and guessed.value() < master.value() else master
+
+
+def _dense_start(program: Program, start: Solution | Sequence[Column]) -> tuple[Master, list[Column]]:
     """A feasible basis, and other columns worth a look."""
     earlier = start if isinstance(start, Solution) else None
     was_optimal = earlier is not None and any(earlier.multipliers)
-    if earlier is not None and was_optimal:
-        shape = outline(earlier.program, earlier, earlier.multipliers)
-        shape = shape and carried(shape, earlier.program, program)
-        if shape and (guessed := _newton_basis(program, shape, margins.optimal(earlier.value))):
-            return guessed, []
-
     places = start.basis if isinstance(start, Solution) else start
     # An artificial column at zero stands for a redundant row, and is needed again.
     found = [c if c.family == ARTIFICIAL else program.find(c.family, c.at, c.side) for c in places]

@@ -21,6 +21,7 @@ EPSILON = 2.0**-53
 # still good to several digits.
 _PAIR_WIDTH = 2.0**-23
 _ROUGH = 1e-4  # a residual of an inverse beyond which one refinement would not do
+_NUMBERS = np.arange(4096)
 
 
 class Columns(NamedTuple):
@@ -81,7 +82,8 @@ class Batch:
         return replace(self, **{name: getattr(self, name).take(chosen, axis=-1) for name in names})
 
     def ends(self, segment: Ints) -> tuple[Floats, Floats]:
-        return pick(self.low, segment), pick(self.high, segment)
+        flat = _flat(segment, self.count)
+        return self.low.take(flat), self.high.take(flat)
 
     def spacing(self, z: Floats) -> Floats:
         """The distance to the next point that is worth telling from z."""
@@ -138,8 +140,13 @@ def basis_of(columns: Columns) -> Basis:
 
 def pick(array: Any, index: Ints) -> Any:
     """`array[..., index[..., n], n]` for each program n."""
-    count = array.shape[-1]
-    return array.reshape(*array.shape[:-2], -1).take(index * count + np.arange(count), axis=-1)
+    return array.reshape(*array.shape[:-2], -1).take(_flat(index, array.shape[-1]), axis=-1)
+
+
+def _flat(index: Ints, count: int) -> Ints:
+    flat = index * count
+    flat += _NUMBERS[:count] if count <= len(_NUMBERS) else np.arange(count)
+    return flat
 
 
 def times(matrix: Floats, vector: Floats) -> Floats:
