@@ -12,7 +12,7 @@ before. The multipliers of the links follow from the others, which alone are sta
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
@@ -60,32 +60,32 @@ class Cell:
     span: Span
     rows: Sequence[tuple[int, Form]]
     cost: Form = NOTHING
-    # The rows at each end, scaled to a mass of one, with the weight that took. Cells that differ only in cost share it.
-    known_ends: list[tuple[Q, int, Vector, Q]] = field(default_factory=list, compare=False)
+    # The columns at the ends for a cost of zero, each with the weight that gave it a mass of one. Cells that differ
+    # only in cost share it.
+    known_ends: list[tuple[Column, Q]] = field(default_factory=list, compare=False)
 
     def forms(self) -> list[Form]:
         return [self.cost, *(form for _, form in self.rows)]
 
     def end_columns(self) -> list[Column]:
         """The columns at the finite ends, but for poles."""
-        span = self.span
         if not self.known_ends:
-            ends = [
-                (x, side if span.is_open(-side) else 0)
-                for x, side in zip((span.low, span.high), (1, -1))
-                if x is not None
-            ]
-            self.known_ends += [
-                (x, side, *self.rows_at(x))
-                for x, side in ends[: 1 if span.single else 2]
-                if not side or all(form.is_finite_at(x) for _, form in self.rows)
-            ]
+            self.known_ends += self._costless_ends()
         cost = self.cost
+        if cost.is_zero():
+            return [column for column, _ in self.known_ends]
         return [
-            Column(self.family, x, side, vector, cost.near(x) / weight)
-            for x, side, vector, weight in self.known_ends
+            Column(self.family, x, side, vector, cost.near(x) if weight == ONE else cost.near(x) / weight)
+            for (_, x, side, vector, _), weight in self.known_ends
             if not side or cost.is_finite_at(x)
         ]
+
+    def _costless_ends(self) -> Iterator[tuple[Column, Q]]:
+        span = self.span
+        for x, side in ((span.low, int(span.open_low)), (None if span.single else span.high, -span.open_high)):
+            if x is not None and (not side or all(form.is_finite_at(x) for _, form in self.rows)):
+                vector, weight = self.rows_at(x)
+                yield Column(self.family, x, side, vector, ZERO), weight
 
     def rows_at(self, x: Q) -> tuple[Vector, Q]:
         vector = {i: entry for i, form in self.rows if (entry := form.near(x) if form.terms else form.poly(x))}
@@ -140,6 +140,7 @@ class Program:
     errors: Mapping[int, Q] = field(default_factory=dict)  # by row: how far its entries may be off, for a mass of one
     sparse: bool = False  # it has many rows, of which each cell lists few
     guided: bool = True  # HiGHS may propose the bases of a sparse program
+    known_slacks: dict[int, Column] = field(default_factory=dict, compare=False)  # which programs may share
 
     def with_cells(self, cells: Sequence[Cell]) -> Program:
         return replace(self, cells=cells)
@@ -153,7 +154,8 @@ class Program:
 
     @cached_property
     def rational(self) -> bool:
-        return not any(form.terms for cell in self.cells for form in cell.forms())
+        has_terms = (form.terms for cell in self.cells for _, form in cell.rows)
+        return not any(has_terms) and not any(cell.cost.terms for cell in self.cells)
 
     @cached_property
     def exact(self) -> bool:
@@ -213,15 +215,16 @@ class Program:
 
     @cached_property
     def slacks(self) -> dict[int, Column]:
-        minus_one = -ONE
-        return {i: Column(SLACK, Q(i), 0, {i: minus_one}, ZERO) for i in self.inequalities}
+        known, minus_one = self.known_slacks, -ONE
+        known.update({i: Column(SLACK, Q(i), 0, {i: minus_one}, ZERO) for i in self.inequalities if i not in known})
+        return {i: known[i] for i in self.inequalities}
 
     @cached_property
     def rays(self) -> dict[int, list[Column]]:
         """By family."""
         rays: dict[int, list[Column]] = {}
         for cell in self.cells:
-            for approach in cell.tails():
+            for approach in () if cell.span.bounded and self.rational else cell.tails():
                 rays.setdefault(cell.family, []).append(ray(cell, approach))
         return rays
 

@@ -12,7 +12,7 @@ from flint import fmpq_poly
 
 from sharpbounds.lp.base.numbers import Q
 from sharpbounds.solvers.algebra.forms import Form
-from sharpbounds.solvers.algebra.rationals import ZERO
+from sharpbounds.solvers.algebra.rationals import ONE, ZERO
 from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.algebra.terms import Constant, Exp, Power, Table, as_line, frozen
 
@@ -113,4 +113,4 @@ class Atoms(Family):
         return pieces(f, self.span)
 
     def blocks(self, at: Q) -> list[Block]:
-        return [(at, at, Q(1))]
+        return [(at, at, ONE)]

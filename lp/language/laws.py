@@ -17,6 +17,7 @@ from sharpbounds.lp.base.drawing import LOWER
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.law_pictures import draw_laws
 from sharpbounds.lp.base.numbers import Floats, Number, Q, exact, floats, listed, probability, short, to_float, unmasked
+from sharpbounds.solvers.algebra.rationals import in_order
 from sharpbounds.solvers.algebra.spans import Listed, Span
 
 from .functions import Function, X
@@ -182,7 +183,7 @@ def gathered(atoms: Sequence[tuple[Q, Q]]) -> tuple[list[Q], list[Q]]:
     """Distinct points in order, each with its total mass."""
     points: list[Q] = []
     masses: list[Q] = []
-    for x, mass in sorted(atoms):
+    for x, mass in sorted(atoms, key=lambda atom: in_order(atom[0])):
         if points and points[-1] == x:
             masses[-1] += mass
         else:

@@ -85,17 +85,21 @@ class Mixture(Distribution):
     def atomic(self) -> bool:
         return all(isinstance(self._families[part.family], Atoms | Mirrored) for part in self.parts)
 
+    def atoms(self) -> tuple[list[Q], list[Q]]:
+        """The points of an atomic law in order, and their masses."""
+        return gathered([(x, mass) for x, _, mass in self.blocks()])
+
     def stretches(self) -> list[Stretch]:
         """The law in parts of simple shapes; empty if it is not made of those."""
         parts = ((part.mass, s) for part in self.parts for s in self._families[part.family].stretches(part.at))
         return [stretch._replace(share=stretch.share * mass) for mass, stretch in parts]
 
     def _quantile(self, level: Q) -> Q:
-        stretches, grid = self.stretches(), self._span.grid
         if self.atomic:
-            points, masses = gathered([(stretch.low, stretch.share) for stretch in stretches])
+            points, masses = self.atoms()
             return points[min(bisect_left(list(accumulate(masses)), level), len(points) - 1)]
 
+        stretches, grid = self.stretches(), self._span.grid
         cdf = _cdf_of(stretches) if grid is None and stretches else lambda x: self._expect(X <= x)
         marks = sorted(x for stretch in stretches for x in stretch[:2]) or [Q(0), 2 * self._expect(X) / (1 - level)]
         index = min(bisect_left(marks, level, key=cdf), len(marks) - 1)
@@ -145,9 +149,9 @@ def shown(mixture: Mixture, support: Support) -> Law:
     """The mixture as users should see it: a Discrete if it is one of moderate size."""
     if (own := own_law(support, [(part.at, part.mass) for part in mixture.parts])) is not None:
         return own
-    stretches = mixture.stretches()
     if mixture.atomic:
-        return Discrete(*gathered([(stretch.low, stretch.share) for stretch in stretches]))
+        return Discrete(*mixture.atoms())
+    stretches = mixture.stretches()
     spans = [support.span.between(stretch.low, stretch.high) for stretch in stretches]
     sizes = [span.size for span in spans if span is not None and span.size is not None]
     most = _PARETO_LISTED_UP_TO if any(stretch.kind == "Pareto" for stretch in stretches) else _LISTED_UP_TO

@@ -9,7 +9,7 @@ from itertools import repeat
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_DENSE_ROWS, MAX_ROWS
-from sharpbounds.lp.base.numbers import Q, to_float
+from sharpbounds.lp.base.numbers import Q
 from sharpbounds.lp.language.beliefs import ModeRange
 from sharpbounds.lp.language.components import Atoms, Family
 from sharpbounds.lp.language.constraints import Constraint, rows_of
@@ -19,10 +19,10 @@ from sharpbounds.lp.language.moments import stated_variance
 from sharpbounds.lp.language.piecewise import Pieces, pieces
 from sharpbounds.lp.language.supports import Support, distinct
 from sharpbounds.solvers.algebra.forms import NOTHING, Form
-from sharpbounds.solvers.algebra.rationals import ZERO
+from sharpbounds.solvers.algebra.rationals import ZERO, in_order
 from sharpbounds.solvers.algebra.signs import split
 from sharpbounds.solvers.algebra.spans import LINE, Span, overlay
-from sharpbounds.solvers.program import Cell, Program, Vector
+from sharpbounds.solvers.program import Cell, Column, Program, Vector
 
 from .cells import Layout
 from .families import Mirrored
@@ -67,6 +67,8 @@ class Problem:
         self.is_plain = all(isinstance(family, Atoms) for family in self.families)  # each column is one point
         self.in_x = all(family.in_x for family in self.families)
         self.confinements: list[list[Q]] = []
+        self._costless: Program | None = None
+        self._slacks: dict[int, Column] = {}
 
     @cached_property
     def is_sparse(self) -> bool:
@@ -92,7 +94,7 @@ class Problem:
         """The rational values of X at which the support or a fact has an end or a threshold, in order."""
         spans = [self.span, *(cell.span for cells in self._layout.cells for cell in cells if self.in_x)]
         ends = (x for span in spans for x in span.ends() if span.root_at(x) is None)
-        return distinct(sorted(ends, key=lambda x: (to_float(x), x)))
+        return distinct(sorted(ends, key=in_order))
 
     @property
     def least_size(self) -> Q:
@@ -102,6 +104,12 @@ class Problem:
 
     def program(self, cost: Function | None = None) -> Program:
         """The program that minimises the mean of `cost`."""
+        if cost is None:
+            self._costless = self._costless or self._program(None)
+            return self._costless
+        return self._program(cost)
+
+    def _program(self, cost: Function | None) -> Program:
         cells, faithful = [], True
         for family, own, costs in zip(self.families, self._layout.cells, self._costs(cost)):
             for span, cell, form in overlay([(cell.span, cell) for cell in own], costs):
@@ -117,6 +125,7 @@ class Problem:
             links=links,
             errors=self._layout.errors,
             sparse=self.is_sparse,
+            known_slacks=self._slacks,
         )
         if self.in_x:
             program.centre, program.scale = self.scaling.centre, self.scaling.scale
@@ -177,6 +186,7 @@ class Problem:
                 changed |= parts != [span]
                 kept += [Cell(index, part, cell.rows) for part in parts]
             self._layout.cells[index] = kept
+        self._costless = None
         self.confinements.append(multipliers[: len(self.rows)])
         return changed
 

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import InputError
@@ -23,7 +21,7 @@ from sharpbounds.lp.search.found import Found, Side
 from sharpbounds.lp.search.inquiry import Inquiry, Question
 from sharpbounds.lp.search.oracle import failure_notes
 from sharpbounds.solvers.algebra.clock import OutOfTime
-from sharpbounds.solvers.program import Program
+from sharpbounds.solvers.algebra.rationals import in_order
 
 from .advice import on_infinite, on_relaxations
 from .answer import Answer, why_unproved
@@ -133,11 +131,10 @@ def fact_notes(engine: Engine) -> list[str]:
 def _tidied(law: Mixture, side: Side, target: Target) -> Mixture:
     """The law less what only rounding put there: twin atoms and dust. The certificate keeps the exact one."""
     problem = side.problem
-    program_of = cache(problem.program)
     parts: list[Part] = []
-    for part in sorted(law.parts):
+    for part in sorted(law.parts, key=lambda part: (part.family, *in_order(part.at))):
         last = parts[-1] if parts else None
-        if last is not None and last.family == part.family and _are_twins(last, part, problem, program_of):
+        if last is not None and last.family == part.family and _are_twins(last, part, problem):
             mass = last.mass + part.mass
             parts[-1] = Part(part.family, (last.at * last.mass + part.at * part.mass) / mass, mass)
         else:
@@ -161,10 +158,10 @@ def _tidied(law: Mixture, side: Side, target: Target) -> Mixture:
     return tidy if abs(after - before) <= dust * max(abs(before), Q(bool(problem.widening))) else law
 
 
-def _are_twins(first: Part, second: Part, problem: Problem, program_of: Callable[[], Program]) -> bool:
+def _are_twins(first: Part, second: Part, problem: Problem) -> bool:
     if first.at == second.at:
         return True
     if problem.families[first.family].span.grid is not None or second.at - first.at > _TWINS * problem.scaling.scale:
         return False
-    program = program_of()
+    program = problem.program()
     return program.cell_of(first.family, first.at) is program.cell_of(first.family, second.at)

@@ -15,6 +15,7 @@ from sharpbounds.lp.language.quantities import Quantity, evident_range, function
 from sharpbounds.lp.language.supports import Support
 from sharpbounds.lp.posing.problem import Problem, thresholds
 from sharpbounds.solvers.algebra.clock import should_wind_up
+from sharpbounds.solvers.algebra.collector import uncollected
 from sharpbounds.solvers.algebra.rationals import snap
 from sharpbounds.solvers.program import Infeasible
 
@@ -50,7 +51,7 @@ class Engine:
         if self.window is not None and self.window[0] > self.window[1]:
             raise NoLaw
         for widening in chain([Q(0)], self._widenings() if widenings is None else widenings):
-            with suppress(Infeasible):
+            with suppress(Infeasible), uncollected():
                 self.oracle = self._oracle(Problem(support, facts, self.window, widening, knots=knots))
                 break
         else:

@@ -18,6 +18,7 @@ from sharpbounds.lp.posing.mixtures import Mixture, Part
 from sharpbounds.lp.posing.parts import in_two_parts, split_basis, with_last_row
 from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.posing.shapes import point_of
+from sharpbounds.solvers.algebra.collector import uncollected
 from sharpbounds.solvers.exact import rays
 from sharpbounds.solvers.exact.closure import confinement, realise
 from sharpbounds.solvers.exact.generation import TOLERANCE, solve
@@ -63,6 +64,7 @@ class Oracle(ABC):
         self.problem, self.solver = problem, solver
         self.rigorous = self.exact  # every bound since the last restart is proved
         self.fell_back = False  # the solver that was asked for failed on some program since the last restart
+        self.strict: Mixture | None = None  # a law that meets every strict constraint, once one is found
 
     @property
     @abstractmethod
@@ -146,11 +148,12 @@ class ExactOracle(Oracle):
     def minimize(
         self, f: Function, goal: Q | None = None, tolerance: Q = TOLERANCE, near: Optimum | None = None
     ) -> Optimum:
-        program = self.problem.program(f)
-        solution = self._solve(program, (near and near.solution) or self.last, goal, tolerance, self._rehearsal)
-        if solution.bound is not None:
-            self.last = solution
-        return self._optimum(solution)
+        with uncollected():
+            program = self.problem.program(f)
+            solution = self._solve(program, (near and near.solution) or self.last, goal, tolerance, self._rehearsal)
+            if solution.bound is not None:
+                self.last = solution
+            return self._optimum(solution)
 
     def minimize_in_parts(self, body: Function, tail: Function, share: Q, goal: Q | None) -> Optimum | None:
         problem = self.problem

@@ -10,14 +10,16 @@ from bisect import bisect_left
 from dataclasses import replace
 from typing import NamedTuple
 
-from sharpbounds.lp.base.numbers import Q, to_float
+from sharpbounds.lp.base.numbers import Q
 from sharpbounds.lp.language.functions import Function
+from sharpbounds.lp.language.images import is_x
 from sharpbounds.lp.language.measures import Quantile, stated_limit
 from sharpbounds.lp.language.quantiles import is_strict
-from sharpbounds.lp.language.quantities import claims_for, value_of
+from sharpbounds.lp.language.quantities import claims_for, quantile_of, value_of
 from sharpbounds.lp.language.supports import distinct
+from sharpbounds.lp.posing.mixtures import Mixture
 from sharpbounds.solvers.algebra.clock import is_late, should_wind_up
-from sharpbounds.solvers.algebra.rationals import ZERO, snap
+from sharpbounds.solvers.algebra.rationals import ZERO, in_order, snap
 
 from .cover import middle
 from .found import FINEST, Found
@@ -32,6 +34,7 @@ _GROWTH, _MAX_STEPS_OUT = 16, 50  # of the steps past the last threshold: as far
 _FURTHEST_MARK = 2**400  # in scales: a threshold beyond it only stands for infinity, as the cap of a Pareto tail does
 _NEAR_ZERO = Q(1, 2**60)  # of the first bracket: the tolerance of a bound at zero is relative to this
 _SECANT_PATIENCE = 3  # steps that may fail to halve the bracket, before one of bisection
+_JUMP_PATIENCE = 3  # steps that may close in on one threshold, before a look for a jump at it
 _PLAIN_BITS = 64  # a secant step this short may be the very root, so it is not rounded
 _NUDGES = [Q(1, 2**bits) for bits in (44, 38, 33, 20)]  # relative: how much further in to look for a law
 
@@ -40,6 +43,7 @@ class _Point(NamedTuple):
     x: Q
     excess: Q  # of the least probability over the level
     proof: list[Q] | None  # if x is a bound
+    law: Mixture  # which has that probability
 
 
 class QuantileSearch:
@@ -80,7 +84,7 @@ class QuantileSearch:
         proof = (lowered(best.multipliers, -self.shift) if self.shift else best.multipliers) if proved else None
         if not proved and self.stated is not None and self.direction * (x - self.stated) >= 0:
             proved, proof = True, []  # the engine then rests the bound on the stated limit
-        self.tried.append(_Point(x, best.value - least, proof))
+        self.tried.append(_Point(x, best.value - least, proof, best.limit))
         if proved:
             self.outer = self.tried[-1]
         else:
@@ -95,7 +99,7 @@ class QuantileSearch:
         values, direction, span = self.values, self.direction, self.span
         reach = (values.scale + abs(values.centre)) * _FURTHEST_MARK
         marks = [x for x in values.marks if abs(x) < reach or x in span.ends()]
-        marks = distinct(sorted([*marks, *span.near(Q(0))], key=lambda x: (to_float(x), x)))[::direction]
+        marks = distinct(sorted([*marks, *span.near(Q(0))], key=in_order))[::direction]
         bisect_left(marks, True, key=lambda x: should_wind_up() or self._is_bound(x))
         if self.outer is None and span.end(direction) is None and not is_late() and self._escapes():
             return True
@@ -120,7 +124,7 @@ class QuantileSearch:
     def _close_in(self) -> None:
         assert self.inner is not None and self.outer is not None
         widths, floor = [], abs(self.outer.x - self.inner.x) * _NEAR_ZERO
-        self.tried = []  # values at the thresholds may lie across a jump
+        thresholds, self.tried = (self.inner, self.outer), []  # values at the thresholds may lie across a jump
         while not should_wind_up():
             low, high = sorted((self.inner.x, self.outer.x))
             tolerance = max(self._size(), floor) * (self.oracle.tolerance * _TOLERANCE_SHARE or FINEST)
@@ -129,20 +133,37 @@ class QuantileSearch:
                 break
             widths.append(high - low)
             is_stuck = len(widths) > _SECANT_PATIENCE and 2 * widths[-1] > widths[-1 - _SECANT_PATIENCE]
-            x = None if is_stuck else self._secant(low, high, tolerance / 2)
-            self._is_bound(between.near(middle(low, high) if x is None else x)[0], exactly=True)
+            x = None if is_stuck else self._interpolated(low, high, tolerance / 2)
+            unmoved = [end.x for end in (self.inner, self.outer) if any(end is point for point in thresholds)]
+            if x is None and unmoved and len(widths) > _JUMP_PATIENCE:
+                x, thresholds = self._beside(unmoved[0], low, high, tolerance), ()
+            if x is None:
+                x = self._halved(low, high)
+            self._is_bound(between.near(x)[0], exactly=True)
+
+    def _beside(self, threshold: Q, low: Q, high: Q, tolerance: Q) -> Q:
+        """Next to an end of the bracket. If the probability jumps there, that settles it."""
+        step = snap(tolerance / 2, tolerance / 8)
+        return low + step if threshold == low else high - step
+
+    def _halved(self, low: Q, high: Q) -> Q:
+        """The middle; or the quantile of the last law that broke the level, if that rules out more."""
+        assert self.inner is not None
+        x, law = middle(low, high), self.inner.law
+        if not (is_x(self.target.of) and law.atomic and law.parts):
+            return x
+        quantile = self.values.shortened(quantile_of(law, self.target.level))
+        return quantile if low < quantile < high and self.direction * (quantile - x) > 0 else x
 
     def _size(self) -> Q:
         assert self.outer is not None
         return min(abs(self.outer.x), abs(self.outer.x - self.origin))
 
-    def _secant(self, low: Q, high: Q, margin: Q) -> Q | None:
-        """Where the line through the last two points crosses the level, kept a margin inside the bracket."""
-        if len(self.tried) < 2 or self.tried[-1].excess == self.tried[-2].excess:
-            return None
-        before, last = self.tried[-2:]
-        x = last.x - last.excess * (last.x - before.x) / (last.excess - before.excess)
-        if not low - margin <= x <= high + margin:
+    def _interpolated(self, low: Q, high: Q, margin: Q) -> Q | None:
+        """Where the last few points say that the level is crossed, kept a margin inside the bracket."""
+        crossings = (_crossing(self.tried[-count:]) for count in (3, 2) if len(self.tried) >= count)
+        x = next((x for x in crossings if x is not None and low - margin <= x <= high + margin), None)
+        if x is None:
             return None
         x = min(max(x, low + margin), high - margin)
         return x if x.height_bits() < _PLAIN_BITS else snap(x, margin / 8)
@@ -176,3 +197,15 @@ class QuantileSearch:
         assert self.outer is not None and self.outer.proof is not None
         witness = witness or Found(None, law=self.oracle.any_law().realise()[0])
         return replace(witness, bound=self.outer.x, multipliers=[self.outer.proof])
+
+
+def _crossing(points: list[_Point]) -> Q | None:
+    """The zero of the line through two points, or of the hyperbola through three, which is how a tail falls."""
+    *first, before, last = points
+    if before.excess == last.excess or any(point.excess in (before.excess, last.excess) for point in first):
+        return None
+    slope = (last.excess - before.excess) / (last.x - before.x)
+    for point in first:  # the second step of Thiele's continued fraction
+        other = (last.excess - point.excess) / (last.x - point.x)
+        slope = (slope * point.excess - other * before.excess) / (point.excess - before.excess)
+    return last.x - last.excess / slope if slope else None

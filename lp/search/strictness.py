@@ -26,6 +26,8 @@ def strict_law(oracle: Oracle) -> Mixture | None:
 
     On an interval, mass that comes arbitrarily close to x from below puts the quantile at x too.
     """
+    if oracle.strict is not None:
+        return oracle.strict
     law = oracle.any_law().realise()[0]
     tight = [c for c in oracle.problem.constraints if c.strict]
     while law is not None and (tight := _unmet(law, tight)):
@@ -35,6 +37,7 @@ def strict_law(oracle: Oracle) -> Mixture | None:
             tight = [c._replace(function=X < c.function.args[1].value - gap) for c in tight]
             better = _least(oracle, tight)
         law = None if better is None else law.blended(better, Q(1, 2))
+    oracle.strict = law
     return law
 
 

@@ -9,14 +9,14 @@ from functools import cached_property
 from flint import fmpq_poly
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Q, precision, to_float
+from sharpbounds.lp.base.numbers import Q, precision
 from sharpbounds.lp.language.functions import Function, X
 from sharpbounds.lp.language.images import is_x
 from sharpbounds.lp.language.piecewise import Pieces, pieces
 from sharpbounds.lp.language.supports import distinct
 from sharpbounds.lp.posing.problem import thresholds
 from sharpbounds.solvers.algebra.forms import Form
-from sharpbounds.solvers.algebra.rationals import snap
+from sharpbounds.solvers.algebra.rationals import in_order, snap
 from sharpbounds.solvers.algebra.spans import LINE, Even, Listed, Span
 
 from .found import LONG_BITS
@@ -123,4 +123,4 @@ def _exactly(form: Form, x: Q) -> list[Q]:
 
 
 def _in_order(values: list[Q]) -> list[Q]:
-    return distinct(sorted(values, key=lambda x: (to_float(x), x)))
+    return distinct(sorted(values, key=in_order))

@@ -165,7 +165,7 @@ class Banded(Support):
 
 
 def _is_missing(value: Any) -> bool:
-    return value is None or str(value) in ("nan", "NaN", "<NA>")
+    return value is None or (not isinstance(value, Q | tuple) and str(value) in ("nan", "NaN", "<NA>"))
 
 
 def as_limits(value: Any, slack: Q, what: str) -> Limits | None:

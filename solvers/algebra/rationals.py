@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Sequence
 
 from flint import arb
 from flint import fmpq as Q
@@ -81,6 +82,18 @@ def to_float(value: Q) -> float:
         return float(value)
     except OverflowError:
         return math.inf * sign(value)
+
+
+def to_floats(values: Sequence[Q]) -> list[float]:
+    try:
+        return list(map(float, values))
+    except OverflowError:
+        return list(map(to_float, values))
+
+
+def in_order(value: Q) -> tuple[float, Q]:
+    """A key for sorting. The float comes first, since it compares much faster."""
+    return to_float(value), value
 
 
 def decimal_of(value: float) -> Q:

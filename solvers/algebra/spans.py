@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeVar
 
 from flint import fmpq_poly
 
-from .rationals import ONE, ZERO, Q, snap, to_float
+from .rationals import ONE, ZERO, Q, snap, to_float, to_floats
 
 A = TypeVar("A")
 B = TypeVar("B")
@@ -45,7 +45,7 @@ class Listed:
 
     @cached_property
     def floats(self) -> array[float]:
-        return array("d", map(to_float, self.values))
+        return array("d", to_floats(self.values))
 
     def point(self, index: int) -> Q:
         return self.values[index]

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
 from sharpbounds.solvers.algebra.errors import SharpBoundsError
-from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, log2, snap
+from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, log2, sign, snap
 from sharpbounds.solvers.algebra.spans import Span
-from sharpbounds.solvers.program import RAY, Cell, Column, Infeasible, Program, Solution, Vector
+from sharpbounds.solvers.program import POLE, RAY, Cell, Column, Infeasible, Program, Solution, Vector
 
 from .generation import TOLERANCE, solve, typical_cost
 
@@ -17,6 +17,7 @@ _APPROACHES = (8, 24, 44, 64, 120, 190, 400, 800)  # a limit is approached to 2*
 _SPARSE_APPROACHES = _APPROACHES[2:]  # each costs a large solve, and the first two seldom come close enough
 _ROUGH = TWO**-10  # relative
 _SATURATED = -2  # the exponent of a gap so wide that the approach may not yet have begun to tell
+_PROMISING = -13  # the exponent of a first gap so narrow that the second approach may close it
 _SLOWEST_GAIN = Q(1, 8)  # bits of the gap for each bit of reach: any less, and the last approach falls short too
 _NUDGE = TWO**-40  # of the width of a cell, or of the scale
 _CLOSE = TWO**-38  # relative: 4e-12, well within the 1e-9 of a sharp answer
@@ -46,6 +47,8 @@ def realise(solution: Solution, below: Q | None = None) -> tuple[Solution | None
     if nudged is not None and is_close(nudged):
         return nudged, nudged.value == solution.value
     for k in _SPARSE_APPROACHES if solution.program.sparse else _APPROACHES:
+        if k == _APPROACHES[1] and solution.program.rational and shortfalls and shortfalls[0][1] > _PROMISING:
+            continue
         try:
             best = _solve_near(_drawn_in(solution, TWO**k), solution, size)
         except Infeasible:
@@ -63,9 +66,24 @@ def realise(solution: Solution, below: Q | None = None) -> tuple[Solution | None
 def _solve_near(program: Program, limit: Solution, size: Q) -> Solution:
     """Pricing in balls is slow, so such a program is solved finely only if it may come close to the limit."""
     if program.rational:
-        return solve(program, limit)
+        return solve(program, limit if program.sparse else _moved_into(program, limit))
     rough = solve(program, limit, tolerance=_ROUGH)
     return rough if rough.bound is not None and rough.bound - limit.value > size * _CLOSE else solve(program, rough)
+
+
+def _moved_into(program: Program, limit: Solution) -> Solution:
+    """The limit as a start for a program that is drawn in: each column that it lacks gives way to the nearest end."""
+    basis = []
+    for column in limit.basis:
+        cells = [cell for cell in program.cells if cell.family == column.family] if column.side else []
+        ends = [(cell, x) for cell in cells for x in cell.span.ends()]
+        if abs(column.side) == RAY:
+            nearest = ends[-1:] if column.side > 0 else ends[:1]
+        else:  # a pole has the sign of the way out, and an open end that of the way in
+            way = -sign(column.side) if abs(column.side) == POLE else column.side
+            nearest = [end for end in ends[:: way or 1] if (end[1] - column.at) * way > 0][:1]
+        basis += [program.column(*end) for end in nearest] or [column]
+    return replace(limit, program=program, basis=basis, inverse=None)
 
 
 def _is_hopeless(shortfalls: list[tuple[int, int]]) -> bool:

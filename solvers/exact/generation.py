@@ -13,7 +13,7 @@ from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
 from sharpbounds.solvers.algebra.errors import SolverError
 from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Overflow, Q, to_float
 from sharpbounds.solvers.floats.rehearsal import Rehearsal
-from sharpbounds.solvers.program import ARTIFICIAL, Column, Infeasible, Program, Solution
+from sharpbounds.solvers.program import ARTIFICIAL, FREE, RAY, SLACK, Column, Infeasible, Program, Solution
 
 from .margins import any_proof, exact_proof, rounded, shifted, stretched, zero_proof
 from .newton import Outline, carried, guess, outline
@@ -130,11 +130,12 @@ def _round_limit(program: Program) -> int:
 def _sparse_start(program: Program, start: Solution | Sequence[Column]) -> tuple[Master, list[Column]]:
     """A feasible basis, and the other columns."""
     columns = every_end(program)
-    places = {_place(column): column for column in [*columns, *program.fixed]}
+    places = {_place(column): column for column in [*columns, *program.extra]}
     basis = []
     for old in start.basis if isinstance(start, Solution) else [*start, *program.links]:
-        column = places.get(_place(old))
-        if column is None and old.family >= 0 and (column := program.find(old.family, old.at, old.side)):
+        if old.family in (SLACK, FREE) or abs(old.side) >= RAY:
+            column = program.find(old.family, old.at, old.side)
+        elif (column := places.get(_place(old))) is None and (column := program.find(old.family, old.at, old.side)):
             columns.append(column)
         basis += [] if column is None else [column]
     master = SparseSimplex(program.rhs, basis, [*columns, *program.fixed], program.guided)
@@ -229,7 +230,7 @@ def typical_cost(program: Program) -> Q:
 
 
 def _runs_away(program: Program, master: Master) -> bool:
-    if program.finite:
+    if all(cell.span.bounded for cell in program.cells):
         return False
     horizon = _HORIZON * (program.scale + abs(program.centre))
     far = (column for column in master.basis if column.family >= 0 and abs(column.at) > horizon)

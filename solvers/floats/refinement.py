@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sharpbounds.solvers.algebra.rationals import Q, to_float
+from sharpbounds.solvers.algebra.rationals import Q, to_floats
 from sharpbounds.solvers.program import Vector
 
 from .dense import Floats
@@ -92,7 +92,7 @@ class Guide:
 
 
 def _floats(numbers: Iterable[Q]) -> Floats:
-    return np.array([to_float(x) if x else 0.0 for x in numbers])
+    return np.array(to_floats(list(numbers)))
 
 
 def _typical(sizes: Floats) -> float:

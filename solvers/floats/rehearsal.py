@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq_mat, fmpq_poly
 
-from sharpbounds.solvers.algebra.rationals import ZERO, Q, to_float
+from sharpbounds.solvers.algebra.rationals import ZERO, Q, to_float, to_floats
 from sharpbounds.solvers.algebra.spans import Even, Listed
 from sharpbounds.solvers.program import ARTIFICIAL, RAY, Cell, Column, Program
 
@@ -94,7 +94,7 @@ class Rehearsal:
 
     def _with_cost(self, cell: Cell) -> Floats:
         rows = self._tables[id(cell.rows)][1] if id(cell.rows) in self._tables else self._table(cell)
-        cost = [to_float(coefficient) for coefficient in cell.cost.poly(self._x).coeffs()]
+        cost = to_floats(cell.cost.poly(self._x).coeffs())
         table = np.zeros((len(rows) + 1, max(rows.shape[1], len(cost))))
         table[:-1, : rows.shape[1]], table[-1, : len(cost)] = rows, cost
         return table
@@ -197,4 +197,4 @@ def _optimise(table: Floats, rhs: Floats, chosen: list[int]) -> bool:
 
 
 def _floats(matrix: fmpq_mat) -> Floats:
-    return np.array(list(map(to_float, matrix.entries()))).reshape(matrix.nrows(), matrix.ncols())
+    return np.array(to_floats(matrix.entries())).reshape(matrix.nrows(), matrix.ncols())
