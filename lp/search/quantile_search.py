@@ -124,7 +124,7 @@ class QuantileSearch:
     def _close_in(self) -> None:
         assert self.inner is not None and self.outer is not None
         widths, floor = [], abs(self.outer.x - self.inner.x) * _NEAR_ZERO
-        thresholds, self.tried = (self.inner, self.outer), []  # values at the thresholds may lie across a jump
+        thresholds, self.tried = [self.inner, self.outer], []  # values at the thresholds may lie across a jump
         while not should_wind_up():
             low, high = sorted((self.inner.x, self.outer.x))
             tolerance = max(self._size(), floor) * (self.oracle.tolerance * _TOLERANCE_SHARE or FINEST)
@@ -136,7 +136,7 @@ class QuantileSearch:
             x = None if is_stuck else self._interpolated(low, high, tolerance / 2)
             unmoved = [end.x for end in (self.inner, self.outer) if any(end is point for point in thresholds)]
             if x is None and unmoved and len(widths) > _JUMP_PATIENCE:
-                x, thresholds = self._beside(unmoved[0], low, high, tolerance), ()
+                x, thresholds = self._beside(unmoved[0], low, high, tolerance), []
             if x is None:
                 x = self._halved(low, high)
             self._is_bound(between.near(x)[0], exactly=True)

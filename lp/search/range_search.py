@@ -87,9 +87,11 @@ class RangeSearch:
         """One convex problem. If it relaxes nothing, its law is a candidate for the best."""
         old, span = self.problem, self.problem.support.span
         facts = old.facts if mode is None else with_modes(old.facts, span, *mode)
-        problem = Problem(old.support, facts, window, old.widening, knots=old.knots)
+        is_whole = mode is None and window == old.window
+        problem = old if is_whole else Problem(old.support, facts, window, old.widening, knots=old.knots)
         try:
-            oracle = type(self.whole)(problem, self.whole.solver)
+            oracle = self.whole if is_whole else type(self.whole)(problem, self.whole.solver)
+            oracle.restart()
             found = search(self.target, oracle, self.direction, self._turned(self._goal()))
         except Infeasible as proof:
             return Case(problem, None, proof.multipliers, mode=mode)
@@ -147,13 +149,16 @@ class RangeSearch:
             if node.cut is not None and case.found is not None and not beaten:
                 if case.found.law is not None:
                     fix(_short_mean(case.found.law, low, high))
-                fix(node.cut)
+                node = self._node(low, high, [case])  # since that law may have brought the goal within reach
+                if node.cut is not None:
+                    fix(node.cut)
             node.cut = None if beaten or self._finished() else node.cut
             return node
 
         # The whole range goes first: its law points to a good mean, beside which the ends are quickly dismissed.
         root = part(*window) if self.stated is None else None
-        for mean in window if root is None or root.cut is not None or mode is None or mode.low == mode.high else ():
+        needs_law = self.best is None and (mode is None or mode.low == mode.high)
+        for mean in window if root is None or root.cut is not None or needs_law else ():
             fix(mean)
         most_open = None if isinstance(self.target, Expectation | Conditional) else _MOST_OPEN
         nodes = [] if self._finished() else cover(root or part(*window), part, self._goal, most_open)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
 from sharpbounds.solvers.algebra.errors import SharpBoundsError
-from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, log2, sign, snap
+from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, log2, snap
 from sharpbounds.solvers.algebra.spans import Span
 from sharpbounds.solvers.program import POLE, RAY, Cell, Column, Infeasible, Program, Solution, Vector
 
@@ -33,6 +33,9 @@ def realise(solution: Solution, below: Q | None = None) -> tuple[Solution | None
 
     If `below` is given, close is not enough until the value is under that.
     """
+    if not uses_limits(solution):
+        return solution, True
+    solution = _with_twins(solution)
     if not uses_limits(solution):
         return solution, True
     best = None
@@ -80,7 +83,7 @@ def _moved_into(program: Program, limit: Solution) -> Solution:
         if abs(column.side) == RAY:
             nearest = ends[-1:] if column.side > 0 else ends[:1]
         else:  # a pole has the sign of the way out, and an open end that of the way in
-            way = -sign(column.side) if abs(column.side) == POLE else column.side
+            way = -column.side // POLE if abs(column.side) == POLE else column.side
             nearest = [end for end in ends[:: way or 1] if (end[1] - column.at) * way > 0][:1]
         basis += [program.column(*end) for end in nearest] or [column]
     return replace(limit, program=program, basis=basis, inverse=None)
@@ -92,6 +95,30 @@ def _is_hopeless(shortfalls: list[tuple[int, int]]) -> bool:
         return False
     (before, wider), (k, gap) = shortfalls[-2:]
     return log2(_ROUGH) < gap < _SATURATED and wider - gap < (k - before) * _SLOWEST_GAIN
+
+
+def _with_twins(solution: Solution) -> Solution:
+    """The same masses, with real points of the same cost in place of limits, as far as the rows allow that."""
+    program, basis, masses = solution.program, solution.basis, solution.masses
+    twins = [_twin(program, c) if c.side and c.family >= 0 and mass else c for c, mass in zip(basis, masses)]
+    if not any(twin.side and twin.family >= 0 and mass for twin, mass in zip(twins, masses)):
+        totals = program.totals((c.vector, mass) for c, mass in zip(twins, masses) if c.family >= 0 and mass)
+        loose = set(program.inequalities)
+        if all(total == b or (i in loose and total > b) for i, (total, b) in enumerate(zip(totals, program.rhs))):
+            return replace(solution, basis=twins)
+    return replace(solution, basis=[twin if twin.vector == c.vector else c for twin, c in zip(twins, basis)])
+
+
+def _twin(program: Program, limit: Column) -> Column:
+    """A real point that costs the same: the open end itself, or for mass at infinity, any point of its cell."""
+    real = None
+    if abs(limit.side) < RAY:
+        real = program.find(limit.family, limit.at)
+    elif abs(limit.side) == RAY and 0 in limit.vector:
+        cells = [cell for cell in program.cells if cell.family == limit.family]
+        cell = cells[-1] if limit.side > 0 else cells[0]
+        real = program.column(cell, cell.span.inner()) if cell.is_linear() else None
+    return real if real is not None and not real.side and real.cost == limit.cost else limit
 
 
 def _nudged(solution: Solution) -> Solution | None:

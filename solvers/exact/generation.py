@@ -34,6 +34,7 @@ _HORIZON = TWO**200  # in scales: an optimum still running away out here will no
 _BASE_ROUNDS, _ROUNDS_PER_ROW = 400, 4  # halving the distance to an atom down to the tolerance takes some 30 rounds
 _IDLE_ROUNDS = 2  # with dips but no pivot: the dips are then finer than the rounding of the columns
 _FEW_CELLS = 5  # so that seeding every one costs less than the rounds that it saves
+_FEW_ROWS = 3  # whose exact pivots are so quick that a rehearsal in floats can wait for a second round
 _NEWTON_SHARE = Q(1, 16)  # of the margin: aiming well inside it saves another round
 
 
@@ -72,14 +73,11 @@ def solve(
 ) -> Solution:
     """Minimise, or raise Infeasible. It may stop once the bound reaches `goal`.
 
-    The start is the solution of a program with the same families, or columns to take the places of.
+    The start is the solution of a program with the same families, or columns to take the places of. A rehearsal
+    offers a better one, if that start turns out not to be optimal.
     """
     margins = _Margins(program, tolerance, goal)
-    if program.sparse:
-        master, columns = _sparse_start(program, start)
-    else:
-        guessed = _followed(program, start, margins) or (rehearsal and _rehearsed(program, rehearsal, margins))
-        master, columns = (guessed, []) if guessed else _dense_start(program, start)
+    master, columns = _sparse_start(program, start) if program.sparse else _dense_start(program, start, margins)
     if program.sparse and all(cell.cost.is_zero() for cell in program.cells) and not program.extra:
         return _solution(program, master, [ZERO] * len(program.rhs))
     last_value, next_newton, idle = None, 0, 0
@@ -108,6 +106,11 @@ def solve(
             break
 
         last_value = value
+        if rehearsal is not None and turn == int(len(program.rhs) <= _FEW_ROWS):
+            guessed = _rehearsed(program, rehearsal, margins)
+            if guessed is not None and guessed.value() < value:
+                master, columns = guessed, []
+                continue
         if turn >= next_newton and (shape := outline(program, master, multipliers, [x for _, x in dips])):
             guessed = _newton_basis(program, shape, margins.for_newton(value))
             if guessed is not None and guessed.value() < value:
@@ -146,15 +149,6 @@ def _place(column: Column) -> tuple[int, int, float]:
     return column.family, column.side, to_float(column.at)  # a rational is slow to hash, and a start need not be exact
 
 
-def _followed(program: Program, start: Solution | Sequence[Column], margins: _Margins) -> Simplex | None:
-    """The atoms of an earlier optimum, moved by Newton's method to suit the new cost."""
-    if not isinstance(start, Solution) or not any(start.multipliers):
-        return None
-    shape = outline(start.program, start, start.multipliers)
-    shape = shape and carried(shape, start.program, program)
-    return None if shape is None else _newton_basis(program, shape, margins.optimal(start.value))
-
-
 def _rehearsed(program: Program, rehearsal: Rehearsal, margins: _Margins) -> Simplex | None:
     """The basis that floats find, if it is feasible. On an interval Newton's method then adds the last digits."""
     basis = rehearsal.basis(program)
@@ -165,10 +159,18 @@ def _rehearsed(program: Program, rehearsal: Rehearsal, margins: _Margins) -> Sim
     return guessed if guessed and guessed.value() < master.value() else master
 
 
-def _dense_start(program: Program, start: Solution | Sequence[Column]) -> tuple[Master, list[Column]]:
+def _dense_start(
+    program: Program, start: Solution | Sequence[Column], margins: _Margins
+) -> tuple[Master, list[Column]]:
     """A feasible basis, and other columns worth a look."""
     earlier = start if isinstance(start, Solution) else None
     was_optimal = earlier is not None and any(earlier.multipliers)
+    if earlier is not None and was_optimal:
+        shape = outline(earlier.program, earlier, earlier.multipliers)
+        shape = shape and carried(shape, earlier.program, program)
+        if shape and (guessed := _newton_basis(program, shape, margins.optimal(earlier.value))):
+            return guessed, []
+
     places = start.basis if isinstance(start, Solution) else start
     # An artificial column at zero stands for a redundant row, and is needed again.
     found = [c if c.family == ARTIFICIAL else program.find(c.family, c.at, c.side) for c in places]

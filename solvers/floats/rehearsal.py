@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from sharpbounds.solvers.program import ARTIFICIAL, RAY, Cell, Column, Program
 
 from .dense import Floats
 
-_FEWEST_ROWS, _MOST_ROWS = 4, 24  # with fewer, exact pivots are as quick; with more, floats seldom find the basis
+_FEWEST_ROWS, _MOST_ROWS = 3, 24  # with fewer, exact pivots are quicker; with more, floats seldom find the basis
 _MOST_CELLS = 24  # each costs a few calls of NumPy
 _REACH = 64.0  # in scales: how far out the grid goes
 _SPACING = 1 / 40  # of the grid, in scales; it grows with the distance from the centre
@@ -46,12 +47,21 @@ class Rehearsal:
         """`transform` standardises the rows."""
         self._first, self._transform = basis, transform
         self._x = fmpq_poly([program.centre, program.scale])
-        self._rhs = _floats(transform * fmpq_mat(len(program.rhs), 1, program.rhs))
-        self._tables = {id(cell.rows): (cell.rows, self._table(cell)) for cell in program.cells}
+        self._program = program
+
+    @cached_property
+    def _rhs(self) -> Floats:
+        return _floats(self._transform * fmpq_mat(len(self._program.rhs), 1, self._program.rhs))
+
+    @cached_property
+    def _tables(self) -> dict[int, Floats]:
+        """By the identity of the rows, which the cells of programs mostly share."""
+        return {id(cell.rows): self._table(cell) for cell in self._program.cells}
 
     @staticmethod
     def applies(program: Program, basis: Sequence[Column]) -> bool:
-        is_small = _FEWEST_ROWS <= len(program.rhs) <= _MOST_ROWS and len(program.cells) <= _MOST_CELLS
+        fewest = _FEWEST_ROWS + program.finite  # on a lattice with two ends, the exact solver is quicker still
+        is_small = fewest <= len(program.rhs) <= _MOST_ROWS and len(program.cells) <= _MOST_CELLS
         return is_small and not program.sparse and program.rational and all(c.family != ARTIFICIAL for c in basis)
 
     def basis(self, program: Program) -> list[Column]:
@@ -93,7 +103,7 @@ class Rehearsal:
         return _floats(self._transform * table)
 
     def _with_cost(self, cell: Cell) -> Floats:
-        rows = self._tables[id(cell.rows)][1] if id(cell.rows) in self._tables else self._table(cell)
+        rows = self._tables[id(cell.rows)] if id(cell.rows) in self._tables else self._table(cell)
         cost = to_floats(cell.cost.poly(self._x).coeffs())
         table = np.zeros((len(rows) + 1, max(rows.shape[1], len(cost))))
         table[:-1, : rows.shape[1]], table[-1, : len(cost)] = rows, cost
