@@ -95,7 +95,9 @@ def floats(values: Any, what: str) -> Floats:
     if getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M"):
         raise InputError(f"{what} must be numbers, not dates or durations; convert them to one unit first")
     try:
-        array = np.array(values if hasattr(values, "dtype") else listed(values, what), dtype=float)
+        items = values if hasattr(values, "dtype") else listed(values, what)
+        is_ours = type(items) is list and set(map(type, items)) == {Q}  # which NumPy is slow to make sense of
+        array = np.array(list(map(float, items)) if is_ours else items, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{what} must be a list of numbers, but {brief(values)} was given") from None
     if array.ndim != 1:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from flint import fmpq_poly
 
-from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.base.numbers import Q, precision
 from sharpbounds.solvers.algebra.forms import Form
 from sharpbounds.solvers.algebra.rationals import ONE, ZERO
 from sharpbounds.solvers.algebra.spans import Even, Span
@@ -62,7 +62,10 @@ class Stretch(NamedTuple):
         """Its share, spread over its points on a grid."""
         n = len(points)
         if self.kind == "Pareto":
-            return [self.share * (b - a) for a, b in pairwise([ZERO, *map(self.below, points)])]
+            survival = pareto_survival(self.low, self.power)
+            with precision():
+                above = [ONE, *(survival.near(x) for x in points)]
+            return [self.share * (a - b) / (1 - above[-1]) for a, b in pairwise(above)] if n > 1 else [self.share]
         return (
             [self.share / n] * n
             if self.kind == "uniform"

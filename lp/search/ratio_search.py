@@ -116,7 +116,8 @@ class Dinkelbach:
             excess = law and mean_of(law, self._shortfall(level))
             return mean_of(law, self.bottom) * trial.value / excess if law and excess and excess < 0 else Q(0)
         chance = mean_of(trial.limit, self.bottom)
-        gone = [(column, mass) for column, mass in columns if abs(column.side) >= RAY and 0 in column.vector]
+        rays = [(column, mass) for column, mass in columns if abs(column.side) >= RAY and 0 in column.vector]
+        gone = [ray for ray in rays if self.oracle.problem.families[ray[0].family].escapes]  # the limit has the rest
         program = self.oracle.problem.program(self.bottom) if gone else None
         for column, mass in gone:
             limit = program and program.find(column.family, column.at, column.side)

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
-from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.base.numbers import Q, exact, to_float
 from sharpbounds.lp.language.losses import SquaredLoss
 from sharpbounds.solvers.algebra.clock import is_late
+from sharpbounds.solvers.algebra.rationals import snap
 
 from .cover import Node, cover, least
 from .found import Found, witnessed
 from .loss_search import Probes, lowered
 from .oracle import Oracle
 from .values import Values
+
+_CAUTION, _LEAST_SHARE = 2.0, 1 / 64  # of a cut beside the incumbent, since the loss is only roughly a parabola
 
 
 class _Opening(NamedTuple):
@@ -69,6 +73,21 @@ class LeastVariance:
         trial = self.oracle.minimize((self.loss.of - low) * (self.loss.of - high), probes.goal, probes.tolerance)
         node = Node(low, high, trial.bound, trial.multipliers, None)
         if low < high and not trial.reaches(probes.goal) and probes.best.value > 0:
-            probes.explore(self.values.shortened(self.loss.best(trial.limit)))
-            node.cut = probes.cut(low, high)
+            mean = self.loss.best(trial.limit)
+            if trial.value + (mean - low) * (high - mean) < probes.best.value:  # the variance of that law
+                probes.explore(self.values.shortened(mean))
+            is_beside = self.values.tolerance and probes.t in (low, high)
+            node.cut = self._beside_incumbent(low, high, trial.value) if is_beside else probes.cut(low, high)
         return node
+
+    def _beside_incumbent(self, low: Q, high: Q, value: Q) -> Q:
+        """For a node that ends at the incumbent: about the nearest cut beyond which the rest reaches the goal.
+
+        If the least loss rises by c d**2 at a distance d, the value of a node falls short by (1 - c) times the square
+        of its half-width. The part from s on then has none if s / width is (1 - sqrt(c)) / (1 + sqrt(c)).
+        """
+        width, t = high - low, self.probes.t
+        root = math.sqrt(min(max(to_float(1 - 4 * (self.probes.best.value - value) / width**2), 0), 1))
+        share = min(max(_CAUTION * (1 - root) / (1 + root), _LEAST_SHARE), 1 / 2)
+        step = width * exact(share)
+        return snap(t + step if t == low else t - step, step / 8)

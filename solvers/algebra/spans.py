@@ -9,7 +9,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise, repeat
 from typing import NamedTuple, TypeVar
 
 from flint import fmpq_poly
@@ -133,7 +133,10 @@ class Span:
         assert self.low is not None and self.high is not None
         if self.grid is None:
             return [self.low]
-        return [self.grid.point(i) for i in range(self.grid.floor(self.low), self.grid.floor(self.high) + 1)]
+        first, last = self.grid.floor(self.low), self.grid.floor(self.high)
+        if isinstance(self.grid, Listed):
+            return list(self.grid.values[first : last + 1])
+        return list(accumulate(repeat(self.grid.step, last - first), initial=self.low))
 
     def covers(self, x: Q) -> bool:
         """Whether x is between the ends, or at one."""

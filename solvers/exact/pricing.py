@@ -55,7 +55,15 @@ def every_end(program: Program) -> list[Column]:
         columns += ends
         if not cell.span.ends():
             columns.append(program.column(cell, cell.span.near(program.centre)[0]))
+        if cell.cost.poly.degree() == 2:
+            columns += [program.column(cell, x) for x in _vertex(cell)]
     return columns
+
+
+def _vertex(cell: Cell) -> list[Q]:
+    """The points inside the cell beside the least of a quadratic cost. Where the rows are level, no others can dip."""
+    _, slope, bend = cell.cost.poly.coeffs()
+    return [x for x in cell.span.near(-slope / (2 * bend)) if x not in cell.span.ends()] if bend > 0 else []
 
 
 def _are_alike(first: Column, second: Column) -> bool:
