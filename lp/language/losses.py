@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from sharpbounds.lp.base.numbers import Q
 from sharpbounds.solvers.algebra.rationals import ONE
@@ -12,6 +12,9 @@ from sharpbounds.solvers.algebra.rationals import ONE
 from .functions import Function, X, maximum
 from .images import quantile_under
 from .quantities import Claim, Distribution, mean_of
+
+Shares = tuple[Q, Q]  # the weight just inside each end of a node; between them it runs in a straight line
+_SLOPED = 2  # added to the flag of the hints
 
 
 class Loss(ABC):
@@ -57,8 +60,10 @@ class TailLoss(Loss):
     def best(self, law: Distribution) -> Q:
         return quantile_under(law, self.level, self.of)
 
-    def minorant(self, t: Q, low: Q, high: Q, share: Q) -> Function:
+    def minorant(self, t: Q, low: Q, high: Q, shares: Shares) -> Function:
         """Below the loss, since max(x - t, 0) >= w (x - t) for any w from 0 to 1, and linear in t."""
+        first, last = shares
+        share = first if first == last else (self.of - low) * ((last - first) / (high - low)) + first
         weight = (self.of >= high) + ((self.of > low) & (self.of < high)) * share
         return self._added((self.of - t) * weight / self.tail + t)
 
@@ -77,21 +82,30 @@ class TailLoss(Loss):
         return self._added(maximum(self.of - stop, 0) * (share / self.tail) + stop)
 
     def floors(self, bound: Q, hints: Sequence[Q]) -> list[Claim]:
-        """The hints are by_mean, t0, share, t1, share, t2, ... If something is added, a last share follows."""
-        cuts, shares = hints[1::2], hints[2::2]
+        """The hints are those of `node_hints`. If something is added, a last share follows."""
+        flag, *rest = hints
+        last = ONE if self.plus is None else rest.pop()
+        stride = 3 if flag >= _SLOPED else 2
+        cuts, shares = rest[::stride], list(zip(rest[1::stride], rest[stride - 1 :: stride]))
         if self.plus is None:  # beyond the bound, the loss is at least t
             closing = [] if cuts[-1] >= bound else [self.closing(cuts[-1])]
-            is_whole = len(cuts) == len(shares) + 1 and (shares or not closing)
+            is_whole = bool(shares or not closing)
         else:
-            is_whole = len(cuts) == len(shares) and shares[-1] > 0
-            last = cuts[-1], shares[-1]
-            closing = [self.closing(*last), Claim(self.last_minorant(*last), bound)] if is_whole else []
-        if not is_whole or not all(0 <= share <= 1 for share in shares):
+            is_whole, end = 0 < last <= 1, (cuts[-1], last)
+            closing = [self.closing(*end), Claim(self.last_minorant(*end), bound)] if is_whole else []
+        if not is_whole or len(rest) % stride != 1 or not all(0 <= share <= 1 for share in chain(*shares)):
             raise ValueError("the cuts do not reach the bound, or a share is not from 0 to 1")
-        claims = [self.opening(cuts[0], bound, bool(hints[0]))]
-        for (low, high), share in zip(pairwise(cuts), shares):
-            claims += [Claim(self.minorant(t, low, high, share), bound) for t in (low, high)]
+        claims = [self.opening(cuts[0], bound, flag not in (0, _SLOPED))]
+        for (low, high), pair in zip(pairwise(cuts), shares):
+            claims += [Claim(self.minorant(t, low, high, pair), bound) for t in (low, high)]
         return claims + closing
+
+
+def node_hints(by_mean: bool, start: Q, nodes: Sequence[tuple[Shares, Q]]) -> list[Q]:
+    """A flag, t0, and for each node its share and its upper end. If any share slopes, each node lists both."""
+    is_sloped = any(first != last for (first, last), _ in nodes)
+    listed = (x for shares, high in nodes for x in (*shares[: 1 + is_sloped], high))
+    return [Q(by_mean + _SLOPED * is_sloped), start, *listed]
 
 
 class SquaredLoss(Loss):

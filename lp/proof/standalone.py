@@ -157,8 +157,7 @@ class Function:
 
     def __init__(self, grid: Grid, pieces: Iterable[tuple[Cut, Poly]], is_event: bool = False) -> None:
         merged = [next(run) for _, run in groupby(sorted(pieces), lambda piece: piece[1])]
-        self.cuts, self.polys = [cut for cut, _ in merged], [p for _, p in merged]
-        self.grid, self.is_event = grid, is_event
+        self.cuts, self.polys, self.grid, self.is_event = [c for c, _ in merged], [p for _, p in merged], grid, is_event
 
     def after(self, cut: Cut) -> Poly:
         return self.polys[max(bisect_right(self.cuts, cut) - 1, 0)]
@@ -304,13 +303,14 @@ def tail_value_at_risk(f: Function, level: Fraction, g: Any = ZERO) -> Target:
     def claims(way: Fraction, u: Fraction, hints: list[Fraction]) -> list[Row]:
         if way > 0:
             return [Row(loss(*hints[:1]) * -ONE, -u)]
-        last = ONE if g is ZERO else hints.pop()  # the hints are a flag, t0, share, t1, ..., and with a g, a last share
-        cuts, shares, reached = hints[1::2], hints[2::2], g is ZERO and hints[-1] >= u
+        last, n = ONE if g is ZERO else hints.pop(), 2 + (hints[0] >= 2)  # a flag, t0, n - 1 shares, t1, ...
+        cuts, shares, reached = hints[1::n], hints[2::n] + hints[n::n], g is ZERO and hints[-1] >= u
         require((shares or reached or g) and last and all(0 <= s <= 1 for s in (*shares, last)), "a hint is wrong")
         # Up to the first cut, either the loss with weight 1 falls to no less than u, or the loss itself falls.
-        result = [Row(loss(cuts[0], ONE), u) if hints[0] else Row(f.where(ge, cuts[0]), 1 - level)]
-        for (a, b), share in zip(pairwise(cuts), shares, strict=True):
-            result += [Row(loss(t, f.where(ge, b) + f.where(gt, a) * f.where(lt, b) * share), u) for t in (a, b)]
+        result = [Row(loss(cuts[0], ONE), u) if hints[0] not in (0, 2) else Row(f.where(ge, cuts[0]), 1 - level)]
+        for (a, b), p, q in zip(pairwise(cuts), hints[2::n], hints[n::n], strict=True):
+            inside = f.where(gt, a) * f.where(lt, b) * ((f - a) * (q - p and (q - p) / (b - a)) + p)
+            result += [Row(loss(t, f.where(ge, b) + inside), u) for t in (a, b)]
         # After the last cut, either the loss is at least t >= u, or with the last share as its weight it only rises.
         result += [] if reached else [Row(f.where(le, cuts[-1]), 1 - (1 - level) / last)]
         return result if g is ZERO else [*result, Row(loss(cuts[-1], f.where(gt, cuts[-1]) * last), u)]

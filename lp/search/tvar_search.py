@@ -2,6 +2,7 @@
 
 On a node [low, high] the loss lies above a minorant that is linear in t, so a bound at the two ends holds between them.
 The minorant counts a share of the excess of each x inside the node, and any share from 0 to 1 is valid.
+`borrowed` has the proofs that need no solve of their own.
 """
 
 from __future__ import annotations
@@ -12,18 +13,15 @@ from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
-from flint import fmpq_poly
-
 from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.language.components import Atoms, Form
 from sharpbounds.lp.language.functions import maximum, minimum
 from sharpbounds.lp.language.images import is_x
-from sharpbounds.lp.language.losses import TailLoss
+from sharpbounds.lp.language.losses import TailLoss, node_hints
 from sharpbounds.lp.language.quantities import mean_of
 from sharpbounds.solvers.algebra.clock import is_late, should_wind_up, time_left
 from sharpbounds.solvers.algebra.rationals import snap
-from sharpbounds.solvers.program import Cell, Program
 
+from .borrowed import Proof, from_above, from_both_ends, from_neighbours
 from .cover import Node, cover, least, middle
 from .found import Found, witnessed
 from .loss_search import Probes, lowered
@@ -31,18 +29,14 @@ from .oracle import Optimum, Oracle
 from .tails import free_tails, rises
 from .values import Values
 
-Proof = tuple[Q, list[list[Q]]]  # the share, and the multipliers at each end of a node
-
 _CLOSE_STARTS = (1, 2)  # scales below the incumbent
 _MARK_GROWTH = 3
 _OVERSHOOT = Q(1, 64)  # relative: room to round the last cut to a short number that is still past the bound
 # Nodes beside an incumbent that does not move, after which it is taken for a kink and they are solved afresh.
 _PATIENCE_AT_KINK, _PATIENCE_AT_CURVE = 4, 12
 _STRAIGHT = Q(3, 4)  # the ratio of two chords' slopes: 1 along a line, and at most 1/2 round a parabola
+_NEARLY_ALL = Q(15, 16)  # of what a probe covers, which leaves room to round the cut
 _MAX_SHARES = 3  # tried on one node, before splitting it is the better bet
-# Parts of the spare value of a probe, which leave room for rounding the multipliers to fewer digits.
-_SPENT_EVENLY, _SPENT_LOCALLY = Q(31, 32), Q(15, 16)
-_STEP_BITS = 60  # kept of each local change
 
 
 class _Closing(NamedTuple):
@@ -137,7 +131,7 @@ class _LeastTVaR:
     def _closing(self) -> _Closing:
         """Above the greatest VaR the loss only rises. Many facts hold that close, so the nodes can stop there."""
         for t in self._marks(1) if self.oracle.problem.is_sparse else ():
-            if t >= self.probes.goal:
+            if t >= self.probes.goal or should_wind_up():
                 break
             claim = self.loss.closing(t)
             if (closing := self.oracle.minimize(claim.function, claim.least)).reaches(claim.least):
@@ -172,27 +166,29 @@ class _LeastTVaR:
         bound = least([probes.best.value, *outside, *(node.bound for node in nodes)])
         if bound is None:
             return Found(None)
-        hints = [Q(by_mean), start, *(x for node in nodes for x in (node.proof[0], node.high)), *closing.hints]
+        hints = node_hints(by_mean, start, [(node.proof[0], node.high) for node in nodes]) + closing.hints
         multipliers = [opening.multipliers, *(y for node in nodes for y in node.proof[1])]
         multipliers += closing.multipliers if last < bound or closing.hints else []
         return witnessed(Found(bound, multipliers, hints), probes.best)
 
     def _node(self, low: Q, high: Q) -> Node[Proof]:
         """Tries the cheapest proofs first."""
-        self.probes.explore(high)
-        top = self.probes.at(high)
-        if (node := _from_above(low, high, top)).reaches(self.probes.goal):
+        probes = self.probes
+        probes.explore(high)
+        if (node := from_above(low, high, probes.at(high))).reaches(probes.goal) or is_late():
             return node
-        self.probes.explore(low)
-        ends, inside = [self.probes.at(low), top], self.span.between(low, high, strict=True)
-        if inside is None:  # then the minorant is the loss itself
-            return Node(low, high, least([end.bound for end in ends]), (Q(0), [end.multipliers for end in ends]), None)
-        if (node := self._from_probes(low, high, ends) or node).reaches(self.probes.goal):
+        probes.explore(low)
+        ends, inside = [probes.at(low), probes.at(high)], self.span.between(low, high, strict=True)
+        if inside is None:
+            return from_neighbours(low, high, ends)
+        if self._has_atoms:
+            node = from_both_ends(low, high, ends, self.loss.tail, probes.goal) or node
+        if node.reaches(probes.goal):
             return node
-        borrows_badly = self.oracle.problem.is_sparse or not self._has_atoms()
-        if self._is_at_kink(low, high) or self._is_level(ends) or borrows_badly:
+        borrows_badly = self.oracle.problem.is_sparse or not self._has_atoms
+        if (self._is_at_kink(low, high) or self._is_level(ends) or borrows_badly) and not should_wind_up():
             node = self._from_programs(low, high, ends)  # since splitting alone would not get there
-        if not node.reaches(self.probes.goal):
+        if not node.reaches(probes.goal):
             node.cut = inside.near(self._cut(low, high))[0]
         return node
 
@@ -203,11 +199,11 @@ class _LeastTVaR:
         if first < last and not low < self.probes.t < high:
             return marks[(first + last) // 2]
         cut = self.probes.cut(low, high)
-        if cut == self.probes.t:
-            return cut
         # The part that the probe at the top covers alone is cut off whole, if that is more.
-        covered = high - (self.probes.at(high).value - self.probes.goal) * _SPENT_EVENLY
-        return middle(covered, covered + (high - covered) / 16) if low < covered < cut and not self.by_marks else cut
+        covered = (self.probes.at(high).value - self.probes.goal) * _NEARLY_ALL
+        if cut != self.probes.t and low < high - covered < cut and not self.by_marks:
+            return middle(high - covered, high - covered * _NEARLY_ALL)
+        return cut
 
     def _is_level(self, ends: list[Optimum]) -> bool:
         """Whether both ends are as good as the incumbent, to within the tolerance."""
@@ -228,68 +224,19 @@ class _LeastTVaR:
         self.failures = _PATIENCE_AT_KINK - 1  # so that every other node is solved from now on
         return True
 
+    @cached_property
     def _has_atoms(self) -> bool:
         """Whether each column is one value of t, so that a reduced cost can be read there."""
-        families = self.oracle.problem.families
-        return self.oracle.exact and is_x(self.loss.of) and all(isinstance(family, Atoms) for family in families)
-
-    def _from_probes(self, low: Q, high: Q, ends: list[Optimum]) -> Node[Proof] | None:
-        """A bound with no new solve, if the multipliers of the probe at each end fit under a minorant.
-
-        They may be lowered by what the probe has to spare, taken evenly or only near its own t.
-        """
-        if not self._has_atoms() or not all(end.reaches(self.probes.goal) for end in ends):
-            return None
-        for lower in (_unchanged, self._lowered_evenly, self._lowered_locally):
-            multipliers = [lower(end, t) for end, t in zip(ends, (low, high))]
-            if (share := self._fitting_share(low, high, ends, multipliers)) is None:
-                continue
-            # An even lowering keeps them feasible outside the node, but a local one may not.
-            programs = [_program_of(end) for end in ends]
-            if lower != self._lowered_locally or all(map(Program.admits, programs, multipliers)):
-                return Node(low, high, min(map(programs[0].value, multipliers)), (share, multipliers), None)
-        return None
-
-    def _lowered_evenly(self, end: Optimum, t: Q) -> list[Q]:
-        assert end.bound is not None
-        spare = end.bound - self.probes.goal
-        return lowered(end.multipliers, spare and snap(spare * _SPENT_EVENLY, spare * (1 - _SPENT_EVENLY) / 2))
-
-    def _lowered_locally(self, end: Optimum, t: Q) -> list[Q]:
-        """At the atom on t alone, where the small mass buys far more reduced cost for the same value."""
-        assert end.solution is not None and end.bound is not None
-        spare = end.bound - self.probes.goal
-        direction = end.solution.sensitivity_to(t) if spare else None
-        if direction is None:
-            return self._lowered_evenly(end, t)
-        steps = (spare * _SPENT_LOCALLY * entry for entry in direction)
-        return [y - (step and snap(step, abs(step) / 2**_STEP_BITS)) for y, step in zip(end.multipliers, steps)]
-
-    def _fitting_share(self, low: Q, high: Q, ends: list[Optimum], multipliers: list[list[Q]]) -> Q | None:
-        """One that makes both sets of multipliers feasible inside the node. Each limits it at the far end."""
-        programs, most_short = [_program_of(end) for end in ends], (high - low) / self.loss.tail
-        least_share = max(1 - _reduced_cost(programs[0], multipliers[0], high, -1, most_short) / most_short, Q(0))
-        most_share = min(_reduced_cost(programs[1], multipliers[1], low, 1, most_short) / most_short, Q(1))
-        if least_share > most_share:
-            return None
-        share = least_share if least_share == most_share else middle(least_share, most_share)
-        for program, y, t, weight in zip(programs, multipliers, (low, high), (1 - share, -share)):
-            shortfall = Form(fmpq_poly([-t, 1]) * (weight / self.loss.tail))  # of the minorant, from the loss
-            parts = ((cell, cell.span.between(low, high, strict=True)) for cell in program.cells)
-            inside = [Cell(cell.family, part, cell.rows, cell.cost - shortfall) for cell, part in parts if part]
-            if not program.with_cells(inside).admits(y):
-                return None
-        return share
+        return self.oracle.exact and is_x(self.loss.of) and self.oracle.problem.is_plain
 
     def _from_programs(self, low: Q, high: Q, starts: list[Optimum]) -> Node[Proof]:
         """The share trades the bound at one end against the other. Each failure says which way to move it."""
         room, share, goal, of = [Q(0), Q(1)], self.share, self.probes.goal, self.loss.of
         for _ in range(_MAX_SHARES):
-            ends = [
-                self.oracle.minimize(self.loss.minorant(t, low, high, share), goal, self.probes.tolerance, near)
-                for t, near in zip((low, high), starts)
-            ]
-            node = Node(low, high, least([end.bound for end in ends]), (share, [e.multipliers for e in ends]), None)
+            minorants = (self.loss.minorant(t, low, high, (share, share)) for t in (low, high))
+            ends = [self.oracle.minimize(f, goal, self.probes.tolerance, near) for f, near in zip(minorants, starts)]
+            proof = (share, share), [end.multipliers for end in ends]
+            node = Node(low, high, least([end.bound for end in ends]), proof, None)
             if node.reaches(goal):
                 self.share = share
                 break
@@ -297,30 +244,7 @@ class _LeastTVaR:
                 rate = mean_of(end.limit, (of - t) * ((of > low) & (of < high))) / self.loss.tail
                 if end.value < goal and rate:
                     room[side] = share + (goal - end.value) / rate
-            if room[0] >= room[1]:
+            if room[0] >= room[1] or should_wind_up():
                 break
             share = middle(*room)
         return node
-
-
-def _from_above(low: Q, high: Q, top: Optimum) -> Node[Proof]:
-    """The loss rises no faster than t does, so the probe at the top bounds the whole node. The share is zero."""
-    if top.bound is None:
-        return Node(low, high, None, (Q(0), []), None)
-    multipliers = [lowered(top.multipliers, high - low), top.multipliers]
-    return Node(low, high, top.bound - (high - low), (Q(0), multipliers), None)
-
-
-def _unchanged(end: Optimum, t: Q) -> list[Q]:
-    return end.multipliers
-
-
-def _program_of(probe: Optimum) -> Program:
-    assert probe.solution is not None
-    return probe.solution.program
-
-
-def _reduced_cost(program: Program, multipliers: list[Q], x: Q, side: int, default: Q) -> Q:
-    """Just to one side of x."""
-    cells = [c for c in program.cells if c.span.holds(x, 0 if c.span.grid else side) and not c.is_pole(x)]
-    return min((cell.reduced(multipliers).near(x) for cell in cells), default=default)
