@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, short, text
@@ -26,9 +26,15 @@ class Moved(Atoms):
     """The mass of one point of the centre, moved to any point of the support."""
 
     origin: Q = ZERO
+    # By the identity of a function, which is kept with them. All the points share it, since they share the support.
+    known: dict[int, tuple[Function, Pieces]] = field(default_factory=dict, compare=False)
 
     def pieces(self, f: Function) -> Pieces:
-        return super().pieces(abs(X - self.origin) if f is DISTANCE else f)
+        if f is DISTANCE:
+            return super().pieces(abs(X - self.origin))
+        if id(f) not in self.known:
+            self.known[id(f)] = f, super().pieces(f)
+        return self.known[id(f)][1]
 
 
 class WassersteinBall(Fact):
@@ -44,7 +50,8 @@ class WassersteinBall(Fact):
         self.points, self.masses = atoms_of(centre)
 
     def families(self, span: Span) -> list[Family]:
-        return [Moved(span, i, origin) for i, origin in enumerate(self.points)]
+        known: dict[int, tuple[Function, Pieces]] = {}
+        return [Moved(span, i, origin, known) for i, origin in enumerate(self.points)]
 
     def transport(self, span: Span) -> list[Constraint]:
         masses = [Constraint(ONE, mass, mass, band=Within(i, span)) for i, mass in enumerate(self.masses)]

@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import repeat
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.limits import MAX_DENSE_ROWS, MAX_ROWS
+from sharpbounds.lp.base.limits import MAX_DENSE_ROWS, MAX_MOVES, MAX_ROWS
 from sharpbounds.lp.base.numbers import Q
 from sharpbounds.lp.language.beliefs import ModeRange
 from sharpbounds.lp.language.components import Atoms, Family
@@ -18,6 +18,7 @@ from sharpbounds.lp.language.functions import ONE, Function, has_branches
 from sharpbounds.lp.language.moments import stated_variance
 from sharpbounds.lp.language.piecewise import Pieces, pieces
 from sharpbounds.lp.language.supports import Support, distinct
+from sharpbounds.lp.language.transport import Moved
 from sharpbounds.solvers.algebra.forms import NOTHING, Form
 from sharpbounds.solvers.algebra.rationals import ZERO, in_order
 from sharpbounds.solvers.algebra.signs import split
@@ -28,7 +29,7 @@ from .cells import Layout
 from .families import Mirrored
 from .mixtures import Mixture, Part
 from .scaling import Scaling
-from .shapes import shaped, without_poles
+from .shapes import Shaped, shaped, without_poles
 
 _FEW_ROWS = 16  # up to which a dense inverse is quicker than calling HiGHS
 _SAMPLED_REACH = 2**30  # in scales: how far out a tail is sampled, if it can only be sampled
@@ -61,6 +62,8 @@ class Problem:
             support, self.span, self.facts, lambda: [*knots, *thresholds([c.function for c in stated], self.span)]
         )
         self.families = self.shape.families
+        if not knots:  # those of a target add a few rows, which must not refuse a problem half-way
+            _check_moves(self.shape)
         self.constraints = [Constraint(ONE, Q(1), Q(1)), *self.shape.own, *stated, *extra, *self.shape.rows]
         self.rows = [row for constraint in self.constraints for row in rows_of(constraint, widening)]
         self.scaling = Scaling(self.rows, support.span)
@@ -239,6 +242,17 @@ def _check_size(stated: Sequence[Constraint]) -> None:
     for count, limit, kind in ((len(rows), MAX_ROWS, "rows"), (dense, MAX_DENSE_ROWS, "rows with no threshold")):
         if count > limit:
             raise InputError(f"the facts make {count:,} {kind}, and the limit is {limit:,}; merge or drop some")
+
+
+def _check_moves(shape: Shaped) -> None:
+    """Each point of a ball's centre may move to each stretch between knots."""
+    points = sum(isinstance(family, Moved) for family in shape.families)
+    rows = len(shape.rows) - points - 1
+    if points * rows > MAX_MOVES:
+        raise InputError(
+            f"beside this shape, which takes {rows:,} rows, the centre of a ball may have {MAX_MOVES // rows:,} "
+            f"distinct points, and it has {points:,}; round them"
+        )
 
 
 def _with_cost(family: Family, cell: Cell, span: Span, cost: Form) -> Cell:

@@ -20,7 +20,8 @@ from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.posing.shapes import point_of
 from sharpbounds.solvers.algebra.collector import uncollected
 from sharpbounds.solvers.exact import rays
-from sharpbounds.solvers.exact.closure import confinement, realise
+from sharpbounds.solvers.exact.closure import realise
+from sharpbounds.solvers.exact.confinement import confinement
 from sharpbounds.solvers.exact.generation import TOLERANCE, solve
 from sharpbounds.solvers.floats import cvx, highs
 from sharpbounds.solvers.floats.dense import Proposer, propose, recombined

@@ -95,6 +95,10 @@ class _LeastTVaR:
 
     def _searched(self) -> Found:
         for start, by_mean in self._starts():
+            if is_late() and self.loss.plus is None:  # the least mean has been found instead
+                return Found(None)
+            if should_wind_up() and not by_mean:  # which seldom succeeds at the first try
+                continue
             claim = self.loss.opening(start, self.probes.goal, by_mean)
             opening = self.oracle.minimize(claim.function, claim.least)
             if opening.reaches(claim.least):

@@ -18,6 +18,7 @@ from .enclosures import core_of, floor_on, halves
 from .errors import InputError
 from .forms import Form
 from .rationals import TWO, ZERO, Q, approximate, exact_range, log2, snap, to_float
+from .screening import screened
 from .signs import nonnegative, real_roots
 from .spans import Even, Span
 
@@ -203,6 +204,12 @@ def _parts(box: Span, whole: Span) -> list[Span]:
 
 
 def _listed(form: Form, points: list[Q]) -> list[Q] | None:
+    if len(points) > _FEW_FOR_TERMS:
+        rough, errors = screened(form, points)
+        sure = np.where(rough < -errors, rough, 0.0).tolist()
+        if dips := sorted(_local_minima(sure), key=sure.__getitem__)[:_MAX_DIPS]:
+            return [points[i] for i in dips]
+        points = [points[i] for i in np.flatnonzero(~(rough > errors)).tolist()]
     values = [form.at(x) for x in points]
     if all(value >= 0 for value in values):
         return []

@@ -118,7 +118,7 @@ def solve(
                 continue
             next_newton = turn + 2 + turn // 4  # the outline was wrong, so wait ever longer for a better one
         try:
-            columns = next_columns(program, master, dips, columns if stalled or program.sparse else [])
+            columns = next_columns(program, master, dips, columns if stalled or program.sparse else [], margin)
         except Overflow:  # the dips lie further out than numbers can follow
             break
     size = max(abs(master.value()), margins.smallest)

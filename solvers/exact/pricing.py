@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from bisect import bisect_left
 
-from sharpbounds.solvers.algebra.rationals import TWO, Q, sign, simplest, snap
+from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Q, log2, sign, simplest, snap
 from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.algebra.violations import violations
 from sharpbounds.solvers.program import RAY, Cell, Column, Program
@@ -22,6 +22,7 @@ _MAX_SEEDS = 6  # on each side of the centre; nine scales out there is little ma
 _FAR = 32  # scales from the centre, beyond which a dip is deep only because powers are large there
 _STEPS_OUT = (1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 22, 30, 40)  # powers of two, in scales, on the way to a far dip
 _WIDEST_PAIR, _NARROWEST_PAIR = Q(1, 16), TWO**-24  # of a new pair of points, as a share of the old
+_SPARE_BITS = 3  # of the width of a pair, so that its dip is well within the margin
 _ADJACENT = 3  # lattice steps: a pair this close has no room for a closer one
 
 
@@ -75,19 +76,29 @@ def _are_alike(first: Column, second: Column) -> bool:
     )
 
 
-def next_columns(program: Program, master: Master, dips: Dips, kept: list[Column]) -> list[Column]:
+def next_columns(program: Program, master: Master, dips: Dips, kept: list[Column], margin: Q = ZERO) -> list[Column]:
     """The basis (or `kept`), the dips, and points that close in on each atom faster than the dips alone would."""
     basic = [(column, mass) for column, mass in zip(master.basis, master.masses) if column.family >= 0]
-    columns = kept or [column for column, _ in basic]
-    columns += [program.column(cell, x) for cell, x in dips]
+    at_dips = [program.column(cell, x) for cell, x in dips]
+    columns = (kept or [column for column, _ in basic]) + at_dips
     atoms = sorted((c.family, c.at, mass) for c, mass in basic if abs(c.side) < RAY)
-    for cell, x in dips:
+    for (cell, x), column in zip(dips, at_dips):
         points = _on_the_way(program, cell.span, x)
         index = bisect_left(atoms, (cell.family, x))
         if 0 < index < len(atoms) and _straddle(atoms[index - 1], atoms[index], cell, x):
-            points += _closer_pair(program, cell.span, atoms[index - 1], atoms[index], x, master.feasible)
+            narrowest = _narrow_enough(master, column, margin) if program.sparse else _NARROWEST_PAIR
+            points += _closer_pair(program, cell.span, atoms[index - 1 : index + 1], x, narrowest, master.feasible)
         columns += [program.column(cell, y) for y in points]
     return columns
+
+
+def _narrow_enough(master: Master, dip: Column, margin: Q) -> Q:
+    """The share of a pair's width that leaves a dip within the margin. HiGHS could not tell a closer pair apart."""
+    duals = master.multipliers()
+    depth = sum((duals[i] * entry for i, entry in dip.vector.items()), ZERO) - dip.cost
+    if not margin or depth <= 0:
+        return _NARROWEST_PAIR
+    return max(TWO ** (log2(margin / depth) // 2 - _SPARE_BITS), _NARROWEST_PAIR)
 
 
 def _on_the_way(program: Program, span: Span, dip: Q) -> list[Q]:
@@ -108,12 +119,12 @@ def _straddle(left: Atom, right: Atom, cell: Cell, dip: Q) -> bool:
     return first == second == cell.family and p + q > 0 and dip < b and span.covers(a) and span.covers(b)
 
 
-def _closer_pair(program: Program, span: Span, left: Atom, right: Atom, dip: Q, feasible: bool) -> list[Q]:
+def _closer_pair(program: Program, span: Span, pair: list[Atom], dip: Q, narrowest: Q, feasible: bool) -> list[Q]:
     """Points beside the centre of mass of a pair, which is far nearer to the atom than the dip is."""
-    (_, a, p), (_, b, q) = left, right
+    (_, a, p), (_, b, q) = pair
     centre, width = (p * a + q * b) / (p + q), b - a
     # The centre of mass errs with the square of the width.
-    step = width * max(min(width / program.scale / 4, _WIDEST_PAIR), _NARROWEST_PAIR)
+    step = width * min(max(width / program.scale / 4, narrowest), _WIDEST_PAIR)
     guesses = [centre - step, centre + step]
     if span.grid is None:
         guesses = [snap(guess, step / 4) for guess in guesses]

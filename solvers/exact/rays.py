@@ -3,7 +3,7 @@
 Far along a tail each formula is a sum of levels, one for each order of growth. The reduced cost is bounded below there
 only if its first level that is not zero is positive. So multipliers are sought level by level, and where the fastest
 levels of some tails must vanish, the next ones take their place. If no multipliers remain, then by duality the optimum
-is infinite, provided that the facts are interior, as `closure.confinement` tells.
+is infinite, provided that the facts are interior, as `confinement` tells.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from sharpbounds.solvers.algebra.growth import Approach, Order
 from sharpbounds.solvers.algebra.rationals import ONE, ZERO, edge
 from sharpbounds.solvers.program import Cell, Column, Infeasible, Program, Solution, ray, tail_column
 
-from .closure import most_mass, probe_points
+from .confinement import most_mass, probe_points
 from .generation import solve
 from .simplex import Simplex
 from .sparse import SparseSimplex

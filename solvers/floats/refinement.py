@@ -7,9 +7,9 @@ shift the variables by the present masses, take the reduced costs as costs, and 
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,10 @@ from .dense import Floats
 from .highs import run
 
 _BALANCING_PASSES = 2  # of geometric scaling; HiGHS scales once more, but only by modest factors
-# From so many rows, HiGHS keeps its time in step with them only by presolving a cold start, and by Devex in a warm one.
+_PRIMAL = {"simplex_strategy": 4}
+# From so many rows, the dual method keeps its time in step with them only by presolving a cold start, or with Devex.
 _TUNED_FROM, _COLD, _WARM = 400, {"presolve": "on"}, {"simplex_dual_edge_weight_strategy": 1}
+_WIDE = 8  # columns for each row, from which the primal method is the quicker from any start
 _RESIDUE = 2.0**-180  # what rounding to 200 bits leaves of an entry that is truly zero; it must not set a scale
 _LARGEST = 1e9  # a magnified mass or cost is cut to this, which is as good as infinite beside errors of size one
 
@@ -83,12 +85,24 @@ class Guide:
                 for position in positions:
                     statuses[position] = is_basic
             start.col_status, start.row_status, start.valid = columns, rows, True
-        tuning = None if len(supply) < _TUNED_FROM else _COLD if start is None else _WARM
-        solver = run(cost, (lower, upper), (supply, supply), (self.starts, self.rows, self.entries), start, tuning)
+        model = cost, (lower, upper), (supply, supply), (self.starts, self.rows, self.entries), start
+        for method in _methods(len(supply), len(cost), None if start is None else len(basic)):
+            solver = run(*model, method)
+            if solver is not None and solver.getModelStatus() != highspy.HighsModelStatus.kUnknown:
+                break
         if solver is None or not solver.getInfo().basis_validity:
             return None
         found = solver.getBasicVariables()[1]
         return Proposal(found[found >= 0].tolist(), solver.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+
+
+def _methods(rows: int, columns: int, started: int | None) -> list[Mapping[str, Any]]:
+    """The options to try, given how many columns the start has. Either method can fail where the other copes."""
+    dual = {} if rows < _TUNED_FROM else _COLD if started is None else _WARM
+    if started is None:
+        return [dual]
+    is_former_basis = 2 * started > rows  # and so nearly feasible
+    return [_PRIMAL, dual] if is_former_basis or columns > _WIDE * rows else [dual, _PRIMAL]
 
 
 def _floats(numbers: Iterable[Q]) -> Floats:
