@@ -29,15 +29,17 @@ _LEAST_TIME = 1.0  # seconds: with less, only a search is sure to have a bound i
 
 
 def least_tvar_side(engine: Engine, target: Target) -> Side | None:
-    """None unless the target is a TVaR on a finite lattice, and the sweep settles it."""
+    """None unless the target is a TVaR on a finite lattice with no shape, and the sweep settles it."""
     oracle, span = engine.oracle, engine.oracle.problem.span
     if type(target) is not TVaR or not isinstance(span.grid, Even) or time_left() < _LEAST_TIME:
         return None
-    if span.low is None or oracle.tolerance or not is_sweepable(engine):
+    if span.low is None or oracle.tolerance or not oracle.problem.is_plain or not is_sweepable(engine):
         return None
     oracle.restart()
-    loss = TailLoss(target.level)
-    ceiling = loss.least(oracle.any_law().limit)
+    loss, first_law = TailLoss(target.level), oracle.any_law()
+    if first_law.solution is None or not all(first_law.solution.masses):  # the sweep is slow on degenerate programs
+        return None
+    ceiling = loss.least(first_law.limit)
     first, last = span.grid.floor(span.low), span.grid.floor(ceiling)  # the VaR is at most the TVaR
     if not _FEWEST_POINTS <= last - first <= _MOST_POINTS:
         return None

@@ -32,10 +32,10 @@ class Probes:
         self.enough, self.values, oracle = enough, values, values.oracle
         self.loss, self.oracle, self.least_size = loss, oracle, least_size
         self.tolerance = values.tolerance * _PROBE_SHARE or FINEST
-        t = values.shortened(loss.best(oracle.any_law().limit))
+        t = values.first_guess(loss)
         self._improve(t, oracle.minimize(loss.at(t), tolerance=self.tolerance))
         self._solved = [(self.t, self.best)]  # in order of t
-        self._descend()
+        self.descend()
 
     def _improve(self, t: Q, best: Optimum) -> None:
         self.t, self.best = t, best
@@ -60,11 +60,11 @@ class Probes:
         before = self.best
         self.at(t)
         if self.best is not before:
-            self._descend()
+            self.descend()
 
-    def _descend(self) -> None:
+    def descend(self, steps: int = _MAX_DESCENTS) -> None:
         """Move t to where the best law so far has its least loss, while that helps."""
-        for _ in range(_MAX_DESCENTS):
+        for _ in range(steps):
             t = self.values.shortened(self.loss.best(self.best.limit))
             if t == self.t or should_wind_up() or self.at(t) is not self.best:
                 break

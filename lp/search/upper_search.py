@@ -34,7 +34,8 @@ class _Tangent(NamedTuple):
 
 
 def upper_bound(loss: Loss, oracle: Oracle, goal: Q | None) -> Found:
-    found = _by_parts(loss, oracle, goal) if isinstance(loss, TailLoss) else None
+    # The law in two parts tends to sit on the strict limit of a stated VaR, and then attains nothing.
+    found = _by_parts(loss, oracle, goal) if isinstance(loss, TailLoss) and not oracle.problem.has_strict else None
     return found or _by_cuts(loss, oracle, goal)
 
 
@@ -59,7 +60,7 @@ def _by_cuts(loss: Loss, oracle: Oracle, goal: Q | None) -> Found:
     least_size = values.least_size if loss.plus is not None and values.tolerance else 0
     sides: dict[int, _Tangent] = {}
     found, last = Found(None), None
-    t, reach = values.shortened(loss.best(oracle.any_law().limit)), Q(0)
+    t, reach = values.first_guess(loss), Q(0)
     for _ in range(_MAX_CUTS):
         nearest = min(sides.values(), key=lambda tangent: abs(tangent.t - t), default=None)
         best = oracle.minimize(-loss.at(t), near=nearest and nearest.optimum)

@@ -12,6 +12,7 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, precision
 from sharpbounds.lp.language.functions import Function, X
 from sharpbounds.lp.language.images import is_x
+from sharpbounds.lp.language.losses import Loss
 from sharpbounds.lp.language.piecewise import Pieces, pieces
 from sharpbounds.lp.language.supports import distinct
 from sharpbounds.lp.posing.problem import thresholds
@@ -109,6 +110,11 @@ class Values:
     def _is_exact(self, f: Function) -> bool:
         program = self.problem.program(f)
         return program.rational and program.exact
+
+    def first_guess(self, loss: Loss) -> Q:
+        """The best t for some law that fits. All the mass of a limit may have gone to infinity."""
+        law = self.oracle.any_law().limit
+        return self.shortened(loss.best(law)) if law.parts else self.span.near(self.centre)[0]
 
     def shortened(self, t: Q) -> Q:
         """Fewer digits, where the search cannot be exact anyway."""

@@ -17,6 +17,7 @@ from .oracle import Oracle
 from .values import Values
 
 _CAUTION, _LEAST_SHARE = 2.0, 1 / 64  # of a cut beside the incumbent, since the loss is only roughly a parabola
+_LONG_DESCENT = 60  # steps, each of which takes off some part of the variance
 
 
 class _Opening(NamedTuple):
@@ -35,6 +36,10 @@ class LeastVariance:
 
     def run(self) -> Found:
         found = self._above_zero() if self.probes.best.value > 0 else None
+        if found is None and self.probes.best.value > 0:  # so no branching has looked for a better law
+            self.probes.descend(_LONG_DESCENT)
+            for t in self.values.span.near(self.probes.t):  # a descent stops between two points of a lattice
+                self.probes.explore(t)
         return witnessed(found or Found(Q(0)), self.probes.best)
 
     def _above_zero(self) -> Found | None:

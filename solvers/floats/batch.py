@@ -21,7 +21,6 @@ EPSILON = 2.0**-53
 # still good to several digits.
 _PAIR_WIDTH = 2.0**-23
 _ROUGH = 1e-4  # a residual of an inverse beyond which one refinement would not do
-_NUMBERS = np.arange(4096)
 
 
 class Columns(NamedTuple):
@@ -145,7 +144,7 @@ def pick(array: Any, index: Ints) -> Any:
 
 def _flat(index: Ints, count: int) -> Ints:
     flat = index * count
-    flat += _NUMBERS[:count] if count <= len(_NUMBERS) else np.arange(count)
+    flat += np.arange(count)
     return flat
 
 

@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 import sharpbounds as sb
 from sharpbounds import E, P, X
+from sharpbounds.solvers.exact.sparse import SparseSimplex
 
 
 def ranges(count, seed):
@@ -58,3 +59,23 @@ def test_limits_closer_than_floats_can_tell():
     assert risk.bounds(P(X <= 7) - Fraction(7, 40)).upper == pytest.approx(1e-25, rel=1e-9, abs=0)
     with pytest.raises(sb.InconsistentFacts):
         risk.given(P(X <= 7) <= Fraction(7, 40) - tiny).bounds(E(X))
+
+
+def test_curved_payoffs_on_many_bands_need_few_exact_pivots(monkeypatch):
+    edges, pivots = np.geomspace(100, 1e6, 61).round(), []
+    low, high = edges[:-1], edges[1:]
+    mean = (0.7 * low + 0.3 * high).round(2)
+    enter = SparseSimplex._enter
+    monkeypatch.setattr(SparseSimplex, "_enter", lambda *args: pivots.append(1) or enter(*args))
+    bounds = sb.Bands(low, high, [1] * 60, mean=mean).bounds(E(sb.log(X)))
+    at_edges = (np.log(low) * (high - mean) + np.log(high) * (mean - low)) / (high - low)
+    assert tuple(bounds) == pytest.approx((at_edges.mean(), np.log(mean).mean()), rel=1e-10) and bounds.sharp
+    assert len(pivots) < 10  # and not some for each band
+
+
+def test_a_bound_from_closed_limits_on_the_cdf_is_attained():
+    facts = [fact for k in range(1, 20) for fact in (P(X <= k) >= (k - 1) / 20, P(X < k) <= (k + 1) / 20)]
+    bounds = sb.Risk(sb.Interval(0, np.inf), *facts).bounds(sb.layer(5, 10))
+    k = np.arange(5, 15)
+    assert tuple(bounds) == pytest.approx(((1 - (k + 2) / 20).sum(), (1 - (k - 1) / 20).sum()))
+    assert bounds.lower_attained and bounds.upper_attained and bounds.certificate().verify()

@@ -62,3 +62,9 @@ def test_a_support_that_cuts_the_centre_off_is_noted():
 def test_a_second_ball_needs_a_finite_support():
     with pytest.raises(sb.InputError, match="only one ball"):
         sb.Risk(sb.Interval(0, inf), sb.wasserstein_ball([1, 2], 1), sb.wasserstein_ball([3, 4], 1)).bounds(E(X))
+
+
+def test_too_many_points_beside_a_shape_are_refused():
+    risk = sb.Risk(sb.Interval(0, 5000), sb.wasserstein_ball(range(5000), 100), sb.unimodal(0))
+    with pytest.raises(sb.InputError, match="it has 5,000; round them"):
+        risk.bounds(sb.stop_loss(10))

@@ -9,6 +9,7 @@ from scipy.optimize import linprog, minimize_scalar
 
 import sharpbounds as sb
 from sharpbounds import E, P, X
+from sharpbounds.lp.search.oracle import ExactOracle
 
 
 def greatest_tvar(x, rows, rhs, level):
@@ -153,3 +154,12 @@ def test_a_tvar_whose_bound_is_zero_is_sharp():
 def test_a_bound_that_is_the_same_at_every_mean_ends_valid():
     bounds = sb.Risk(sb.Interval(0, 100), sb.moments(mean=(15, 20), sd=10)).bounds(sb.TVaR(0.9) - E(X))
     assert 30 <= bounds.upper < 30.1 and not bounds.sharp  # sd * sqrt(level / (1 - level))
+
+
+def test_a_var_at_a_jump_is_found_without_halving_to_the_end(monkeypatch):
+    # 9.85% lies above 40, and nearly all of that can be just above it.
+    risk, solves = sb.Risk(sb.Interval(0, 400), E(X) == 19, sb.P(X > 40) == 0.0985), []
+    minimize = ExactOracle.minimize
+    monkeypatch.setattr(ExactOracle, "minimize", lambda *args, **more: solves.append(1) or minimize(*args, **more))
+    bounds = checked(risk.bounds(sb.VaR(0.95)))
+    assert tuple(bounds) == close((40, 40 + (19 - 40 * 0.0985) / 0.05)) and len(solves) < 30

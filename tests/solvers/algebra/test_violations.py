@@ -10,7 +10,8 @@ from sharpbounds.lp.language.piecewise import pieces
 from sharpbounds.solvers.algebra.forms import Form
 from sharpbounds.solvers.algebra.rationals import Q, outward, simplest
 from sharpbounds.solvers.algebra.signs import nonnegative
-from sharpbounds.solvers.algebra.spans import Even, Span
+from sharpbounds.solvers.algebra.spans import Even, Listed, Span
+from sharpbounds.solvers.algebra.terms import Table
 from sharpbounds.solvers.algebra.violations import violations
 
 T = fmpq_poly([0, 1])
@@ -61,3 +62,18 @@ def test_rounding_is_outward():
     assert outward(Q(10**400), 1) == math.inf > outward(Q(10**400), -1)
     assert outward(Q(1, 10**400), 1) > 0 == outward(Q(1, 10**400), -1)
     assert simplest(Q(314, 100), Q(315, 100)) == Q(22, 7)
+
+
+@pytest.mark.parametrize("size", [Q(1), Q(10) ** 400, Q(10) ** -400])
+@pytest.mark.parametrize("origin", [0, 10**12])
+def test_a_table_is_judged_beyond_what_floats_can_tell(size, origin):
+    span, cubic = Span(Q(origin), Q(origin + 500), Even(Q(0), Q(1))), (T - origin) ** 3 * size / 7
+    for dip, expected in ((0, []), (TINY, [origin + 321]), (10**6, [origin + 321])):
+        table = Table("cubic", lambda x, dip=dip: cubic(x) - (x == origin + 321) * dip * size)
+        assert violations(Form.of(table) - Form(cubic), span) == expected
+
+
+def test_listed_points_that_round_alike_keep_their_order():
+    grid = Listed([Q(0), 1 - TINY, Q(1), 1 + TINY, Q(10) ** 400])
+    assert [grid.floor(x) for x in (1 - 2 * TINY, 1 - TINY, 1 + TINY / 2, Q(10) ** 399)] == [0, 1, 2, 3]
+    assert [grid.ceil(x) for x in (1 - 2 * TINY, Q(1), 1 + TINY / 2, Q(10) ** 401)] == [1, 2, 3, 5]
