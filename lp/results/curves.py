@@ -23,7 +23,7 @@ from .envelope import Envelope
 from .levels import tvar_bounds, var_bounds
 from .reading import SHARP, fact_notes, solve_bounds
 from .stated import Stated
-from .swept import FEWEST, Swept, is_sweepable
+from .swept import FEWEST, Swept, is_sweepable, top_of_a_law
 
 SWEEP_FROM = 150  # targets, from which a caller that would rather have exact bounds should ask for a curve
 
@@ -46,6 +46,8 @@ def _solve(inquiry: Inquiry, curve: Envelope) -> None:
     curve.notes = fact_notes(engine)
     if (swept := _swept(engine, targets)) is not None:
         curve.lower, curve.upper = swept
+        if not np.isnan(swept).any():
+            return
     # One end at a time will do where its law is sure to be reached, or the sweep has given the other.
     linear = _are_linear(targets)
     by_side = _is_exact(engine) and (linear or swept is not None)
@@ -67,7 +69,7 @@ def _swept(engine: Engine, targets: Sequence[Target]) -> Floats | None:
     if len(targets) < FEWEST or not is_sweepable(engine):
         return None
     if _are_linear(targets):
-        return Swept(problem).bounds(targets)
+        return Swept(problem, top_of_a_law(engine)).bounds(targets)
     for kind, bounds in ((VaR, var_bounds), (TVaR, tvar_bounds)):
         levels = [target.level for target in targets if isinstance(target, VaR | TVaR) and _is_plain(target, kind)]
         if len(levels) == len(targets):

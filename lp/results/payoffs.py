@@ -77,7 +77,8 @@ def _places(sweep: Sweep, cells: Sequence[Cell], points: Sequence[Q]) -> tuple[F
     A cut is NaN if floats cannot tell on which side of a cell's end it lies.
     """
     origin, step = sweep.origin, sweep.scale * Q(*(sweep.unit or 1.0).as_integer_ratio())
-    steps = [(x - origin) / step for x in points]
+    factor, shift = 1 / step, origin / step  # since a rational is slow to divide
+    steps = [x * factor - shift for x in points]
     z = as_floats(steps)
     if sweep.unit:
         cuts = np.where(np.abs(z) < _FURTHEST, as_floats([k.floor() for k in steps]), np.nan)

@@ -16,6 +16,7 @@ from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.search.engine import Engine
 from sharpbounds.solvers.algebra.clock import OutOfTime
 from sharpbounds.solvers.algebra.errors import SolverError
+from sharpbounds.solvers.algebra.spans import Span
 from sharpbounds.solvers.exact.closure import uses_limits
 from sharpbounds.solvers.exact.generation import solve
 from sharpbounds.solvers.floats.batch import Floats, Ints
@@ -35,6 +36,14 @@ def is_sweepable(engine: Engine) -> bool:
     return engine.solver == "auto" and engine.is_convex and engine.oracle.exact and takes(engine.oracle.problem)
 
 
+def top_of_a_law(engine: Engine) -> Q | None:
+    """The greatest value of the first law that was found to fit, unless that is only a limit of laws."""
+    first = engine.oracle.any_law()
+    if first.solution is None or uses_limits(first.solution):
+        return None
+    return max((stretch.high for stretch in first.limit.stretches()), default=None)
+
+
 def takes(problem: Problem) -> bool:
     """Linear facts about atoms, mirrored pairs or flat runs, in a program that `Sweep.applies` to."""
     known = all(type(family) in (Atoms, Mirrored, Runs) for family in problem.families)
@@ -45,9 +54,11 @@ def takes(problem: Problem) -> bool:
 class Swept:
     """Solves a problem that the sweep `takes` for many expectations. NaN marks a bound that it could not prove."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, top: Q | None = None) -> None:
+        """Some law that fits has no mass above `top`, so from there on the least layer or exceedance is zero."""
         self.problem, self.program = problem, problem.program()
         self._sweep = Sweep(self.program, problem.scaling.transform, problem.scaling.interior())
+        self._top = math.inf if top is None else self._sweep.ends(Span(top, top))[0]
 
     def bounds(self, targets: Sequence[Expectation], rhs: Sequence[Sequence[Q]] | None = None) -> Floats:
         """The lower and upper bounds of each target, or of one target for each right-hand side."""
@@ -64,7 +75,7 @@ class Swept:
     ) -> Floats:
         """For each entry of `which` and its direction, a bound, and a value within 1e-9 that laws approach."""
         costs = named_costs(self._sweep, self.problem.families, self.program.cells, targets)
-        results = np.empty((2, len(which)))
+        results = np.zeros((2, len(which)))
         if costs is None and len(targets) > _POSED_AT_ONCE:
             for first in range(0, len(targets), _POSED_AT_ONCE):
                 stop = first + _POSED_AT_ONCE
@@ -73,6 +84,8 @@ class Swept:
             return results
         segments, (least, most), places = costs or self._general_costs(targets)
         order = np.lexsort((which, places[which % len(targets)], directions))
+        if costs is not None and rhs is None:
+            order = order[~((directions < 0) & (places[which] > self._top))[order]]
         which, signs = which[order], -directions[order]
         found = self._sweep.solve(segments, rhs or [self.program.rhs], which, signs, np.where(signs > 0, least, -most))
 

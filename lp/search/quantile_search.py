@@ -1,7 +1,7 @@
 """Bounds on VaR. A point is a bound once the least probability on its near side is proved to reach the level.
 
 That least probability is monotone in the point. It can jump at a threshold of the facts, so those are bisected first.
-Between two of them it is smooth, or nearly, and the secant method finds where it crosses the level.
+Between two of them it is smooth, or nearly, and interpolation finds where it crosses the level.
 """
 
 from __future__ import annotations
@@ -33,9 +33,9 @@ _TOLERANCE_SHARE = Q(1, 32)  # of the oracle's, since the law is looked for a li
 _GROWTH, _MAX_STEPS_OUT = 16, 50  # of the steps past the last threshold: as far as 1e60 scales
 _FURTHEST_MARK = 2**400  # in scales: a threshold beyond it only stands for infinity, as the cap of a Pareto tail does
 _NEAR_ZERO = Q(1, 2**60)  # of the first bracket: the tolerance of a bound at zero is relative to this
-_SECANT_PATIENCE = 3  # steps that may fail to halve the bracket, before one of bisection
+_PATIENCE = 3  # steps that may fail to halve the bracket, before one of bisection
 _JUMP_PATIENCE = 3  # steps that may close in on one threshold, before a look for a jump at it
-_PLAIN_BITS = 64  # a secant step this short may be the very root, so it is not rounded
+_PLAIN_BITS = 64  # an interpolated point this short may be the very root, so it is not rounded
 _NUDGES = [Q(1, 2**bits) for bits in (44, 38, 33, 20)]  # relative: how much further in to look for a law
 
 
@@ -132,7 +132,7 @@ class QuantileSearch:
             if between is None or (self.span.grid is None and high - low <= tolerance):
                 break
             widths.append(high - low)
-            is_stuck = len(widths) > _SECANT_PATIENCE and 2 * widths[-1] > widths[-1 - _SECANT_PATIENCE]
+            is_stuck = len(widths) > _PATIENCE and 2 * widths[-1] > widths[-1 - _PATIENCE]
             x = None if is_stuck else self._interpolated(low, high, tolerance / 2)
             unmoved = [end.x for end in (self.inner, self.outer) if any(end is point for point in thresholds)]
             if x is None and unmoved and len(widths) > _JUMP_PATIENCE:

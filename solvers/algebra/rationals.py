@@ -16,6 +16,7 @@ __all__ = ["Q"]
 ZERO, HALF, ONE, TWO = Q(0), Q(1, 2), Q(1), Q(2)
 MAX_EXPONENT = 300_000  # of two: exp(200,000) still fits
 _NEGLIGIBLE_EXPONENT = -4_000
+_SHORT_BELOW = 1e9  # so that a number of millionths has at most 15 digits
 
 
 class Overflow(InputError):
@@ -98,6 +99,9 @@ def in_order(value: Q) -> tuple[float, Q]:
 
 def decimal_of(value: float) -> Q:
     """The shortest decimal that reads back as this finite float."""
+    # Two decimals of 15 digits never read as one float, so a short one that does is the answer, with no need for text.
+    if -_SHORT_BELOW < value < _SHORT_BELOW and (millionths := round(value * 1e6)) / 1e6 == value:
+        return Q(millionths, 1_000_000)
     digits, _, exponent = repr(value).partition("e")
     whole, _, fraction = digits.partition(".")
     shift = int(exponent or 0) - len(fraction)

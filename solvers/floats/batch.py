@@ -8,7 +8,7 @@ A slack or a ray is a segment too, of one point, in a cell of its own. Coefficie
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Final, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -21,6 +21,7 @@ EPSILON = 2.0**-53
 # still good to several digits.
 _PAIR_WIDTH = 2.0**-23
 _ROUGH = 1e-4  # a residual of an inverse beyond which one refinement would not do
+_UNCHECKED: Final = "wrap"  # for indices that are in range, NumPy takes them twice as fast in this mode
 
 
 class Columns(NamedTuple):
@@ -40,7 +41,7 @@ class Basis(NamedTuple):
     inverse: Floats
 
     def take(self, chosen: Ints) -> Basis:
-        return Basis(*(array.take(chosen, axis=-1) for array in self))
+        return Basis(*(array.take(chosen, axis=-1, mode=_UNCHECKED) for array in self))
 
     def put(self, chosen: Ints, other: Basis) -> None:
         for array, new in zip(self, other):
@@ -78,11 +79,11 @@ class Batch:
 
     def take(self, chosen: Ints) -> Batch:
         names = "low", "high", "costs", "sizes", "rhs", "floor"
-        return replace(self, **{name: getattr(self, name).take(chosen, axis=-1) for name in names})
+        return replace(self, **{name: getattr(self, name).take(chosen, axis=-1, mode=_UNCHECKED) for name in names})
 
     def ends(self, segment: Ints) -> tuple[Floats, Floats]:
         flat = _flat(segment, self.count)
-        return self.low.take(flat), self.high.take(flat)
+        return self.low.take(flat, mode=_UNCHECKED), self.high.take(flat, mode=_UNCHECKED)
 
     def spacing(self, z: Floats) -> Floats:
         """The distance to the next point that is worth telling from z."""
@@ -139,13 +140,11 @@ def basis_of(columns: Columns) -> Basis:
 
 def pick(array: Any, index: Ints) -> Any:
     """`array[..., index[..., n], n]` for each program n."""
-    return array.reshape(*array.shape[:-2], -1).take(_flat(index, array.shape[-1]), axis=-1)
+    return array.reshape(*array.shape[:-2], -1).take(_flat(index, array.shape[-1]), axis=-1, mode=_UNCHECKED)
 
 
 def _flat(index: Ints, count: int) -> Ints:
-    flat = index * count
-    flat += np.arange(count)
-    return flat
+    return index * count + np.arange(count)
 
 
 def times(matrix: Floats, vector: Floats) -> Floats:

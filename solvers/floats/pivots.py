@@ -10,14 +10,15 @@ Points = tuple[Ints, Floats]  # segments, and a z in each
 ZERO_MASS = 1e-13  # times the length of its column: only the rounding of a solve
 _ZERO_COST = 1e-13  # relative to the costs of the basis, whose rounding a reduced cost inherits
 _ZERO_PIVOT = 1e-10  # relative to the largest: a smaller one would leave a basis too ill-conditioned to prove anything
-_GRID_POINTS = 12  # for each row, shared among the segments
+_GRID_POINTS, _LATTICE_POINTS = 12, 8  # for each row, shared among the segments; on a lattice, walks make up the rest
 _LEAST_POINTS = 6  # in a segment
 _GRID_REACH = 64.0  # how many times further out than its near end the grid follows a tail
 _WORTH_DROPPING = 12_000  # entries of the programs that are done, to repay copying the others
 
 
-def grid(batch: Batch, density: int = _GRID_POINTS) -> Points:
+def grid(batch: Batch, density: int | None = None) -> Points:
     """Points across every segment, ends included, that lie densest near zero, where the mass is."""
+    density = density or (_LATTICE_POINTS if batch.unit else _GRID_POINTS)
     is_wide = batch.low < batch.high
     wide = is_wide.any(axis=1)
     share = max(density * len(batch.rhs) // max(int(is_wide.sum(axis=0).max()), 1), _LEAST_POINTS)

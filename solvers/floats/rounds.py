@@ -19,7 +19,7 @@ from .checks import ExactMasses, Verdict, verdict
 from .pivots import ZERO_MASS, Points, around, grid, independent, lengths_of, offered, optimise
 
 _FEWEST_LEADERS = 48  # fewer take no less time, since NumPy's calls then cost more than their arithmetic
-_FOLLOWERS = 12  # for each leader of a large batch
+_FOLLOWERS = 18  # for each leader of a large batch
 _GENERATED = 384  # programs at a time, since each has a whole grid of columns
 _PIVOTS_PER_ROW = 10  # three or four are usual
 _LEADING_STEPS, _FOLLOWING_STEPS, _LAST_STEPS = 2, 4, 7  # of Newton's method, which doubles the digits with each

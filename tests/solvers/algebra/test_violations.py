@@ -1,14 +1,17 @@
 """The check that every proof rests on."""
 
 import math
+from fractions import Fraction
 
 import pytest
 from flint import fmpq_poly
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 from sharpbounds import X, exp, log
 from sharpbounds.lp.language.piecewise import pieces
 from sharpbounds.solvers.algebra.forms import Form
-from sharpbounds.solvers.algebra.rationals import Q, outward, simplest
+from sharpbounds.solvers.algebra.rationals import Q, decimal_of, outward, simplest
 from sharpbounds.solvers.algebra.signs import nonnegative
 from sharpbounds.solvers.algebra.spans import Even, Listed, Span
 from sharpbounds.solvers.algebra.terms import Table
@@ -77,3 +80,10 @@ def test_listed_points_that_round_alike_keep_their_order():
     grid = Listed([Q(0), 1 - TINY, Q(1), 1 + TINY, Q(10) ** 400])
     assert [grid.floor(x) for x in (1 - 2 * TINY, 1 - TINY, 1 + TINY / 2, Q(10) ** 399)] == [0, 1, 2, 3]
     assert [grid.ceil(x) for x in (1 - 2 * TINY, Q(1), 1 + TINY / 2, Q(10) ** 401)] == [1, 2, 3, 5]
+
+
+@given(st.floats(allow_nan=False, allow_infinity=False) | st.integers(-(10**17), 10**17).map(lambda n: n / 10**6))
+@example(999999999.999999)
+@example(-0.0)
+def test_a_float_means_its_shortest_decimal(value):
+    assert decimal_of(value) == Q(*Fraction(repr(value)).as_integer_ratio())
