@@ -219,8 +219,10 @@ class ExactOracle(Oracle):
             # A proposal is no more than a start, and from a poor one the solver can run off along a tail.
             if proposal and not (solution := solve(program, proposal, goal, tolerance)).gave_up:
                 return solution
-        if rehearsal and not (solution := solve(program, start, goal, tolerance, rehearsal)).gave_up:
-            return solution
+        if rehearsal and program.rational:
+            solution = solve(program, start, goal, tolerance, rehearsal)
+            if not solution.gave_up:
+                return solution
         return solve(program, start, goal, tolerance)
 
     @cached_property

@@ -12,7 +12,7 @@ from .balls import BALL_BITS, precision
 from .enclosures import core_of, floor_on, halves
 from .forms import Form
 from .growth import Approach
-from .rationals import TWO, ZERO, Q, approximate, sign, simplest
+from .rationals import TWO, ZERO, Q, approximate, exact_range, sign, simplest
 from .spans import Root, Span
 from .ties import Undecided, sign_at
 
@@ -23,6 +23,8 @@ _SLIVER, _NEAR_ZERO = (
     TWO**-220,
     TWO**-100,
 )  # a box this narrow, relative to its place or to that, holds the root's digits
+_STURM_UP_TO = 16  # in degree: beyond it, the numbers in Sturm's chain make isolating the roots far quicker
+_FIRST_BITS = 64  # for that, which mostly needs no more
 _MAX_BOXES = 5_000  # a simple root takes about 450
 
 
@@ -71,7 +73,24 @@ def nonnegative(poly: fmpq_poly, span: Span) -> bool:
             odd *= factor
     if odd(span.inner()) <= 0:
         return False
-    # Sturm's theorem counts the roots above the lower end, up to and with the upper.
+    return not (_isolates_root(odd, span) if odd.degree() > _STURM_UP_TO else _counts_root(odd, span))
+
+
+def _isolates_root(odd: fmpq_poly, span: Span) -> bool:
+    """Whether a root lies strictly between the ends. Each gets digits until it is on one side of them."""
+    for end in span.ends():
+        odd = odd // fmpq_poly([-end, 1]) if odd(end) == 0 else odd
+    bits = _FIRST_BITS
+    while True:
+        with precision(bits):
+            ranges = [exact_range(ball) for ball in real_roots(odd)]
+        if not any(low <= end <= high for low, high in ranges for end in span.ends()):
+            return any(span.covers(low) for low, _ in ranges)
+        bits *= 2
+
+
+def _counts_root(odd: fmpq_poly, span: Span) -> bool:
+    """The same by Sturm's theorem, which counts the roots above the lower end, up to and with the upper."""
     chain = [odd.numer(), odd.numer().derivative()]
     while chain[-1].degree() > 0:
         above, below = chain[-2:]
@@ -83,7 +102,7 @@ def nonnegative(poly: fmpq_poly, span: Span) -> bool:
         values = [p.leading_coefficient() * direction ** (p.degree() % 2) if end is None else p(end).p for p in chain]
         signs = [value > 0 for value in values if value]
         changes.append(sum(a != b for a, b in pairwise(signs)))
-    return changes[0] - changes[1] == (span.high is not None and odd(span.high) == 0)
+    return changes[0] - changes[1] != (span.high is not None and odd(span.high) == 0)
 
 
 def _split_line(line: fmpq_poly, span: Span) -> list[tuple[Span, int]]:

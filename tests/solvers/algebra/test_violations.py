@@ -32,10 +32,14 @@ TINY = Q(1, 10**50)
         ((T - 1) ** 3 * (T**2 + 1), 1, None, True),
         ((T - 1) ** 3, 0, 9, False),
         (-(T**2), -1, 1, False),
+        (3 * T - 1 - TINY, Q(1, 3), 1, False),
+        (3 * T - 1 + TINY, Q(1, 3), 1, True),
         (T**5 - T + 1, -1, 7, True),
     ],
 )
-def test_nonnegative(poly, low, high, expected):
+@pytest.mark.parametrize("positive", [1, T**20 + 1], ids=["low degree", "high degree"])
+def test_nonnegative(poly, low, high, expected, positive):
+    poly = poly * positive
     span = Span(*(None if end is None else Q(end) for end in (low, high)))
     assert nonnegative(poly, span) is expected
     assert (violations(Form(poly), span) == []) is expected
