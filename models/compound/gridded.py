@@ -25,7 +25,7 @@ from sharpbounds.lp.language.targets import E, Target
 from sharpbounds.lp.posing.joint import atoms_in, says_all
 from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.search.inquiry import Inquiry
-from sharpbounds.lp.search.masters import Cell
+from sharpbounds.lp.search.masters import Cell, OutOfTime, is_late
 
 from .batch import Polytope
 from .payments import paid_amounts
@@ -106,7 +106,10 @@ class Amounts:
         support, window, span = self.inquiry.support, self.inquiry.engine.window, self.inquiry.support.span
         implied: list[Fact] = []
         for f in [X, *(maximum(X - x, 0) for x in self.marks), *(X > x for x in self.marks)]:
-            implied.append(E(f).between(*self.range_of(E(f))))
+            if is_late():
+                raise OutOfTime
+            if any(map(math.isfinite, ends := self.range_of(E(f)))):  # a solve that is cut short may prove neither
+                implied.append(E(f).between(*ends))
         whole = Interval(span.ends()[0], math.inf if span.high is None else span.high)
 
         def posed(base: Support, facts: list[Fact]) -> Problem | None:

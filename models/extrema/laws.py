@@ -26,6 +26,7 @@ from sharpbounds.lp.results.envelope import Envelope
 from sharpbounds.lp.results.reading import fact_notes
 from sharpbounds.lp.risk import Risk, inquiry_into
 from sharpbounds.lp.search.inquiry import Inquiry
+from sharpbounds.lp.search.masters import OutOfTime, is_late
 
 from ..erlang.support import Erlangs, of_order
 from .programs import MomentPrograms, StopLossPrograms
@@ -183,7 +184,9 @@ def _bounds(
     return found[-1], found[1], proved
 
 
-def _no_mean() -> InputError:
+def _no_mean() -> Exception:
+    if is_late():  # then a bound may only be missing
+        return OutOfTime()
     return InputError("the mean has no upper bound, so no law encloses the others; state it, or cap the support")
 
 

@@ -1,12 +1,14 @@
 """Time limits, progress and Ctrl-C. The clock is one that the tests move, so nothing here depends on speed."""
 
 import io
+import math
 import signal
 import threading
 from itertools import count
 from types import SimpleNamespace
 
 import pytest
+from scipy import stats
 
 import sharpbounds as sb
 from sharpbounds import E, P, X
@@ -89,3 +91,11 @@ def test_ctrl_c_is_heard_while_compiled_code_runs():
 def test_a_limit_must_be_positive():
     with pytest.raises(sb.InputError, match="time limit"):
         FOUR.bounds(E(X), time_limit=0)
+
+
+@pytest.mark.parametrize("seconds", [20, 45])
+@pytest.mark.parametrize("fact", [E(sb.log(X)) == 1, sb.moments(mean=math.e + 1e-9, sd=2)])
+def test_a_compound_sum_cut_short_while_its_severity_is_summarised(fact, seconds, ticking):
+    severity = sb.Risk(sb.Interval(1, 50), fact)
+    bounds = sb.Compound(stats.poisson(2), severity).bounds(sb.stop_loss(0), time_limit=seconds)
+    assert 2 * (math.e + 1e-9) in bounds and "time limit" in " ".join(bounds.notes)  # a claim may have that mean
