@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 
-from flint import arb, arb_series, fmpq_poly
+from flint import arb, arb_series, ctx, fmpq_poly
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, precision
@@ -39,6 +39,11 @@ class CappedPareto(Family):
     @cached_property
     def _survival(self) -> Form:
         return pareto_survival(self.start, self.index)
+
+    @cached_property
+    def _zetas(self) -> dict[int, _Zeta]:
+        """By power, so that every cost shares the values that are known."""
+        return {}
 
     def pieces(self, f: Function) -> Pieces:
         parts, result, doubtful = pieces(f, self.whole), [], False
@@ -102,7 +107,7 @@ class CappedPareto(Family):
         if exponent.q == 1 and exponent <= 0:
             whole = int(-exponent.p) + 1
             return scale * (fmpq_poly.bernoulli_poly(whole)(fmpq_poly([0, 1 / grid.step])) / -whole)
-        return Form.of(_Zeta(exponent, grid, self.start, scale))
+        return Form.of(self._zetas.setdefault(power, _Zeta(exponent, grid, self.start, scale)))
 
     def stretches(self, at: Q) -> list[Stretch]:
         grid = self.whole.grid
@@ -121,6 +126,7 @@ class _Zeta(Term):
     def __init__(self, s: Q, grid: Even, start: Q, scale: Form) -> None:
         self.s, self.grid, self.start, self.scale = s, grid, start, scale
         self.key = f"zeta[{s},{grid.step}]*({scale.key})"
+        self._known: dict[tuple[int, int, int], arb] = {}  # by point and working precision
 
     def _value(self, s: Q, x: arb) -> arb:
         steps = x / arb(self.grid.step)
@@ -135,7 +141,9 @@ class _Zeta(Term):
         return self._value(s, arb(ends[0])).union(self._value(s, arb(ends[1])))
 
     def at(self, x: Q) -> Value:
-        return self._value(self.s, arb(x))
+        if (key := (int(x.p), int(x.q), ctx.prec)) not in self._known:
+            self._known[key] = self._value(self.s, arb(x))
+        return self._known[key]
 
     def over(self, x: arb) -> arb:
         return self._between(self.s, x)

@@ -45,10 +45,11 @@ class Inquiry:
     def sides(self, target: Quantity, lower: Side | None = None) -> tuple[Side, Side]:
         """Both, or the upper one beside a lower one that is known."""
         engine = self.engine  # which both sides need, so it has first call on the time
-        with timed(time_left() / 2):
-            lower = lower or self._in_time(engine, target, -1)
+        # The upper side is mostly the quicker, so it goes first and leaves the other all that it does not use.
+        with timed(time_left() / (2 if lower is None else 1)):
+            upper = self._in_time(engine, target, 1)
         with timed(time_left()):
-            return lower, self._in_time(engine, target, 1)
+            return lower or self._in_time(engine, target, -1), upper
 
     def _in_time(self, engine: Engine, target: Quantity, direction: int) -> Side:
         try:

@@ -164,18 +164,21 @@ class Constant(Term):
         self.form, self.x = form, x
         self.key = f"({form.key})@{x}"
         self.rigorous = form.rigorous
+        self._known: dict[int, Value] = {}  # by the working precision
 
     def at(self, x: Q) -> Value:
-        return self.form.at(self.x)
+        if (bits := ctx.prec) not in self._known:
+            self._known[bits] = self.form.at(self.x)
+        return self._known[bits]
 
     def over(self, x: arb) -> arb:
-        return arb(self.form.at(self.x))
+        return arb(self.at(ZERO))
 
     def series(self, x: arb_series) -> arb_series:
-        return arb_series([self.form.at(self.x)], prec=x.prec)
+        return arb_series([self.at(ZERO)], prec=x.prec)
 
     def growth(self, approach: Approach) -> Growth:
-        return Growth(FLAT, arb(self.form.at(self.x)))
+        return Growth(FLAT, arb(self.at(ZERO)))
 
     def symbolic(self, x: Q) -> Any:
         return self.form.symbolic(self.x)
