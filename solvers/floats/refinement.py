@@ -85,9 +85,9 @@ class Guide:
                 for position in positions:
                     statuses[position] = is_basic
             start.col_status, start.row_status, start.valid = columns, rows, True
-        model = cost, (lower, upper), (supply, supply), (self.starts, self.rows, self.entries), start
-        for method in _methods(len(supply), len(cost), None if start is None else len(basic)):
-            solver = run(*model, method)
+        model = cost, (lower, upper), (supply, supply), (self.starts, self.rows, self.entries)
+        for basis, options in _attempts(len(supply), len(cost), start, len(basic)):
+            solver = run(*model, basis, options)
             if solver is not None and solver.getModelStatus() != highspy.HighsModelStatus.kUnknown:
                 break
         if solver is None or not solver.getInfo().basis_validity:
@@ -96,13 +96,13 @@ class Guide:
         return Proposal(found[found >= 0].tolist(), solver.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
 
-def _methods(rows: int, columns: int, started: int | None) -> list[Mapping[str, Any]]:
-    """The options to try, given how many columns the start has. Either method can fail where the other copes."""
-    dual = {} if rows < _TUNED_FROM else _COLD if started is None else _WARM
-    if started is None:
-        return [dual]
+def _attempts(rows: int, columns: int, start: Any, started: int) -> list[tuple[Any, Mapping[str, Any]]]:
+    """The starts and options to try, given how many columns the start has. Each can fail where another copes."""
+    if start is None:
+        return [(None, _COLD if rows >= _TUNED_FROM else {})]
+    primal, dual = (start, _PRIMAL), (start, _WARM if rows >= _TUNED_FROM else {})
     is_former_basis = 2 * started > rows  # and so nearly feasible
-    return [_PRIMAL, dual] if is_former_basis or columns > _WIDE * rows else [dual, _PRIMAL]
+    return [*((primal, dual) if is_former_basis or columns > _WIDE * rows else (dual, primal)), (None, _COLD)]
 
 
 def _floats(numbers: Iterable[Q]) -> Floats:

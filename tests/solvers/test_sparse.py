@@ -61,9 +61,9 @@ def test_limits_closer_than_floats_can_tell():
         risk.given(P(X <= 7) <= Fraction(7, 40) - tiny).bounds(E(X))
 
 
-def test_curved_payoffs_on_many_bands_need_few_exact_pivots(monkeypatch):
-    edges, pivots = np.geomspace(100, 1e6, 61).round(), []
-    low, high = edges[:-1], edges[1:]
+@pytest.mark.parametrize("edges", [np.geomspace(100, 1e6, 61).round(), 1e5 + 5 * np.arange(61)], ids=["wide", "narrow"])
+def test_curved_payoffs_on_many_bands_need_few_exact_pivots(edges, monkeypatch):
+    low, high, pivots = edges[:-1], edges[1:], []
     mean = (0.7 * low + 0.3 * high).round(2)
     enter = SparseSimplex._enter
     monkeypatch.setattr(SparseSimplex, "_enter", lambda *args: pivots.append(1) or enter(*args))
