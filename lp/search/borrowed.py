@@ -12,7 +12,7 @@ from sharpbounds.solvers.algebra.forms import Form
 from sharpbounds.solvers.algebra.rationals import ONE, ZERO, snap
 from sharpbounds.solvers.program import Cell, Program
 
-from .cover import Node, least, middle
+from .cover import Node, middle
 from .loss_search import lowered
 from .oracle import Optimum
 
@@ -24,17 +24,31 @@ _SPENT_EVENLY, _SPENT_LOCALLY = Q(31, 32), Q(15, 16)
 _STEP_BITS = 60  # kept of each local change
 
 
-def from_above(low: Q, high: Q, top: Optimum) -> Node[Proof]:
+def from_above(low: Q, high: Q, top: Optimum, room: Q) -> Node[Proof]:
     """The loss rises no faster than t does, so the probe at the top bounds the whole node."""
-    if top.bound is None:
-        return Node(low, high, None, (_NO_SHARE, []), None)
-    multipliers = [lowered(top.multipliers, high - low), top.multipliers]
-    return Node(low, high, top.bound - (high - low), (_NO_SHARE, multipliers), None)
+    return _node(low, high, [(top, high - low), (top, ZERO)], room)
 
 
-def from_neighbours(low: Q, high: Q, ends: Sequence[Optimum]) -> Node[Proof]:
+def from_neighbours(low: Q, high: Q, ends: Sequence[Optimum], room: Q) -> Node[Proof]:
     """With no value inside the node, the minorant at each end is the loss itself."""
-    return Node(low, high, least([end.bound for end in ends]), (_NO_SHARE, [end.multipliers for end in ends]), None)
+    return _node(low, high, [(end, ZERO) for end in ends], room)
+
+
+def _node(low: Q, high: Q, lowerings: list[tuple[Optimum, Q]], room: Q) -> Node[Proof]:
+    """With a share of zero, and a probe for each end that is lowered by some amount.
+
+    An irrational program is lowered by `room` too. The minorant is written differently from the loss, and balls
+    cannot show that two such formulas are equal.
+    """
+    bounds, multipliers = [], []
+    for probe, amount in lowerings:
+        if probe.bound is None:
+            return Node(low, high, None, (_NO_SHARE, []), None)
+        is_rational = probe.solution is None or probe.solution.program.rational
+        total = amount if is_rational else amount + room
+        bounds.append(probe.bound - total)
+        multipliers.append(lowered(probe.multipliers, total))
+    return Node(low, high, min(bounds), (_NO_SHARE, multipliers), None)
 
 
 def from_both_ends(low: Q, high: Q, ends: Sequence[Optimum], tail: Q, goal: Q) -> Node[Proof] | None:

@@ -179,12 +179,13 @@ class _LeastTVaR:
         """Tries the cheapest proofs first."""
         probes = self.probes
         probes.explore(high)
-        if (node := from_above(low, high, probes.at(high))).reaches(probes.goal) or is_late():
+        room = probes.tolerance * (max(abs(probes.best.value), probes.least_size) or self.values.scale)
+        if (node := from_above(low, high, probes.at(high), room)).reaches(probes.goal) or is_late():
             return node
         probes.explore(low)
         ends, inside = [probes.at(low), probes.at(high)], self.span.between(low, high, strict=True)
         if inside is None:
-            return from_neighbours(low, high, ends)
+            return from_neighbours(low, high, ends, room)
         if self._has_atoms:
             node = from_both_ends(low, high, ends, self.loss.tail, probes.goal) or node
         if node.reaches(probes.goal):

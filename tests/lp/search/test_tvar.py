@@ -92,3 +92,8 @@ def test_a_search_may_start_with_all_the_mass_at_infinity():
     risk = sb.Risk(sb.Lattice(1, math.inf, 0.001), sb.unimodal(1.244))
     assert tuple(checked(risk.bounds(sb.TVaR(0.1) - E(X)))) == close((0, math.inf))
     assert tuple(checked(risk.bounds(sb.variance()))) == (0, math.inf)  # all the mass may be at the mode
+
+
+def test_borrowed_multipliers_verify_under_a_pareto_tail():
+    risk = sb.Risk(sb.Lattice(0, math.inf), E(X) == 18.6095, P(X > 32) == 0.1, sb.pareto_tail(32, (1.5, math.inf)))
+    assert checked(risk.bounds(sb.TVaR(0.995))).lower == close(33)  # the whole tail may be at its first point
