@@ -11,7 +11,6 @@ from sharpbounds.lp.base.numbers import Q, exact
 from sharpbounds.solvers.algebra.rationals import snap
 from sharpbounds.solvers.algebra.spans import Listed, Span
 
-from .components import Block
 from .functions import Function
 from .laws import Discrete, atoms_of, gathered
 from .piecewise import pieces
@@ -24,11 +23,11 @@ _MAX_STEPS_OUT = 100  # each is 16 times the last
 
 
 @runtime_checkable
-class _InBlocks(Protocol):
+class _MaybeAtomic(Protocol):
     @property
     def atomic(self) -> bool: ...
 
-    def blocks(self) -> list[Block]: ...
+    def atoms(self) -> tuple[list[Q], list[Q]]: ...
 
 
 def is_x(f: Function) -> bool:
@@ -39,8 +38,8 @@ def atoms_in(law: Distribution) -> tuple[list[Q], list[Q]] | None:
     """The points in order and their masses, if the law has finitely many."""
     if isinstance(law, Discrete):
         return atoms_of(law)
-    if isinstance(law, _InBlocks) and law.atomic:
-        return gathered([(x, mass) for x, _, mass in law.blocks()])
+    if isinstance(law, _MaybeAtomic) and law.atomic:
+        return law.atoms()
     return None
 
 

@@ -7,7 +7,6 @@ from contextlib import suppress
 
 from sharpbounds.lp.base.errors import SharpBoundsError
 from sharpbounds.lp.base.numbers import Q, precision
-from sharpbounds.lp.language.components import Atoms
 from sharpbounds.lp.language.functions import Function, X
 from sharpbounds.lp.language.piecewise import pieces
 from sharpbounds.lp.language.quantities import mean_of
@@ -29,7 +28,7 @@ def rises(oracle: Oracle, f: Function, way: int) -> bool:
 def free_tails(oracle: Oracle) -> Iterator[tuple[int, Q]]:
     """Each way in which no fact tells far values apart, with a mass that a law has there. Any of it can move on."""
     problem = oracle.problem
-    if not oracle.exact or not all(isinstance(family, Atoms) for family in problem.families):
+    if not oracle.exact or not problem.is_plain:
         return
     for way in (-1, 1):
         cells = [cell for cell in problem.program().cells if cell.span.end(way) is None]

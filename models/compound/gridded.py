@@ -128,7 +128,7 @@ class Amounts:
     @cached_property
     def unit(self) -> Q | None:
         """The largest step of a lattice that holds every payment."""
-        if not all(isinstance(family, Atoms) for family in self.problem.families):
+        if not self.problem.is_plain:
             return reduce(Q.gcd, paid_amounts(self.each, self.problem.span.points()), Q(0)) or Q(1)
         steps = []
         for cell in self.cells:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +41,15 @@ def recombined(program: Program, transform: fmpq_mat) -> Program:
         cells.append(Cell(cell.family, cell.span, [r for r in enumerate(rows) if not r[1].is_zero()], cell.cost))
     rhs = (transform * fmpq_mat(len(table), 1, program.rhs)).entries()
     return Program(cells, rhs, program.inequalities, program.centre, program.scale)
+
+
+def coefficients(polys: Mapping[int, fmpq_poly], size: int) -> fmpq_mat:
+    """By row and power, from the polynomials of the rows that are not zero."""
+    table = fmpq_mat(size, max(1, *map(len, polys.values())))
+    for i, poly in polys.items():
+        for k, coefficient in enumerate(poly.coeffs()):
+            table[i, k] = coefficient
+    return table
 
 
 def sample(program: Program) -> list[list[Q]]:

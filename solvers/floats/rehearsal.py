@@ -18,7 +18,7 @@ from sharpbounds.solvers.algebra.rationals import ZERO, Q, to_float, to_floats
 from sharpbounds.solvers.algebra.spans import Even, Listed
 from sharpbounds.solvers.program import ARTIFICIAL, RAY, Cell, Column, Program
 
-from .dense import Floats
+from .dense import Floats, coefficients
 
 _FEWEST_ROWS, _MOST_ROWS = 3, 24  # with fewer, exact pivots are quicker; with more, floats seldom find the basis
 _MOST_CELLS = 24  # each costs a few calls of NumPy
@@ -96,11 +96,7 @@ class Rehearsal:
     def _table(self, cell: Cell) -> Floats:
         """The coefficients of the standardised rows, by row and power of z."""
         polys = {i: form.poly(self._x) for i, form in cell.rows}
-        table = fmpq_mat(len(self._rhs), max(map(len, polys.values())))
-        for i, poly in polys.items():
-            for k, coefficient in enumerate(poly.coeffs()):
-                table[i, k] = coefficient
-        return _floats(self._transform * table)
+        return _floats(self._transform * coefficients(polys, len(self._rhs)))
 
     def _with_cost(self, cell: Cell) -> Floats:
         rows = self._tables[id(cell.rows)] if id(cell.rows) in self._tables else self._table(cell)

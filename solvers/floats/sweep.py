@@ -16,6 +16,7 @@ from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.program import SLACK, Cell, Column, Program
 
 from .batch import Batch, Floats, Ints
+from .dense import coefficients
 from .rounds import Solved, solve_batch
 
 MAX_ROWS = 24
@@ -90,12 +91,7 @@ class Sweep:
         return kept, fmpq_mat(scaled), fmpq_mat(shares).transpose()
 
     def _table(self, rows: Sequence[tuple[int, Form]], span: Span) -> fmpq_mat:
-        polys = {i: self._in_z(form, span) for i, form in rows}
-        table = fmpq_mat(self._size, max(1, *map(len, polys.values())))
-        for i, poly in polys.items():
-            for k, coefficient in enumerate(poly.coeffs()):
-                table[i, k] = coefficient
-        return table
+        return coefficients({i: self._in_z(form, span) for i, form in rows}, self._size)
 
     def _in_z(self, form: Form, span: Span) -> fmpq_poly:
         return form.poly(fmpq_poly(span.ends()) if span.single else self._x)
