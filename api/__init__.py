@@ -5,9 +5,10 @@
 1.4 <= stop_loss(3) <= 1.4  (proved, sharp)
 """
 
-from . import arithmetize, closed_forms, orders
-from ._batch import batch
-from ._tables.bands import read_bands
+# ruff: noqa: F403, F405  (the star import is for type checkers, and a test finds every name)
+import importlib as _importlib
+import typing as _typing
+
 from .lp.base.errors import InconsistentFacts, InputError, SharpBoundsError, SolverError, VerificationError
 from .lp.language.beliefs import convex_tail, decreasing, pareto_tail, unimodal
 from .lp.language.facts import convex, symmetric
@@ -18,20 +19,8 @@ from .lp.language.moments import moments, moments_of, raw_moments
 from .lp.language.samples import sampled
 from .lp.language.supports import Interval, Lattice, Points
 from .lp.language.targets import E, P, exceedance, layer, stop_loss
-from .lp.outside.balls import kl_ball, wasserstein_ball
-from .lp.proof.certificate import Certificate
 from .lp.results.bounds import Bounds
 from .lp.risk import Risk
-from .models.bands.design import design_bands
-from .models.bands.portfolio import BandedPortfolio
-from .models.bands.table import Bands
-from .models.compound.model import Compound
-from .models.erlang.fits import erlang_fits
-from .models.erlang.laws import MixedErlang
-from .models.erlang.support import Erlangs
-from .models.extrema.laws import s_convex_extrema, stop_loss_extrema
-from .models.extrema.roots import extinction_bounds, lundberg_bounds, ruin_probabilities
-from .models.sums.model import Sum
 
 __version__ = "0.1.0"
 
@@ -94,3 +83,16 @@ __all__ = [
     "variance",
     "wasserstein_ball",
 ]
+
+if _typing.TYPE_CHECKING:
+    from ._on_first_use import *
+else:  # a type checker would let any misspelt name through these
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = value = getattr(_importlib.import_module("._on_first_use", __name__), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

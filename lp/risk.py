@@ -1,4 +1,7 @@
-"""A risk: a support, and what is known of the law on it."""
+"""A risk: a support, and what is known of the law on it.
+
+Only what `bounds` needs is imported here. The other methods import their own, so that a short program stays small.
+"""
 
 from __future__ import annotations
 
@@ -15,19 +18,15 @@ from .language.supports import Support
 from .language.targets import Expectation, Target, as_target
 from .posing.problem import Problem
 from .results.bounds import Bounds
-from .results.curves import solve_curve
-from .results.envelope import Envelope
 from .results.first_tries import as_support, one_target
-from .results.law_check import check_law
 from .results.reading import solve_bounds
-from .results.report import Report, check_report_path, save_report
-from .results.tabulating import Targets, indexed_frame, read_targets, tabulate
-from .results.what_if import what_if
 from .search.cvxpy_model import Model, to_cvxpy
 from .search.inquiry import Inquiry
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from .results.tabulating import Targets
 
 
 class Risk:
@@ -74,6 +73,8 @@ class Risk:
 
         A target may be text, such as "10 xs 10". A dictionary names the rows. `time_limit` is for each target.
         """
+        from .results.tabulating import tabulate
+
         if isinstance(solver, Target):
             raise InputError("table takes its targets in one list, as in table([first, second])")
         inquiry = inquiry_into(self, solver)
@@ -86,6 +87,9 @@ class Risk:
 
         The targets are as for `table`. `time_limit` is for each target, and for each further part of the page.
         """
+        from .results.report import Report, check_report_path, save_report
+        from .results.tabulating import read_targets
+
         check_report_path(path)
         inquiry, (each, names) = inquiry_into(self, solver), read_targets(targets)
         results = [solve_bounds(inquiry, target, time_limit) for target in each]
@@ -100,6 +104,9 @@ class Risk:
 
         The last row is for the support. If every row holds, the law's value of any target lies within its bounds.
         """
+        from .results.law_check import check_law
+        from .results.tabulating import indexed_frame
+
         return indexed_frame(check_law(self.support, self.facts, law))
 
     def curve(
@@ -114,6 +121,9 @@ class Risk:
 
         `time_limit` is for the whole curve. Every row is then valid, but need not be sharp.
         """
+        from .results.curves import solve_curve
+        from .results.envelope import Envelope
+
         return solve_curve(inquiry_into(self, solver), Envelope.unsolved(make_target, values), time_limit).to_frame()
 
     def what_if(
@@ -132,6 +142,8 @@ class Risk:
         `vary` takes names that are not identifiers, as in the rows of `Bounds.sensitivity`, or facts.
         `time_limit` is for the whole table.
         """
+        from .results.what_if import what_if
+
         varied = {**(vary or {}), **named}
         with working("Varying the facts", time_limit):
             frame = what_if(self.support, self.facts, one_target(target, solver, ()), varied, solver).to_frame()

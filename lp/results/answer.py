@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.language.facts import Convex, Fact
-from sharpbounds.lp.proof.certificate import Certificate
 from sharpbounds.lp.search.found import Side
 from sharpbounds.lp.search.inquiry import Question
 
-from .certifying import write_certificate
-from .sensitivity import Worth, worth
+if TYPE_CHECKING:
+    from sharpbounds.lp.proof.certificate import Certificate
+
+    from .sensitivity import Worth
 
 
 @dataclass
@@ -31,12 +32,16 @@ class Answer:
         return self.sides
 
     def certificate(self) -> Certificate:
+        from .certifying import write_certificate
+
         support, facts, target, _ = self.question
         if not all(side.rigorous for side in self.solved()):
             raise InputError(f"these bounds are not proved, so they have no certificate: {why_unproved(facts)}")
         return write_certificate(support, facts, target, self.solved())
 
     def worth(self, in_full: bool = True) -> Worth:
+        from .sensitivity import worth
+
         return worth(self.question, self.solved(), in_full)
 
     def __reduce__(self) -> tuple[Any, ...]:

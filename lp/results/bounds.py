@@ -14,11 +14,8 @@ from sharpbounds.lp.base.errors import InputError, SolverError, nearest
 from sharpbounds.lp.base.law_pictures import draw_laws
 from sharpbounds.lp.base.numbers import Q, short
 from sharpbounds.lp.language.laws import Law
-from sharpbounds.lp.proof.certificate import Certificate
 
 from .answer import Answer
-from .checking import check_answer
-from .cross_check import CrossCheck
 from .escapes import Described, described_law
 from .formatting import figure, figures, formatted
 from .pictures import LABEL_DIGITS, draw_dual, draw_narrowing
@@ -26,6 +23,10 @@ from .pictures import LABEL_DIGITS, draw_dual, draw_narrowing
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+
+    from sharpbounds.lp.proof.certificate import Certificate
+
+    from .cross_check import CrossCheck
 
 
 KINDS = ("laws", "dual", "sensitivity", "narrowing")  # of picture
@@ -102,6 +103,8 @@ class Bounds:
         return self._cross_check().to_frame()
 
     def _cross_check(self) -> CrossCheck:
+        from .checking import check_answer
+
         if self._checker is not None:
             return self._checker(self)
         return check_answer(answer_of(self, "cross-check"), self)
