@@ -30,6 +30,7 @@ from sharpbounds.solvers.algebra.violations import violations
 SLACK, ARTIFICIAL, FREE = -1, -2, -3  # in the place of a family
 Vector = dict[int, Q]  # the entries that are not zero, by row
 RAY, POLE = 2, 3  # as a side, with the sign of the direction
+LONG_ROWS = range(13, 100)  # dense rows whose exact pivots are slower than rounded ones; with more, both are slow
 _FEW_CELLS = 6  # up to which looking at each is quicker than bisecting
 _TIP = TWO**-80  # rounded limits cannot cancel exactly, so a ray costs this much less, to leave its tail positive
 
@@ -50,6 +51,10 @@ class Column(NamedTuple):
 
     def negated(self) -> Column:
         return self._replace(vector={i: -entry for i, entry in self.vector.items()}, cost=-self.cost)
+
+
+def matrix_of(columns: Sequence[Column], size: int) -> fmpq_mat:
+    return fmpq_mat(size, len(columns), [c.vector.get(i, ZERO) for i in range(size) for c in columns])
 
 
 @dataclass(slots=True)
@@ -134,6 +139,7 @@ class Program:
     # Multipliers whose combination of the rows is positive and has the value 1. Taking a little of it away
     # makes nearly feasible multipliers feasible; on a tail it must grow as fast as the rows do.
     interior: Sequence[Q] = (ONE,)
+    nodes: Sequence[Q] = ()  # points where many moments put the atoms, which no grid would hit
     extra: Sequence[Column] = field(default_factory=tuple)  # columns that belong to no cell
     faithful: bool = True  # false if the cells only approximate the problem that they stand for
     links: Sequence[Column] = ()  # the free column of each link row; those rows come last, and each has a -1 in its own
@@ -301,7 +307,7 @@ class Solution:
     value: Q  # of the mixture
     bound: Q | None  # None is minus infinity
     multipliers: list[Q]
-    inverse: fmpq_mat | None  # of the basis, unless the program is sparse
+    inverse: fmpq_mat | None  # of the basis, if the solver kept it
     pivots: int
     gave_up: bool = False  # so the bound may be far from the value
 
@@ -311,8 +317,12 @@ class Solution:
     def sensitivity_to(self, x: Q) -> list[Q] | None:
         """The row of the inverse for the atom at x: multipliers of value one that vanish at the other basic columns."""
         for i, (column, mass) in enumerate(zip(self.basis, self.masses)):
-            if column.family >= 0 and not column.side and column.at == x and mass and self.inverse is not None:
-                return [self.inverse[i, j] / mass for j in range(len(self.basis))]
+            if column.family >= 0 and not column.side and column.at == x and mass and not self.program.sparse:
+                size = len(self.basis)
+                if self.inverse is not None:
+                    return [self.inverse[i, j] / mass for j in range(size)]
+                unit = fmpq_mat(size, 1, [int(j == i) / mass for j in range(size)])
+                return matrix_of(self.basis, size).transpose().solve(unit).entries()
         return None
 
 

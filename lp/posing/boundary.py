@@ -12,6 +12,7 @@ from itertools import count
 from flint import fmpq_poly
 
 from sharpbounds.lp.base.numbers import Q
+from sharpbounds.solvers.algebra.orthogonal import orthogonal
 from sharpbounds.solvers.algebra.spans import Span
 
 from .problem import Problem
@@ -55,15 +56,7 @@ def _vanishing_square(problem: Problem, rows: ByDegree, variable: fmpq_poly, wei
         if (multiples := combination(weight * variable**k, rows, len(problem.rows))) is None:
             break
         moments.append(sum((y * row.rhs for y, row in zip(multiples, problem.rows) if y), Q(0)))
-
-    def mean(poly: fmpq_poly) -> Q:
-        return sum((c * moment for c, moment in zip(poly.coeffs(), moments)), Q(0))
-
-    basis: list[tuple[fmpq_poly, Q]] = []  # each polynomial, with the mean of its square
-    for degree in range((len(moments) + 1) // 2):
-        power = _VARIABLE**degree
-        poly = power - sum((lower * (mean(power * lower) / norm) for lower, norm in basis), fmpq_poly())
-        if (norm := mean(poly * poly)) <= 0:
+    for poly, norm in orthogonal(moments):
+        if norm <= 0:
             return combination(weight * poly(variable) ** 2, rows, len(problem.rows))
-        basis.append((poly, norm))
     return None

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
-from itertools import repeat
+from itertools import repeat, zip_longest
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_DENSE_ROWS, MAX_MOVES, MAX_ROWS
@@ -20,10 +20,11 @@ from sharpbounds.lp.language.piecewise import Pieces, pieces
 from sharpbounds.lp.language.supports import Support, distinct
 from sharpbounds.lp.language.transport import Moved
 from sharpbounds.solvers.algebra.forms import NOTHING, Form
+from sharpbounds.solvers.algebra.orthogonal import nodes
 from sharpbounds.solvers.algebra.rationals import ZERO, in_order
 from sharpbounds.solvers.algebra.signs import split
 from sharpbounds.solvers.algebra.spans import LINE, Span, overlay
-from sharpbounds.solvers.program import Cell, Column, Program, Vector
+from sharpbounds.solvers.program import LONG_ROWS, Cell, Column, Program, Vector
 
 from .cells import Layout
 from .families import Mirrored
@@ -132,8 +133,7 @@ class Problem:
         )
         if self.in_x:
             program.centre, program.scale = self.scaling.centre, self.scaling.scale
-            if not self.support.span.bounded:
-                program.interior = self._interior
+            program.interior, program.nodes = self._interior, self._nodes
         return program
 
     def _costs(self, cost: Function | None) -> Iterable[Pieces]:
@@ -173,7 +173,15 @@ class Problem:
 
     @cached_property
     def _interior(self) -> list[Q]:
-        return self.scaling.interior()
+        plain = [Q(1)] if self.support.span.bounded else self.scaling.interior()
+        if len(self.scaling.ladder) < LONG_ROWS.start:
+            return plain
+        # A far atom of high moments has so little mass that it need not be placed to the same digits as the rest.
+        return [(a + b) / 2 for a, b in zip_longest(plain, self.scaling.kernel(), fillvalue=ZERO)]
+
+    @cached_property
+    def _nodes(self) -> list[Q]:
+        return nodes(self.scaling.moments) if len(self.scaling.ladder) in LONG_ROWS else []
 
     def confine(self, multipliers: list[Q]) -> bool:
         """Keep only the points where the reduced cost is zero, and say whether any went.

@@ -9,6 +9,7 @@ from flint import fmpq_mat, fmpq_poly
 
 from sharpbounds.lp.base.numbers import Q
 from sharpbounds.lp.language.constraints import Row
+from sharpbounds.solvers.algebra.orthogonal import kernel
 from sharpbounds.solvers.algebra.rationals import TWO, log2, snap
 from sharpbounds.solvers.algebra.spans import Span
 
@@ -72,6 +73,15 @@ class Scaling:
                     weights[0] += 1 - least / size
         value = sum((weight * row.rhs for weight, row in zip(weights, self._rows)), Q(0))
         return [weight / value for weight in weights] if value >= 1 else [Q(1)]
+
+    @cached_property
+    def moments(self) -> list[Q]:
+        """The raw ones that are fixed, from order zero up."""
+        return _moments(self._rows, self.ladder)
+
+    def kernel(self) -> list[Q]:
+        """Multipliers, of value about one, for a function that is large wherever the moments allow little mass."""
+        return combination(kernel(self.moments), dict(enumerate(self.ladder)), self._size) or []
 
 
 def rows_by_degree(rows: Sequence[Row], equations_only: bool) -> ByDegree:

@@ -21,7 +21,7 @@ from sharpbounds.lp.search.found import Found, Side
 from sharpbounds.lp.search.inquiry import Inquiry, Question
 from sharpbounds.lp.search.oracle import failure_notes
 from sharpbounds.solvers.algebra.clock import OutOfTime
-from sharpbounds.solvers.algebra.rationals import in_order
+from sharpbounds.solvers.algebra.rationals import in_order, snap
 
 from .advice import on_infinite, on_relaxations
 from .answer import Answer, why_unproved
@@ -31,6 +31,7 @@ from .swept_tvar import least_tvar_side
 SHARP = 1e-9  # the largest gap of a sharp answer, relative to the bounds
 _SHARP_IN_FLOATS = 1e-5  # the same with convex facts, which conic solvers meet to about 1e-7
 _TWINS = Q(1, 2**26)  # in scales: atoms this close stand for one between them
+_LONGEST_TWIN = 1_000  # bits of that one, past which it is rounded: its fortieth power would take seconds
 
 
 class _End(NamedTuple):
@@ -136,7 +137,10 @@ def _tidied(law: Mixture, side: Side, target: Target) -> Mixture:
         last = parts[-1] if parts else None
         if last is not None and last.family == part.family and _are_twins(last, part, problem):
             mass = last.mass + part.mass
-            parts[-1] = Part(part.family, (last.at * last.mass + part.at * part.mass) / mass, mass)
+            at = (last.at * last.mass + part.at * part.mass) / mass
+            if at.height_bits() > _LONGEST_TWIN and last.at < part.at:
+                at = snap(at, (part.at - last.at) * _TWINS**2)
+            parts[-1] = Part(part.family, at, mass)
         else:
             parts.append(part)
     dust = Q(1, 10 ** (9 if problem.widening else 13))

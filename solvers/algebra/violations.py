@@ -29,6 +29,7 @@ _FEW_FOR_TERMS = 64  # and than branch and bound
 _POWERS = np.vander(np.arange(float(_FEW_FOR_POLYNOMIAL)), 16, increasing=True).T
 _FLOAT_BITS = 400  # coefficients this long, times those powers, stay far from overflow
 _ROOT_BITS = 100  # for a turning point that floats missed: enough for a dip as shallow as any tolerance
+_HIGH_DEGREE = 12  # past it, floats miss turning points, and those are far quicker to isolate than near-double roots
 _FIRST_ROOT_BITS = 32  # for one on a lattice; doubled until each lies between neighbouring points
 _NARROWEST_BOX = TWO**-150  # relative: a dip this narrow is below the rounding of the columns
 _NEAR_ZERO = TWO**-200  # what that width is relative to, for a box at zero
@@ -61,7 +62,15 @@ def _polynomial(poly: fmpq_poly, span: Span) -> list[Q] | None:
     if curved and isinstance(span.grid, Even) and (size := span.size) is not None and size <= _FEW_FOR_POLYNOMIAL:
         return _scanned(poly, span.ends()[0], span.grid.step, size)
     found = [x for x in span.ends() if poly(x) < 0]
-    if curved and span.grid is None:
+    if curved and span.grid is None and poly.degree() > _HIGH_DEGREE:
+        with precision(_ROOT_BITS):
+            turns = real_roots(poly.derivative())
+        found += _dips(poly, span, list(map(approximate, turns)))
+        if not found and not _falling_ways(poly, span) and _is_positive_at(poly, span, turns):
+            return []
+        if not found and nonnegative(poly, span):  # it may touch zero
+            return []
+    elif curved and span.grid is None:
         if not found and nonnegative(poly, span):
             return []
         # On an interval the proof does not rest on the roots, so floats may find them if they can.
@@ -69,10 +78,24 @@ def _polynomial(poly: fmpq_poly, span: Span) -> list[Q] | None:
         found = found or _dips(poly, span, _turning_points(poly, span))
     elif curved:
         found += [x for x in _dips(poly, span, _turning_points(poly, span)) if x not in found]
-    for direction in (-1, 1):
-        if span.end(direction) is None and poly.leading_coefficient() * direction ** max(poly.degree(), 0) < 0:
-            found.append(_far_point(poly, span, direction))
+    found += [_far_point(poly, span, direction) for direction in _falling_ways(poly, span)]
     return None if curved and span.grid is None and not found else found
+
+
+def _falling_ways(poly: fmpq_poly, span: Span) -> list[int]:
+    """The infinite ends towards which it is negative."""
+    ways = (way for way in (-1, 1) if span.end(way) is None)
+    return [way for way in ways if poly.leading_coefficient() * way ** max(poly.degree(), 0) < 0]
+
+
+def _is_positive_at(poly: fmpq_poly, span: Span, turns: list[arb]) -> bool:
+    """All over each ball that reaches into the span. Expanding about its end keeps the terms from cancelling."""
+    for low, high in map(exact_range, turns):
+        if span.between(low, high) is not None:
+            value, *rest = poly(fmpq_poly([low, high - low])).coeffs() or [ZERO]
+            if not value > sum(map(abs, rest), ZERO):
+                return False
+    return True
 
 
 def _dips(poly: fmpq_poly, span: Span, turns: list[Q]) -> list[Q]:

@@ -12,7 +12,8 @@ from sharpbounds.solvers.algebra.rationals import ONE, TWO, Q, log2, snap
 from sharpbounds.solvers.algebra.spans import Span
 from sharpbounds.solvers.program import POLE, RAY, Cell, Column, Infeasible, Program, Solution
 
-from .generation import TOLERANCE, solve, typical_cost
+from .generation import TOLERANCE, solve
+from .margins import typical_cost
 from .simplex import Simplex
 
 _APPROACHES = (8, 24, 44, 64, 120, 190, 400, 800)  # a limit is approached to 2**-k, or out to 2**k scales
@@ -77,7 +78,7 @@ def _moved_closer(limit: Solution) -> Iterator[Solution]:
     with suppress(SharpBoundsError):
         for k in _APPROACHES[1:]:
             moved = _moved_into(_drawn_in(limit, TWO**k), limit)
-            master = Simplex(moved.program.rhs, moved.basis)
+            master = Simplex(moved.program.rhs, moved.basis, inverts=False)
             moved = replace(moved, basis=master.basis, masses=master.masses, value=master.value())
             if master.feasible and not uses_limits(moved):
                 yield moved

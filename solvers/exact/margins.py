@@ -10,7 +10,7 @@ from __future__ import annotations
 from itertools import zip_longest
 
 from sharpbounds.solvers.algebra.clock import is_late
-from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Q, log2, sign, snap
+from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, log2, sign, snap
 from sharpbounds.solvers.program import Program
 
 # The margin is spent in parts that add up to less than the whole, so that the bound stays strictly within it.
@@ -20,6 +20,50 @@ _GUARD_BITS = 40  # kept beyond what the value needs, since a far point magnifie
 _PLAIN_BITS = 200  # multipliers this short may well be exactly optimal, which is worth one more check
 _HURRIED_MARGINS = [TWO**exponent for exponent in (-20, -6, 0, 6)]  # the same, when time is up
 _LAST_RESORT_MARGINS = [TWO**exponent for exponent in range(-60, 70, 10)]  # relative: from rounding to useless
+# The tolerance of a sparse program: 1e-12. Any closer pair of columns would look like one column to HiGHS.
+SPARSE_TOLERANCE = TWO**-40
+_SMALLEST_VALUE = TWO**-50  # of a typical cost: the tolerance stops shrinking here, or zero would never be reached
+_NEWTON_SHARE = Q(1, 16)  # of the margin: aiming well inside it saves another round
+
+
+class Margins:
+    """How far the proved bound may lie below the value of the restricted master."""
+
+    def __init__(self, program: Program, tolerance: Q, goal: Q | None, is_rounded: bool) -> None:
+        self.is_rounded = is_rounded  # the master is, so that nothing about it is exact
+        self.exact = program.exact and not is_rounded
+        self.smallest = ZERO if self.exact else typical_cost(program) * _SMALLEST_VALUE
+        self.scale, self.goal = program.scale, goal
+        self.tolerance = max(tolerance, SPARSE_TOLERANCE) if program.sparse else tolerance
+
+    def optimal(self, value: Q) -> Q:
+        """For the bound to count as the optimum."""
+        size = max(abs(value), self.smallest) or self.scale
+        return self.tolerance * size
+
+    def enough(self, value: Q) -> Q:
+        """For the bound to be optimal or to reach the goal. An exact program is simply solved to the end."""
+        if self.exact:
+            return ZERO
+        return self.optimal(value) if self.goal is None else max(self.optimal(value), value - self.goal)
+
+    def for_newton(self, value: Q) -> Q:
+        if self.goal is None:
+            return self.optimal(value)
+        return ZERO if self.exact else max(self.optimal(value), self.enough(value) * _NEWTON_SHARE)
+
+
+def typical_cost(program: Program) -> Q:
+    """The least cost other than zero about one scale from the centre."""
+    sizes = [
+        abs(cell.cost.near(x) / cell.rows[0][1].near(x))
+        for cell in program.cells
+        if not cell.cost.is_zero()
+        for way in (-1, 1)
+        for x in cell.span.near(program.centre + way * program.scale)[:1]
+        if not cell.is_pole(x)
+    ]
+    return min((size for size in sizes if size), default=ONE)
 
 
 def shifted(program: Program, duals: list[Q], margin: Q) -> list[Q]:
@@ -45,6 +89,9 @@ def rounded(program: Program, multipliers: list[Q], margin: Q) -> list[Q]:
     value = program.value(multipliers)
     # Powers of a far centre cancel, and each row can lose as many bits as the centre is scales from zero.
     cancelled = len(multipliers) * max(log2(1 + abs(program.centre) / program.scale), 0)
+    # So do high powers among themselves, by as much as their terms exceed the value.
+    terms = (log2(y) + log2(b) for y, b in zip(multipliers, program.rhs) if y and b)
+    cancelled += max(max(terms, default=0) - log2(value or margin), 0)
     bits = _GUARD_BITS + max(log2(abs(value) / margin + 1), 0) + cancelled
     short = [snap(y, abs(y) / 2**bits) if y.height_bits() > 2 * bits else y for y in multipliers]
     return short if abs(program.value(short) - value) < margin * _SPENT_ON_ROUNDING_DUALS else multipliers

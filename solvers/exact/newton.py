@@ -11,19 +11,22 @@ from dataclasses import dataclass
 
 from flint import arb, arb_mat, arb_series
 
-from sharpbounds.solvers.algebra.balls import precision
+from sharpbounds.solvers.algebra.balls import BALL_BITS, precision
 from sharpbounds.solvers.algebra.forms import Form
 from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Q, approximate, log2, snap
 from sharpbounds.solvers.algebra.spans import Even
-from sharpbounds.solvers.program import ARTIFICIAL, RAY, Cell, Column, Program, Solution
+from sharpbounds.solvers.program import ARTIFICIAL, LONG_ROWS, RAY, Cell, Column, Program, Solution
 
+from .rounded import bits_for
 from .simplex import Master
 
 _MAX_STEPS = 8  # each doubles the digits, so a good start needs fewer, and a bad one is not worth more
-_MAX_ROWS = 24  # beyond this a step costs more than the pivots that it saves
+_MAX_ROWS = 48  # beyond this a step costs more than the pivots that it saves
 _FINE = 200  # lattice steps to a scale, from which a cell is as good as an interval
 _ONE_ATOM = Q(1, 32)  # in scales: basic points this close stand for one atom between them
 _START_RESOLUTION = TWO**-40  # in scales: the first guess is far rougher, and short numbers are quicker
+_START_BITS_PER_ROW = 4  # more of them, where many moments can fix a far atom to dozens of digits
+_LAST_MOVE = 256  # in radii, each of which is some 2**-30 of the room that its atom has
 _WIDEST_PAIR = Q(1, 64)  # in scales: any wider, and the reduced cost is no longer a parabola between the two
 _SAFETY = 64  # how far below the width of a pair the error in its middle is kept
 _MOVE_BITS, _CURVATURE_BITS = 64, 8  # a move needs to be right only to its square, a curvature only in size
@@ -106,21 +109,24 @@ def guess(program: Program, shape: Outline, accuracy: Q) -> list[Column]:
     singles = 2 * len(cells) + len(shape.pinned) - len(program.rhs)
     if len(cells) < len(found) or not 0 <= singles <= len(cells):
         return []
-    with precision():
+    with precision(bits_for(program) if len(program.rhs) in LONG_ROWS else BALL_BITS):
         converged = _converge(program, shape, cells, accuracy)
     if converged is None:
         return []
-    points, radius = converged
+    points, radii = converged
     columns = list(shape.pinned)
-    for rank, (cell, x) in enumerate(zip(cells, points)):
+    # Rounding a single point moves all the others, and least if it is the one with most room.
+    freest = sorted(range(len(cells)), key=radii.__getitem__, reverse=True)[:singles]
+    for j, (cell, x, radius) in enumerate(zip(cells, points, radii)):
         pair = cell.span.near(x) if cell.span.grid else [cell.span.near(x + way * radius)[0] for way in (-1, 1)]
-        columns += [program.column(cell, y) for y in (cell.span.near(x)[:1] if rank < singles else pair)]
+        columns += [program.column(cell, y) for y in (cell.span.near(x)[:1] if j in freest else pair)]
     return columns
 
 
-def _converge(program: Program, shape: Outline, cells: list[Cell], accuracy: Q) -> tuple[list[Q], Q] | None:
+def _converge(program: Program, shape: Outline, cells: list[Cell], accuracy: Q) -> tuple[list[Q], list[Q]] | None:
     """Where the atoms settle, and how far to either side of each its pair of columns may lie."""
-    points = [snap(x, program.scale * _START_RESOLUTION) for _, x, _ in shape.sliding]
+    resolution = program.scale * _START_RESOLUTION / 2 ** (_START_BITS_PER_ROW * len(program.rhs) * bool(program.nodes))
+    points = [snap(x, resolution) for _, x, _ in shape.sliding]
     masses = [arb(mass / cell.rows[0][1].near(x)) for cell, x, (*_, mass) in zip(cells, points, shape.sliding)]
     duals = [arb(y) for y in shape.duals]
     last_move = None
@@ -132,15 +138,39 @@ def _converge(program: Program, shape: Outline, cells: list[Cell], accuracy: Q) 
         longest = max(map(abs, moves))
         if last_move is not None and longest > last_move:
             return None
-        # Between a pair the reduced cost dips by the curvature times the square of this radius.
-        radius = min(TWO ** (log2(accuracy / (max(curvatures) or 1)) // 2 - 1), program.scale * _WIDEST_PAIR)
-        points, last_move = [snap(x + move, radius / _SAFETY) for x, move in zip(points, moves)], longest
+        radii = _radii(program, cells, points, curvatures, accuracy)
+        points, last_move = [snap(x + move, r / _SAFETY) for x, move, r in zip(points, moves, radii)], longest
         if not all(cell.span.covers(x) for cell, x in zip(cells, points)):
             return None
-        error_left = longest**2 / program.scale
-        if _SAFETY * error_left <= max(radius, _resolution(cells)):
+        if _has_settled(program, moves, [max(radius, _resolution(cells)) for radius in radii]):
             break
-    return points, radius
+    return points, radii
+
+
+def _radii(program: Program, cells: list[Cell], points: list[Q], curvatures: list[Q], accuracy: Q) -> list[Q]:
+    """Between a pair the reduced cost dips by the curvature times the square of its radius.
+
+    A wide pair can upset a narrow one, so all are alike, unless the margin is shaped to the room that each atom has.
+    """
+    if program.nodes:
+        curvatures = [bend / _lift(program, cell, x) for bend, cell, x in zip(curvatures, cells, points)]
+    else:
+        curvatures = [max(curvatures)] * len(cells)
+    return [min(TWO ** (log2(accuracy / (bend or 1)) // 2 - 1), program.scale * _WIDEST_PAIR) for bend in curvatures]
+
+
+def _has_settled(program: Program, moves: list[Q], radii: list[Q]) -> bool:
+    """The error that is left is about the square of the last move, in units of the room that the atom has."""
+    if program.nodes:
+        return all(abs(move) <= _LAST_MOVE * radius for move, radius in zip(moves, radii))
+    return _SAFETY * max(map(abs, moves)) ** 2 / program.scale <= radii[0]
+
+
+def _lift(program: Program, cell: Cell, x: Q) -> Q:
+    """How far a margin of one raises the reduced cost of the column at x."""
+    vector, _ = cell.rows_at(x)
+    terms = (arb(y) * vector.get(i, ZERO) for i, y in enumerate(program.interior))
+    return approximate(sum(terms, arb(0)), _CURVATURE_BITS)
 
 
 def _step(

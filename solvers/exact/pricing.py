@@ -5,7 +5,11 @@ A dip is a local minimum of the reduced cost that lies below zero. `violations` 
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left
+from itertools import groupby
+
+import numpy as np
 
 from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Q, log2, sign, simplest, snap
 from sharpbounds.solvers.algebra.spans import Even, Span
@@ -19,6 +23,9 @@ Atom = tuple[int, Q, Q]  # family, position and mass
 
 _SEED_SPACING = Q(3, 2)  # in scales: about that of the nodes of a Gauss rule for a normal law
 _MAX_SEEDS = 6  # on each side of the centre; nine scales out there is little mass left
+_SPREAD_REACH = math.asinh(64)  # so that a grid goes out to 64 scales
+_SPREAD_SPACING = 0.8  # in scales, over the rows: some five points from one atom to the next
+_SPREAD_RESOLUTION = TWO**-10  # in scales, so that its points are short numbers
 _FAR = 32  # scales from the centre, beyond which a dip is deep only because powers are large there
 _STEPS_OUT = (1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 22, 30, 40)  # powers of two, in scales, on the way to a far dip
 _WIDEST_PAIR, _NARROWEST_PAIR = Q(1, 16), TWO**-24  # of a new pair of points, as a share of the old
@@ -41,6 +48,20 @@ def seeds(program: Program) -> list[Column]:
         inside = [cell.span.near(x)[0] for x in near if cell.span.covers(x)]
         points = [*inside, *(x for x in cell.span.ends() if x not in inside)]
         columns += [program.column(cell, x) for x in points]
+    return columns
+
+
+def spread(program: Program) -> list[Column]:
+    """A grid of columns, for a master whose pivots cost far less than a round. It thins out away from the centre."""
+    steps = np.arange(-_SPREAD_REACH, _SPREAD_REACH, _SPREAD_SPACING / len(program.rhs))
+    offsets = [program.scale * Q(*z.as_integer_ratio()) for z in np.sinh(steps).tolist()]
+    points = [snap(program.centre + offset, program.scale * _SPREAD_RESOLUTION) for offset in offsets]
+    points += program.nodes
+    columns = []
+    for cell in program.cells:
+        inside = [] if cell.is_linear() else [cell.span.near(x)[0] for x in points if cell.span.covers(x)]
+        places = sorted([*cell.span.ends(), *inside])
+        columns += [program.column(cell, x) for x, _ in groupby(places)]
     return columns
 
 

@@ -20,6 +20,8 @@ _MAX_PROPOSALS = 12  # for one set of columns, after which floats are taken to b
 
 
 class SparseSimplex(Master):
+    keeps_columns = True
+
     def __init__(self, rhs: Sequence[Q], start: Sequence[Column], columns: Sequence[Column], guided: bool) -> None:
         """Start from the best of the columns if `guided` by HiGHS, and otherwise from those in `start`."""
         self.rhs, self.guided, self.pivots = list(rhs), guided, 0

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq_mat, fmpq_poly
 
-from sharpbounds.solvers.algebra.rationals import ZERO, Q, to_float, to_floats
+from sharpbounds.solvers.algebra.rationals import Q, to_float, to_floats
 from sharpbounds.solvers.algebra.spans import Even, Listed
-from sharpbounds.solvers.program import ARTIFICIAL, RAY, Cell, Column, Program
+from sharpbounds.solvers.program import ARTIFICIAL, RAY, Cell, Column, Program, matrix_of
 
 from .dense import Floats, coefficients
 
@@ -106,8 +106,7 @@ class Rehearsal:
         return table
 
     def _listed(self, columns: Sequence[Column]) -> Floats:
-        size = len(self._rhs)
-        exact = fmpq_mat(size, len(columns), [c.vector.get(i, ZERO) for i in range(size) for c in columns])
+        exact = matrix_of(columns, len(self._rhs))
         return np.vstack([_floats(self._transform * exact), [to_float(column.cost) for column in columns]])
 
 

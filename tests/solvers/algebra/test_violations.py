@@ -91,3 +91,12 @@ def test_listed_points_that_round_alike_keep_their_order():
 @example(-0.0)
 def test_a_float_means_its_shortest_decimal(value):
     assert decimal_of(value) == Q(*Fraction(repr(value)).as_integer_ratio())
+
+
+@pytest.mark.parametrize("lift", [Q(1, 10**40), Q(0), Q(-1, 10**40)])
+@pytest.mark.parametrize(("low", "high", "dips"), [(None, None, 9), (Q(1, 2), Q(3, 2), 3), (Q(4), None, 0)])
+def test_a_high_degree_square_is_negative_only_if_it_is_lowered_and_has_a_root_in_the_span(lift, low, high, dips):
+    square = math.prod(fmpq_poly([Q(-k, 3), 1]) for k in range(1, 10)) ** 2 + lift
+    found = violations(Form(square), Span(low, high))
+    assert bool(found) == bool(lift < 0 and dips)
+    assert all(square(x) < 0 for x in found) and found is not None

@@ -1,0 +1,131 @@
+"""Feasible bases for column generation to start from, or to jump to."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from flint import fmpq_mat
+
+from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
+from sharpbounds.solvers.algebra.errors import SolverError
+from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Q, to_float
+from sharpbounds.solvers.floats.rehearsal import Rehearsal
+from sharpbounds.solvers.program import ARTIFICIAL, FREE, LONG_ROWS, RAY, SLACK, Column, Infeasible, Program, Solution
+
+from .margins import Margins, shifted
+from .newton import Outline, carried, guess, outline
+from .pricing import every_end, next_columns, price, seeds, spread
+from .rounded import RoundedSimplex
+from .simplex import Master, Simplex
+from .sparse import SparseSimplex
+
+# In phase one. Irrational atoms and values are rounded to 200 bits, and leave a shortfall far below this.
+_ROUNDED_SHORTFALL = TWO**-140
+_BASE_ROUNDS, _ROUNDS_PER_ROW = 400, 4  # halving the distance to an atom down to the tolerance takes some 30 rounds
+_FEW_CELLS = 5  # so that seeding every one costs less than the rounds that it saves
+
+
+def has_long_numbers(program: Program) -> bool:
+    is_dense = not program.sparse and len(program.rhs) in LONG_ROWS
+    return is_dense and not all(cell.is_linear() or cell.span.single for cell in program.cells)
+
+
+def round_limit(program: Program) -> int:
+    return _BASE_ROUNDS + _ROUNDS_PER_ROW * len(program.rhs)
+
+
+def sparse_start(program: Program, start: Solution | Sequence[Column]) -> tuple[Master, list[Column]]:
+    """A feasible basis, and the other columns."""
+    columns = every_end(program)
+    places = {_place(column): column for column in [*columns, *program.extra]}
+    basis = []
+    for old in start.basis if isinstance(start, Solution) else [*start, *program.links]:
+        if old.family in (SLACK, FREE) or abs(old.side) >= RAY:
+            column = program.find(old.family, old.at, old.side)
+        elif (column := places.get(_place(old))) is None and (column := program.find(old.family, old.at, old.side)):
+            columns.append(column)
+        basis += [] if column is None else [column]
+    master = SparseSimplex(program.rhs, basis, [*columns, *program.fixed], program.guided)
+    return master, columns if master.feasible else _phase_one(program, master, columns)
+
+
+def _place(column: Column) -> tuple[int, int, float]:
+    return column.family, column.side, to_float(column.at)  # a rational is slow to hash, and a start need not be exact
+
+
+def rehearsed(program: Program, rehearsal: Rehearsal, margins: Margins) -> Master | None:
+    """The basis that floats find, if it is feasible. On an interval Newton's method then adds the last digits."""
+    basis = rehearsal.basis(program)
+    if not basis or not (master := _dense_master(program, basis, margins)).feasible:
+        return None
+    shape = None if program.exact else outline(program, master, master.multipliers())
+    guessed = shape and newton_basis(program, shape, margins, margins.for_newton(master.value()))
+    return guessed if guessed and guessed.value() < master.value() else master
+
+
+def dense_start(program: Program, start: Solution | Sequence[Column], margins: Margins) -> tuple[Master, list[Column]]:
+    """A feasible basis, and other columns worth a look."""
+    earlier = start if isinstance(start, Solution) else None
+    was_optimal = earlier is not None and any(earlier.multipliers)
+    if earlier is not None and was_optimal:
+        shape = outline(earlier.program, earlier, earlier.multipliers)
+        shape = shape and carried(shape, earlier.program, program)
+        if shape and (guessed := newton_basis(program, shape, margins, margins.optimal(earlier.value))):
+            return guessed, []
+
+    places = start.basis if isinstance(start, Solution) else start
+    # An artificial column at zero stands for a redundant row, and is needed again.
+    own = set(map(id, program.extra))
+    found = [c if c.family == ARTIFICIAL or id(c) in own else program.find(c.family, c.at, c.side) for c in places]
+    basis = [column for column in found if column is not None]
+    columns = [column for column in basis if column.family != ARTIFICIAL] or seeds(program)
+    if basis and earlier is not None and not was_optimal and len(program.cells) < _FEW_CELLS:
+        columns += seeds(program)
+    unchanged = earlier is not None and [c.vector for c in basis] == [c.vector for c in places]
+    inverse = earlier.inverse if earlier is not None and unchanged else None
+    master = _dense_master(program, basis or [*columns, *program.fixed], margins, inverse)
+    grid = spread(program) if margins.is_rounded else []
+    return master, [*(columns if master.feasible else _phase_one(program, master, [*columns, *grid])), *grid]
+
+
+def _dense_master(
+    program: Program, columns: Sequence[Column], margins: Margins, inverse: fmpq_mat | None = None
+) -> Master:
+    if margins.is_rounded:
+        return RoundedSimplex(program, columns)
+    return Simplex(program.rhs, columns, inverse, inverts=not has_long_numbers(program))
+
+
+def newton_basis(program: Program, shape: Outline, margins: Margins, accuracy: Q) -> Master | None:
+    """The basis that Newton's method guesses, if it is feasible."""
+    columns = guess(program, shape, accuracy) if accuracy else []
+    master = _dense_master(program, columns, margins) if columns else None
+    return master if master is not None and master.feasible else None
+
+
+def _phase_one(program: Program, master: Master, columns: list[Column]) -> list[Column]:
+    """Drives out the artificial columns, and returns the real ones of the basis."""
+    costless = program.without_cost()
+    with_cost = {id(free): cell for free, cell in zip(costless.cells, program.cells)}
+    allowed = ZERO if costless.exact else _ROUNDED_SHORTFALL
+    last_shortfall = None
+    for _ in range(round_limit(program)):
+        master.optimise([*columns, *program.fixed])
+        shortfall = master.value()
+        if shortfall <= allowed:
+            master.accept()
+            return columns if program.sparse else [column for column in master.basis if column.family >= 0]
+        if is_late():
+            raise OutOfTime
+        # Any positive value proves that no law fits, so half of it can be spent.
+        multipliers = shifted(program, master.multipliers(), shortfall / 2)
+        dips, decided = price(costless, multipliers)
+        if not dips and decided:
+            raise Infeasible(multipliers)
+        if not dips:
+            break
+        dips = [(with_cost[id(cell)], x) for cell, x in dips]
+        kept = columns if shortfall == last_shortfall or master.keeps_columns else []
+        columns = next_columns(program, master, dips, kept)
+        last_shortfall = shortfall
+    raise SolverError("could not settle whether any law fits the facts; loosen one, or bound the support")
