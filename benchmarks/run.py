@@ -14,6 +14,7 @@ import applications
 import curves
 import engine
 import harness
+import largest
 import many_facts
 import mixed
 import peers
@@ -22,7 +23,7 @@ import sums
 
 SUITES = [
     *(engine.single_problems, curves.curves, engine.intervals, engine.command_line),
-    *(many_facts.many_facts, sampling.samples, mixed.slow_cases, mixed.mixed),
+    *(many_facts.many_facts, sampling.samples, mixed.slow_cases, mixed.mixed, largest.largest),
     *(applications.extrema, applications.erlang, applications.compound, applications.arithmetization),
     *(applications.bands, applications.batches),
     sums.sums,

@@ -316,9 +316,11 @@ class Solution:
 
     def sensitivity_to(self, x: Q) -> list[Q] | None:
         """The row of the inverse for the atom at x: multipliers of value one that vanish at the other basic columns."""
+        size = len(self.basis)
+        if self.inverse is None and (self.program.sparse or size not in LONG_ROWS):  # it would take too long to find
+            return None
         for i, (column, mass) in enumerate(zip(self.basis, self.masses)):
-            if column.family >= 0 and not column.side and column.at == x and mass and not self.program.sparse:
-                size = len(self.basis)
+            if column.family >= 0 and not column.side and column.at == x and mass:
                 if self.inverse is not None:
                     return [self.inverse[i, j] / mass for j in range(size)]
                 unit = fmpq_mat(size, 1, [int(j == i) / mass for j in range(size)])

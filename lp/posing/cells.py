@@ -15,6 +15,7 @@ from sharpbounds.lp.base.limits import MAX_ENTRIES
 from sharpbounds.lp.base.numbers import Q, approximate, precision
 from sharpbounds.lp.language.components import Family
 from sharpbounds.lp.language.constraints import Row
+from sharpbounds.lp.language.functions import has_branches
 from sharpbounds.lp.language.piecewise import Pieces
 from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
 from sharpbounds.solvers.algebra.forms import UNIT, Form, Term
@@ -74,12 +75,13 @@ class Layout:
             return [(spans[0], [(i, parts[0][1]) for (i, _), parts in zip(rows, pieces) if not parts[0][1].is_zero()])]
         cells: Cells = [(span, []) for span in spans]
         starts, long = [start_of(span) for span in spans], []
-        for (i, _), parts in zip(rows, pieces):
+        for (i, row), parts in zip(rows, pieces):
+            has_threshold = len(parts) > 1 or (row.band is None and has_branches(row.function))  # if not in this family
             cuts = [0, *(bisect_left(starts, start_of(span)) for span, _ in parts[1:]), len(spans)]
             for (_, form), (first, stop) in zip(parts, pairwise(cuts)):
                 if form.is_zero():
                     continue
-                if self._linked and len(parts) > 1 and stop - first > _SHORT and _is_linkable(form):
+                if self._linked and has_threshold and stop - first > _SHORT and _is_linkable(form):
                     long.append(_Stretch(i, first, stop, form))
                 else:
                     for _, listed in cells[first:stop]:

@@ -25,6 +25,7 @@ _EVERY_POINT = 2_000  # a grid of up to this many has a knot at each
 _EVERY_PARETO_POINT = 120  # the same for a Pareto tail, each of whose rows lengthens the exact numbers
 _RATIO = 1.15  # of neighbouring knots: with rows on the layers between them, a premium errs by about 0.2%
 _CLOSE_KNOTS, _FAR_KNOTS, _FAR_RATIO = 40, 8, 4  # to 270 times the start, and then on to 2e7 times
+_DEEPEST_FALL = 125  # bits by which a Pareto tail falls to its last knot; deeper, HiGHS is of no help
 _EVEN_KNOTS = 32  # on a stretch with two ends
 _KNOT_BITS = 8  # so that the rows have short numbers
 _SUMMED = 64  # lattice points, up to which an area is added up; beyond, an integral is within 1e-4 of it
@@ -80,7 +81,8 @@ class Knots:
         if part is not None and part.grid is not None and part.high is not None:
             part = part.below(part.high, strict=True)
         assert part is not None
-        knots = self._within(part, (start * factor for factor in _factors(ratio)), _EVERY_PARETO_POINT)
+        factors = [f for f in _factors(ratio) if to_float(index) * math.log2(to_float(f)) <= _DEEPEST_FALL]
+        knots = self._within(part, (start * factor for factor in factors), _EVERY_PARETO_POINT)
         knots = knots if len(knots) == part.size else _without_needless(knots, {*self.marks}, ratio)
         rows: list[Function] = []
         for u, v in pairwise(knots):

@@ -38,7 +38,7 @@ SOLVERS: dict[str, Proposer | None] = {
 _SEARCH_TOLERANCE = Q(1, 2**34)  # 6e-11, so that a few of them together stay within the 1e-9 of a sharp answer
 _AS_INFINITY = 2**400  # in scales, for the cap of a Pareto tail that should have none
 _LOOSE_TOLERANCE = Q(1, 2**11)  # where a shape is imposed at knots, which itself costs more than this
-_MANY_ROWS = 60  # from here, HiGHS finds a start faster than exact pivots do
+_MANY_EQUATIONS = 60  # from here, HiGHS finds a start faster than exact pivots do
 
 
 @dataclass
@@ -210,7 +210,8 @@ class ExactOracle(Oracle):
                 start = proposal or start
             return solve(program, start, goal, tolerance)
         proposer = SOLVERS[self.solver]
-        if self.solver == "auto" and len(program.rhs) > _MANY_ROWS and (not start or start is self._base):
+        equations = len(program.rhs) - len(program.inequalities)
+        if self.solver == "auto" and equations > _MANY_EQUATIONS and (not start or start is self._base):
             proposer = highs.propose
         if proposer is not None:
             transform = self.problem.scaling.transform if transform is None else transform

@@ -31,6 +31,7 @@ _NARROWEST = _FINEST / 2**6  # relative: a node that still falls short lacks a w
 _SLIVER_IN_FLOATS = Q(1, 2**22)  # as SLIVER, but past the errors of a solver in floats
 _MAX_RAISES, _RAISE = 12, 16  # of a weight that the narrowed program could not tell
 _MAX_STEPS_OUT, _GROWTH = 8, 16  # of the last cut, where the VaR has no bound
+_SHARE_OF_EXCESS = Q(1, 4)  # as much as halving a range of means leaves of its excess
 _END_ZONE = Q(1, 64)  # of a node: a cut this near an end would leave nearly the same node
 
 
@@ -91,7 +92,12 @@ class QuantileSumSearch:
     def _goal(self) -> Q:
         assert self.witness.value is not None
         goal = self.direction * self.witness.value + (self.values.tolerance or _FINEST) * self._size()
-        return -(goal if self.enough is None else max(goal, self.enough))
+        if self.enough is None:
+            return -goal
+        # A range of means that has a law past the goal will be split, so its own optimum need not be found closely.
+        window = self.oracle.problem.window
+        excess = goal - self.enough if window is not None and window[0] < window[1] else Q(0)
+        return -max(goal + excess * _SHARE_OF_EXCESS, self.enough)
 
     def _near(self, t: Q) -> Q:
         """A value of y, or a short number, that is not above t unless all are."""

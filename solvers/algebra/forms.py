@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from flint import arb, arb_poly, arb_series, fmpq_poly
@@ -30,6 +30,9 @@ class Term(ABC):
 
     @abstractmethod
     def at(self, x: Q) -> Value: ...
+
+    def at_each(self, points: Sequence[Q]) -> list[Value]:
+        return list(map(self.at, points))
 
     def over(self, x: arb) -> arb:
         """Encloses the values on a ball."""

@@ -25,7 +25,7 @@ def screened(form: Form, points: Sequence[Q]) -> tuple[Floats, Floats]:
         values, sizes = _polynomial(form.poly, x)
         errors = sizes * _ROUNDING
         for term, weight in form.terms.items():
-            middles, radii = _balls([term.at(point) for point in points])
+            middles, radii = _balls(term.at_each(points))
             factors, sizes = _polynomial(weight, x)
             values += factors * middles
             errors += sizes * (2 * radii + (np.abs(middles) + _UNDERFLOW) * _ROUNDING)

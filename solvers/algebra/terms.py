@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache, total_ordering
 from typing import Any
 
 from flint import arb, arb_series, ctx, fmpq_poly
 
 from .balls import precision
+from .clock import OutOfTime, is_late
 from .errors import InputError
 from .forms import UNIT, Form, Term, Value, symbol_of
 from .growth import FLAT, Approach, Growth
 from .rationals import ONE, ZERO, Q
 from .ties import sign_at
 
+_AT_ONCE = 500  # values of a table between looks at the clock
 MAX_TERMS = 200
 
 _MAX_EXACT_POWER = 1000  # above it, a root is not looked for among the rationals
@@ -239,6 +241,16 @@ class Table(Term):
         if place not in self._known:
             self._known[place] = self._value(x)
         return self._known[place]
+
+    def at_each(self, points: Sequence[Q]) -> list[Value]:
+        """It gives up when time runs out, unless the values are known."""
+        values: list[Value] = []
+        for first in range(0, len(points), _AT_ONCE):
+            known = len(self._known)
+            values += map(self.at, points[first : first + _AT_ONCE])
+            if len(self._known) - known == _AT_ONCE and is_late():
+                raise OutOfTime
+        return values
 
 
 def frozen(form: Form, x: Q) -> Form:

@@ -12,6 +12,7 @@ from sharpbounds.solvers.algebra.rationals import ONE, TWO, Q, log2, snap
 from sharpbounds.solvers.algebra.spans import Span
 from sharpbounds.solvers.program import POLE, RAY, Cell, Column, Infeasible, Program, Solution
 
+from .binding import has_spare_rows
 from .generation import TOLERANCE, solve
 from .margins import typical_cost
 from .simplex import Simplex
@@ -75,6 +76,8 @@ def _solve_near(program: Program, limit: Solution, size: Q) -> Solution:
 
 def _moved_closer(limit: Solution) -> Iterator[Solution]:
     """The same basis with its limits ever more closely approached, wherever it stays feasible. That takes no solve."""
+    if has_spare_rows(limit.program):  # whose whole basis is slower to solve than the program
+        return
     with suppress(SharpBoundsError):
         for k in _APPROACHES[1:]:
             moved = _moved_into(_drawn_in(limit, TWO**k), limit)

@@ -16,6 +16,7 @@ from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Overflow, Q
 from sharpbounds.solvers.floats.rehearsal import Rehearsal
 from sharpbounds.solvers.program import Column, Infeasible, Program, Solution
 
+from .binding import by_binding_rows, has_spare_rows
 from .margins import Margins, any_proof, exact_proof, rounded, shifted, stretched, zero_proof
 from .newton import outline
 from .pricing import next_columns, price
@@ -42,6 +43,16 @@ def solve(
     The start is the solution of a program with the same families, or columns to take the places of. A rehearsal
     offers a better one, if that start turns out not to be optimal.
     """
+    if has_spare_rows(program):
+        columns = start.basis if isinstance(start, Solution) else start
+        if found := by_binding_rows(program, columns, lambda part, first: _whole(part, first, goal, tolerance, None)):
+            return found
+    return _whole(program, start, goal, tolerance, rehearsal)
+
+
+def _whole(
+    program: Program, start: Solution | Sequence[Column], goal: Q | None, tolerance: Q, rehearsal: Rehearsal | None
+) -> Solution:
     margins = Margins(program, tolerance, goal, False)
     if not has_long_numbers(program):
         return _generate(program, start, margins, rehearsal)

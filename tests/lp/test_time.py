@@ -99,3 +99,11 @@ def test_a_compound_sum_cut_short_while_its_severity_is_summarised(fact, seconds
     severity = sb.Risk(sb.Interval(1, 50), fact)
     bounds = sb.Compound(stats.poisson(2), severity).bounds(sb.stop_loss(0), time_limit=seconds)
     assert 2 * (math.e + 1e-9) in bounds and "time limit" in " ".join(bounds.notes)  # a claim may have that mean
+
+
+def test_a_python_function_is_not_called_all_over_a_lattice_once_time_is_up(ticking):
+    calls = []
+    target = sb.E(sb.function(lambda x: calls.append(x) or math.sqrt(x)))
+    bounds = sb.Risk(sb.Lattice(0, 1_000_000), sb.E(sb.X) == 2500).bounds(target, time_limit=60)
+    assert bounds.lower <= 2.5 and bounds.upper >= 50 and not bounds.sharp
+    assert 0 < len(calls) < 100_000

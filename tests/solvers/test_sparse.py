@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 import sharpbounds as sb
 from sharpbounds import E, P, X
+from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.solvers.exact.sparse import SparseSimplex
 
 
@@ -79,3 +80,12 @@ def test_a_bound_from_closed_limits_on_the_cdf_is_attained():
     k = np.arange(5, 15)
     assert tuple(bounds) == pytest.approx(((1 - (k + 2) / 20).sum(), (1 - (k - 1) / 20).sum()))
     assert bounds.lower_attained and bounds.upper_attained and bounds.certificate().verify()
+
+
+def test_rows_that_are_level_on_one_side_of_a_mode_are_not_listed_in_every_cell_there():
+    def entries(count):
+        facts = [P(X <= q) >= 0.5 * q / count for q in range(1, count)]
+        program = Problem(sb.Interval(0, count), [*facts, sb.unimodal(count // 2)]).program()
+        return sum(len(cell.rows) for cell in program.cells)
+
+    assert entries(400) < 5 * entries(100)

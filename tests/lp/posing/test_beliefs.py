@@ -175,3 +175,11 @@ def test_a_proof_with_no_margin_verifies_under_a_pareto_tail():
     bounds = risk.bounds(sb.variance())
     assert tuple(bounds) == pytest.approx((0.625, 0.625))
     bounds.certificate().verify()
+
+
+@pytest.mark.parametrize("index", [(30, 35), (49, 50)])
+def test_a_very_steep_pareto_tail_holds_a_layer_between_those_of_its_two_laws(index):
+    known = sb.Risk(sb.Interval(0, inf), P(X > 50) == 0.1, sb.pareto_tail(50, index))
+    lightest, heaviest = (0.1 * 50 / (a - 1) * ((50 / 51) ** (a - 1) - (50 / 55) ** (a - 1)) for a in index[::-1])
+    bounds = known.bounds(sb.layer(51, 4))
+    assert 0.97 * lightest <= bounds.lower <= lightest and bounds.upper == pytest.approx(heaviest, rel=1e-9)
