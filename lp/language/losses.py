@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from itertools import chain, pairwise
+from itertools import pairwise
 
 from sharpbounds.lp.base.numbers import Q
-from sharpbounds.solvers.algebra.rationals import ONE
+from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO
+from sharpbounds.solvers.algebra.spans import Span
 
 from .functions import Function, X, maximum
 from .images import quantile_under
 from .quantities import Claim, Distribution, mean_of
+from .transport import ByOrigin
 
 Shares = tuple[Q, Q]  # the weight just inside each end of a node; between them it runs in a straight line
+# Codes in their place, for a Wasserstein ball: the weight is 1 for mass that came from the node's upper end or beyond,
+# or from beyond its lower end, and 0 for the rest.
+BY_ORIGIN = (-TWO, -TWO), (-ONE, -ONE)
 _SLOPED = 2  # added to the flag of the hints
 
 
@@ -62,6 +67,9 @@ class TailLoss(Loss):
 
     def minorant(self, t: Q, low: Q, high: Q, shares: Shares) -> Function:
         """Below the loss, since max(x - t, 0) >= w (x - t) for any w from 0 to 1, and linear in t."""
+        if shares in BY_ORIGIN:  # w may depend on anything, so long as it does not on t
+            near, far = (self.minorant(t, low, high, (share, share)) for share in (ZERO, ONE))
+            return ByOrigin(near, far, Span(high, None) if shares == BY_ORIGIN[0] else Span(low, None, open_low=True))
         first, last = shares
         share = first if first == last else (self.of - low) * ((last - first) / (high - low)) + first
         weight = (self.of >= high) + ((self.of > low) & (self.of < high)) * share
@@ -93,7 +101,8 @@ class TailLoss(Loss):
         else:
             is_whole, end = 0 < last <= 1, (cuts[-1], last)
             closing = [self.closing(*end), Claim(self.last_minorant(*end), bound)] if is_whole else []
-        if not is_whole or len(rest) % stride != 1 or not all(0 <= share <= 1 for share in chain(*shares)):
+        are_weights = all(pair in BY_ORIGIN or 0 <= min(pair) <= max(pair) <= 1 for pair in shares)
+        if not is_whole or len(rest) % stride != 1 or not are_weights:
             raise ValueError("the cuts do not reach the bound, or a share is not from 0 to 1")
         claims = [self.opening(cuts[0], bound, flag not in (0, _SLOPED))]
         for (low, high), pair in zip(pairwise(cuts), shares):

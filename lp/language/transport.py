@@ -21,6 +21,19 @@ DISTANCE = Function("distance")  # from the point that the mass came from; only 
 MAX_POINTS = 10_000
 
 
+class ByOrigin(Function):
+    """`near` for mass that came from a point of the centre outside `origins`, and `far` for the rest.
+
+    Only `Moved` knows where mass came from. To everything else this is plain `near`.
+    """
+
+    __slots__ = ("far", "origins")
+
+    def __init__(self, near: Function, far: Function, origins: Span) -> None:
+        super().__init__(near.op, near.args, near.value)
+        self.far, self.origins = far, origins
+
+
 @dataclass
 class Moved(Atoms):
     """The mass of one point of the centre, moved to any point of the support."""
@@ -32,6 +45,8 @@ class Moved(Atoms):
     def pieces(self, f: Function) -> Pieces:
         if f is DISTANCE:
             return super().pieces(abs(X - self.origin))
+        if isinstance(f, ByOrigin) and f.origins.holds(self.origin):
+            f = f.far
         if id(f) not in self.known:
             self.known[id(f)] = f, super().pieces(f)
         return self.known[id(f)][1]

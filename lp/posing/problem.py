@@ -18,7 +18,7 @@ from sharpbounds.lp.language.functions import ONE, Function, has_branches
 from sharpbounds.lp.language.moments import stated_variance
 from sharpbounds.lp.language.piecewise import Pieces, pieces
 from sharpbounds.lp.language.supports import Support, distinct
-from sharpbounds.lp.language.transport import Moved
+from sharpbounds.lp.language.transport import ByOrigin, Moved
 from sharpbounds.solvers.algebra.forms import NOTHING, Form
 from sharpbounds.solvers.algebra.orthogonal import nodes
 from sharpbounds.solvers.algebra.rationals import ZERO, in_order
@@ -140,7 +140,7 @@ class Problem:
         """The pieces of the cost for each family."""
         if cost is None:
             return repeat([(LINE, NOTHING)])
-        if self.is_plain and len(self.families) > 1:
+        if self.is_plain and len(self.families) > 1 and not isinstance(cost, ByOrigin):
             with suppress(InputError):  # the cost may be undefined in a gap between the families
                 return repeat(pieces(cost, self.span))
         return (family.pieces(cost) for family in self.families)

@@ -16,8 +16,9 @@ from typing import NamedTuple
 from sharpbounds.lp.base.numbers import Q
 from sharpbounds.lp.language.functions import maximum, minimum
 from sharpbounds.lp.language.images import is_x
-from sharpbounds.lp.language.losses import TailLoss, node_hints
+from sharpbounds.lp.language.losses import BY_ORIGIN, Shares, TailLoss, node_hints
 from sharpbounds.lp.language.quantities import mean_of
+from sharpbounds.lp.language.transport import Moved
 from sharpbounds.solvers.algebra.clock import is_late, should_wind_up, time_left
 from sharpbounds.solvers.algebra.rationals import snap
 
@@ -36,6 +37,7 @@ _OVERSHOOT = Q(1, 64)  # relative: room to round the last cut to a short number 
 _PATIENCE_AT_KINK, _PATIENCE_AT_CURVE = 4, 12
 _STRAIGHT = Q(3, 4)  # the ratio of two chords' slopes: 1 along a line, and at most 1/2 round a parabola
 _NEARLY_ALL = Q(15, 16)  # of what a probe covers, which leaves room to round the cut
+_FIRST_SHARES = Q(1, 4), Q(3, 4)  # each favours the end nearer the incumbent, which has less to spare
 _MAX_SHARES = 3  # tried on one node, before splitting it is the better bet
 
 
@@ -73,7 +75,8 @@ class _LeastTVaR:
     def __init__(self, loss: TailLoss, values: Values, goal: Q | None) -> None:
         self.loss, self.values, self.oracle, self.span = loss, values, values.oracle, values.span
         self.probes = Probes(loss, values, values.least_size, goal)
-        self.share = Q(1, 2) if loss.plus is None else loss.tail  # the last that worked
+        # The last that worked on a node below the incumbent, and on one above it.
+        self.shares = list(_FIRST_SHARES) if loss.plus is None else [loss.tail] * 2
         # Thresholds are where the loss has kinks, if there are many or the function has some of its own.
         self.by_marks = self.oracle.problem.is_sparse or not is_x(loss.of)
         self.watched, self.failures = self.probes.best, 0  # an incumbent, and the nodes beside it that fell short
@@ -190,7 +193,13 @@ class _LeastTVaR:
             node = from_both_ends(low, high, ends, self.loss.tail, probes.goal) or node
         if node.reaches(probes.goal):
             return node
-        borrows_badly = self.oracle.problem.is_sparse or not self._has_atoms
+        # A node with the incumbent inside has no room to spare there, so it is cut first.
+        is_aside = not low < probes.t < high
+        if self._has_origins and is_aside and not should_wind_up():
+            by_origin, _ = self._solved(low, high, ends, BY_ORIGIN[low >= probes.t])  # exact at the nearer end
+            if by_origin.reaches(probes.goal):
+                return by_origin
+        borrows_badly = is_aside and not self._has_origins and (self.oracle.problem.is_sparse or not self._has_atoms)
         if (self._is_at_kink(low, high) or self._is_level(ends) or borrows_badly) and not should_wind_up():
             node = self._from_programs(low, high, ends)  # since splitting alone would not get there
         if not node.reaches(probes.goal):
@@ -234,16 +243,26 @@ class _LeastTVaR:
         """Whether each column is one value of t, so that a reduced cost can be read there."""
         return self.oracle.exact and is_x(self.loss.of) and self.oracle.problem.is_plain
 
+    @cached_property
+    def _has_origins(self) -> bool:
+        """Whether mass comes from the centre of a ball. No common share suits both that from above and from below."""
+        return self._has_atoms and isinstance(self.oracle.problem.families[0], Moved)
+
+    def _solved(self, low: Q, high: Q, starts: list[Optimum], shares: Shares) -> tuple[Node[Proof], list[Optimum]]:
+        minorants = (self.loss.minorant(t, low, high, shares) for t in (low, high))
+        goal, tolerance = self.probes.goal, self.probes.tolerance
+        ends = [self.oracle.minimize(f, goal, tolerance, near) for f, near in zip(minorants, starts)]
+        proof = shares, [end.multipliers for end in ends]
+        return Node(low, high, least([end.bound for end in ends]), proof, None), ends
+
     def _from_programs(self, low: Q, high: Q, starts: list[Optimum]) -> Node[Proof]:
         """The share trades the bound at one end against the other. Each failure says which way to move it."""
-        room, share, goal, of = [Q(0), Q(1)], self.share, self.probes.goal, self.loss.of
+        is_above = low >= self.probes.t
+        room, share, goal, of = [Q(0), Q(1)], self.shares[is_above], self.probes.goal, self.loss.of
         for _ in range(_MAX_SHARES):
-            minorants = (self.loss.minorant(t, low, high, (share, share)) for t in (low, high))
-            ends = [self.oracle.minimize(f, goal, self.probes.tolerance, near) for f, near in zip(minorants, starts)]
-            proof = (share, share), [end.multipliers for end in ends]
-            node = Node(low, high, least([end.bound for end in ends]), proof, None)
+            node, ends = self._solved(low, high, starts, (share, share))
             if node.reaches(goal):
-                self.share = share
+                self.shares[is_above] = share
                 break
             for side, (t, end) in enumerate(zip((low, high), ends)):
                 rate = mean_of(end.limit, (of - t) * ((of > low) & (of < high))) / self.loss.tail

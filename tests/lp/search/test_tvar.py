@@ -97,3 +97,15 @@ def test_a_search_may_start_with_all_the_mass_at_infinity():
 def test_borrowed_multipliers_verify_under_a_pareto_tail():
     risk = sb.Risk(sb.Lattice(0, math.inf), E(X) == 18.6095, P(X > 32) == 0.1, sb.pareto_tail(32, (1.5, math.inf)))
     assert checked(risk.bounds(sb.TVaR(0.995))).lower == close(33)  # the whole tail may be at its first point
+
+
+@pytest.mark.parametrize("keeps_mean", [False, True])
+@pytest.mark.parametrize("count", [10, 60])
+def test_a_ball_whose_tail_is_a_whole_number_of_claims(count, keeps_mean):
+    """The loss is then level between two claims. The tail comes down by the radius, or half if the rest must go up."""
+    claims, radius = [k * k for k in range(1, count + 1)], 0.5
+    facts = [sb.E(sb.X) == Fraction(sum(claims), count)] if keeps_mean else []
+    bounds = sb.Risk(sb.Interval(0, 5000), sb.wasserstein_ball(claims, radius), *facts).bounds(sb.TVaR(0.8))
+    own, move = sum(claims[-count // 5 :]) / (count // 5), radius / 0.2 / (1 + keeps_mean)
+    assert tuple(bounds) == pytest.approx((own - move, own + move), rel=1e-9)
+    assert bounds.sharp and bounds.certificate().verify()
