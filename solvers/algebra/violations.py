@@ -53,7 +53,7 @@ def violations(form: Form, span: Span, any_will_do: bool = False) -> list[Q] | N
     with precision():
         if form.smooth and (span.size is None or span.size > _FEW_FOR_TERMS):
             return _smooth(form, span, any_will_do)
-        return _listed(form, span.points()) if span.size is not None else _sampled(form, span)
+        return _listed(form, span) if span.size is not None else _sampled(form, span)
 
 
 def _polynomial(poly: fmpq_poly, span: Span) -> list[Q] | None:
@@ -226,13 +226,17 @@ def _parts(box: Span, whole: Span) -> list[Span]:
     return [Span(low, cut), Span(cut, high)]
 
 
-def _listed(form: Form, points: list[Q]) -> list[Q] | None:
-    if len(points) > _FEW_FOR_TERMS:
-        rough, errors = screened(form, points)
-        sure = np.where(rough < -errors, rough, 0.0).tolist()
-        if dips := sorted(_local_minima(sure), key=sure.__getitem__)[:_MAX_DIPS]:
-            return [points[i] for i in dips]
-        points = [points[i] for i in np.flatnonzero(~(rough > errors)).tolist()]
+def _listed(form: Form, span: Span) -> list[Q] | None:
+    if span.grid is not None and (span.size or 0) > _FEW_FOR_TERMS:
+        rough, errors = screened(form, span)
+        sure, first = np.where(rough < -errors, rough, 0.0), span.grid.floor(span.ends()[0])
+        beside = np.pad(sure, 1)
+        dips = np.flatnonzero((sure < 0) & (sure <= beside[:-2]) & (sure <= beside[2:]))
+        if deepest := dips[np.argsort(sure[dips], kind="stable")[:_MAX_DIPS]].tolist():
+            return [span.grid.point(first + i) for i in deepest]
+        points = [span.grid.point(first + i) for i in np.flatnonzero(~(rough > errors)).tolist()]
+    else:
+        points = span.points()
     values = [form.at(x) for x in points]
     if all(value >= 0 for value in values):
         return []

@@ -111,7 +111,7 @@ def _generate(
         margin = margins.enough(value)
         is_tiny = not program.rational and abs(value) < margins.smallest
         multipliers = shifted(program, stretched(duals, value) if is_tiny else duals, margin)
-        if not stalled and not program.links:
+        if not stalled:
             multipliers = rounded(program, multipliers, margin)
         dips, decided = price(program, multipliers)
         if not dips and decided:

@@ -11,7 +11,9 @@ from itertools import zip_longest
 
 from sharpbounds.solvers.algebra.clock import is_late
 from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, log2, sign, snap
-from sharpbounds.solvers.program import Program
+from sharpbounds.solvers.program import LONG_ROWS, Program
+
+from .sparse import LONG_MULTIPLIER
 
 # The margin is spent in parts that add up to less than the whole, so that the bound stays strictly within it.
 _SPENT_ON_SHIFT, _SPENT_ON_ROUNDING_SHIFT, _SPENT_ON_ROUNDING_DUALS = Q(15, 16), Q(1, 128), Q(1, 32)
@@ -84,16 +86,17 @@ def stretched(duals: list[Q], value: Q) -> list[Q]:
 
 def rounded(program: Program, multipliers: list[Q], margin: Q) -> list[Q]:
     """The multipliers with fewer digits, which are cheaper to price, if the margin has room for the change."""
-    if not margin:
+    if not margin or (program.links and max(y.height_bits() for y in multipliers) < LONG_MULTIPLIER):
         return multipliers
     value = program.value(multipliers)
     # Powers of a far centre cancel, and each row can lose as many bits as the centre is scales from zero.
-    cancelled = len(multipliers) * max(log2(1 + abs(program.centre) / program.scale), 0)
+    cancelled = min(len(multipliers), LONG_ROWS.stop) * max(log2(1 + abs(program.centre) / program.scale), 0)
     # So do high powers among themselves, by as much as their terms exceed the value.
     terms = (log2(y) + log2(b) for y, b in zip(multipliers, program.rhs) if y and b)
     cancelled += max(max(terms, default=0) - log2(value or margin), 0)
     bits = _GUARD_BITS + max(log2(abs(value) / margin + 1), 0) + cancelled
     short = [snap(y, abs(y) / 2**bits) if y.height_bits() > 2 * bits else y for y in multipliers]
+    short = program.completed(short)
     return short if abs(program.value(short) - value) < margin * _SPENT_ON_ROUNDING_DUALS else multipliers
 
 

@@ -6,16 +6,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from flint import arb
+
+from sharpbounds.solvers.algebra.balls import precision
 from sharpbounds.solvers.algebra.clock import is_late
-from sharpbounds.solvers.algebra.rationals import ONE, ZERO, Q
+from sharpbounds.solvers.algebra.rationals import ONE, ZERO, Q, approximate
 from sharpbounds.solvers.floats.refinement import Guide
-from sharpbounds.solvers.program import ARTIFICIAL, FREE, RAY, Column
+from sharpbounds.solvers.program import ARTIFICIAL, FREE, RAY, Column, Vector
 
 from .factors import Factors
 from .simplex import PATIENCE, Master
 
 _HELD = -7  # in the place of a family: a column that fills the basis but must have no mass, so its cost is arbitrary
 _REFINEMENTS = 4  # to make one proposal feasible; each gains about nine digits
+LONG_MULTIPLIER = 2_000  # of a multiplier, from which rounding it saves more than it costs
 _MAX_PROPOSALS = 12  # for one set of columns, after which floats are taken to be of no more help
 
 
@@ -85,15 +89,20 @@ class SparseSimplex(Master):
         return self._duals
 
     def _reduced_costs(self, columns: Sequence[Column]) -> list[Q]:
-        duals, basic, reduced = self.multipliers(), set(map(id, self.basis)), []
-        for column, cost in zip(columns, self._costs(columns)):
-            if id(column) in basic:
-                cost = ZERO
-            else:
-                for i, entry in column.vector.items():
-                    if duals[i]:
-                        cost -= duals[i] * entry
-            reduced.append(cost)
+        """Each has the right sign. Long multipliers are rounded wherever that leaves it in no doubt."""
+        duals, basic, costs = self.multipliers(), set(map(id, self.basis)), self._costs(columns)
+        if max(y.height_bits() for y in duals) < LONG_MULTIPLIER:
+            return [ZERO if id(c) in basic else _reduced(cost, c.vector, duals) for c, cost in zip(columns, costs)]
+        reduced = []
+        with precision():
+            balls = [arb(y) for y in duals]
+            for column, cost in zip(columns, costs):
+                if id(column) in basic:
+                    reduced.append(ZERO)
+                    continue
+                ball = cost - sum((balls[i] * entry for i, entry in column.vector.items()), arb(0))
+                rough = ZERO if ball.contains(0) else approximate(ball)
+                reduced.append(rough or _reduced(cost, column.vector, duals))
         return reduced
 
     def optimise(self, columns: Sequence[Column]) -> bool:
@@ -157,6 +166,13 @@ class SparseSimplex(Master):
         step, _, leaving = min(blocking)
         self._adopt([*self.basis[:leaving], column, *self.basis[leaving + 1 :]])
         return step
+
+
+def _reduced(cost: Q, vector: Vector, duals: Sequence[Q]) -> Q:
+    for i, entry in vector.items():
+        if duals[i]:
+            cost -= duals[i] * entry
+    return cost
 
 
 def _is_wrong(column: Column, mass: Q) -> bool:

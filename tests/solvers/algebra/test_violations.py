@@ -100,3 +100,14 @@ def test_a_high_degree_square_is_negative_only_if_it_is_lowered_and_has_a_root_i
     found = violations(Form(square), Span(low, high))
     assert bool(found) == bool(lift < 0 and dips)
     assert all(square(x) < 0 for x in found) and found is not None
+
+
+@pytest.mark.parametrize("step", [Q(1, 3), Q(1, 10**30)])
+def test_a_table_is_screened_rightly_on_parts_of_a_span_and_on_another_grid(step):
+    """It keeps its floats from one call to the next, so each call must find its own among them."""
+    table = Form.of(Table("pits", lambda x: Q(-1 if x in (150 * step, 401 * step) else 1)))
+    grid = Even(Q(0), step)
+    assert violations(table, Span(Q(0), 500 * step, grid)) == [150 * step, 401 * step]
+    assert violations(table, Span(100 * step, 400 * step, grid)) == [150 * step]
+    assert violations(table, Span(151 * step, 400 * step, grid)) == []
+    assert violations(table, Span(step, 499 * step, Even(step, 2 * step))) == [401 * step]
