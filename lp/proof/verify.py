@@ -29,6 +29,7 @@ from sharpbounds.lp.language.targets import Conditional
 from sharpbounds.lp.language.transport import WassersteinBall
 from sharpbounds.lp.posing.mixtures import Part
 from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.lp.posing.shifting import ignores_shifts, shifted_problem
 from sharpbounds.solvers.algebra.ties import Undecided
 
 from .sums import check_sum, is_sum
@@ -150,6 +151,11 @@ class _Checker:
         self, facts: list[Fact], case: dict[str, Any], window: Window | None, direction: int, name: str
     ) -> Q | None:
         problem = Problem(self.support, facts, window, self.widening, knots=_numbers(case.get("knots", [])))
+        if case.get("shifted"):
+            require(window is not None and ignores_shifts(self.target), "this problem cannot be shifted")
+            assert window is not None
+            problem = shifted_problem(self.support, facts, window)
+            facts = list(problem.facts)
 
         def prove(claim: Claim, multipliers: list[Q]) -> None:
             program = problem.program(claim.function)

@@ -48,7 +48,7 @@ def _side(side: Side, direction: int) -> dict[str, Any]:
 
 
 def _case(case: Case) -> dict[str, Any]:
-    window, stated = case.problem.window, len(case.problem.rows)
+    window, stated = case.shifted_from or case.problem.window, len(case.problem.rows)
     entry: dict[str, Any] = {
         "mean": window and _texts(window),
         "confinements": [_texts(y) for y in case.problem.confinements],
@@ -56,6 +56,8 @@ def _case(case: Case) -> dict[str, Any]:
     entry |= {
         name: _texts(numbers) for name, numbers in (("mode", case.mode), ("knots", case.problem.knots)) if numbers
     }
+    if case.shifted_from:
+        entry["shifted"] = True
     if case.found is None:
         return entry | {"chanceless" if case.chanceless else "empty": _texts((case.emptiness or [])[:stated])}
     multipliers = [_texts(y[:stated]) for y in case.found.multipliers]

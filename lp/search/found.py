@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, outward
+from sharpbounds.lp.language.facts import Window
 from sharpbounds.lp.posing.mixtures import Mixture
 from sharpbounds.lp.posing.problem import Problem
 
@@ -67,6 +68,7 @@ class Case:
     emptiness: list[Q] | None = None  # the multipliers that show it
     chanceless: bool = False  # there are laws, but none gives the target's condition any probability
     mode: Modes | None = None
+    shifted_from: Window | None = None  # the means that it covers, if its problem is their `shifted_problem`
 
 
 @dataclass

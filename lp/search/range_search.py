@@ -10,7 +10,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
-from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.errors import InputError, SolverError
 from sharpbounds.lp.base.numbers import Q
 from sharpbounds.lp.language.beliefs import ModeRange, modes_of, with_modes
 from sharpbounds.lp.language.facts import Window
@@ -22,18 +22,21 @@ from sharpbounds.lp.language.supports import distinct
 from sharpbounds.lp.language.targets import Conditional, Expectation
 from sharpbounds.lp.posing.mixtures import Mixture
 from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.lp.posing.shifting import ignores_shifts, shifted_problem
 from sharpbounds.solvers.algebra.clock import should_wind_up
 from sharpbounds.solvers.algebra.rationals import simplest, snap
+from sharpbounds.solvers.algebra.spans import Even
 from sharpbounds.solvers.program import Infeasible
 
 from .cover import Node, cover, least
 from .found import LONG_BITS, Case, Found, Modes, NoChance, NoLaw, Side
-from .oracle import Oracle
+from .oracle import ExactOracle, Oracle
 from .searches import search
 from .strictness import made_strict
 
 _FINEST = Q(1, 2**56)  # relative: the tolerance where the oracle itself is exact
 _MEAN_RESOLUTION = Q(1, 2**30)  # of a part: a mean that is tried need be no finer
+_MANY_STEPS = 50  # of a lattice in a range of means, which is far more than the parts that may be open
 _MOST_OPEN = 10  # parts of the range of means, for a target that makes each of them a search of its own
 
 
@@ -104,6 +107,27 @@ class RangeSearch:
             self._offer(made_strict(found, oracle, self.target), problem, mode)
         return Case(problem, found, mode=mode)
 
+    def _or_shifted(self, node: Node[list[Case]]) -> Node[list[Case]]:
+        """The node, or one from the other relaxation of its means if that proves more."""
+        window, goal = (node.low, node.high), self._goal()
+        if node.cut is None or goal is None:
+            return node
+        problem = shifted_problem(self.problem.support, self.problem.facts, window)
+        try:
+            oracle = ExactOracle(problem, self.whole.solver)
+            found = search(self.target, oracle, self.direction)
+        except (Infeasible, SolverError):
+            return node
+        self.fell_back |= oracle.fell_back
+        other = self._node(*window, [Case(problem, found, shifted_from=window)])
+        if other.bound is None or node.reaches(other.bound):
+            return node
+        # On a lattice the bound rises and falls once for each step of the mean, so no cut would gain what is left.
+        grid = self.problem.span.grid
+        if isinstance(grid, Even) and goal - other.bound <= grid.step < (node.high - node.low) / _MANY_STEPS:
+            other.cut = None
+        return other
+
     def _offer(self, found: Found, problem: Problem, mode: Modes | None) -> None:
         if found.bound is not None and found.law is None:
             return
@@ -150,11 +174,16 @@ class RangeSearch:
                 if case.found.law is not None:
                     fix(_short_mean(case.found.law, low, high))
                 node = self._node(low, high, [case])  # since that law may have brought the goal within reach
+                if node.cut is not None and mode is None and ignores_shifts(self.target):
+                    fix(high)
+                    node = self._or_shifted(self._node(low, high, [case]))
                 if node.cut is not None:
                     fix(node.cut)
             node.cut = None if beaten or self._finished() else node.cut
             return node
 
+        if ignores_shifts(self.target):  # whose search is long unless it has a goal
+            fix(window[1])
         # The whole range goes first: its law points to a good mean, beside which the ends are quickly dismissed.
         root = part(*window) if self.stated is None else None
         needs_law = self.best is None and (mode is None or mode.low == mode.high)

@@ -282,3 +282,25 @@ def test_the_two_decisions(capsys):
     order, retention = capsys.readouterr().out.splitlines()
     assert "122.500" in order and order.count("60.0000") == 2
     assert "16.464" in retention and retention.count("27.0711") == 2
+
+
+@pytest.mark.parametrize(("measure", "least"), [(sb.TVaR, 0), (sb.VaR, -10 / 3)])
+def test_capital_with_a_range_of_means_has_the_bounds_of_cantelli(measure, least):
+    bounds = sb.Risk(sb.Interval(0, math.inf), sb.moments(mean=(18, 22), sd=(9, 10))).bounds(measure(0.9) - E(X))
+    assert tuple(bounds) == pytest.approx((least, 30), abs=1e-8)
+    assert bounds.sharp and bounds.certificate().verify()
+
+
+def test_a_shifted_case_proves_nothing_about_a_target_that_a_shift_changes():
+    bounds = sb.Risk(sb.Interval(0, math.inf), sb.moments(mean=(18, 22), sd=10)).bounds(sb.TVaR(0.9) - E(X))
+    content = json.loads(bounds.certificate().to_json())
+    (proof,) = content["proofs"]
+    assert proof["upper"]["cases"][0]["shifted"]
+    proof["problem"]["target"], proof["lower"] = "TVaR(0.9) - 2 * E(X)", {"bound": "-inf", "law": None, "cases": []}
+    with pytest.raises(sb.VerificationError, match="shifted"):
+        sb.Certificate(content).verify()
+
+
+def test_capital_on_a_fine_lattice_with_a_range_of_means_is_bounded_to_within_a_step():
+    bounds = sb.Risk(sb.Lattice(0, 400, 0.01), sb.moments(mean=(18, 22), sd=10)).bounds(sb.TVaR(0.99) - E(X))
+    assert bounds.upper == pytest.approx(10 * math.sqrt(99), abs=1e-6) and bounds.gap < 0.01
