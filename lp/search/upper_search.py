@@ -19,6 +19,7 @@ from .loss_search import lowered
 from .oracle import Optimum, Oracle
 from .values import Values
 
+_SHORT_BITS = 40  # of a value of t that needs no rounding
 _MAX_CUTS = 200  # each at least halves the error, so this is far more than a tolerance needs
 
 
@@ -96,7 +97,8 @@ def _by_cuts(loss: Loss, oracle: Oracle, goal: Q | None) -> Found:
                 t = secant
         if not smooth and a.value + a.slope * (crossing - a.t) >= enough:
             break
-        if t.height_bits() > 40:
+        # Finitely many lines meet at the very crossing, and a rounded one would only creep towards a bound of zero.
+        if t.height_bits() > _SHORT_BITS and (values.tolerance or not isinstance(loss, TailLoss)):
             t = snap(t, min(t - a.t, b.t - t) / 2**20)
         span, last = values.span, tangent
         if isinstance(loss, TailLoss) and span.grid is not None:  # between its points the loss is linear in t

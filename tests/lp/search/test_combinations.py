@@ -18,6 +18,7 @@ import sharpbounds as sb
 from sharpbounds import E, P, TVaR, VaR, X, maximum, minimum
 from sharpbounds.lp.language.parser import parse_target
 from sharpbounds.lp.proof import standalone
+from sharpbounds.lp.search.oracle import ExactOracle
 
 INF = math.inf
 KNOWN = sb.Risk(sb.Interval(0, 100), sb.moments(mean=20, sd=10))
@@ -304,3 +305,12 @@ def test_a_shifted_case_proves_nothing_about_a_target_that_a_shift_changes():
 def test_capital_on_a_fine_lattice_with_a_range_of_means_is_bounded_to_within_a_step():
     bounds = sb.Risk(sb.Lattice(0, 400, 0.01), sb.moments(mean=(18, 22), sd=10)).bounds(sb.TVaR(0.99) - E(X))
     assert bounds.upper == pytest.approx(10 * math.sqrt(99), abs=1e-6) and bounds.gap < 0.01
+
+
+def test_a_share_of_the_mean_on_a_lattice_takes_few_solves(monkeypatch):
+    """The last trial of a ratio has a bound of exactly zero, at a t between two points."""
+    solves, minimize = [], ExactOracle.minimize
+    monkeypatch.setattr(ExactOracle, "minimize", lambda *a, **k: solves.append(1) or minimize(*a, **k))
+    claims = np.random.default_rng(2).lognormal(3, 0.5, 200).round()
+    bounds = sb.Risk(sb.Lattice(0, 400), sb.sampled(claims)).bounds(sb.TVaR(0.95) / E(X))
+    assert bounds.sharp and bounds.certificate().verify() and len(solves) < 200

@@ -151,9 +151,9 @@ def test_a_tvar_whose_bound_is_zero_is_sharp():
     assert -1e-12 < b.lower <= 0 and b.sharp and b.certificate().verify()
 
 
-def test_a_bound_that_is_the_same_at_every_mean_ends_valid():
+def test_a_bound_that_is_the_same_at_every_mean_is_sharp():
     bounds = sb.Risk(sb.Interval(0, 100), sb.moments(mean=(15, 20), sd=10)).bounds(sb.TVaR(0.9) - E(X))
-    assert 30 <= bounds.upper < 30.1 and not bounds.sharp  # sd * sqrt(level / (1 - level))
+    assert 30 <= bounds.upper < 30 + 1e-9 and bounds.sharp  # sd * sqrt(level / (1 - level))
 
 
 def test_a_var_at_a_jump_is_found_without_halving_to_the_end(monkeypatch):
