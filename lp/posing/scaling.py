@@ -59,9 +59,10 @@ class Scaling:
         weights = self._power(degree)
         weights[0] += 1
         ways = [way for way in (-1, 1) if self._span.end(way) is None]
+        capped = set(range(degree + 1))  # the degrees, for each of which one row will do
         for i, row in enumerate(self._rows):
             poly = row.function.poly
-            if poly is None or row.band is not None or poly.degree() <= degree or not ways:
+            if poly is None or row.band is not None or max(poly.degree(), 0) in capped or not ways:
                 continue
             # A row that is a lower bound caps only its own negative.
             for turn in (-1, 1) if row.equality else (-1,):
@@ -71,6 +72,7 @@ class Scaling:
                     size = abs(turn * row.rhs - least) + abs(rising.leading_coefficient()) * self.scale ** poly.degree()
                     weights[i] += turn / size
                     weights[0] += 1 - least / size
+                    capped.add(poly.degree())
         value = sum((weight * row.rhs for weight, row in zip(weights, self._rows)), Q(0))
         return [weight / value for weight in weights] if value >= 1 else [Q(1)]
 

@@ -62,7 +62,14 @@ def nodes(moments: Sequence[Q]) -> list[Q]:
 
 
 def _family(moments: Sequence[Q]) -> list[tuple[fmpq_poly, Q]]:
-    return [(poly, norm) for poly, norm in orthogonal(moments, exactly=False) if norm > 0]
+    """As far as the means of their squares are more than rounding. On the boundary, one is truly zero."""
+    family = []
+    for poly, norm in orthogonal(moments, exactly=False):
+        size = sum((abs(c * moment) for c, moment in zip((poly * poly).coeffs(), moments)), ZERO)
+        if norm <= size / 2 ** (_KEPT_BITS // 2):
+            break
+        family.append((poly, norm))
+    return family
 
 
 def _shortened(poly: fmpq_poly) -> fmpq_poly:

@@ -28,6 +28,7 @@ _SPREAD_SPACING = 0.8  # in scales, over the rows: some five points from one ato
 _SPREAD_RESOLUTION = TWO**-10  # in scales, so that its points are short numbers
 _FAR = 32  # scales from the centre, beyond which a dip is deep only because powers are large there
 _STEPS_OUT = (1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 22, 30, 40)  # powers of two, in scales, on the way to a far dip
+_STEPS_IN = (1, 2, 4, 8, 16, 32, 64, 128)  # the same, inverted, on the way to a pole
 _WIDEST_PAIR, _NARROWEST_PAIR = Q(1, 16), TWO**-24  # of a new pair of points, as a share of the old
 _SPARE_BITS = 3  # of the width of a pair, so that its dip is well within the margin
 _ADJACENT = 3  # lattice steps: a pair this close has no room for a closer one
@@ -36,7 +37,19 @@ _ADJACENT = 3  # lattice steps: a pair this close has no room for a closer one
 def price(program: Program, multipliers: list[Q]) -> tuple[Dips, bool]:
     """The dips, and whether every cell without one is proved to have none."""
     found = [(cell, violations(cell.reduced(multipliers), cell.span)) for cell in program.cells]
-    return [(cell, x) for cell, xs in found for x in xs or ()], all(xs is not None for _, xs in found)
+    dips = [(cell, x) for cell, xs in found for x in xs or ()]
+    if not program.rational:
+        dips = [(cell, _beside_pole(program, cell, multipliers, x) if cell.is_pole(x) else x) for cell, x in dips]
+    return dips, all(xs is not None for _, xs in found)
+
+
+def _beside_pole(program: Program, cell: Cell, multipliers: list[Q], pole: Q) -> Q:
+    """A point nearly as deep in a dip at a pole. The rows with the pole then have no weight, so its ray is no help."""
+    form, way = cell.reduced(multipliers), 1 if pole == cell.span.low else -1
+    if not form.is_finite_at(pole):
+        return pole
+    points = (pole + way * program.scale / 2**k for k in _STEPS_IN)
+    return next((x for x in points if cell.span.holds(x) and form.near(x) < form.near(pole) / 2), pole)
 
 
 def seeds(program: Program) -> list[Column]:

@@ -120,7 +120,7 @@ def _phase_one(program: Program, master: Master, columns: list[Column]) -> list[
         # Any positive value proves that no law fits, so half of it can be spent.
         multipliers = shifted(program, master.multipliers(), shortfall / 2)
         dips, decided = price(costless, multipliers)
-        if not dips and decided:
+        if not dips and decided and program.value(multipliers) > 0:
             raise Infeasible(multipliers)
         if not dips:
             break
@@ -128,4 +128,4 @@ def _phase_one(program: Program, master: Master, columns: list[Column]) -> list[
         kept = columns if shortfall == last_shortfall or master.keeps_columns else []
         columns = next_columns(program, master, dips, kept)
         last_shortfall = shortfall
-    raise SolverError("could not settle whether any law fits the facts; loosen one, or bound the support")
+    raise SolverError("could not settle whether any law fits the facts; loosen one, or narrow the support")

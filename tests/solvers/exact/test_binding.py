@@ -28,10 +28,10 @@ def stated(rows):
     return [E(f) <= high if low is None else E(f).between(low, high) for f, low, high in rows]
 
 
-def by_scipy(rows, payoff):
-    limits = [(way * f(POINTS), way * float(x)) for f, *ends in rows for way, x in zip((-1, 1), ends) if x is not None]
+def by_scipy(rows, payoff, points=POINTS):
+    limits = [(way * f(points), way * float(x)) for f, *ends in rows for way, x in zip((-1, 1), ends) if x is not None]
     matrix, sides = zip(*limits)
-    return [way * linprog(way * payoff, matrix, sides, [np.ones(len(POINTS))], [1]).fun for way in (1, -1)]
+    return [way * linprog(way * payoff, matrix, sides, [np.ones(len(points))], [1]).fun for way in (1, -1)]
 
 
 @pytest.mark.parametrize("solver", ["auto", "highs"])
@@ -64,3 +64,13 @@ def test_a_conflict_between_two_of_many_rows_is_named():
     with pytest.raises(sb.InconsistentFacts) as error:
         sb.Risk(sb.Interval(0, 40), *stated(parabolas(40)), E((X - 20) ** 2 + 1) >= 50).bounds(E(X))
     assert "50" in str(error.value)
+
+
+@pytest.mark.parametrize("count", [2, 3, 20])
+def test_a_pole_whose_rows_do_not_bind_hides_no_mass_near_it(count):
+    means = [np.mean(1 / (np.array([2, 7, 15, 30]) + k)) for k in range(count)]
+    rows = [(1 / (X + k), 0.99 * mean, 1.01 * mean) for k, mean in enumerate(means)]
+    bounds = sb.Risk(sb.Interval(0, 40), *stated(rows)).bounds(sb.stop_loss(25))
+    grid = np.linspace(0.01, 40, 4000)
+    assert tuple(bounds) == pytest.approx(by_scipy(rows, np.maximum(grid - 25, 0), grid), abs=1e-3)
+    assert bounds.sharp and bounds.certificate().verify()

@@ -68,3 +68,12 @@ def test_a_rounded_master_with_far_too_few_digits_costs_only_time(monkeypatch):
     monkeypatch.setattr(rounded, "bits_for", lambda program: 60)
     bounds = settled(sb.Risk(LINE, normal_moments(12)).bounds(P(X > 1)))
     assert bounds.width == pytest.approx(float(most_mass_at(1, 12)), rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    "support", [sb.Lattice(0, 12), sb.Lattice(-math.inf, math.inf), sb.Points([0, 1, 2, 3, 5, 9, 11])]
+)
+@pytest.mark.parametrize("claims", [[1, 2, 5], [3, 9, 11], [0, 0, 1, 1, 1, 2, 3]])
+def test_more_moments_than_a_sample_has_values_leave_only_the_sample(support, claims):
+    bounds = settled(sb.Risk(support, sb.moments_of(claims, 12)).bounds(sb.stop_loss(2)))
+    assert tuple(bounds) == pytest.approx([sum(max(x - 2, 0) for x in claims) / len(claims)] * 2, rel=1e-12)
