@@ -9,10 +9,13 @@ from flint import fmpq_mat, fmpq_poly
 
 from sharpbounds.lp.base.numbers import Q
 from sharpbounds.lp.language.constraints import Row
+from sharpbounds.solvers.algebra.balls import precision
 from sharpbounds.solvers.algebra.orthogonal import kernel
-from sharpbounds.solvers.algebra.rationals import TWO, log2, snap
+from sharpbounds.solvers.algebra.rationals import TWO, approximate, log2, snap
+from sharpbounds.solvers.algebra.signs import real_roots
 from sharpbounds.solvers.algebra.spans import Span
 
+_TURN_BITS = 32  # a least value needs to be right only beside the spread of the function
 ByDegree = dict[int, tuple[int, fmpq_poly]]  # the index of a row, and its polynomial
 
 
@@ -67,14 +70,20 @@ class Scaling:
             # A row that is a lower bound caps only its own negative.
             for turn in (-1, 1) if row.equality else (-1,):
                 rising = poly * (turn * row.sign)
-                least = min(rising(x) for x in (self.centre, *self._span.ends()))
                 if all(rising.leading_coefficient() * way ** poly.degree() > 0 for way in ways):
+                    least = min(map(rising, [self.centre, *self._span.ends(), *self._turns(rising)]))
                     size = abs(turn * row.rhs - least) + abs(rising.leading_coefficient()) * self.scale ** poly.degree()
                     weights[i] += turn / size
                     weights[0] += 1 - least / size
                     capped.add(poly.degree())
         value = sum((weight * row.rhs for weight, row in zip(weights, self._rows)), Q(0))
         return [weight / value for weight in weights] if value >= 1 else [Q(1)]
+
+    def _turns(self, poly: fmpq_poly) -> list[Q]:
+        """About where it is level, in the span."""
+        with precision(_TURN_BITS):
+            roots = real_roots(poly.derivative()) if poly.degree() > 1 else []
+            return [x for root in roots if self._span.covers(x := approximate(root, _TURN_BITS))]
 
     @cached_property
     def moments(self) -> list[Q]:

@@ -22,12 +22,15 @@ from .sparse import SparseSimplex
 # In phase one. Irrational atoms and values are rounded to 200 bits, and leave a shortfall far below this.
 _ROUNDED_SHORTFALL = TWO**-140
 _BASE_ROUNDS, _ROUNDS_PER_ROW = 400, 4  # halving the distance to an atom down to the tolerance takes some 30 rounds
+_MANY_CURVED = 11  # rows of one cell, as from twelve moments; rows that are lines hardly lengthen the numbers
 _FEW_CELLS = 5  # so that seeding every one costs less than the rounds that it saves
 
 
 def has_long_numbers(program: Program) -> bool:
-    is_dense = not program.sparse and len(program.rhs) in LONG_ROWS
-    return is_dense and not all(cell.is_linear() or cell.span.single for cell in program.cells)
+    if program.sparse or len(program.rhs) not in LONG_ROWS:
+        return False
+    wide = (cell for cell in program.cells if not cell.span.single)
+    return any(sum(bool(f.terms) or f.poly.degree() > 1 for _, f in cell.rows) >= _MANY_CURVED for cell in wide)
 
 
 def round_limit(program: Program) -> int:

@@ -74,3 +74,11 @@ def test_a_pole_whose_rows_do_not_bind_hides_no_mass_near_it(count):
     grid = np.linspace(0.01, 40, 4000)
     assert tuple(bounds) == pytest.approx(by_scipy(rows, np.maximum(grid - 25, 0), grid), abs=1e-3)
     assert bounds.sharp and bounds.certificate().verify()
+
+
+def test_a_cap_on_a_power_about_a_point_far_from_the_mean_holds_both_tails():
+    rows = [(X, 22, 22), (X**4, None, 250_000)]
+    bounds = sb.Risk(sb.Interval(-math.inf, math.inf), E(X) == 22, E(X**4) <= 250_000).bounds(sb.stop_loss(10))
+    grid = np.linspace(-60, 60, 4801)
+    assert tuple(bounds) == pytest.approx(by_scipy(rows, np.maximum(grid - 10, 0), grid), abs=1e-5)
+    assert bounds.sharp
