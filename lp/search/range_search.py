@@ -35,6 +35,7 @@ from .searches import search
 from .strictness import made_strict
 
 _FINEST = Q(1, 2**56)  # relative: the tolerance where the oracle itself is exact
+_ROUNDING = Q(1, 2**170)  # in scales: what irrational columns, which keep 200 bits, may leave of a bound of zero
 _MEAN_RESOLUTION = Q(1, 2**30)  # of a part: a mean that is tried need be no finer
 _MANY_STEPS = 50  # of a lattice in a range of means, which is far more than the parts that may be open
 _MOST_OPEN = 10  # parts of the range of means, for a target that makes each of them a search of its own
@@ -55,6 +56,7 @@ class RangeSearch:
         self.rigorous, self.fell_back = True, False
         self.undefined: InputError | None = None
         self.tolerance = max(4 * whole.tolerance, _FINEST)
+        self.noise = Q(0) if self.problem.program().rational else _ROUNDING * self.problem.scaling.scale
         self.fixed_modes: list[Q] = []
         is_stated = isinstance(target, Variance) and self.problem.window is not None
         stated = stated_variance(self.problem.facts, direction) if is_stated else None
@@ -84,7 +86,7 @@ class RangeSearch:
 
     def _goal(self) -> Q | None:
         value = None if self.best is None else self.best.value
-        return None if value is None else value - self.tolerance * abs(value)
+        return None if value is None else value - max(self.tolerance * abs(value), self.noise)
 
     def _solve(self, mode: Modes | None, window: Window | None) -> Case:
         """One convex problem. If it relaxes nothing, its law is a candidate for the best."""

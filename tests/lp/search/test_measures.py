@@ -1,5 +1,6 @@
 """Risk measures, conditions and ranges of means, against brute force."""
 
+import json
 import math
 
 import numpy as np
@@ -163,3 +164,11 @@ def test_a_var_at_a_jump_is_found_without_halving_to_the_end(monkeypatch):
     monkeypatch.setattr(ExactOracle, "minimize", lambda *args, **more: solves.append(1) or minimize(*args, **more))
     bounds = checked(risk.bounds(sb.VaR(0.95)))
     assert tuple(bounds) == close((40, 40 + (19 - 40 * 0.0985) / 0.05)) and len(solves) < 30
+
+
+def test_a_bound_of_zero_under_irrational_rows_is_not_chased_through_a_range_of_means():
+    known = sb.moments(mean=(21.76, 23.76), sd=(12.87, 14.87)), sb.pareto_tail(29, (2.5, math.inf))
+    bounds = sb.Risk(sb.Interval(0, 400), *known).bounds(E(X - 37, given=X > 37))
+    (proof,) = json.loads(bounds.certificate().to_json())["proofs"]
+    assert bounds.lower == pytest.approx(0, abs=1e-40) and len(proof["lower"]["cases"]) < 5
+    assert bounds.upper == pytest.approx(37 / 1.5 * (1 - (37 / 400) ** 1.5))  # the mean excess of the Pareto law
