@@ -37,8 +37,7 @@ def ignores_shifts(target: Quantity) -> bool:
 def shifted_problem(support: Support, facts: Sequence[Fact], window: Window) -> Problem:
     """It holds each law whose mean is in the window, shifted. Only the facts about its variance are kept."""
     (low, high), span = window, support.span
-    hull = Interval(
-        -math.inf if span.low is None else span.low, math.inf if span.high is None else span.high + high - low
-    )
+    top = math.inf if span.high is None else span.high + high - low
+    hull = Interval(-math.inf if span.low is None else span.low, top)
     spreads = [fact for fact in facts if isinstance(fact, Moments) and window_of([fact]) is not None]
     return Problem(hull, spreads, (high, high))

@@ -195,12 +195,13 @@ class _LeastTVaR:
             return node
         # A node with the incumbent inside has no room to spare there, so it is cut first.
         is_aside = not low < probes.t < high
-        if self._has_origins and is_aside and not should_wind_up():
+        is_sparse, is_level = self.oracle.problem.is_sparse, self._is_level(ends)
+        if self._has_origins and is_aside and (is_sparse or is_level) and not should_wind_up():
             by_origin, _ = self._solved(low, high, ends, BY_ORIGIN[low >= probes.t])  # exact at the nearer end
             if by_origin.reaches(probes.goal):
                 return by_origin
-        borrows_badly = is_aside and not self._has_origins and (self.oracle.problem.is_sparse or not self._has_atoms)
-        if (self._is_at_kink(low, high) or self._is_level(ends) or borrows_badly) and not should_wind_up():
+        borrows_badly = is_aside and not self._has_origins and (is_sparse or not self._has_atoms)
+        if (self._is_at_kink(low, high) or is_level or borrows_badly) and not should_wind_up():
             node = self._from_programs(low, high, ends)  # since splitting alone would not get there
         if not node.reaches(probes.goal):
             node.cut = inside.near(self._cut(low, high))[0]
