@@ -68,7 +68,7 @@ class Flow:
             return None
         highs.changeColsCost(len(costs), np.arange(*self._starts[-2:], dtype=np.int32), costs)
         highs.setOptionValue("time_limit", highs.getRunTime() + time_left())
-        interruptibly(highs.run)
+        interruptibly(highs.run, lambda: highs.setOptionValue("time_limit", 0.0))
         if highs.getModelStatus().name != "kOptimal":
             return None
         solution = highs.getSolution()

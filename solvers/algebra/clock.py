@@ -12,6 +12,7 @@ from typing import NamedTuple, TypeVar
 
 T = TypeVar("T")
 _SEARCH_SHARE = 0.7  # of the time: a search starts nothing after this, so that the programs in hand can end properly
+_GRACE = 0.7  # seconds that interrupted work is given to end
 _POLL = 0.1  # seconds between looks for Ctrl-C
 
 
@@ -56,24 +57,36 @@ def should_wind_up() -> bool:
     return time.monotonic() >= _clock.get().wind_up
 
 
-def interruptibly(work: Callable[[], T]) -> T:
-    """Runs compiled code on a thread of its own, since Python hears Ctrl-C only between its own steps."""
+def interruptibly(work: Callable[[], T], stop: Callable[[], object] | None = None) -> T:
+    """Runs compiled code on a thread of its own, since Python hears Ctrl-C only between its own steps.
+
+    The work is then told to `stop`. Left running, it would keep a core busy, and could abort Python on its way out.
+    """
     if threading.current_thread() is not threading.main_thread():
         return work()
     results: list[T] = []
     errors: list[BaseException] = []
+    done = threading.Event()  # a thread whose join was interrupted may pass for ended
 
     def run() -> None:
         try:
             results.append(work())
         except BaseException as error:
             errors.append(error)
+        finally:
+            done.set()
 
     thread = threading.Thread(target=run, daemon=True)
     thread.start()
-    while thread.is_alive():
-        thread.join(_POLL)
-        is_late()
+    try:
+        while thread.is_alive():
+            thread.join(_POLL)
+            is_late()
+    except BaseException:
+        if stop is not None:
+            stop()
+            done.wait(_GRACE)
+        raise
     if errors:
         raise errors[0]
     return results[0]

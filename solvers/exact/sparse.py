@@ -107,6 +107,7 @@ class SparseSimplex(Master):
 
     def optimise(self, columns: Sequence[Column]) -> bool:
         proposals, stalled = _MAX_PROPOSALS if self.guided else 0, 0
+        waiting, wait = 0, 1  # exact pivots before HiGHS is asked again, now and after its next failure
         rank = {id(column): i for i, column in enumerate(columns)}
         while self.feasible or self.shortfall():
             gains = [
@@ -117,10 +118,12 @@ class SparseSimplex(Master):
             if not gains or is_late():
                 break
             self.pivots += 1
-            if proposals and self._follow(columns):
+            if proposals and not waiting:
                 proposals -= 1
-                continue
-            proposals = 0
+                if self._follow(columns):
+                    continue
+                waiting, wait = wait, 2 * wait  # from another basis it may well succeed
+            waiting = max(waiting - 1, 0)
             # A ray goes first, since HiGHS gives up on a program that is unbounded.
             rays = [gain for gain in gains if abs(columns[gain[1]].side) >= RAY]
             step = self._enter(columns[(gains[0] if stalled > PATIENCE else min(rays or gains))[1]], rank)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,9 @@ def run(
         if basis is not None:
             solver.setBasis(basis)
         solver.setOptionValue("time_limit", time_left())
-        if (interruptibly(solver.run) if len(entries) > _MANY_ENTRIES else solver.run()) != highspy.HighsStatus.kError:
+        stop = partial(solver.setOptionValue, "time_limit", 0.0)  # which it reads as it goes
+        status = interruptibly(solver.run, stop) if len(entries) > _MANY_ENTRIES else solver.run()
+        if status != highspy.HighsStatus.kError:
             return solver
     return None
 

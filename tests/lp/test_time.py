@@ -82,7 +82,8 @@ def test_ctrl_c_is_heard_while_compiled_code_runs():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
     try:
         with pytest.raises(KeyboardInterrupt):
-            clock.interruptibly(work)
+            clock.interruptibly(work, stop=released.set)
+        assert released.is_set()
     finally:
         released.set()
         signal.signal(signal.SIGINT, before)
