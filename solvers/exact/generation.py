@@ -28,6 +28,7 @@ TOLERANCE = TWO**-62
 _HORIZON = TWO**200  # in scales: an optimum still running away out here will not be reached
 _IDLE_ROUNDS = 2  # with dips but no pivot: the dips are then finer than the rounding of the columns
 _FEW_ROWS = 3  # whose exact pivots are so quick that a rehearsal in floats can wait for a second round
+_COLD_ROWS = 5  # with fewer, the first law that was found is often optimal, or a pivot away
 _PLAIN_VALUE_BITS = 400  # a shorter value may be the very optimum, with multipliers that need no margin
 
 
@@ -92,7 +93,11 @@ def _confirmed(rough: Solution) -> Solution | None:
 def _generate(
     program: Program, start: Solution | Sequence[Column], margins: Margins, rehearsal: Rehearsal | None
 ) -> Solution:
-    master, columns = sparse_start(program, start) if program.sparse else dense_start(program, start, margins)
+    columns: list[Column] = []
+    if rehearsal and _is_cold(program, start) and (first := rehearsed(program, rehearsal, margins)):
+        master, rehearsal = first, None
+    else:
+        master, columns = sparse_start(program, start) if program.sparse else dense_start(program, start, margins)
     if program.sparse and all(cell.cost.is_zero() for cell in program.cells) and not program.extra:
         return _solution(program, master, [ZERO] * len(program.rhs))
     last_value, next_newton, idle = None, 0, 0
@@ -139,6 +144,12 @@ def _generate(
     size = max(abs(master.value()), margins.smallest)
     solution = _solution(program, master, any_proof(program, master.multipliers(), size))
     return replace(solution, gave_up=not is_late())
+
+
+def _is_cold(program: Program, start: Solution | Sequence[Column]) -> bool:
+    """Whether the start is not worth a round of its own, as on a lattice if it is only some law that fits."""
+    is_any_law = isinstance(start, Solution) and not any(start.multipliers)
+    return is_any_law and len(program.rhs) >= _COLD_ROWS and program.exact
 
 
 def _runs_away(program: Program, master: Master) -> bool:
