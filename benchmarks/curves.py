@@ -96,7 +96,7 @@ def _levels():
 
 def _one_tvar():
     times, (ours, theirs) = race(
-        lambda: risk(1001).bounds(sb.TVaR(0.99)), lambda: HandWrittenTVaR(1001, HURRICANES).upper(0.99)
+        lambda: risk(1001).bounds(sb.TVaR(0.99)), lambda: HandWrittenTVaR(1001, HURRICANES).upper(0.99), rounds=40
     )
     require(ours.proved and ours.sharp, ours)
     agree(ours.upper, theirs, 1e-6)
@@ -123,6 +123,6 @@ def curves():
     yield _one_tvar()
     yield from _levels()
     if find_spec("diffmoments"):
-        times, results = race(tail, tail_by_diffmoments, rounds=10)
+        times, results = race(tail, tail_by_diffmoments, rounds=60)
         agree(*results, 1e-9)
         yield at_most("101 tail probabilities on the whole line, against diffmoments", *times, 50)

@@ -57,6 +57,9 @@ class RangeSearch:
         self.undefined: InputError | None = None
         self.tolerance = max(4 * whole.tolerance, _FINEST)
         self.noise = Q(0) if self.problem.program().rational else _ROUNDING * self.problem.scaling.scale
+        self.may_shift = ignores_shifts(target)  # until that relaxation has once been tried in vain
+        if self.may_shift:  # it is an amount, which the search of each part finds no closer than this
+            self.noise = max(self.noise, self.tolerance * self.problem.least_size)
         self.fixed_modes: list[Q] = []
         is_stated = isinstance(target, Variance) and self.problem.window is not None
         stated = stated_variance(self.problem.facts, direction) if is_stated else None
@@ -123,6 +126,7 @@ class RangeSearch:
         self.fell_back |= oracle.fell_back
         other = self._node(*window, [Case(problem, found, shifted_from=window)])
         if other.bound is None or node.reaches(other.bound):
+            self.may_shift = False
             return node
         # On a lattice the bound rises and falls once for each step of the mean, so no cut would gain what is left.
         grid = self.problem.span.grid
@@ -176,7 +180,7 @@ class RangeSearch:
                 if case.found.law is not None:
                     fix(_short_mean(case.found.law, low, high))
                 node = self._node(low, high, [case])  # since that law may have brought the goal within reach
-                if node.cut is not None and mode is None and ignores_shifts(self.target):
+                if node.cut is not None and mode is None and self.may_shift:
                     fix(high)
                     node = self._or_shifted(self._node(low, high, [case]))
                 if node.cut is not None:
@@ -184,7 +188,7 @@ class RangeSearch:
             node.cut = None if beaten or self._finished() else node.cut
             return node
 
-        if ignores_shifts(self.target):  # whose search is long unless it has a goal
+        if self.may_shift and mode is None:  # the search over the whole range is long unless it has a goal
             fix(window[1])
         # The whole range goes first: its law points to a good mean, beside which the ends are quickly dismissed.
         root = part(*window) if self.stated is None else None
