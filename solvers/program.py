@@ -23,7 +23,7 @@ from flint import arb, fmpq_mat
 from sharpbounds.solvers.algebra.balls import precision
 from sharpbounds.solvers.algebra.forms import NOTHING, Form
 from sharpbounds.solvers.algebra.growth import Approach, Order
-from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, approximate
+from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, approximate, log2
 from sharpbounds.solvers.algebra.spans import Span
 from sharpbounds.solvers.algebra.violations import violations
 
@@ -238,6 +238,11 @@ class Program:
     def fixed(self) -> list[Column]:
         """The columns that pricing does not look for."""
         return [*self.slacks.values(), *chain(*self.rays.values()), *self.extra, *self.links]
+
+    @property
+    def cancelled_bits(self) -> int:
+        """Powers of a far centre cancel, and each row can lose as many bits as the centre is scales from zero."""
+        return max(log2(1 + abs(self.centre) / self.scale), 0)
 
     @property
     def stated(self) -> int:

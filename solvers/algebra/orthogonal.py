@@ -50,10 +50,10 @@ def nodes(moments: Sequence[Q]) -> list[Q]:
         return []
     (before, last_norm), (poly, norm) = family[-2:]
     found = _roots(poly)
-    low, high = max(pairwise(found), key=lambda gap: -abs(gap[0] + gap[1] - 2 * moments[1]))
+    low, high = min(pairwise(found), key=lambda gap: abs(gap[0] + gap[1] - 2 * moments[1]))
+    rest = _VARIABLE * poly - before * (norm / last_norm)
     for k in range(1, _RULES + 1):
         t = snap(low + (high - low) * k / (_RULES + 1), (high - low) * _RESOLUTION / _RULES)
-        rest = _VARIABLE * poly - before * (norm / last_norm)
         found += _roots(rest - poly * (rest(t) / poly(t)))  # the law with an atom at t
     found.sort()
     gaps = [b - a for a, b in pairwise(found)]

@@ -89,9 +89,8 @@ def rounded(program: Program, multipliers: list[Q], margin: Q) -> list[Q]:
     if not margin or (program.links and max(y.height_bits() for y in multipliers) < LONG_MULTIPLIER):
         return multipliers
     value = program.value(multipliers)
-    # Powers of a far centre cancel, and each row can lose as many bits as the centre is scales from zero.
-    cancelled = min(len(multipliers), LONG_ROWS.stop) * max(log2(1 + abs(program.centre) / program.scale), 0)
-    # So do high powers among themselves, by as much as their terms exceed the value.
+    cancelled = min(len(multipliers), LONG_ROWS.stop) * program.cancelled_bits
+    # High powers also cancel among themselves, by as much as their terms exceed the value.
     terms = (log2(y) + log2(b) for y, b in zip(multipliers, program.rhs) if y and b)
     cancelled += max(max(terms, default=0) - log2(value or margin), 0)
     bits = _GUARD_BITS + max(log2(abs(value) / margin + 1), 0) + cancelled

@@ -152,6 +152,5 @@ class RoundedSimplex(Master):
 
 
 def bits_for(program: Program) -> int:
-    """Enough for the basis of a dense program. Powers of a far centre cancel, which loses more in each row."""
-    cancelled = max(log2(1 + abs(program.centre) / program.scale), 0)
-    return BALL_BITS + len(program.rhs) * (_BITS_PER_ROW + 2 * cancelled)
+    """Enough for the basis of a dense program."""
+    return BALL_BITS + len(program.rhs) * (_BITS_PER_ROW + 2 * program.cancelled_bits)
