@@ -77,8 +77,8 @@ def interruptibly(work: Callable[[], T], stop: Callable[[], object] | None = Non
             done.set()
 
     thread = threading.Thread(target=run, daemon=True)
-    thread.start()
     try:
+        thread.start()  # this waits for the thread, which may be at work when Ctrl-C ends the wait
         while thread.is_alive():
             thread.join(_POLL)
             is_late()

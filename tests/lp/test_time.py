@@ -89,6 +89,19 @@ def test_ctrl_c_is_heard_while_compiled_code_runs():
         signal.signal(signal.SIGINT, before)
 
 
+def test_work_is_stopped_by_a_ctrl_c_that_comes_as_it_starts(monkeypatch):
+    released, start = threading.Event(), threading.Thread.start
+
+    def interrupted(thread):
+        start(thread)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(threading.Thread, "start", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        clock.interruptibly(lambda: released.wait(60), stop=released.set)
+    assert released.is_set()
+
+
 def test_a_limit_must_be_positive():
     with pytest.raises(sb.InputError, match="time limit"):
         FOUR.bounds(E(X), time_limit=0)
