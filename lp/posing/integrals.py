@@ -13,6 +13,7 @@ from sharpbounds.lp.base.numbers import Q, exact, precision, short, to_float
 from sharpbounds.lp.language.piecewise import require_tabulable
 from sharpbounds.solvers.algebra.forms import NOTHING, UNIT, Form, Term, Value
 from sharpbounds.solvers.algebra.growth import Approach, Growth
+from sharpbounds.solvers.algebra.integral import Integral, integral, is_elementary
 from sharpbounds.solvers.algebra.rationals import ZERO, sign
 from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.algebra.terms import Constant, Exp, Log, Power, Product, Table, frozen, multiply
@@ -49,16 +50,24 @@ def _integral(form: Form, span: Span, start: Q) -> Form:
     result = Form(primitive - primitive(start))
     if not form.terms:
         return result
-    rest = Form(fmpq_poly(), form.terms)
     parts = [_primitive(term, weight, span.inner()) for term, weight in form.terms.items()]
-    known = [part for part in parts if part is not None]
-    if len(known) < len(parts) and (poles := [x for x in span.ends() if not form.is_finite_at(x)]):
+    known = sum((part for part in parts if part is not None), NOTHING)
+    rest = {term: weight for (term, weight), part in zip(form.terms.items(), parts) if part is None}
+    if rest and (poles := [x for x in span.ends() if not form.is_finite_at(x)]):
         raise _no_average(poles[0])
-    if len(known) == len(parts):
-        return result + sum(known, NOTHING) - _limit(sum(known, NOTHING), start)
-    if poles := [x for x in span.ends() if not form.is_finite_at(x)]:
-        raise _no_average(poles[0])
-    return result + Form.of(_quadrature(rest, start)) * fmpq_poly([-start, 1])
+    return sum((_numerically(*part, start) for part in rest.items()), result + known - _limit(known, start))
+
+
+def _numerically(term: Term, weight: fmpq_poly, start: Q) -> Form:
+    """The integral from the start of weight * term, which has no antiderivative."""
+    if isinstance(term, Integral):  # by parts
+        primitive = weight.integral()
+        whole = Form.of(term) * primitive
+        ((inner, factor),) = term.form.terms.items()
+        return whole - frozen(whole, start) - integral(inner, factor * primitive, start)
+    if is_elementary(Form.of(term)):
+        return integral(term, weight, start)
+    return Form.of(_quadrature(Form.of(term) * weight, start)) * fmpq_poly([-start, 1])
 
 
 def factored(form: Form, total: Form, start: Q, direction: int, order: int) -> Form:
@@ -156,6 +165,8 @@ def _no_average(x: Q) -> InputError:
 
 
 def _quadrature(form: Form, start: Q) -> Term:
+    """The average from the start, in floats, of a formula that is known only by its values."""
+
     def mean(x: Q) -> Q:
         from scipy.integrate import quad
 

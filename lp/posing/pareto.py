@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -11,7 +12,9 @@ from flint import arb, arb_series, ctx, fmpq_poly
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, precision
+from sharpbounds.lp.language.beliefs import ParetoTail
 from sharpbounds.lp.language.components import Family, Stretch, pareto_survival
+from sharpbounds.lp.language.constraints import Constraint
 from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.piecewise import Pieces, merged, pieces, require_tabulable
 from sharpbounds.solvers.algebra.forms import NOTHING, Form, Term, Value
@@ -24,6 +27,24 @@ from .integrals import running_total
 
 _POINT = 2.0**-200  # relative: a ball this narrow is a rounded point
 _TABULATED = 2_000  # points of one piece, up to which adding them up is quicker than the zeta function
+
+
+def is_too_heavy(tail: ParetoTail, span: Span | None, stated: Sequence[Constraint]) -> bool:
+    """Whether any mass in the tail, which lies on this span, would make a mean infinite that a constraint limits.
+
+    An index of at most k makes that of X**k infinite. No finite list of knots could say so.
+    """
+    if tail.most is None or span is None or span.high is not None:
+        return False
+    for constraint in stated:
+        with suppress(InputError), precision():  # its growth may be unknown
+            form = pieces(constraint.function, span)[-1][1]
+            if constraint.band is None and form.smooth and form.rigorous:
+                order, factor = form.growth(Approach(1))
+                limit = constraint.high if factor > 0 else constraint.low if factor < 0 else None
+                if limit is not None and order >= (ZERO, tail.most, ZERO):
+                    return True
+    return False
 
 
 @dataclass

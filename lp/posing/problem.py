@@ -59,9 +59,11 @@ class Problem:
         self.span = without_poles(support, self.facts)
         stated = constraints_of(self.facts, window)
         _check_size(stated)
-        self.shape = shaped(
-            support, self.span, self.facts, lambda: [*knots, *thresholds([c.function for c in stated], self.span)]
-        )
+
+        def marks() -> list[Q]:
+            return [*knots, *thresholds([constraint.function for constraint in stated], self.span)]
+
+        self.shape = shaped(support, self.span, self.facts, stated, marks)
         self.families = self.shape.families
         if not knots:  # those of a target add a few rows, which must not refuse a problem half-way
             _check_moves(self.shape)

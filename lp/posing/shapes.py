@@ -19,7 +19,7 @@ from sharpbounds.solvers.algebra.spans import Listed, Span
 
 from .families import Mirrored, Runs, mirror_half
 from .knots import Knots, ratio_for
-from .pareto import CappedPareto
+from .pareto import CappedPareto, is_too_heavy
 
 _UNCAPPED = 2**800  # times its start: a Pareto law capped no lower stands for one with no cap, and still fits a float
 
@@ -33,13 +33,28 @@ class Shaped:
     rows: list[Constraint] = field(default_factory=list)  # those that complete the shape
     loose: list[Fact] = field(default_factory=list)  # facts that are imposed at knots only
     index: Q | None = None  # of a Pareto tail whose cap is only far out, where it should have none
+    emptied: dict[ParetoTail, Q] = field(default_factory=dict)  # tails too heavy for the facts, with their starts
 
 
-def shaped(support: Support, span: Span, facts: Sequence[Fact], marks: Callable[[], list[Q]]) -> Shaped:
+def shaped(
+    support: Support, span: Span, facts: Sequence[Fact], stated: Sequence[Constraint], marks: Callable[[], list[Q]]
+) -> Shaped:
     """`span` is that of the support, less any end that the facts rule out. `marks` gives amounts that should be knots.
 
-    A law of some shape is a mixture of the simplest laws that have it. Where several shapes are stated, one gives those
-    components, and the others that it does not imply become rows.
+    `stated` are the constraints of the facts. A Pareto tail that would make one of them infinite can have no mass.
+    """
+    starts = {fact: _tail_start(span, fact) for fact in facts if isinstance(fact, ParetoTail)}
+    emptied = {tail: x for tail, x in starts.items() if x is not None and is_too_heavy(tail, span.above(x), stated)}
+    result = _shaped(support, span, [fact for fact in facts if fact not in emptied] if emptied else facts, marks)
+    result.rows += [Constraint(X > start, None, Q(0)) for start in emptied.values()]
+    result.emptied = emptied
+    return result
+
+
+def _shaped(support: Support, span: Span, facts: Sequence[Fact], marks: Callable[[], list[Q]]) -> Shaped:
+    """A law of some shape is a mixture of the simplest laws that have it.
+
+    Where several shapes are stated, one gives those components, and the others that it does not imply become rows.
     """
     families = families_of(support)
     if span is not support.span:

@@ -73,6 +73,28 @@ def total(parts: Iterable[Growth], start: Q | None) -> Growth:
     return Growth(top, sum((term.factor * _ratio(term.order, top, start) for term in terms), arb(0)))
 
 
+def integrated(slope: Growth, start: Q | None) -> Growth:
+    """From the start to any u, a function with this slope changes by a number in the factor times what the order does.
+
+    The order is the one whose own slope has the order of the given one. That follows by the mean value theorem.
+    """
+    a, p, k = slope.order
+    u = arb(start) if start is not None else None
+    per_u, per_log = (arb(0), arb(0)) if u is None else (arb(0).union(1 / u), arb(0).union(1 / u.log()))
+    if a:
+        return Growth(slope.order, slope.factor / (_ball(a) + per_u * (per_log * k + p)))
+    if p != -1:
+        return Growth((ZERO, p + 1, k), slope.factor / (per_log * k + (p + 1)))
+    if k == -1:
+        raise _too_wild()
+    return Growth((ZERO, ZERO, k + 1), slope.factor / arb(k + 1))
+
+
+def size_at(order: Order, u: Q) -> arb:
+    (a, p, k), log = order, arb(u).log()
+    return (_ball(a) * u + log * p + log.log() * k).exp()
+
+
 def _ratio(small: Order, large: Order, start: Q | None) -> arb:
     """Encloses one order over a larger one. Once the ratio is falling, its value at `start` caps it."""
     if small == large:
@@ -81,11 +103,8 @@ def _ratio(small: Order, large: Order, start: Q | None) -> arb:
         return arb(0)
     a, p, k = (s - t for s, t in zip(small, large))
     u = arb(start)
-    rate = _ball(a)
-    falling = rate * u + max(p, ZERO) + max(k, ZERO) <= 0 if a else (k <= 0 or arb(p) * u.log() + arb(k) < 0)
-    if not falling:
-        return arb("nan")
-    return arb(0).union((rate * u + arb(p) * u.log() + arb(k) * u.log().log()).exp())
+    falling = _ball(a) * u + max(p, ZERO) + max(k, ZERO) <= 0 if a else (k <= 0 or arb(p) * u.log() + arb(k) < 0)
+    return arb(0).union(size_at((a, p, k), start)) if falling else arb("nan")
 
 
 def _ball(number: Any) -> arb:

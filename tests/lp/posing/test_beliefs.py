@@ -183,3 +183,23 @@ def test_a_very_steep_pareto_tail_holds_a_layer_between_those_of_its_two_laws(in
     lightest, heaviest = (0.1 * 50 / (a - 1) * ((50 / 51) ** (a - 1) - (50 / 55) ** (a - 1)) for a in index[::-1])
     bounds = known.bounds(sb.layer(51, 4))
     assert 0.97 * lightest <= bounds.lower <= lightest and bounds.upper == pytest.approx(heaviest, rel=1e-9)
+
+
+@pytest.mark.parametrize("support", [sb.Interval(0, inf), sb.Lattice(0, inf)])
+@pytest.mark.parametrize("index", [2, (1.2, 2), (0, 1.5)])
+def test_a_tail_too_heavy_for_the_variance_has_no_mass(support, index):
+    bounds = sb.Risk(support, SPREAD, sb.pareto_tail(40, index)).bounds(sb.stop_loss(35))
+    # On [0, 40] the most is from the two-point law with an atom at the end, whose mass is 100 / (100 + 20**2).
+    assert tuple(bounds) == pytest.approx((0, 5 * 0.2)) and bounds.sharp and "no law has mass above 40" in repr(bounds)
+    bounds.certificate().verify()
+    with pytest.raises(sb.InconsistentFacts, match="pareto_tail"):
+        sb.Risk(support, SPREAD, sb.pareto_tail(24, index)).bounds(E(X))  # the variance is then at most 20 * 4
+
+
+@pytest.mark.parametrize(
+    ("support", "fact"),
+    [(sb.Interval(0, inf), E(X**2) >= 500), (sb.Interval(0, inf), E(X) == 20), (sb.Interval(0, 900), SPREAD)],
+)
+def test_a_heavy_tail_keeps_its_mass_unless_a_moment_forbids_it(support, fact):
+    bounds = sb.Risk(support, fact, sb.pareto_tail(40, 2)).bounds(P(X > 40))
+    assert bounds.upper > 0.01 and "no law has mass" not in repr(bounds)
