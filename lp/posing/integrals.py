@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from functools import reduce
 from itertools import accumulate
 
@@ -13,7 +14,8 @@ from sharpbounds.lp.base.numbers import Q, exact, precision, short, to_float
 from sharpbounds.lp.language.piecewise import require_tabulable
 from sharpbounds.solvers.algebra.forms import NOTHING, UNIT, Form, Term, Value
 from sharpbounds.solvers.algebra.growth import Approach, Growth
-from sharpbounds.solvers.algebra.integral import Integral, integral, is_elementary
+from sharpbounds.solvers.algebra.integral import Integral, integral
+from sharpbounds.solvers.algebra.quadrature import NotElementary
 from sharpbounds.solvers.algebra.rationals import ZERO, sign
 from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.algebra.terms import Constant, Exp, Log, Power, Product, Table, frozen, multiply
@@ -65,7 +67,7 @@ def _numerically(term: Term, weight: fmpq_poly, start: Q) -> Form:
         whole = Form.of(term) * primitive
         ((inner, factor),) = term.form.terms.items()
         return whole - frozen(whole, start) - integral(inner, factor * primitive, start)
-    if is_elementary(Form.of(term)):
+    with suppress(NotElementary):
         return integral(term, weight, start)
     return Form.of(_quadrature(Form.of(term) * weight, start)) * fmpq_poly([-start, 1])
 

@@ -167,6 +167,8 @@ def _tidied(law: Mixture, side: Side, target: Target) -> Mixture:
 
 
 def _are_twins(first: Part, second: Part, problem: Problem) -> bool:
+    if first.side or second.side:  # a limit is no point of its family
+        return False
     if first.at == second.at:
         return True
     if problem.families[first.family].span.grid is not None or second.at - first.at > _TWINS * problem.scaling.scale:

@@ -1,44 +1,23 @@
-"""The running integral of a formula with no antiderivative, as a term that can be enclosed like any other.
-
-Its values are balls from Arb's quadrature, which bounds its own error from the integrand on an ellipse round the path.
-"""
+"""The running integral of a formula with no antiderivative, as a term that can be enclosed like any other."""
 
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
 
-from flint import acb, acb_poly, arb, arb_series, fmpq_poly
+from flint import arb, arb_series, fmpq_poly
 
 from .balls import precision
 from .forms import Form, Term, Value
 from .growth import FLAT, Approach, Growth, integrated, size_at, total
+from .quadrature import BITS, Quadrature
 from .rationals import TWO, ZERO, Q, log2, sign
-from .terms import Constant, Exp, Log, Power, Product
 
-_BITS = 220  # asked of the quadrature: a little more than a column keeps
-_MOST_EVALUATIONS = 4_000  # in one quadrature, about 50 ms; past it the ball is only wider
 _MOST_KNOWN = 20_000  # values, since a term outlives its problem
 _FAR_BITS = (8, 16, 32, 64, 128, 256, 512)  # of the points from which to enclose the rest of a convergent integral
 
 
-def is_elementary(form: Form) -> bool:
-    """Whether it is made of exp, log and powers alone, and so has values off the real line."""
-    for term in form.terms:
-        if isinstance(term, Product):
-            parts = [Form.of(term.first), Form.of(term.second)]
-        elif isinstance(term, Exp | Log | Power):
-            parts = [term.argument]
-        elif isinstance(term, Constant) and term.rigorous:
-            parts = []
-        else:
-            return False
-        if not all(map(is_elementary, parts)):
-            return False
-    return True
-
-
 def integral(term: Term, weight: fmpq_poly, start: Q) -> Form:
-    """That of weight * term from the start to x. It must be elementary, and finite all the way."""
+    """That of weight * term from the start to x. It must be finite all the way. Raises NotElementary."""
     factor = weight.leading_coefficient()  # taken out, so that the same integral in a cost and in a row can cancel
     return Form.of(_shared(term, tuple((weight / factor).coeffs()), start)) * factor
 
@@ -53,6 +32,7 @@ class Integral(Term):
     def __init__(self, form: Form, start: Q) -> None:
         self.form, self.start = form, start
         self.key = f"integral({form.key})@{start}"
+        self._quadrature = Quadrature(form)
         self._known: dict[tuple[int, int], arb] = {}
 
     def at(self, x: Q) -> Value:
@@ -67,7 +47,7 @@ class Integral(Term):
             near, value = self.start, arb(0)
             for far in self._path(x):
                 if (known := self._known.get(_place(far))) is None:
-                    known = self._known[_place(far)] = value + self._between(near, far, value)
+                    known = self._known[_place(far)] = value + self._quadrature.between(near, far, value)
                 near, value = far, known
         return value
 
@@ -79,17 +59,7 @@ class Integral(Term):
     @cached_property
     def _first_exponent(self) -> int:
         """From a branch point, as 0 is of a root, the steps begin so small that the first adds nothing."""
-        return 0 if _value(self.form, acb(arb(self.start))).is_finite() else -_BITS
-
-    def _between(self, near: Q, far: Q, so_far: arb) -> arb:
-        def integrand(z: acb, must_be_analytic: bool) -> acb:
-            value = _value(self.form, z)
-            return value if must_be_analytic or value.is_finite() else acb(self.form.over(z.real))
-
-        relative = arb(TWO**-_BITS)
-        absolute = relative * abs(so_far).upper() if so_far.is_finite() else arb(0)
-        ends = acb(arb(near)), acb(arb(far))
-        return acb.integral(integrand, *ends, rel_tol=relative, abs_tol=absolute, eval_limit=_MOST_EVALUATIONS).real
+        return 0 if self._quadrature.is_analytic_at(self.start) else -BITS
 
     def over(self, x: arb) -> arb:
         if not x.is_finite():
@@ -121,7 +91,7 @@ class Integral(Term):
             return leading
         # It converges, to the level that it has once the leading part is negligible.
         starts = [max(abs(self.start), TWO) * TWO**bits for bits in _FAR_BITS]
-        far = next((u for u in starts if size_at(leading.order, u) < TWO**-_BITS), starts[-1])
+        far = next((u for u in starts if size_at(leading.order, u) < TWO**-BITS), starts[-1])
         return self._parts(approach._replace(start=far), far)[1]
 
     def _leading(self, approach: Approach) -> Growth:
@@ -136,26 +106,3 @@ class Integral(Term):
 
 def _place(x: Q) -> tuple[int, int]:
     return int(x.p), int(x.q)  # a rational is slow to hash
-
-
-def _value(form: Form, z: acb) -> acb:
-    """Encloses an elementary formula on a complex ball. It is not finite unless the formula is analytic there."""
-    value = acb_poly(form.poly)(z)
-    for term, weight in form.terms.items():
-        value += acb_poly(weight)(z) * _term_value(term, z)
-    return value
-
-
-def _term_value(term: Term, z: acb) -> acb:
-    match term:
-        case Product():
-            return _term_value(term.first, z) * _term_value(term.second, z)
-        case Exp():
-            return _value(term.argument, z).exp()
-        case Log():
-            return _value(term.argument, z).log(analytic=True)
-        case Power() if term.exponent.q == 1:
-            return _value(term.argument, z) ** int(term.exponent.p)
-        case Power():
-            return (_value(term.argument, z).log(analytic=True) * arb(term.exponent)).exp()
-    return acb(arb(term.at(ZERO)))

@@ -1,6 +1,7 @@
 """Tail beliefs and a range for the mode, against closed forms and against LPs in the masses of a lattice."""
 
 from math import inf
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,6 +10,11 @@ from scipy.optimize import linprog
 
 import sharpbounds as sb
 from sharpbounds import E, P, X
+from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.language.quantities import mean_of
+from sharpbounds.lp.posing.mixtures import Part
+from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.lp.results.reading import _tidied
 
 TWO_TAILS = sb.Risk(sb.Interval(1, inf), P(X > 5) == 0.117, P(X > 10) == 0.05)
 SPREAD = sb.moments(mean=20, sd=10)
@@ -203,3 +209,9 @@ def test_a_tail_too_heavy_for_the_variance_has_no_mass(support, index):
 def test_a_heavy_tail_keeps_its_mass_unless_a_moment_forbids_it(support, fact):
     bounds = sb.Risk(support, fact, sb.pareto_tail(40, 2)).bounds(P(X > 40))
     assert bounds.upper > 0.01 and "no law has mass" not in repr(bounds)
+
+
+def test_a_law_with_the_limit_of_its_caps_at_the_start_of_the_tail_is_tidied():
+    problem = Problem(sb.Interval(0, inf), [E(X) == 30, sb.pareto_tail(30, (2.2, 4))])
+    law = problem.mixture([Part(1, Q(30), Q(1, 2), 1), Part(1, Q(30), Q(1, 2), 1)])
+    assert mean_of(_tidied(law, SimpleNamespace(problem=problem), E(X)), X) == 30

@@ -2,14 +2,15 @@
 
 import mpmath
 import pytest
-from flint import arb, arb_series, fmpq_poly
+from flint import arb, arb_series
 
 from sharpbounds import X, exp, log
 from sharpbounds.lp.language.piecewise import pieces
 from sharpbounds.solvers.algebra.balls import precision
 from sharpbounds.solvers.algebra.forms import Form
 from sharpbounds.solvers.algebra.growth import FLAT, Approach, size_at
-from sharpbounds.solvers.algebra.integral import Integral, is_elementary
+from sharpbounds.solvers.algebra.integral import Integral
+from sharpbounds.solvers.algebra.quadrature import NotElementary
 from sharpbounds.solvers.algebra.rationals import Q
 from sharpbounds.solvers.algebra.spans import Span
 from sharpbounds.solvers.algebra.terms import Table
@@ -77,4 +78,12 @@ def test_limits_are_those_of_the_closed_forms():
 
 
 def test_a_table_has_no_values_off_the_line():
-    assert not is_elementary(Form(fmpq_poly(), {Table("f", lambda x: x): fmpq_poly([1])}))
+    with pytest.raises(NotElementary):
+        Integral(Form.of(Table("f", lambda x: x)), Q(0))
+
+
+def test_a_spike_between_the_nodes_is_not_missed():
+    width = Q(1, 10**6)
+    term = integral_of(1 / (1 + ((X - 0.3) / width) ** 2), 0)
+    expected = (arb(Q(7, 10) / width).atan() + arb(Q(3, 10) / width).atan()) * width
+    assert term.at(Q(1)).overlaps(expected) and term.at(Q(1)).rel_accuracy_bits() > 180
