@@ -192,9 +192,13 @@ class ExponentialPremium(Target):
             value = edge(arb(max(mean, Q(0))).log1p() / self.a, direction)
         return value + direction * abs(value) / 2**150
 
-    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+    def mean(self, premium: Q, direction: int) -> Q:
+        """The mean of `function` for a premium, rounded inward."""
         with precision():
-            mean = edge(arb(self.a * bound).expm1(), -direction)
+            return edge(arb(self.a * premium).expm1(), -direction)
+
+    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+        mean = self.mean(bound, direction)
         return [] if direction < 0 and bound <= 0 else [Claim(self.function * -direction, -direction * mean)]
 
     def __repr__(self) -> str:

@@ -19,7 +19,6 @@ from sharpbounds.lp.language.supports import distinct
 from sharpbounds.lp.language.targets import Expectation
 from sharpbounds.lp.posing.mixtures import Mixture, Part
 from sharpbounds.lp.posing.problem import Problem
-from sharpbounds.solvers.exact.generation import TOLERANCE
 from sharpbounds.solvers.floats import cvx
 from sharpbounds.solvers.floats.dense import Dense, recombined, sample, tabulate
 from sharpbounds.solvers.program import Cell, Infeasible
@@ -232,7 +231,7 @@ class ConvexOracle(Oracle):
         return self._first
 
     def minimize(
-        self, f: Function, goal: Q | None = None, tolerance: Q = TOLERANCE, near: Optimum | None = None
+        self, f: Function, goal: Q | None = None, tolerance: Q | None = None, near: Optimum | None = None
     ) -> Optimum:
         costs = self._model.costs(f)
         size = np.abs(costs).max() or 1.0

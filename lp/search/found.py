@@ -16,6 +16,8 @@ from .oracle import Optimum
 
 LONG_BITS = 100  # a number this long is no plain figure of the problem, and would slow every pivot
 FINEST = Q(1, 2**62)  # a tolerance far below the rounding of a float
+# Of how far a law is past the goal: the tolerance of a rough search. Halving a range of means leaves about as much.
+ROUGH_SHARE = Q(1, 4)
 
 
 @dataclass

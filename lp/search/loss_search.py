@@ -14,7 +14,7 @@ from sharpbounds.solvers.algebra.clock import should_wind_up
 from sharpbounds.solvers.algebra.rationals import snap
 
 from .cover import middle
-from .found import FINEST, LONG_BITS
+from .found import FINEST, LONG_BITS, ROUGH_SHARE
 from .oracle import Optimum
 from .values import Values
 
@@ -27,10 +27,10 @@ _OUTWARD_FACTOR, _OUTWARD_STEPS = 16, 30  # as far as 1e35 scales
 class Probes:
     """The least mean loss at the values of t tried so far. `t` and `best` are those of the incumbent."""
 
-    def __init__(self, loss: Loss, values: Values, least_size: Q, enough: Q | None) -> None:
+    def __init__(self, loss: Loss, values: Values, least_size: Q, enough: Q | None, rough: bool = False) -> None:
         """The tolerance is relative to the incumbent's value or to `least_size`. The goal never exceeds `enough`."""
         self.enough, self.values, oracle = enough, values, values.oracle
-        self.loss, self.oracle, self.least_size = loss, oracle, least_size
+        self.loss, self.oracle, self.least_size, self.rough = loss, oracle, least_size, rough
         self.tolerance = values.tolerance * _PROBE_SHARE or FINEST
         t = values.first_guess(loss)
         self._improve(t, oracle.minimize(loss.at(t), tolerance=self.tolerance))
@@ -40,6 +40,8 @@ class Probes:
     def _improve(self, t: Q, best: Optimum) -> None:
         self.t, self.best = t, best
         slack = self.values.tolerance * max(abs(best.value), self.least_size)
+        if self.rough and self.enough is not None:
+            slack = max(slack, (self.enough - best.value) * ROUGH_SHARE)
         self.goal = snap(best.value - slack, slack / 16) if slack else best.value
         if self.enough is not None:
             self.goal = min(self.goal, self.enough)

@@ -38,6 +38,7 @@ SOLVERS: dict[str, Proposer | None] = {
 _SEARCH_TOLERANCE = Q(1, 2**34)  # 6e-11, so that a few of them together stay within the 1e-9 of a sharp answer
 _AS_INFINITY = 2**400  # in scales, for the cap of a Pareto tail that should have none
 _LOOSE_TOLERANCE = Q(1, 2**11)  # where a shape is imposed at knots, which itself costs more than this
+_LOOSE_PROGRAM_TOLERANCE = _LOOSE_TOLERANCE / 2**8  # of each program in such a search
 _MANY_EQUATIONS = 60  # from here, HiGHS finds a start faster than exact pivots do
 
 
@@ -81,9 +82,12 @@ class Oracle(ABC):
 
     @abstractmethod
     def minimize(
-        self, f: Function, goal: Q | None = None, tolerance: Q = TOLERANCE, near: Optimum | None = None
+        self, f: Function, goal: Q | None = None, tolerance: Q | None = None, near: Optimum | None = None
     ) -> Optimum:
-        """The least mean of f, starting from `near` or the last one. It may stop once it proves the goal."""
+        """The least mean of f, starting from `near` or the last one. It may stop once it proves the goal.
+
+        The default tolerance is well within that of a search.
+        """
 
     def minimize_in_parts(self, body: Function, tail: Function, share: Q, goal: Q | None) -> Optimum | None:
         """The least mean of a cost that is `tail` on any part of the law with this mass, and `body` on the rest.
@@ -147,8 +151,10 @@ class ExactOracle(Oracle):
         return self._optimum(self._base)
 
     def minimize(
-        self, f: Function, goal: Q | None = None, tolerance: Q = TOLERANCE, near: Optimum | None = None
+        self, f: Function, goal: Q | None = None, tolerance: Q | None = None, near: Optimum | None = None
     ) -> Optimum:
+        if tolerance is None:
+            tolerance = _LOOSE_PROGRAM_TOLERANCE if self.problem.shape.loose else TOLERANCE
         with uncollected():
             program = self.problem.program(f)
             solution = self._solve(program, (near and near.solution) or self.last, goal, tolerance, self._rehearsal)

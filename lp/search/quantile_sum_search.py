@@ -19,7 +19,7 @@ from sharpbounds.solvers.algebra.clock import should_wind_up
 from sharpbounds.solvers.algebra.rationals import snap
 
 from .cover import Node, cover, least, middle
-from .found import Found
+from .found import ROUGH_SHARE, Found
 from .narrowing import SLIVER, fitting, narrowed
 from .oracle import Optimum, Oracle
 from .quantile_search import QuantileSearch
@@ -31,7 +31,6 @@ _NARROWEST = _FINEST / 2**6  # relative: a node that still falls short lacks a w
 _SLIVER_IN_FLOATS = Q(1, 2**22)  # as SLIVER, but past the errors of a solver in floats
 _MAX_RAISES, _RAISE = 12, 16  # of a weight that the narrowed program could not tell
 _MAX_STEPS_OUT, _GROWTH = 8, 16  # of the last cut, where the VaR has no bound
-_SHARE_OF_EXCESS = Q(1, 4)  # as much as halving a range of means leaves of its excess
 _END_ZONE = Q(1, 64)  # of a node: a cut this near an end would leave nearly the same node
 
 
@@ -49,13 +48,16 @@ class _Probe(NamedTuple):
 
 
 class QuantileSumSearch:
-    def __init__(self, target: Quantile, oracle: Oracle, direction: int, goal: Q | None) -> None:
+    def __init__(self, target: Quantile, oracle: Oracle, direction: int, goal: Q | None, rough: bool) -> None:
         assert target.plus is not None
         self.target, self.oracle, self.direction = target, oracle, direction
         self.quantile = Quantile(target.level, target.of)
         self.sum = QuantileSum(target.level, target.of, target.plus, direction)
         self.values = Values(oracle, target.of, target.plus)
         self.enough = None if goal is None else direction * goal
+        # A range of means that has a law past the goal will be split, so its own optimum need not be found closely.
+        window = oracle.problem.window
+        self.rough = rough or (window is not None and window[0] < window[1])
         self.witness, self.furthest = Found(None), Found(None)  # the laws with the greatest sum and the greatest q
         self.probes: list[tuple[Q, _Probe | None]] = []
 
@@ -94,10 +96,8 @@ class QuantileSumSearch:
         goal = self.direction * self.witness.value + (self.values.tolerance or _FINEST) * self._size()
         if self.enough is None:
             return -goal
-        # A range of means that has a law past the goal will be split, so its own optimum need not be found closely.
-        window = self.oracle.problem.window
-        excess = goal - self.enough if window is not None and window[0] < window[1] else Q(0)
-        return -max(goal + excess * _SHARE_OF_EXCESS, self.enough)
+        excess = goal - self.enough if self.rough else Q(0)
+        return -max(goal + excess * ROUGH_SHARE, self.enough)
 
     def _near(self, t: Q) -> Q:
         """A value of y, or a short number, that is not above t unless all are."""

@@ -24,7 +24,7 @@ Search = Callable[[Quantity, Oracle, int, Q | None], Found]
 
 _TINY = Q(1, 2**60)  # relative: any numerator above zero shows that a ratio is infinite, so ask for little
 _FINEST = Q(1, 2**38)  # relative: the margin where the oracle itself is exact
-_MAX_STEPS = 24  # each a whole search, and a handful are the rule
+_MAX_STEPS = 40  # each a rough search, which leaves at most a quarter of the error; a handful are the rule
 
 
 def ratio_bound(target: Ratio, oracle: Oracle, direction: int, goal: Q | None, search: Search) -> Found:

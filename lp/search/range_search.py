@@ -38,6 +38,7 @@ _FINEST = Q(1, 2**56)  # relative: the tolerance where the oracle itself is exac
 _ROUNDING = Q(1, 2**170)  # in scales: what irrational columns, which keep 200 bits, may leave of a bound of zero
 _MEAN_RESOLUTION = Q(1, 2**30)  # of a part: a mean that is tried need be no finer
 _MANY_STEPS = 50  # of a lattice in a range of means, which is far more than the parts that may be open
+_BESIDE_BEST = Q(1, 8), Q(1, 4)  # shares of a part of the modes, between which it is cut
 _MOST_OPEN = 10  # parts of the range of means, for a target that makes each of them a search of its own
 
 
@@ -53,6 +54,7 @@ class RangeSearch:
         """`whole` is the oracle for the whole of both ranges."""
         self.whole, self.problem, self.target, self.direction = whole, whole.problem, target, direction
         self.best: _Best | None = None
+        self.floor: Q | None = None  # the bound for one mean and mode, where no law came near it
         self.rigorous, self.fell_back = True, False
         self.undefined: InputError | None = None
         self.tolerance = max(4 * whole.tolerance, _FINEST)
@@ -89,6 +91,8 @@ class RangeSearch:
 
     def _goal(self) -> Q | None:
         value = None if self.best is None else self.best.value
+        if value is not None and self.floor is not None:  # no part that holds that mean and mode will prove more
+            value = min(value, self.floor)
         return None if value is None else value - max(self.tolerance * abs(value), self.noise)
 
     def _solve(self, mode: Modes | None, window: Window | None) -> Case:
@@ -110,6 +114,9 @@ class RangeSearch:
         self.fell_back |= oracle.fell_back
         if (window is None or window[0] == window[1]) and not any(isinstance(fact, ModeRange) for fact in facts):
             self._offer(made_strict(found, oracle, self.target), problem, mode)
+            bound, goal = self._turned(found.bound), self._goal()
+            if bound is not None and goal is not None and bound < goal:
+                self.floor = bound
         return Case(problem, found, mode=mode)
 
     def _or_shifted(self, node: Node[list[Case]]) -> Node[list[Case]]:
@@ -214,10 +221,18 @@ class RangeSearch:
         cases = [case for anchor in distinct([low, high]) for case in self._over_means(Modes(low, high, anchor))]
         node, inside = self._node(low, high, cases), self.problem.support.span.between(low, high, strict=True)
         if node.cut is not None and inside is not None:
-            node.cut = inside.near(node.cut)[0]
+            node.cut = inside.near(self._cut_of_modes(low, high) or node.cut)[0]
             self._fix_mode(node.cut)
         node.cut = None if inside is None or self._finished() else node.cut
         return node
+
+    def _cut_of_modes(self, low: Q, high: Q) -> Q | None:
+        """Close to the best mode, if that is an end of the whole range: then the rest of the part soon falls away."""
+        best = self.best and self.best.mode
+        if best is None or best.low not in (low, high) or best.low not in self.fixed_modes[:2]:
+            return None
+        width = high - low if best.low == low else low - high
+        return simplest(*sorted(best.low + width * share for share in _BESIDE_BEST))
 
 
 def _short_mean(law: Mixture, low: Q, high: Q) -> Q:

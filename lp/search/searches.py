@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q
@@ -14,6 +15,7 @@ from sharpbounds.lp.language.quantities import Quantity, evident_range
 from sharpbounds.lp.language.targets import Combined, Conditional, Expectation
 from sharpbounds.solvers.algebra.clock import is_late
 from sharpbounds.solvers.algebra.rationals import sign
+from sharpbounds.solvers.exact.generation import TOLERANCE
 
 from .found import FINEST, Found, witnessed
 from .gini_search import gini_bound
@@ -27,42 +29,49 @@ from .upper_search import upper_bound
 from .variance_search import LeastVariance
 
 _SMALLEST_FLOAT = Q(1, 2**1022)
+_PAST_GOAL = Q(1, 2**28)  # relative: a bound this far past a goal will not be the one that is reported
 _FLOAT_GAP = Q(1, 2**50)  # relative: a wider gap would show in a float
 
 
-def search(target: Quantity, oracle: Oracle, direction: int, goal: Q | None = None) -> Found:
-    """The lower (-1) or upper (+1) bound. The search may stop at any bound that is as good as `goal`."""
+def search(target: Quantity, oracle: Oracle, direction: int, goal: Q | None = None, rough: bool = False) -> Found:
+    """The lower (-1) or upper (+1) bound. The search may stop at any bound that is as good as `goal`.
+
+    If it is `rough`, a bound that laws keep from the goal need not be sharp either.
+    """
     match target:
         case Expectation():
-            return _expectation(target, oracle, direction)
+            return _expectation(target, oracle, direction, goal)
         case ExponentialPremium():
-            return _exponential_premium(target, oracle, direction)
+            return _exponential_premium(target, oracle, direction, goal)
         case Conditional():
             return conditional_bound(target, oracle, direction)
         case Combined():
-            return search(target.quantity, oracle, direction, goal)
+            return search(target.quantity, oracle, direction, goal, rough)
         case Scaled():
             return _scaled(target, oracle, direction, goal)
         case Ratio():
-            return ratio_bound(target, oracle, direction, goal, search)
+            return ratio_bound(target, oracle, direction, goal, partial(search, rough=True))
         case Gini():
             return gini_bound(target, oracle, direction, search)
         case Quantile() if target.plus is None:
             return QuantileSearch(target, oracle, direction).run(goal)
         case Quantile():
-            return QuantileSumSearch(target, oracle, direction, goal).run()
+            return QuantileSumSearch(target, oracle, direction, goal, rough).run()
         case LeastLoss() if direction > 0:
             return upper_bound(loss_of(target), oracle, goal)
         case LeastLoss() if isinstance(loss := loss_of(target), TailLoss):
-            return least_tvar(loss, oracle, goal)
+            return least_tvar(loss, oracle, goal, rough)
         case LeastLoss() if isinstance(loss := loss_of(target), SquaredLoss):
             return LeastVariance(loss, oracle, goal).run()
     raise InputError(f"{target!r} cannot be bounded")
 
 
-def _expectation(target: Expectation, oracle: Oracle, direction: int) -> Found:
+def _expectation(target: Expectation, oracle: Oracle, direction: int, goal: Q | None) -> Found:
     cost = -target.function if direction > 0 else target.function
-    best = oracle.minimize(cost)
+    enough = None if goal is None else -direction * goal + abs(goal) * _PAST_GOAL
+    best = oracle.minimize(cost, enough, TOLERANCE if goal is None else None)
+    if enough is not None and best.bound is not None and best.bound > enough:
+        return Found(-direction * best.bound, [best.multipliers])
     if best.bound is None:
         return Found(None, unbounded=oracle.is_unbounded(cost))
     # An optimum can be so small that the solver takes it for zero, and stops at an absolute tolerance.
@@ -85,8 +94,8 @@ def _scaled(target: Scaled, oracle: Oracle, direction: int, goal: Q | None) -> F
     return replace(found, bound=target.outside(found.bound), value=target.outside(found.value), tight=False)
 
 
-def _exponential_premium(target: ExponentialPremium, oracle: Oracle, direction: int) -> Found:
-    found = search(Expectation(target.function), oracle, direction)
+def _exponential_premium(target: ExponentialPremium, oracle: Oracle, direction: int, goal: Q | None) -> Found:
+    found = _expectation(Expectation(target.function), oracle, direction, goal and target.mean(goal, direction))
     if found.bound is None:
         return found
     bound = target.premium(found.bound, direction)

@@ -50,7 +50,7 @@ class _Closing(NamedTuple):
     multipliers: list[list[Q]]
 
 
-def least_tvar(loss: TailLoss, oracle: Oracle, goal: Q | None) -> Found:
+def least_tvar(loss: TailLoss, oracle: Oracle, goal: Q | None, rough: bool) -> Found:
     values = Values(oracle, loss.of, loss.plus)
     if loss.plus is not None:
         any_loss = loss.at(values.centre)  # which the target is never above
@@ -58,7 +58,7 @@ def least_tvar(loss: TailLoss, oracle: Oracle, goal: Q | None) -> Found:
             return Found(None, unbounded=oracle.is_unbounded(any_loss))
     if (loss.plus is not None or not is_x(loss.of)) and _runs_away(loss, oracle):
         return Found(None, unbounded=True)
-    return _LeastTVaR(loss, values, goal).run()
+    return _LeastTVaR(loss, values, goal, rough).run()
 
 
 def _runs_away(loss: TailLoss, oracle: Oracle) -> bool:
@@ -72,9 +72,9 @@ def _runs_away(loss: TailLoss, oracle: Oracle) -> bool:
 
 
 class _LeastTVaR:
-    def __init__(self, loss: TailLoss, values: Values, goal: Q | None) -> None:
+    def __init__(self, loss: TailLoss, values: Values, goal: Q | None, rough: bool) -> None:
         self.loss, self.values, self.oracle, self.span = loss, values, values.oracle, values.span
-        self.probes = Probes(loss, values, values.least_size, goal)
+        self.probes = Probes(loss, values, values.least_size, goal, rough)
         # The last that worked on a node below the incumbent, and on one above it.
         self.shares = list(_FIRST_SHARES) if loss.plus is None else [loss.tail] * 2
         # Thresholds are where the loss has kinks, if there are many or the function has some of its own.
