@@ -145,6 +145,7 @@ class Program:
     links: Sequence[Column] = ()  # the free column of each link row; those rows come last, and each has a -1 in its own
     errors: Mapping[int, Q] = field(default_factory=dict)  # by row: how far its entries may be off, for a mass of one
     sparse: bool = False  # it has many rows, of which each cell lists few
+    relaxed: bool = False  # no law of it is shown, so its masses need not be exact
     guided: bool = True  # HiGHS may propose the bases of a sparse program
     known_slacks: dict[int, Column] = field(default_factory=dict, compare=False)  # which programs may share
 
@@ -315,6 +316,7 @@ class Solution:
     inverse: fmpq_mat | None  # of the basis, if the solver kept it
     pivots: int
     gave_up: bool = False  # so the bound may be far from the value
+    is_rough: bool = False  # its masses and value are rounded
 
     def atoms(self) -> list[tuple[Column, Q]]:
         return [(c, mass) for c, mass in zip(self.basis, self.masses) if c.family >= 0 and mass]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 
 from flint import arb, arb_series, ctx, fmpq_poly
@@ -147,24 +147,29 @@ class _Zeta(Term):
     def __init__(self, s: Q, grid: Even, start: Q, scale: Form) -> None:
         self.s, self.grid, self.start, self.scale = s, grid, start, scale
         self.key = f"zeta[{s},{grid.step}]*({scale.key})"
-        self._known: dict[tuple[int, int, int], arb] = {}  # by point and working precision
 
-    def _value(self, s: Q, x: arb) -> arb:
-        steps = x / arb(self.grid.step)
-        return (-steps.digamma() if s == 1 else arb(s).zeta(steps)) * self.scale.at(ZERO)
+    def _value(self, s: Q, x: Q) -> arb:
+        steps = x / self.grid.step
+        return _hurwitz(int(s.p), int(s.q), int(steps.p), int(steps.q), ctx.prec) * self.scale.at(ZERO)
 
     def _between(self, s: Q, x: arb) -> arb:
         """Encloses a monotone function from the points on either side of a ball."""
         if x.rad() < _POINT * x.mid():
-            return self._value(s, x)
+            return _zeta(s, x / self.grid.step) * self.scale.at(ZERO)
         low, high = exact_range(x)
         ends = max(self.grid.point(self.grid.floor(low)), self.start), self.grid.point(self.grid.ceil(high))
-        return self._value(s, arb(ends[0])).union(self._value(s, arb(ends[1])))
+        return self._value(s, ends[0]).union(self._value(s, ends[1]))
 
     def at(self, x: Q) -> Value:
-        if (key := (int(x.p), int(x.q), ctx.prec)) not in self._known:
-            self._known[key] = self._value(self.s, arb(x))
-        return self._known[key]
+        return self._value(self.s, x)
+
+    def at_each(self, points: Sequence[Q]) -> list[Value]:
+        """Between neighbours it falls by one power, which is far quicker to find."""
+        values: list[Value] = list(map(self.at, points[:1]))
+        step, exponent, scale = self.grid.step, arb(-self.s), self.scale.at(ZERO)
+        for before, x in pairwise(points):
+            values.append(values[-1] - arb(before / step) ** exponent * scale if x - before == step else self.at(x))
+        return values
 
     def over(self, x: arb) -> arb:
         return self._between(self.s, x)
@@ -193,3 +198,13 @@ class _Zeta(Term):
         known = first.log() if s == 1 else first ** arb(1 - s)
         constant = self.at(self.start) - integral.factor * known + last.factor * first ** arb(-s)
         return total([integral, last, Growth(FLAT, arb(constant))], approach.start)
+
+
+def _zeta(s: Q, x: arb) -> arb:
+    return -x.digamma() if s == 1 else arb(s).zeta(x)
+
+
+@lru_cache(maxsize=2**14)
+def _hurwitz(s_p: int, s_q: int, x_p: int, x_q: int, bits: int) -> arb:
+    """Each program of a search asks for the same values. The precision is part of the key."""
+    return _zeta(Q(s_p, s_q), arb(Q(x_p, x_q)))

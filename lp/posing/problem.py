@@ -131,6 +131,7 @@ class Problem:
             links=links,
             errors=self._layout.errors,
             sparse=self.is_sparse,
+            relaxed=bool(self.shape.loose),
             known_slacks=self._slacks,
         )
         if self.in_x:

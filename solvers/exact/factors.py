@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from sharpbounds.solvers.algebra.rationals import ZERO, Q
 from sharpbounds.solvers.program import Vector
@@ -15,7 +16,9 @@ class Factors:
     `chosen` holds the positions of those columns, and `spare` those rows. Solutions list them in that order.
     """
 
-    def __init__(self, columns: Sequence[Vector], size: int) -> None:
+    def __init__(self, columns: Sequence[Vector], size: int, is_nonzero: Callable[[Any], bool] = bool) -> None:
+        """The entries may be balls, if `is_nonzero` tells which of those to keep."""
+        self._is_nonzero = is_nonzero
         rows: list[dict[int, Q]] = [{} for _ in range(size)]
         for j, vector in enumerate(columns):
             for i, entry in vector.items():
@@ -47,7 +50,7 @@ class Factors:
             factor = row.pop(j) / pivot
             self._eliminations.append((i, top, factor))
             for k, entry in rest.items():
-                if changed := row.get(k, ZERO) - factor * entry:
+                if self._is_nonzero(changed := row.get(k, ZERO) - factor * entry):
                     row[k] = changed
                     members[k].add(i)
                 else:

@@ -2,7 +2,7 @@
 
 Each round solves the restricted master, the program on a few columns, and prices every cell with its multipliers.
 Where the reduced cost is nowhere negative, they prove the bound. Elsewhere its dips are the next columns.
-With many moments the rounds are first run with a rounded master, since exact pivots are then slow.
+Where exact numbers grow long, as with many moments, the rounds are first run with a rounded master.
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ from .margins import Margins, any_proof, exact_proof, rounded, shifted, stretche
 from .newton import outline
 from .pricing import next_columns, price
 from .simplex import Master, Simplex
+from .sparse import SparseSimplex
 from .starts import dense_start, has_long_numbers, newton_basis, rehearsed, round_limit, sparse_start
 
 # Relative, where the optimum cannot be reached in finitely many pivots. A float keeps 53 bits, so it cannot show.
@@ -54,13 +55,12 @@ def solve(
 def _whole(
     program: Program, start: Solution | Sequence[Column], goal: Q | None, tolerance: Q, rehearsal: Rehearsal | None
 ) -> Solution:
-    margins = Margins(program, tolerance, goal, False)
-    if not has_long_numbers(program):
-        return _generate(program, start, margins, rehearsal)
-    rough = _roughly(program, start, Margins(program, tolerance, goal, True), rehearsal)
-    if rough is None:
-        return _generate(program, start, margins, None)
-    return _confirmed(rough) or _generate(program, rough.basis, margins, None)
+    if has_long_numbers(program):
+        rough = _roughly(program, start, Margins(program, tolerance, goal, True), rehearsal)
+        if rough is not None and (found := _confirmed(rough) if rough.is_rough else rough):
+            return found
+        start, rehearsal = start if rough is None else rough.basis, None
+    return _generate(program, start, Margins(program, tolerance, goal, False), rehearsal)
 
 
 def _roughly(
@@ -78,16 +78,25 @@ def _roughly(
 
 
 def _confirmed(rough: Solution) -> Solution | None:
-    """With exact masses. None if they are not feasible, or exact multipliers might prove more than the rough ones."""
+    """With exact masses, if they matter. None if they are not feasible, or exact multipliers might prove more."""
     program = rough.program
     if program.exact or program.extra or rough.bound is None:
         return None
     if any(rough.multipliers[i] < 0 for i in program.inequalities):  # pricing does not look at the slacks
         return None
-    master = Simplex(program.rhs, rough.basis, inverts=False)
-    if not master.feasible or (value := master.value()).height_bits() < _PLAIN_VALUE_BITS:
+    if program.relaxed:
+        return rough
+    master: Master
+    if program.sparse:
+        master = SparseSimplex(program.rhs, rough.basis, (), guided=False)
+    else:
+        master = Simplex(program.rhs, rough.basis, inverts=False)
+    if not master.feasible:
         return None
-    return replace(rough, basis=master.basis, masses=master.masses, value=value)
+    value = master.value()
+    if value.height_bits() < _PLAIN_VALUE_BITS and value != rough.bound:
+        return None
+    return replace(rough, basis=master.basis, masses=master.masses, value=value, is_rough=False)
 
 
 def _generate(
@@ -97,7 +106,7 @@ def _generate(
     if rehearsal and _is_cold(program, start) and (first := rehearsed(program, rehearsal, margins)):
         master, rehearsal = first, None
     else:
-        master, columns = sparse_start(program, start) if program.sparse else dense_start(program, start, margins)
+        master, columns = (sparse_start if program.sparse else dense_start)(program, start, margins)
     if program.sparse and all(cell.cost.is_zero() for cell in program.cells) and not program.extra:
         return _solution(program, master, [ZERO] * len(program.rhs))
     last_value, next_newton, idle = None, 0, 0
@@ -105,7 +114,7 @@ def _generate(
         pivots = master.pivots
         if not master.optimise([*columns, *program.fixed]):
             return _solution(program, master, None)
-        value, duals = master.value(), master.multipliers()
+        value, duals = master.value(), _duals(program, master)
         stalled = value == last_value
         idle = idle + 1 if stalled and master.pivots == pivots else 0
         if idle > _IDLE_ROUNDS or is_late() or _runs_away(program, master):
@@ -142,8 +151,13 @@ def _generate(
         except Overflow:  # the dips lie further out than numbers can follow
             break
     size = max(abs(master.value()), margins.smallest)
-    solution = _solution(program, master, any_proof(program, master.multipliers(), size))
+    solution = _solution(program, master, any_proof(program, _duals(program, master), size))
     return replace(solution, gave_up=not is_late())
+
+
+def _duals(program: Program, master: Master) -> list[Q]:
+    """Those of the links must follow exactly from the others, or pricing would prove nothing."""
+    return program.completed(master.multipliers()) if master.is_rough else master.multipliers()
 
 
 def _is_cold(program: Program, start: Solution | Sequence[Column]) -> bool:
@@ -163,6 +177,5 @@ def _runs_away(program: Program, master: Master) -> bool:
 
 def _solution(program: Program, master: Master, proof: list[Q] | None) -> Solution:
     bound = None if proof is None else program.value(proof)
-    return Solution(
-        program, master.basis, master.masses, master.value(), bound, proof or [], master.inverse, master.pivots
-    )
+    state = master.basis, master.masses, master.value()
+    return Solution(program, *state, bound, proof or [], master.inverse, master.pivots, is_rough=master.is_rough)

@@ -33,7 +33,7 @@ class _Scaled(NamedTuple):
 class RoundedSimplex(Master):
     """Rows and columns are scaled to entries of about one, so that one threshold tells zero."""
 
-    keeps_columns = True
+    keeps_columns, is_rough = True, True
 
     def __init__(self, program: Program, start: Sequence[Column]) -> None:
         """Start from as many of the given columns as are independent, preferring the first."""

@@ -22,6 +22,7 @@ class Master(ABC):
     pivots: int
     inverse: fmpq_mat | None = None
     keeps_columns = False  # its pivots are cheap, so it is worth offering the columns of past rounds again
+    is_rough = False  # its masses and multipliers are rounded
 
     def shortfall(self) -> Q:
         return sum((mass for c, mass in zip(self.basis, self.masses) if c.family == ARTIFICIAL), ZERO)

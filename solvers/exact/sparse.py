@@ -4,7 +4,7 @@ proposes is solved exactly, at a cost in step with its entries. Exact pivots fin
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from flint import arb
 
@@ -51,10 +51,17 @@ class SparseSimplex(Master):
 
     def _adopt(self, columns: Sequence[Column], duals: Sequence[Q] = ()) -> None:
         """Makes a basis of the columns. A row that they leave open keeps its multiplier among `duals`."""
-        self._factors = Factors([column.vector for column in columns], len(self.rhs))
+        self._factors = self._factored(columns)
         self.basis = [columns[j] for j in self._factors.chosen]
         self.basis += [Column(_HELD, ZERO, 0, {i: ONE}, duals[i] if duals else ZERO) for i in self._factors.spare]
-        self.masses, self._duals = self._factors.solve(self.rhs), None
+        self.masses, self._duals = self._solved(self._factors.solve, self.rhs), None
+
+    def _factored(self, columns: Sequence[Column]) -> Factors:
+        return Factors([column.vector for column in columns], len(self.rhs))
+
+    def _solved(self, solve: Callable[[Sequence[Q]], list[Q]], side: Sequence[Q]) -> list[Q]:
+        """Every solve with the basis goes through here, so that a subclass can round it."""
+        return solve(side)
 
     def _fits(self) -> bool:
         return not any(_is_wrong(column, mass) for column, mass in zip(self.basis, self.masses) if mass)
@@ -85,14 +92,14 @@ class SparseSimplex(Master):
 
     def multipliers(self) -> list[Q]:
         if self._duals is None:
-            self._duals = self._factors.solve_transposed(self._costs(self.basis))
+            self._duals = self._solved(self._factors.solve_transposed, self._costs(self.basis))
         return self._duals
 
     def _reduced_costs(self, columns: Sequence[Column]) -> list[Q]:
         """Each has the right sign. Long multipliers are rounded wherever that leaves it in no doubt."""
         duals, basic, costs = self.multipliers(), set(map(id, self.basis)), self._costs(columns)
         if max(y.height_bits() for y in duals) < LONG_MULTIPLIER:
-            return [ZERO if id(c) in basic else _reduced(cost, c.vector, duals) for c, cost in zip(columns, costs)]
+            return [ZERO if id(c) in basic else reduced_cost(cost, c.vector, duals) for c, cost in zip(columns, costs)]
         reduced = []
         with precision():
             balls = [arb(y) for y in duals]
@@ -102,7 +109,7 @@ class SparseSimplex(Master):
                     continue
                 ball = cost - sum((balls[i] * entry for i, entry in column.vector.items()), arb(0))
                 rough = ZERO if ball.contains(0) else approximate(ball)
-                reduced.append(rough or _reduced(cost, column.vector, duals))
+                reduced.append(rough or reduced_cost(cost, column.vector, duals))
         return reduced
 
     def optimise(self, columns: Sequence[Column]) -> bool:
@@ -158,7 +165,7 @@ class SparseSimplex(Master):
     def _enter(self, column: Column, rank: dict[int, int]) -> Q | None:
         """One exact pivot. Returns the step, or None if nothing limits it."""
         way = 1 if self._reduced_costs([column])[0] < 0 else -1  # a free column may enter downwards
-        rates = self._factors.solve([way * column.vector.get(i, ZERO) for i in range(len(self.rhs))])
+        rates = self._solved(self._factors.solve, [way * column.vector.get(i, ZERO) for i in range(len(self.rhs))])
         blocking = [
             (mass / rate, rank.get(id(basic), -1), i)
             for i, (rate, mass, basic) in enumerate(zip(rates, self.masses, self.basis))
@@ -171,7 +178,7 @@ class SparseSimplex(Master):
         return step
 
 
-def _reduced(cost: Q, vector: Vector, duals: Sequence[Q]) -> Q:
+def reduced_cost(cost: Q, vector: Vector, duals: Sequence[Q]) -> Q:
     for i, entry in vector.items():
         if duals[i]:
             cost -= duals[i] * entry

@@ -16,6 +16,7 @@ from .margins import Margins, shifted
 from .newton import Outline, carried, guess, outline
 from .pricing import every_end, next_columns, price, seeds, spread
 from .rounded import RoundedSimplex
+from .rounded_sparse import RoundedSparse, are_long
 from .simplex import Master, Simplex
 from .sparse import SparseSimplex
 
@@ -27,7 +28,10 @@ _FEW_CELLS = 5  # so that seeding every one costs less than the rounds that it s
 
 
 def has_long_numbers(program: Program) -> bool:
-    if program.sparse or len(program.rhs) not in LONG_ROWS:
+    """Whether exact pivots may be slow. A sparse master finds out as it goes."""
+    if program.sparse:
+        return program.guided and not program.exact and not program.extra
+    if len(program.rhs) not in LONG_ROWS:
         return False
     wide = (cell for cell in program.cells if not cell.span.single)
     return any(sum(bool(f.terms) or f.poly.degree() > 1 for _, f in cell.rows) >= _MANY_CURVED for cell in wide)
@@ -37,7 +41,7 @@ def round_limit(program: Program) -> int:
     return _BASE_ROUNDS + _ROUNDS_PER_ROW * len(program.rhs)
 
 
-def sparse_start(program: Program, start: Solution | Sequence[Column]) -> tuple[Master, list[Column]]:
+def sparse_start(program: Program, start: Solution | Sequence[Column], margins: Margins) -> tuple[Master, list[Column]]:
     """A feasible basis, and the other columns."""
     columns = every_end(program)
     places = {_place(column): column for column in [*columns, *program.extra]}
@@ -48,7 +52,11 @@ def sparse_start(program: Program, start: Solution | Sequence[Column]) -> tuple[
         elif (column := places.get(_place(old))) is None and (column := program.find(old.family, old.at, old.side)):
             columns.append(column)
         basis += [] if column is None else [column]
-    master = SparseSimplex(program.rhs, basis, [*columns, *program.fixed], program.guided)
+    if margins.is_rounded:
+        was_long = isinstance(start, Solution) and (start.is_rough or are_long(start.masses))
+        master: Master = RoundedSparse(program.rhs, basis, [*columns, *program.fixed], was_long)
+    else:
+        master = SparseSimplex(program.rhs, basis, [*columns, *program.fixed], program.guided)
     return master, columns if master.feasible else _phase_one(program, master, columns)
 
 

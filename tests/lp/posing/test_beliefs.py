@@ -10,11 +10,15 @@ from scipy.optimize import linprog
 
 import sharpbounds as sb
 from sharpbounds import E, P, X
-from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.base.numbers import Q, precision
 from sharpbounds.lp.language.quantities import mean_of
 from sharpbounds.lp.posing.mixtures import Part
+from sharpbounds.lp.posing.pareto import _Zeta
 from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.results.reading import _tidied
+from sharpbounds.lp.search.range_search import RangeSearch
+from sharpbounds.solvers.algebra.forms import UNIT
+from sharpbounds.solvers.algebra.spans import Even
 
 TWO_TAILS = sb.Risk(sb.Interval(1, inf), P(X > 5) == 0.117, P(X > 10) == 0.05)
 SPREAD = sb.moments(mean=20, sd=10)
@@ -215,3 +219,20 @@ def test_a_law_with_the_limit_of_its_caps_at_the_start_of_the_tail_is_tidied():
     problem = Problem(sb.Interval(0, inf), [E(X) == 30, sb.pareto_tail(30, (2.2, 4))])
     law = problem.mixture([Part(1, Q(30), Q(1, 2), 1), Part(1, Q(30), Q(1, 2), 1)])
     assert mean_of(_tidied(law, SimpleNamespace(problem=problem), E(X)), X) == 30
+
+
+@pytest.mark.parametrize("s", [Q(5, 2), Q(1), Q(-1, 2)])
+def test_zeta_along_a_lattice_is_that_at_each_point(s):
+    term = _Zeta(s, Even(Q(0), Q(1, 4)), Q(2), UNIT * 3)
+    points = [Q(k, 4) for k in (*range(8, 30), 50, 51)]
+    with precision():
+        pairs = zip(term.at_each(points), map(term.at, points), strict=True)
+        assert all(along.overlaps(alone) and along.rel_accuracy_bits() > 250 for along, alone in pairs)
+
+
+def test_a_range_of_modes_does_not_chase_a_bound_of_zero(monkeypatch):
+    solve, parts = RangeSearch._solve, []
+    monkeypatch.setattr(RangeSearch, "_solve", lambda *given: parts.append(given) or solve(*given))
+    facts = E(X) == 21.02, E(sb.exp(-X / 20)) == 0.39149, sb.unimodal((13, 17))
+    bounds = sb.Risk(sb.Interval(-inf, inf), *facts).bounds(P(X > 21))
+    assert bounds.lower == 0 and bounds.sharp and len(parts) < 20
