@@ -13,14 +13,15 @@ from sharpbounds.solvers.algebra.clock import timed
 
 from .numbers import Number, positive, to_float
 
+_FOR_EVER = 1e9  # seconds: an infinite limit is still a limit, and so lifts the allowance of work
 _QUIET = 1.0  # seconds: quicker work shows nothing, and does not import tqdm
 
 
 @contextmanager
 def working(what: str, time_limit: Number | None = None) -> Iterator[None]:
-    seconds = (
-        math.inf if time_limit is None or time_limit == math.inf else to_float(positive(time_limit, "the time limit"))
-    )
+    seconds = math.inf
+    if time_limit is not None:
+        seconds = _FOR_EVER if time_limit == math.inf else to_float(positive(time_limit, "the time limit"))
     shown = _Steps(what) if getattr(sys.stderr, "isatty", bool)() else None
     try:
         with timed(seconds, shown):

@@ -34,6 +34,7 @@ NOT_ATTAINED = "is approached but not attained"
 FALL_SHORT = "found fall short of the bounds"
 _IN_FLOATS = "bracketed in floats", "bounded in floats"  # notes that a verdict can stand for
 _TIGHT = 0.05  # the largest gap, relative to the bounds, that a verdict gives as a percentage
+EXHAUSTED = "the search was stopped after a great deal of work; with a time limit it goes on for as long as that allows"
 CUT_SHORT = "the time limit cut the search short; more time may narrow the range"
 OUT_OF_TIME = "the time limit came before any law was found to fit the facts, so this range takes no account of them"
 

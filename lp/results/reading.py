@@ -25,7 +25,7 @@ from sharpbounds.solvers.algebra.rationals import in_order, snap
 
 from .advice import on_infinite, on_relaxations
 from .answer import Answer, why_unproved
-from .bounds import CUT_SHORT, FALL_SHORT, NOT_ATTAINED, OUT_OF_TIME, Bounds
+from .bounds import CUT_SHORT, EXHAUSTED, FALL_SHORT, NOT_ATTAINED, OUT_OF_TIME, Bounds
 from .swept_tvar import least_tvar_side
 
 SHARP = 1e-9  # the largest gap of a sharp answer, relative to the bounds
@@ -67,7 +67,7 @@ def _read(inquiry: Inquiry, target: Target, sides: tuple[Side, Side]) -> Bounds:
         notes.append(f"the laws {FALL_SHORT} by up to {gap:.3g}")
     if not sharp and any(side.hurried for side in sides):
         notes = [note for note in notes if note not in relaxations]  # they would understate how wide it may be
-        notes.append(CUT_SHORT)
+        notes.append(EXHAUSTED if any(side.exhausted for side in sides) else CUT_SHORT)
     notes += fact_notes(engine) + failure_notes(inquiry.solver, any(side.fell_back for side in sides))
     proved = all(side.rigorous for side in sides)
     if not proved:

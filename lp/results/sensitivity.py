@@ -68,7 +68,7 @@ def worth(question: Question, sides: Sequence[Side], in_full: bool = True) -> Wo
     """Unless it is `in_full`, it leaves out what takes most of the time: the slopes, and the counts of many bands."""
     inquiry = question.inquiry()
     if any(side.hurried for side in sides):  # a bound that was cut short cannot be compared with finished ones
-        sides = inquiry.sides(question.target)
+        sides = inquiry.side(question.target, -1), inquiry.side(question.target, 1)
     resolver = Resolver(inquiry.engine, question.target, sides)
     figures = figures_of(question.support)
     bands = sum(figure.is_count for figure in figures.values())

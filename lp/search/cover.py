@@ -58,8 +58,11 @@ def cover(
             break
         heapq.heappop(heap)
         assert lowest.cut is not None
-        add(bound(lowest.low, lowest.cut))
-        add(bound(lowest.cut, lowest.high))
+        halves = [bound(lowest.low, lowest.cut), bound(lowest.cut, lowest.high)]
+        if should_wind_up() and lowest.bound is not None and not all(half.reaches(lowest.bound) for half in halves):
+            halves = [lowest]  # since they were bounded in haste
+        for half in halves:
+            add(half)
     return sorted([*settled, *(entry[-1] for entry in heap)], key=lambda node: node.low)
 
 

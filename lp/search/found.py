@@ -79,7 +79,8 @@ class Side:
     cases: list[Case]
     problem: Problem  # that of the law
     rigorous: bool
-    hurried: bool = False  # the time limit may have cut the search short
+    hurried: bool = False  # a limit may have cut the search short
+    exhausted: bool = False  # it was not the time limit that did, but the allowance of work
     fell_back: bool = False  # the solver that was asked for failed on some program
     mode: Modes | None = None  # that of the law, where the facts give a range
     deferred: bool = False  # a sweep proved the bound, so its multipliers and cases are still to be found

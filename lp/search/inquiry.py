@@ -12,12 +12,15 @@ from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.quantities import Quantity, evident_range
 from sharpbounds.lp.language.supports import Support
 from sharpbounds.lp.language.targets import Target
-from sharpbounds.solvers.algebra.clock import OutOfTime, should_wind_up, time_left, timed
+from sharpbounds.solvers.algebra.clock import OutOfTime, allowing, should_wind_up, time_left, timed
 
 from .conflicts import explain
 from .engine import Engine
 from .found import Found, NoLaw, Side
 from .oracle import check_solver, failure_notes
+
+# For one end, with no time limit: two to five minutes. Each search has a cap, but one inside another multiplies them.
+_MOST_WORK = 3_000_000
 
 
 class Inquiry:
@@ -52,11 +55,13 @@ class Inquiry:
             return lower or self._in_time(engine, target, -1), upper
 
     def _in_time(self, engine: Engine, target: Quantity, direction: int) -> Side:
-        try:
-            return replace(self.side(target, direction), hurried=should_wind_up())
-        except OutOfTime:
-            found = Found(evident_range(target)[direction > 0])
-            return Side(found, [], engine.oracle.problem, engine.oracle.exact, hurried=True)
+        with allowing(_MOST_WORK) as allowance:
+            try:
+                side = self.side(target, direction)
+            except OutOfTime:
+                found = Found(evident_range(target)[direction > 0])
+                side = Side(found, [], engine.oracle.problem, engine.oracle.exact, hurried=True)
+            return replace(side, hurried=side.hurried or should_wind_up(), exhausted=allowance.is_nearly_spent)
 
     def solver_notes(self) -> list[str]:
         return failure_notes(self.solver, self.fell_back)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from bisect import bisect_left
 
 from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.language.losses import Loss
+from sharpbounds.lp.language.losses import Loss, SquaredLoss
 from sharpbounds.solvers.algebra.clock import should_wind_up
 from sharpbounds.solvers.algebra.rationals import snap
 
@@ -67,9 +67,16 @@ class Probes:
     def descend(self, steps: int = _MAX_DESCENTS) -> None:
         """Move t to where the best law so far has its least loss, while that helps."""
         for _ in range(steps):
-            t = self.values.shortened(self.loss.best(self.best.limit))
+            t = self.values.shortened(self.best_for(self.best))
             if t == self.t or should_wind_up() or self.at(t) is not self.best:
                 break
+
+    def best_for(self, optimum: Optimum) -> Q:
+        """The t at which its law has the least loss. Mass that has gone to infinity still counts towards a mean."""
+        law = optimum.limit
+        if isinstance(self.loss, SquaredLoss) and sum((part.mass for part in law.parts), Q(0)) < 1 - FINEST:
+            law = optimum.realise()[0] or law
+        return self.loss.best(law)
 
     def _index(self, t: Q) -> int:
         return bisect_left(self._solved, t, key=lambda probe: probe[0])

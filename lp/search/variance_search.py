@@ -78,7 +78,7 @@ class LeastVariance:
         trial = self.oracle.minimize((self.loss.of - low) * (self.loss.of - high), probes.goal, probes.tolerance)
         node = Node(low, high, trial.bound, trial.multipliers, None)
         if low < high and not trial.reaches(probes.goal) and probes.best.value > 0:
-            mean = self.loss.best(trial.limit)
+            mean = probes.best_for(trial)
             if trial.value + (mean - low) * (high - mean) < probes.best.value:  # the variance of that law
                 probes.explore(self.values.shortened(mean))
             is_beside = self.values.tolerance and probes.t in (low, high)

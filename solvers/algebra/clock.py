@@ -1,4 +1,4 @@
-"""The time that one call may take, and who hears that it goes on. Each thread and each call has its own."""
+"""The time or work that one call may take, and who hears that it goes on. Each thread and each call has its own."""
 
 from __future__ import annotations
 
@@ -8,16 +8,29 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 T = TypeVar("T")
-_SEARCH_SHARE = 0.7  # of the time: a search starts nothing after this, so that the programs in hand can end properly
+_SEARCH_SHARE = 0.7  # of the time or work: a search starts nothing after this, so that the programs in hand can end
 _GRACE = 0.7  # seconds that interrupted work is given to end
 _POLL = 0.1  # seconds between looks for Ctrl-C
 
 
 class OutOfTime(Exception):
     """The time ended before any law was found to fit."""
+
+
+@dataclass
+class Allowance:
+    """Work that a search may do, in steps of about 0.1 ms. Unlike time, it is the same on every run."""
+
+    most: float = math.inf
+    spent: int = 0
+
+    @property
+    def is_nearly_spent(self) -> bool:
+        return self.spent >= self.most * _SEARCH_SHARE
 
 
 class _Clock(NamedTuple):
@@ -27,6 +40,7 @@ class _Clock(NamedTuple):
 
 
 _clock = ContextVar("clock", default=_Clock())  # noqa: B039  (it is a tuple)
+_allowance: ContextVar[Allowance | None] = ContextVar("allowance", default=None)
 
 
 @contextmanager
@@ -40,6 +54,22 @@ def timed(seconds: float, listener: Callable[[], None] | None = None) -> Iterato
         _clock.reset(token)
 
 
+@contextmanager
+def allowing(work: float) -> Iterator[Allowance]:
+    """Allow this much work, unless there is a time limit to take its place."""
+    allowance = Allowance(work if math.isinf(time_left()) else math.inf)
+    token = _allowance.set(allowance)
+    try:
+        yield allowance
+    finally:
+        _allowance.reset(token)
+
+
+def spend(work: int) -> None:
+    if (allowance := _allowance.get()) is not None:
+        allowance.spent += work
+
+
 def time_left() -> float:
     return max(_clock.get().deadline - time.monotonic(), 0.0)
 
@@ -49,12 +79,14 @@ def is_late() -> bool:
     clock = _clock.get()
     if clock.listener is not None:
         clock.listener()
-    return time.monotonic() >= clock.deadline
+    allowance = _allowance.get()
+    return time.monotonic() >= clock.deadline or (allowance is not None and allowance.spent >= allowance.most)
 
 
 def should_wind_up() -> bool:
     """Whether a search should settle for what it has."""
-    return time.monotonic() >= _clock.get().wind_up
+    allowance = _allowance.get()
+    return time.monotonic() >= _clock.get().wind_up or (allowance is not None and allowance.is_nearly_spent)
 
 
 def interruptibly(work: Callable[[], T], stop: Callable[[], object] | None = None) -> T:

@@ -14,6 +14,7 @@ import numpy as np
 from flint import arb, fmpq_poly
 
 from .balls import precision
+from .clock import spend
 from .enclosures import core_of, floor_on, halves
 from .errors import InputError
 from .forms import Form
@@ -23,6 +24,7 @@ from .signs import nonnegative, real_roots
 from .spans import Even, Span
 
 _MAX_BOXES = 4_000  # about a second; past it the answer is that we could not tell
+_STEPS_PER_BOX = 2  # of work, as `clock` counts it
 _MAX_DIPS = 12  # from one cell: a basis has few atoms there, so more columns would not enter
 _FEW_FOR_POLYNOMIAL = 160  # lattice points, up to which evaluating them all is quicker than finding roots
 _FEW_FOR_TERMS = 64  # and than branch and bound
@@ -184,6 +186,7 @@ def _smooth(form: Form, span: Span, any_will_do: bool) -> list[Q] | None:
     deepest, order = arb(0), count()
     new = [core]
     for _ in range(_MAX_BOXES):
+        spend(len(new) * _STEPS_PER_BOX)
         for box in new:
             low, high = box.ends()[0], box.ends()[-1]
             floor, best = (None, low) if box.single else floor_on(form, low, high)

@@ -23,7 +23,9 @@ _PLAIN_BITS = 200  # multipliers this short may well be exactly optimal, which i
 _HURRIED_MARGINS = [TWO**exponent for exponent in (-20, -6, 0, 6)]  # the same, when time is up
 _LAST_RESORT_MARGINS = [TWO**exponent for exponent in range(-60, 70, 10)]  # relative: from rounding to useless
 # The tolerance of a sparse program: 1e-12. Any closer pair of columns would look like one column to HiGHS.
-SPARSE_TOLERANCE = TWO**-40
+_SPARSE_TOLERANCE = TWO**-40
+# With thousands of rows it tells them apart less well: 1.5e-11, which is still within the tolerance of a search.
+_MANY_ROWS, _LARGE_TOLERANCE = 2_000, TWO**-36
 _SMALLEST_VALUE = TWO**-50  # of a typical cost: the tolerance stops shrinking here, or zero would never be reached
 _NEWTON_SHARE = Q(1, 16)  # of the margin: aiming well inside it saves another round
 
@@ -36,7 +38,8 @@ class Margins:
         self.exact = program.exact and not is_rounded
         self.smallest = ZERO if self.exact else typical_cost(program) * _SMALLEST_VALUE
         self.scale, self.goal = program.scale, goal
-        self.tolerance = max(tolerance, SPARSE_TOLERANCE) if program.sparse else tolerance
+        finest = _LARGE_TOLERANCE if len(program.rhs) > _MANY_ROWS else _SPARSE_TOLERANCE
+        self.tolerance = max(tolerance, finest) if program.sparse else tolerance
 
     def optimal(self, value: Q) -> Q:
         """For the bound to count as the optimum."""

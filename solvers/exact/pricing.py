@@ -11,6 +11,7 @@ from itertools import groupby
 
 import numpy as np
 
+from sharpbounds.solvers.algebra.clock import spend
 from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Q, log2, sign, simplest, snap
 from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.algebra.violations import violations
@@ -21,6 +22,7 @@ from .simplex import Master
 Dips = list[tuple[Cell, Q]]
 Atom = tuple[int, Q, Q]  # family, position and mass
 
+_STEPS_PER_ROUND = 200  # of work, as `clock` counts it, beside one for each cell
 _SEED_SPACING = Q(3, 2)  # in scales: about that of the nodes of a Gauss rule for a normal law
 _MAX_SEEDS = 6  # on each side of the centre; nine scales out there is little mass left
 _SPREAD_REACH = math.asinh(64)  # so that a grid goes out to 64 scales
@@ -36,6 +38,7 @@ _ADJACENT = 3  # lattice steps: a pair this close has no room for a closer one
 
 def price(program: Program, multipliers: list[Q]) -> tuple[Dips, bool]:
     """The dips, and whether every cell without one is proved to have none."""
+    spend(len(program.cells) + _STEPS_PER_ROUND)
     found = [(cell, violations(cell.reduced(multipliers), cell.span)) for cell in program.cells]
     dips = [(cell, x) for cell, xs in found for x in xs or ()]
     if not program.rational:

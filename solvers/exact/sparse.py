@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from flint import arb
 
 from sharpbounds.solvers.algebra.balls import precision
-from sharpbounds.solvers.algebra.clock import is_late
+from sharpbounds.solvers.algebra.clock import is_late, spend
 from sharpbounds.solvers.algebra.rationals import ONE, ZERO, Q, approximate
 from sharpbounds.solvers.floats.refinement import Guide
 from sharpbounds.solvers.program import ARTIFICIAL, FREE, RAY, Column, Vector
@@ -125,6 +125,7 @@ class SparseSimplex(Master):
             if not gains or is_late():
                 break
             self.pivots += 1
+            spend(len(self.rhs) // 2)
             if proposals and not waiting:
                 proposals -= 1
                 if self._follow(columns):

@@ -26,6 +26,7 @@ _TUNED_FROM, _COLD, _WARM = 400, {"presolve": "on"}, {"simplex_dual_edge_weight_
 _WIDE = 8  # columns for each row, from which the primal method is the quicker from any start
 _RESIDUE = 2.0**-180  # what rounding to 200 bits leaves of an entry that is truly zero; it must not set a scale
 _LARGEST = 1e9  # a magnified mass or cost is cut to this, which is as good as infinite beside errors of size one
+_LARGEST_GAIN = 1e6  # of a column that should enter: cutting that, or costs near it, could fake an endless descent
 
 
 class Proposal(NamedTuple):
@@ -65,7 +66,7 @@ class Guide:
             wrong_masses = np.where(self.free, 0, np.where(self.held, np.abs(present), -present))
             error = max(np.abs(supply).max(), wrong_masses.max()) or np.abs(present).max() or 1.0
             wrong_costs = np.where(self.held, 0, np.where(self.free, np.abs(cost), -cost))
-            cost /= _typical(wrong_costs) or _typical(np.abs(cost)) or 1.0
+            cost /= max(_typical(wrong_costs), wrong_costs.max() / _LARGEST_GAIN) or _typical(np.abs(cost)) or 1.0
             shift, supply = np.clip(-present / error, -_LARGEST, _LARGEST), supply / error
         if not all(np.isfinite(array).all() for array in (self.entries, cost, shift, supply)):
             return None

@@ -13,6 +13,7 @@ from scipy import stats
 import sharpbounds as sb
 from sharpbounds import E, P, X
 from sharpbounds.lp.base import progress
+from sharpbounds.lp.search import inquiry
 from sharpbounds.solvers.algebra import clock
 
 FOUR = sb.Risk(sb.Interval(0, 150), sb.raw_moments([11.7499, 317.5154, 15604.47, 986686.4]))
@@ -121,3 +122,17 @@ def test_a_python_function_is_not_called_all_over_a_lattice_once_time_is_up(tick
     bounds = sb.Risk(sb.Lattice(0, 1_000_000), sb.E(sb.X) == 2500).bounds(target, time_limit=60)
     assert bounds.lower <= 2.5 and bounds.upper >= 50 and not bounds.sharp
     assert 0 < len(calls) < 100_000
+
+
+@pytest.mark.parametrize("work", [1, 1_500, 6_000])
+@pytest.mark.parametrize("target", [sb.TVaR(0.99), sb.VaR(0.9), sb.TVaR(0.9) / E(X)])
+def test_a_search_with_no_time_limit_still_ends(target, work, monkeypatch):
+    whole = VAGUE.bounds(target)
+    monkeypatch.setattr(inquiry, "_MOST_WORK", work)
+    bounds, slack = VAGUE.bounds(target), 1e-8 * whole.upper
+    assert bounds.lower <= whole.lower + slack and whole.upper - slack <= bounds.upper
+    assert tuple(bounds) == pytest.approx(tuple(whole)) if bounds.sharp else "deal of work" in " ".join(bounds.notes)
+    assert work > 1 or not bounds.sharp
+    assert tuple(VAGUE.bounds(target)) == tuple(bounds)  # since work, unlike time, is the same on every run
+    bounds.certificate().verify()
+    assert VAGUE.bounds(target, time_limit=math.inf).sharp

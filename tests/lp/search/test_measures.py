@@ -172,3 +172,10 @@ def test_a_bound_of_zero_under_irrational_rows_is_not_chased_through_a_range_of_
     (proof,) = json.loads(bounds.certificate().to_json())["proofs"]
     assert bounds.lower == pytest.approx(0, abs=1e-40) and len(proof["lower"]["cases"]) < 5
     assert bounds.upper == pytest.approx(37 / 1.5 * (1 - (37 / 400) ** 1.5))  # the mean excess of the Pareto law
+
+
+def test_the_least_variance_counts_the_mass_that_goes_to_infinity():
+    risk = sb.Risk(sb.Interval(0, math.inf), sb.decreasing(5), P(X > 60) >= 0.2, P(X <= 5) >= 0.4)
+    bounds = risk.bounds(sb.variance(of=sb.minimum(X, 40)))
+    # In the limit 0.4 lies at 5, 0.4 evenly from 5 to 20, and 0.2 infinitely far out. The capped mean is 15.
+    assert bounds.lower == pytest.approx(0.4 * 10**2 + 0.4 * (15**2 / 12 + 2.5**2) + 0.2 * 25**2) and bounds.sharp
