@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
+from typing import Any
 
 from flint import arb, arb_series, ctx, fmpq_poly
 
@@ -56,6 +57,9 @@ class CappedPareto(Family):
     start: Q
     index: Q
     rounds, escapes = True, False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CappedPareto, (self.span, self.whole, self.start, self.index)  # what is cached cannot be pickled
 
     @cached_property
     def _survival(self) -> Form:

@@ -70,6 +70,11 @@ def spend(work: int) -> None:
         allowance.spent += work
 
 
+def work_left() -> float:
+    allowance = _allowance.get()
+    return math.inf if allowance is None else max(allowance.most - allowance.spent, 0)
+
+
 def time_left() -> float:
     return max(_clock.get().deadline - time.monotonic(), 0.0)
 
@@ -79,8 +84,7 @@ def is_late() -> bool:
     clock = _clock.get()
     if clock.listener is not None:
         clock.listener()
-    allowance = _allowance.get()
-    return time.monotonic() >= clock.deadline or (allowance is not None and allowance.spent >= allowance.most)
+    return time.monotonic() >= clock.deadline or not work_left()
 
 
 def should_wind_up() -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sharpbounds.solvers.algebra.clock import interruptibly, time_left
+from sharpbounds.solvers.algebra.clock import interruptibly, spend, time_left, work_left
 
 from .dense import Dense, Floats
 
@@ -18,6 +18,7 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
 }
 _MANY_ENTRIES = 50_000  # from which a solve may take long enough to want interrupting
+_ROWS_PER_STEP = 1_500  # for each of which a pivot takes about one step of work, as `clock` counts it
 # A process forked after a threaded solve can hang, so ask for one thread. But the pool is shared, and HiGHS
 # refuses to run if other code has already started it with more; then take it as it is.
 ATTEMPTS = ({**_OPTIONS, "threads": 1}, _OPTIONS)
@@ -37,6 +38,7 @@ def run(
     starts, rows, entries = by_column
     shape = len(cost), len(row_limits[0]), len(entries), int(highspy.MatrixFormat.kColwise), 1, 0.0
     matrix = starts[:-1].astype(np.int32), rows.astype(np.int32), entries, np.zeros(len(cost), np.int32)
+    steps_per_pivot = max(len(row_limits[0]), 1) / _ROWS_PER_STEP
     for options in ATTEMPTS:
         solver = highspy.Highs()
         for name, value in {"output_flag": False, "presolve": "off", **(tuning or {}), **options}.items():
@@ -47,8 +49,10 @@ def run(
         if basis is not None:
             solver.setBasis(basis)
         solver.setOptionValue("time_limit", time_left())
+        solver.setOptionValue("simplex_iteration_limit", int(min(work_left() / steps_per_pivot, highspy.kHighsIInf)))
         stop = partial(solver.setOptionValue, "time_limit", 0.0)  # which it reads as it goes
         status = interruptibly(solver.run, stop) if len(entries) > _MANY_ENTRIES else solver.run()
+        spend(int(max(solver.getInfo().simplex_iteration_count, 0) * steps_per_pivot))
         if status != highspy.HighsStatus.kError:
             return solver
     return None

@@ -1,5 +1,6 @@
 """Tail beliefs and a range for the mode, against closed forms and against LPs in the masses of a lattice."""
 
+import pickle
 from math import inf
 from types import SimpleNamespace
 
@@ -236,3 +237,8 @@ def test_a_range_of_modes_does_not_chase_a_bound_of_zero(monkeypatch):
     facts = E(X) == 21.02, E(sb.exp(-X / 20)) == 0.39149, sb.unimodal((13, 17))
     bounds = sb.Risk(sb.Interval(-inf, inf), *facts).bounds(P(X > 21))
     assert bounds.lower == 0 and bounds.sharp and len(parts) < 20
+
+
+def test_an_answer_under_a_pareto_tail_can_be_pickled():
+    bounds = TWO_TAILS.given(THIN).bounds(sb.layer(20, 30))
+    assert pickle.loads(pickle.dumps(bounds)).maximizer.evaluate(sb.layer(20, 30)) == pytest.approx(bounds.upper)
