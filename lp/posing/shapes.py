@@ -33,7 +33,7 @@ class Shaped:
     rows: list[Constraint] = field(default_factory=list)  # those that complete the shape
     loose: list[Fact] = field(default_factory=list)  # facts that are imposed at knots only
     index: Q | None = None  # of a Pareto tail whose cap is only far out, where it should have none
-    emptied: dict[ParetoTail, Q] = field(default_factory=dict)  # tails too heavy for the facts, with their starts
+    notes: list[str] = field(default_factory=list)  # on what the shape implies that a user may not expect
 
 
 def shaped(
@@ -46,8 +46,11 @@ def shaped(
     starts = {fact: _tail_start(span, fact) for fact in facts if isinstance(fact, ParetoTail)}
     emptied = {tail: x for tail, x in starts.items() if x is not None and is_too_heavy(tail, span.above(x), stated)}
     result = _shaped(support, span, [fact for fact in facts if fact not in emptied] if emptied else facts, marks)
-    result.rows += [Constraint(X > start, None, Q(0)) for start in emptied.values()]
-    result.emptied = emptied
+    for tail, start in emptied.items():
+        result.rows.append(Constraint(X > start, None, Q(0)))
+        result.notes.append(
+            f"no law has mass above {short(start)}: under {tail!r}, any would make a stated moment infinite"
+        )
     return result
 
 

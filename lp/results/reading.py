@@ -126,11 +126,8 @@ def fact_notes(engine: Engine) -> list[str]:
     excluded = [
         f"a fact has no value at {short(x)}, so no law has mass there" for x in engine.oracle.problem.excluded_ends()
     ]
-    excluded += [
-        f"no law has mass above {short(start)}: under {tail!r}, any would make a stated moment infinite"
-        for tail, start in engine.oracle.problem.shape.emptied.items()
-    ]
-    return ([note] if size else []) + excluded + notes_on(engine.facts, engine.support.span)
+    implied = engine.oracle.problem.shape.notes + notes_on(engine.facts, engine.support.span)
+    return ([note] if size else []) + excluded + implied
 
 
 def _tidied(law: Mixture, side: Side, target: Target) -> Mixture:

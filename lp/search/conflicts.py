@@ -7,11 +7,12 @@ from itertools import combinations
 
 from sharpbounds.lp.base.errors import InconsistentFacts, SharpBoundsError
 from sharpbounds.lp.base.numbers import outward, short, to_float
-from sharpbounds.lp.language.facts import Fact, Key, described, keeping, keys_of, limits_at, quantity_at
+from sharpbounds.lp.language.facts import Fact, Key, described, keeping, keys_of, limits_at, quantity_at, window_of
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.moments import EXCESS_KURTOSIS
 from sharpbounds.lp.language.supports import Support
 from sharpbounds.lp.language.targets import E
+from sharpbounds.lp.posing.problem import Problem
 
 from .engine import Engine
 from .found import NoLaw
@@ -41,7 +42,9 @@ def explain(support: Support, facts: Sequence[Fact]) -> InconsistentFacts:
     keys = next((subset for subset, _ in zip(smaller, range(_MAX_TRIALS)) if conflict(subset)), keys)
     if not keys:
         return InconsistentFacts(f"no law fits {support}")
-    return InconsistentFacts(f"no law fits these facts. {_reason(support, facts, keys)}", keeping(facts, keys))
+    kept = keeping(facts, keys)
+    reasons = [_reason(support, facts, keys), *Problem(support, kept, window_of(kept)).shape.notes]
+    return InconsistentFacts(f"no law fits these facts. {'; '.join(reasons)}", kept)
 
 
 def _reason(support: Support, facts: Sequence[Fact], keys: list[Key]) -> str:

@@ -23,6 +23,7 @@ _FOLLOWERS = 18  # for each leader of a large batch
 _GENERATED = 384  # programs at a time, since each has a whole grid of columns
 _PIVOTS_PER_ROW = 10  # three or four are usual
 _LEADING_STEPS, _FOLLOWING_STEPS, _LAST_STEPS = 2, 4, 7  # of Newton's method, which doubles the digits with each
+_LAST_LATTICE_STEPS = 3  # since walks then do the rest
 _ROUNDS = 4  # of column generation; what is left is for the exact solver
 _LAST_TRY = 2  # the last round for a program with no feasible basis, or one that is only a start for the exact solver
 # Relative distances from a basic point at which to offer columns. Each round takes a few more of them.
@@ -144,12 +145,13 @@ def _walked(batch: Batch, basis: Basis, walks: int) -> Basis:
 def _generate(batch: Batch, chosen: Ints, basis: Basis, check: Check) -> None:
     """Column generation, with a try of Newton's method in each round."""
     points: list[Points] = []
+    steps = _LAST_LATTICE_STEPS if batch.unit else _LAST_STEPS
     for turn in range(_ROUNDS):
         for _ in range(turn + 1):
             distances = _DISTANCES[: _DISTANCES_PER_ROUND * (turn + 1)] * np.maximum(np.abs(basis.z), 1.0)
             columns = offered(batch, grid(batch), around(basis, np.maximum(distances, batch.unit)), *points)
             optimise(basis, columns, batch.rhs, _PIVOTS_PER_ROW * len(batch.rhs))
-        guess = _walked(batch, settled(batch, pattern_of(batch, basis), _LAST_STEPS), _WALKS)
+        guess = _walked(batch, settled(batch, pattern_of(batch, basis), steps), _WALKS)
         cost = _cost(batch, basis)
         (worse,) = (~(_cost(batch, guess) <= cost + _AS_GOOD * np.abs(cost))).nonzero()
         guess.put(worse, basis.take(worse))

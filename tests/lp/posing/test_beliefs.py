@@ -203,7 +203,7 @@ def test_a_tail_too_heavy_for_the_variance_has_no_mass(support, index):
     # On [0, 40] the most is from the two-point law with an atom at the end, whose mass is 100 / (100 + 20**2).
     assert tuple(bounds) == pytest.approx((0, 5 * 0.2)) and bounds.sharp and "no law has mass above 40" in repr(bounds)
     bounds.certificate().verify()
-    with pytest.raises(sb.InconsistentFacts, match="pareto_tail"):
+    with pytest.raises(sb.InconsistentFacts, match="no law has mass above 24"):
         sb.Risk(support, SPREAD, sb.pareto_tail(24, index)).bounds(E(X))  # the variance is then at most 20 * 4
 
 
