@@ -12,13 +12,16 @@ from flint import arb, arb_series, fmpq_poly
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, exact, precision, short, to_float
 from sharpbounds.lp.language.piecewise import require_tabulable
+from sharpbounds.solvers.algebra.clock import OutOfTime, is_late, spend
 from sharpbounds.solvers.algebra.forms import NOTHING, UNIT, Form, Term, Value
 from sharpbounds.solvers.algebra.growth import Approach, Growth
 from sharpbounds.solvers.algebra.integral import Integral, integral
-from sharpbounds.solvers.algebra.quadrature import NotElementary
+from sharpbounds.solvers.algebra.quadrature import NotEnclosed
 from sharpbounds.solvers.algebra.rationals import ZERO, sign
 from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.algebra.terms import Constant, Exp, Log, Power, Product, Table, frozen, multiply
+
+_STEPS_PER_AVERAGE = 100  # of work, as `clock` counts it
 
 
 def running_total(form: Form, span: Span, direction: int) -> Form:
@@ -57,18 +60,18 @@ def _integral(form: Form, span: Span, start: Q) -> Form:
     rest = {term: weight for (term, weight), part in zip(form.terms.items(), parts) if part is None}
     if rest and (poles := [x for x in span.ends() if not form.is_finite_at(x)]):
         raise _no_average(poles[0])
-    return sum((_numerically(*part, start) for part in rest.items()), result + known - _limit(known, start))
+    return sum((_numerically(*part, span, start) for part in rest.items()), result + known - _limit(known, start))
 
 
-def _numerically(term: Term, weight: fmpq_poly, start: Q) -> Form:
+def _numerically(term: Term, weight: fmpq_poly, span: Span, start: Q) -> Form:
     """The integral from the start of weight * term, which has no antiderivative."""
-    if isinstance(term, Integral):  # by parts
-        primitive = weight.integral()
-        whole = Form.of(term) * primitive
-        ((inner, factor),) = term.form.terms.items()
-        return whole - frozen(whole, start) - integral(inner, factor * primitive, start)
-    with suppress(NotElementary):
-        return integral(term, weight, start)
+    direction = 1 if start == span.low else -1
+    with suppress(NotEnclosed):
+        if not isinstance(term, Integral):
+            return integral(term, weight, start, span.end(direction), direction)
+        primitive = weight.integral()  # by parts
+        whole, ((inner, factor),) = Form.of(term) * primitive, term.form.terms.items()
+        return whole - frozen(whole, start) - integral(inner, factor * primitive, start, span.end(direction), direction)
     return Form.of(_quadrature(Form.of(term) * weight, start)) * fmpq_poly([-start, 1])
 
 
@@ -167,10 +170,14 @@ def _no_average(x: Q) -> InputError:
 
 
 def _quadrature(form: Form, start: Q) -> Term:
-    """The average from the start, in floats, of a formula that is known only by its values."""
+    """The average from the start, in floats, where it cannot be enclosed."""
 
     def mean(x: Q) -> Q:
         from scipy.integrate import quad
+
+        spend(_STEPS_PER_AVERAGE)
+        if is_late():
+            raise OutOfTime
 
         def along(share: float) -> float:
             return to_float(form.near(start + (x - start) * exact(share)))

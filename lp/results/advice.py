@@ -18,6 +18,7 @@ from sharpbounds.solvers.algebra.growth import FLAT, Approach
 from sharpbounds.solvers.algebra.spans import Span
 
 _INDEX_ROOM = Q(1, 20)  # under a Pareto index this far above a function's growth, a cap at 2**800 changes no digit
+_KNOTS_ROOM = Q(1, 2)  # and this far above it, the tail beyond the close knots hardly counts
 
 
 def on_infinite(target: Target, span: Span, direction: int) -> str:
@@ -65,6 +66,8 @@ def on_relaxations(problem: Problem, target: Target) -> list[str]:
         if isinstance(fact, ParetoTail) and len(problem.shape.loose) == 1 and fact.most is not None:
             is_refined = isinstance(target, VaR) or not isinstance(unscaled(target), Quantile)
             excess = "1%" if is_refined else "a few per cent"
+            if problem.span.high is None and _nearly_diverges(problem, target, fact.most - _KNOTS_ROOM):
+                excess = "far"
             notes.append(
                 f"the upper limit of {fact!r} is imposed at knots: the range is valid, but may be {excess} too wide"
             )
@@ -72,11 +75,15 @@ def on_relaxations(problem: Problem, target: Target) -> list[str]:
             notes.append(
                 f"beside the other facts, {fact!r} is imposed at knots: the range is valid, but may be too wide"
             )
-    if (index := problem.shape.index) is not None:
-        powers = [growth_of(target, problem.span), _growth([c.function for c in problem.constraints], problem.span)]
-        if any(power is None or power + _INDEX_ROOM > index for power in powers):
-            notes.append(
-                f"a Pareto tail of index {short(index)} makes the target or a fact infinite, or nearly so: "
-                "the range is valid, but may be too wide"
-            )
+    if (index := problem.shape.index) is not None and _nearly_diverges(problem, target, index - _INDEX_ROOM):
+        notes.append(
+            f"a Pareto tail of index {short(index)} makes the target or a fact infinite, or nearly so: "
+            "the range is valid, but may be too wide"
+        )
     return notes
+
+
+def _nearly_diverges(problem: Problem, target: Target, safe: Q) -> bool:
+    """Whether the target or a fact may grow faster than the safe power of X."""
+    powers = [growth_of(target, problem.span), _growth([c.function for c in problem.constraints], problem.span)]
+    return any(power is None or power > safe for power in powers)

@@ -7,19 +7,36 @@ from functools import cached_property, lru_cache
 from flint import arb, arb_series, fmpq_poly
 
 from .balls import precision
+from .errors import InputError
 from .forms import Form, Term, Value
 from .growth import FLAT, Approach, Growth, integrated, size_at, total
-from .quadrature import BITS, Quadrature
-from .rationals import TWO, ZERO, Q, log2, sign
+from .quadrature import BITS, NotEnclosed, Quadrature
+from .rationals import ONE, TWO, ZERO, Q, log2, sign
 
 _MOST_KNOWN = 20_000  # values, since a term outlives its problem
+_TRIED_REACH = 2**20  # times the start: how far towards an infinite end an integral is tried before it is used
+_WIDEST = TWO**-140  # relative: the ball of a value that is still far closer than any tolerance
 _FAR_BITS = (8, 16, 32, 64, 128, 256, 512)  # of the points from which to enclose the rest of a convergent integral
 
 
-def integral(term: Term, weight: fmpq_poly, start: Q) -> Form:
-    """That of weight * term from the start to x. It must be finite all the way. Raises NotElementary."""
+def integral(term: Term, weight: fmpq_poly, start: Q, end: Q | None, direction: int) -> Form:
+    """That of weight * term from the start to x, for x as far as the end. It must be finite all the way.
+
+    Raises NotEnclosed unless its values stay close and its growth is known.
+    """
     factor = weight.leading_coefficient()  # taken out, so that the same integral in a cost and in a row can cancel
-    return Form.of(_shared(term, tuple((weight / factor).coeffs()), start)) * factor
+    found = _shared(term, tuple((weight / factor).coeffs()), start)
+    far = start + direction * max(abs(start), ONE) * _TRIED_REACH if end is None else end
+    with precision():
+        values = [arb(found.at(x)) for x in ((start + far) / 2, far)]  # two, since one may be zero
+        if not all(value.rad() <= max(abs(v).lower() for v in values) * _WIDEST for value in values):
+            raise NotEnclosed
+        if end is None:
+            try:
+                found.growth(Approach(direction))
+            except InputError:
+                raise NotEnclosed from None
+    return Form.of(found) * factor
 
 
 @lru_cache(maxsize=64)

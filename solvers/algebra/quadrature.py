@@ -23,13 +23,14 @@ BITS = 220  # of an integral: a little more than a column keeps
 _ELLIPSES = (4, 16, 256, 2**16)  # values of r
 _ERROR_FACTOR = 6  # at least 64 r / (15 (r - 1)) for each of them
 _MOST_POINTS, _POINTS_STEP = 80, 4  # of a rule, and between the rules that are kept
+_GUARD_BITS = 16  # by which the error of a step stays under that of the steps before it
 _MOST_PARTS = 400  # of one range, about 0.1 s; past it the ball is only wider
 
 Analytic = Callable[[acb], acb]  # encloses a function on a complex ball, and is not finite unless it is analytic there
 
 
-class NotElementary(Exception):
-    """The formula has a term, such as a table, with no values off the real line."""
+class NotEnclosed(Exception):
+    """The integral cannot be enclosed closely, as when the formula is a table, with no values off the real line."""
 
 
 class Quadrature:
@@ -43,7 +44,9 @@ class Quadrature:
 
     def between(self, near: Q, far: Q, beside: arb) -> arb:
         """The integral, which need have no digits that would be lost in adding it to `beside`."""
-        result, size = arb(0), abs(beside).lower() if beside.is_finite() else arb(0)
+        if not beside.is_finite():
+            return beside
+        result, size = arb(0), abs(beside).lower().max(beside.rad() * TWO ** (BITS - _GUARD_BITS))
         parts = [self._part(near, far)]
         for _ in range(_MOST_PARTS):
             if not parts:
@@ -109,7 +112,7 @@ def _analytic_term(term: Term) -> Analytic:
         first, second = _analytic_term(term.first), _analytic_term(term.second)
         return lambda z: first(z) * second(z)
     if not isinstance(term, Exp | Log | Power):
-        raise NotElementary
+        raise NotEnclosed
     argument = _analytic(term.argument)
     if isinstance(term, Exp):
         return lambda z: argument(z).exp()

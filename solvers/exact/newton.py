@@ -127,7 +127,10 @@ def _converge(program: Program, shape: Outline, cells: list[Cell], accuracy: Q) 
     """Where the atoms settle, and how far to either side of each its pair of columns may lie."""
     resolution = program.scale * _START_RESOLUTION / 2 ** (_START_BITS_PER_ROW * len(program.rhs) * bool(program.nodes))
     points = [snap(x, resolution) for _, x, _ in shape.sliding]
-    masses = [arb(mass / cell.rows[0][1].near(x)) for cell, x, (*_, mass) in zip(cells, points, shape.sliding)]
+    weights = [cell.rows[0][1].near(x) for cell, x in zip(cells, points)]
+    if not all(weights):  # rounding has put an atom on the mode
+        return None
+    masses = [arb(mass / weight) for weight, (*_, mass) in zip(weights, shape.sliding)]
     duals = [arb(y) for y in shape.duals]
     last_move = None
     for _ in range(_MAX_STEPS):

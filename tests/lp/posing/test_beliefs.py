@@ -16,6 +16,7 @@ from sharpbounds.lp.language.quantities import mean_of
 from sharpbounds.lp.posing.mixtures import Part
 from sharpbounds.lp.posing.pareto import _Zeta
 from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.lp.results.advice import on_relaxations
 from sharpbounds.lp.results.reading import _tidied
 from sharpbounds.lp.search.range_search import RangeSearch
 from sharpbounds.solvers.algebra.forms import UNIT
@@ -242,3 +243,9 @@ def test_a_range_of_modes_does_not_chase_a_bound_of_zero(monkeypatch):
 def test_an_answer_under_a_pareto_tail_can_be_pickled():
     bounds = TWO_TAILS.given(THIN).bounds(sb.layer(20, 30))
     assert pickle.loads(pickle.dumps(bounds)).maximizer.evaluate(sb.layer(20, 30)) == pytest.approx(bounds.upper)
+
+
+def test_an_index_close_to_the_order_of_a_moment_is_not_said_to_be_within_one_percent():
+    risk = sb.Risk(sb.Interval(0, inf), E(X**2) == 13, sb.pareto_tail(5, (1.2, 2.01)))
+    notes = " ".join(on_relaxations(Problem(risk.support, risk.facts), P(X > 5)))
+    assert "far too wide" in notes and "1%" not in notes

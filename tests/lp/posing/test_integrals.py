@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 import sharpbounds as sb
 from sharpbounds import E, X
+from sharpbounds.lp.posing.problem import Problem
 
 
 def atom(f, x):
@@ -60,3 +61,11 @@ def test_the_mean_log_of_an_endless_pareto_tail():
     bounds = risk.bounds(E(sb.log(X)))  # the log of a Pareto law is exponential, with the index as its rate
     assert tuple(bounds) == pytest.approx((0, 1 / 2.5), abs=1e-12) and bounds.proved
     bounds.certificate().verify()
+
+
+def test_an_integral_that_cannot_be_enclosed_is_sampled_and_heeds_the_time_limit():
+    risk = sb.Risk(sb.Interval(0, inf), sb.unimodal(0), E(X) == 1)
+    logistic = sb.exp(X) / (1 + sb.exp(X))  # whose two parts are too large for balls far out
+    bounds = risk.bounds(E(logistic), time_limit=0.05)
+    assert bounds.lower <= 0.5 and bounds.upper >= np.log((1 + np.e**2) / 2) / 2 and not bounds.sharp
+    assert not Problem(risk.support, risk.facts).program(logistic).rigorous

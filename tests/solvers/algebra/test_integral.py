@@ -10,7 +10,7 @@ from sharpbounds.solvers.algebra.balls import precision
 from sharpbounds.solvers.algebra.forms import Form
 from sharpbounds.solvers.algebra.growth import FLAT, Approach, size_at
 from sharpbounds.solvers.algebra.integral import Integral
-from sharpbounds.solvers.algebra.quadrature import NotElementary
+from sharpbounds.solvers.algebra.quadrature import NotEnclosed
 from sharpbounds.solvers.algebra.rationals import Q
 from sharpbounds.solvers.algebra.spans import Span
 from sharpbounds.solvers.algebra.terms import Table
@@ -78,7 +78,7 @@ def test_limits_are_those_of_the_closed_forms():
 
 
 def test_a_table_has_no_values_off_the_line():
-    with pytest.raises(NotElementary):
+    with pytest.raises(NotEnclosed):
         Integral(Form.of(Table("f", lambda x: x)), Q(0))
 
 
