@@ -18,7 +18,7 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
 }
 _MANY_ENTRIES = 50_000  # from which a solve may take long enough to want interrupting
-_ROWS_PER_STEP = 1_500  # for each of which a pivot takes about one step of work, as `clock` counts it
+_ROWS_PER_STEP = 750  # for each of which a pivot takes about one step of work, as `clock` counts it
 # A process forked after a threaded solve can hang, so ask for one thread. But the pool is shared, and HiGHS
 # refuses to run if other code has already started it with more; then take it as it is.
 ATTEMPTS = ({**_OPTIONS, "threads": 1}, _OPTIONS)

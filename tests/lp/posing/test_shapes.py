@@ -10,6 +10,9 @@ from scipy.optimize import minimize_scalar
 
 import sharpbounds as sb
 from sharpbounds import E, P, X
+from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.solvers.exact import newton
 
 
 @pytest.mark.parametrize("support", [sb.Lattice(0, 12), sb.Points([0, 1, 2, 3, 4, 5, 6, 8, 9, 10, 12])])
@@ -108,3 +111,10 @@ def test_a_convex_fact_agrees_with_the_same_linear_one(target):
 def test_convex_facts_can_conflict():
     with pytest.raises(sb.InconsistentFacts, match=r"it is at least 4\.5"):
         sb.Risk(sb.Lattice(0, 20), sb.convex(lambda x, p: p <= 0.1), E(X) == 3).bounds(E(X))
+
+
+def test_newton_gives_up_on_an_atom_that_rounds_to_the_mode():
+    cut = Q(1, 2**43)
+    program = Problem(sb.Interval(0, 10), [sb.decreasing(0)]).program(sb.maximum(X - cut, 0))
+    shape = newton.Outline([(1, cut * Q(9, 8), Q(1))], [], [Q(0)])
+    assert newton.guess(program, shape, Q(1, 2**60)) == []
