@@ -34,12 +34,14 @@ def _check(table, exact):
         require(np.allclose([row.lower, row.upper], tuple(exact(value)), rtol=1e-9, atol=0), (value, row))
 
 
-def _curve(work, least, known, model, name="stop_loss", size=40, tolerance=1e-3):
+def _curve(work, least, known, model, name="stop_loss", size=40, tolerance=1e-3, rounds=4):
     """The tolerance is for the baseline, which has only its grid and the accuracy of HiGHS."""
     rows, make = _sample(len(RETENTIONS), size), getattr(sb, name)
     model.stop_loss(0)
     times, (curve, theirs) = race(
-        lambda: known.curve(make, RETENTIONS), lambda: [getattr(model, name)(t) for t in RETENTIONS[rows]], rounds=4
+        lambda: known.curve(make, RETENTIONS),
+        lambda: [getattr(model, name)(t) for t in RETENTIONS[rows]],
+        rounds=rounds,
     )
     _check(curve, lambda t: known.bounds(make(t)))
     agree(theirs, curve.to_numpy()[rows], tolerance)
@@ -48,7 +50,7 @@ def _curve(work, least, known, model, name="stop_loss", size=40, tolerance=1e-3)
 
 def _lattices():
     model = HandWritten(1001, HURRICANES)
-    yield _curve("Curve of 1,001 retentions, 1,001 points", 600, risk(1001), model)
+    yield _curve("Curve of 1,001 retentions, 1,001 points", 600, risk(1001), model, rounds=12)
     yield _curve("The same with eight moments", 200, risk(1001, sb.raw_moments(_EIGHT)), HandWritten(1001, _EIGHT))
     yield _curve("The same, four moments, 10,001 points", 2000, risk(10_001), HandWritten(10_001, HURRICANES), size=10)
     yield _curve("Curve of exceedance probabilities, 1,001 points", 100, risk(1001), model, "exceedance")

@@ -11,11 +11,12 @@ from .errors import InputError
 from .forms import Form, Term, Value
 from .growth import FLAT, Approach, Growth, integrated, size_at, total
 from .quadrature import BITS, NotEnclosed, Quadrature
-from .rationals import ONE, TWO, ZERO, Q, log2, sign
+from .rationals import ONE, TOO_LARGE, TWO, ZERO, Overflow, Q, log2, sign
 
 _MOST_KNOWN = 20_000  # values, since a term outlives its problem
 _TRIED_REACH = 2**20  # times the start: how far towards an infinite end an integral is tried before it is used
 _WIDEST = TWO**-140  # relative: the ball of a value that is still far closer than any tolerance
+_LARGEST_LOG = 2**40  # of a value: far past any that a column can hold, and each further step would take longer
 _FAR_BITS = (8, 16, 32, 64, 128, 256, 512)  # of the points from which to enclose the rest of a convergent integral
 
 
@@ -66,6 +67,8 @@ class Integral(Term):
                 if (known := self._known.get(_place(far))) is None:
                     known = self._known[_place(far)] = value + self._quadrature.between(near, far, value)
                 near, value = far, known
+                if abs(value).log() > _LARGEST_LOG:
+                    raise Overflow(TOO_LARGE)
         return value
 
     def _path(self, x: Q) -> list[Q]:

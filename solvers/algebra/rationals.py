@@ -15,6 +15,7 @@ __all__ = ["Q"]
 
 ZERO, HALF, ONE, TWO = Q(0), Q(1, 2), Q(1), Q(2)
 MAX_EXPONENT = 300_000  # of two: exp(200,000) still fits
+TOO_LARGE = "a function exceeds exp(200,000) on the support; narrow the support or its rate"
 _NEGLIGIBLE_EXPONENT = -4_000
 _SHORT_BELOW = 1e9  # so that a number of millionths has at most 15 digits
 
@@ -56,7 +57,7 @@ def approximate(value: Q | arb, bits: int = 200) -> Q:
     mantissa, exponent = (int(part) for part in value.mid().man_exp())
     size = mantissa.bit_length() + exponent
     if size > MAX_EXPONENT:
-        raise Overflow("a function exceeds exp(200,000) on the support; narrow the support or its rate")
+        raise Overflow(TOO_LARGE)
     if size < _NEGLIGIBLE_EXPONENT:
         return ZERO
     spare = max(mantissa.bit_length() - bits, 0)

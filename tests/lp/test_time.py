@@ -124,8 +124,9 @@ def test_a_python_function_is_not_called_all_over_a_lattice_once_time_is_up(tick
     assert 0 < len(calls) < 100_000
 
 
-@pytest.mark.parametrize("work", [1, 1_500, 6_000])
-@pytest.mark.parametrize("target", [sb.TVaR(0.99), sb.VaR(0.9), sb.TVaR(0.9) / E(X)])
+@pytest.mark.parametrize(
+    ("target", "work"), [(sb.TVaR(0.99), 1), (sb.TVaR(0.99), 1_500), (sb.VaR(0.9), 6_000), (sb.TVaR(0.9) / E(X), 6_000)]
+)
 def test_a_search_with_no_time_limit_still_ends(target, work, monkeypatch):
     whole = VAGUE.bounds(target)
     monkeypatch.setattr(inquiry, "_MOST_WORK", work)

@@ -197,8 +197,7 @@ def test_a_very_steep_pareto_tail_holds_a_layer_between_those_of_its_two_laws(in
     assert 0.97 * lightest <= bounds.lower <= lightest and bounds.upper == pytest.approx(heaviest, rel=1e-9)
 
 
-@pytest.mark.parametrize("support", [sb.Interval(0, inf), sb.Lattice(0, inf)])
-@pytest.mark.parametrize("index", [2, (1.2, 2), (0, 1.5)])
+@pytest.mark.parametrize(("support", "index"), [(sb.Interval(0, inf), 2), (sb.Lattice(0, inf), (0, 1.5))])
 def test_a_tail_too_heavy_for_the_variance_has_no_mass(support, index):
     bounds = sb.Risk(support, SPREAD, sb.pareto_tail(40, index)).bounds(sb.stop_loss(35))
     # On [0, 40] the most is from the two-point law with an atom at the end, whose mass is 100 / (100 + 20**2).

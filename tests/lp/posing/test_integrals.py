@@ -69,3 +69,9 @@ def test_an_integral_that_cannot_be_enclosed_is_sampled_and_heeds_the_time_limit
     bounds = risk.bounds(E(logistic), time_limit=0.05)
     assert bounds.lower <= 0.5 and bounds.upper >= np.log((1 + np.e**2) / 2) / 2 and not bounds.sharp
     assert not Problem(risk.support, risk.facts).program(logistic).rigorous
+
+
+def test_an_exponential_under_a_tail_with_one_index_is_refused():
+    risk = sb.Risk(sb.Interval(0, inf), sb.P(X > 30) == 0.2, sb.pareto_tail(30, 3))
+    with pytest.raises(sb.InputError, match="narrow the support"):
+        risk.bounds(sb.exponential_premium(0.01))
