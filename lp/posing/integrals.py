@@ -29,7 +29,7 @@ def running_total(form: Form, span: Span, direction: int) -> Form:
     start = span.end(-direction)
     assert start is not None
     if span.grid is None:
-        return _integral(form, span, start) * direction if not span.single else NOTHING
+        return _integral(form, span, start, direction) * direction if not span.single else NOTHING
     if isinstance(span.grid, Even) and not form.terms:
         total = _summed(form.poly, span.grid.step * direction)
         return Form(total - total(start - span.grid.step * direction))
@@ -50,7 +50,7 @@ def _summed(poly: fmpq_poly, step: Q) -> fmpq_poly:
     return sum(parts, fmpq_poly())
 
 
-def _integral(form: Form, span: Span, start: Q) -> Form:
+def _integral(form: Form, span: Span, start: Q, direction: int) -> Form:
     primitive = form.poly.integral()
     result = Form(primitive - primitive(start))
     if not form.terms:
@@ -60,18 +60,18 @@ def _integral(form: Form, span: Span, start: Q) -> Form:
     rest = {term: weight for (term, weight), part in zip(form.terms.items(), parts) if part is None}
     if rest and (poles := [x for x in span.ends() if not form.is_finite_at(x)]):
         raise _no_average(poles[0])
-    return sum((_numerically(*part, span, start) for part in rest.items()), result + known - _limit(known, start))
+    others = (_numerically(term, weight, start, span.end(direction), direction) for term, weight in rest.items())
+    return sum(others, result + known - _limit(known, start))
 
 
-def _numerically(term: Term, weight: fmpq_poly, span: Span, start: Q) -> Form:
+def _numerically(term: Term, weight: fmpq_poly, start: Q, end: Q | None, direction: int) -> Form:
     """The integral from the start of weight * term, which has no antiderivative."""
-    direction = 1 if start == span.low else -1
     with suppress(NotEnclosed):
         if not isinstance(term, Integral):
-            return integral(term, weight, start, span.end(direction), direction)
+            return integral(term, weight, start, end, direction)
         primitive = weight.integral()  # by parts
         whole, ((inner, factor),) = Form.of(term) * primitive, term.form.terms.items()
-        return whole - frozen(whole, start) - integral(inner, factor * primitive, start, span.end(direction), direction)
+        return whole - frozen(whole, start) - integral(inner, factor * primitive, start, end, direction)
     return Form.of(_quadrature(Form.of(term) * weight, start)) * fmpq_poly([-start, 1])
 
 

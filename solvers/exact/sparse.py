@@ -5,6 +5,7 @@ proposes is solved exactly, at a cost in step with its entries. Exact pivots fin
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from flint import arb
 
@@ -102,12 +103,12 @@ class SparseSimplex(Master):
             return [ZERO if id(c) in basic else reduced_cost(cost, c.vector, duals) for c, cost in zip(columns, costs)]
         reduced = []
         with precision():
-            balls = [arb(y) for y in duals]
+            balls: list[Any] = [arb(y) for y in duals]
             for column, cost in zip(columns, costs):
                 if id(column) in basic:
                     reduced.append(ZERO)
                     continue
-                ball = cost - sum((balls[i] * entry for i, entry in column.vector.items()), arb(0))
+                ball = arb(reduced_cost(cost, column.vector, balls))
                 rough = ZERO if ball.contains(0) else approximate(ball)
                 reduced.append(rough or reduced_cost(cost, column.vector, duals))
         return reduced
