@@ -191,9 +191,26 @@ class Program:
         cost = cell.cost.near(x) / weight
         span = cell.span
         side = 1 if span.open_low and x == span.low else -1 if span.open_high and x == span.high else 0
-        if side and (real := self.find(cell.family, x)) and real.cost == cost and real.vector == vector:
-            return real
-        return Column(cell.family, x, side, vector, cost)
+        column = Column(cell.family, x, side, vector, cost)
+        return real if side and (real := self.find(cell.family, x)) and self.are_alike(real, column) else column
+
+    def are_alike(self, first: Column, second: Column) -> bool:
+        """Whether two columns at one place have the same cost and add the same to each stated row.
+
+        In neighbouring cells they may do so through neighbouring links.
+        """
+        if first.family != second.family or first.at != second.at or first.cost != second.cost:
+            return False
+        if first.vector == second.vector:
+            return True
+        stated, difference = self.stated, dict(first.vector)
+        for i, entry in second.vector.items():
+            difference[i] = difference.get(i, ZERO) - entry
+        for row in sorted(difference, reverse=True):
+            if row >= stated and (carried := difference[row]):
+                for i, entry in self.links[row - stated].vector.items():
+                    difference[i] = difference.get(i, ZERO) + entry * carried
+        return not any(difference.values())
 
     def find(self, family: int, x: Q, side: int = 0) -> Column | None:
         """The column at a place, perhaps one from another program with the same families."""

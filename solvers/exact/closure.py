@@ -119,7 +119,8 @@ def _with_twins(solution: Solution) -> Solution:
         loose = set(program.inequalities)
         if all(total == b or (i in loose and total > b) for i, (total, b) in enumerate(zip(totals, program.rhs))):
             return replace(solution, basis=twins)
-    return replace(solution, basis=[twin if twin.vector == c.vector else c for twin, c in zip(twins, basis)])
+    same = [twin if twin.vector == c.vector or program.are_alike(twin, c) else c for twin, c in zip(twins, basis)]
+    return replace(solution, basis=same)
 
 
 def _twin(program: Program, limit: Column) -> Column:
@@ -168,8 +169,15 @@ def _drawn_in(solution: Solution, reach: Q) -> Program:
     for cell in program.cells:
         span = cell.span
         room = _room(program, span)
-        low = program.centre - far[-1] if span.low is None else span.low + span.open_low * room / reach
-        high = program.centre + far[1] if span.high is None else span.high - span.open_high * room / reach
+        low, high = (
+            program.centre + way * far[way] if end is None else end - way * _is_limit(program, cell, end) * room / reach
+            for way, end in ((-1, span.low), (1, span.high))
+        )
         if (part := span.between(low, high)) is not None:
             cells.append(Cell(cell.family, part, cell.rows, cell.cost))
     return program.with_cells(cells)
+
+
+def _is_limit(program: Program, cell: Cell, end: Q) -> bool:
+    """Whether no real point has the column of this end. If one does, a point a hair inside would only mimic it."""
+    return not cell.span.holds(end) and (not program.sparse or bool(program.column(cell, end).side))

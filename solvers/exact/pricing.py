@@ -86,7 +86,7 @@ def every_end(program: Program) -> list[Column]:
     columns: list[Column] = []
     for cell in program.cells:
         ends, last = cell.end_columns(), columns[-1] if columns else None
-        if ends and last is not None and (last.side or ends[0].side) and _are_alike(last, ends[0]):
+        if ends and last is not None and (last.side or ends[0].side) and program.are_alike(last, ends[0]):
             # A real point makes the limit beside it needless.
             ends[0] = ends[0] if last.side else last
             columns.pop()
@@ -102,15 +102,6 @@ def _vertex(cell: Cell) -> list[Q]:
     """The points inside the cell beside the least of a quadratic cost. Where the rows are level, no others can dip."""
     _, slope, bend = cell.cost.poly.coeffs()
     return [x for x in cell.span.near(-slope / (2 * bend)) if x not in cell.span.ends()] if bend > 0 else []
-
-
-def _are_alike(first: Column, second: Column) -> bool:
-    return (
-        first.vector == second.vector
-        and first.family == second.family
-        and first.at == second.at
-        and first.cost == second.cost
-    )
 
 
 def next_columns(program: Program, master: Master, dips: Dips, kept: list[Column], margin: Q = ZERO) -> list[Column]:
