@@ -98,6 +98,12 @@ def every_end(program: Program) -> list[Column]:
     return columns
 
 
+def middles(program: Program) -> list[Column]:
+    """A point inside each curved cell. Its ends alone can seldom meet a row of its own, such as the mean of a band."""
+    inside = ((cell, cell.span.inner()) for cell in program.cells if not cell.is_linear())
+    return [program.column(cell, x) for cell, x in inside if x not in cell.span.ends()]
+
+
 def _vertex(cell: Cell) -> list[Q]:
     """The points inside the cell beside the least of a quadratic cost. Where the rows are level, no others can dip."""
     _, slope, bend = cell.cost.poly.coeffs()

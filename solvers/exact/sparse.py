@@ -11,7 +11,7 @@ from flint import arb
 
 from sharpbounds.solvers.algebra.balls import precision
 from sharpbounds.solvers.algebra.clock import is_late, spend
-from sharpbounds.solvers.algebra.rationals import ONE, ZERO, Q, approximate
+from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, approximate, log2, sign
 from sharpbounds.solvers.floats.refinement import Guide
 from sharpbounds.solvers.program import ARTIFICIAL, FREE, RAY, Column, Vector
 
@@ -41,8 +41,7 @@ class SparseSimplex(Master):
         start = _distinct(start)
         columns = _distinct([*start, *columns])
         guide = _guide(columns, len(self.rhs))
-        warm = dict.fromkeys(range(len(start)), ZERO)
-        proposal = guide.propose(self._costs(columns), self.rhs, warm, [] if start else None)
+        proposal = guide.propose(self._costs(columns), self.rhs, len(start))
         if proposal is None or (start and not proposal.optimal and is_late()):  # a basis cut short is seldom feasible
             return False
         self._adopt([columns[j] for j in proposal.basic])
@@ -68,13 +67,13 @@ class SparseSimplex(Master):
         return not any(_is_wrong(column, mass) for column, mass in zip(self.basis, self.masses) if mass)
 
     def _begin_phase_one(self) -> None:
-        """Each column with a mass that it may not have gives way to an artificial one, with a mass of one."""
+        """Each column with a mass that it may not have gives way to an artificial one, with a mass of about one."""
         basis = list(self.basis)
         for i, (column, mass) in enumerate(zip(self.basis, self.masses)):
             if mass and _is_wrong(column, mass):
-                basis[i] = Column(
-                    ARTIFICIAL, ZERO, 0, {row: entry * mass for row, entry in column.vector.items()}, ZERO
-                )
+                size = sign(mass) * TWO ** log2(mass)  # the masses themselves would all multiply into each multiplier
+                vector = {row: entry * size for row, entry in column.vector.items()}
+                basis[i] = Column(ARTIFICIAL, ZERO, 0, vector, ZERO)
         self.feasible = False
         self._adopt([c._replace(cost=ZERO) if c.family == _HELD else c for c in basis])
 
@@ -142,7 +141,10 @@ class SparseSimplex(Master):
         return True
 
     def _follow(self, columns: Sequence[Column]) -> bool:
-        """Moves to a feasible basis that HiGHS takes for optimal. If it finds none, nothing changes."""
+        """Moves to a feasible basis that HiGHS takes for optimal, or mends one that is not feasible.
+
+        If it finds none, nothing changes.
+        """
         before = self._factors, self.basis, self.masses, self._duals
         columns = _distinct([*self.basis, *columns])
         guide, place = _guide(columns, len(self.rhs)), {id(column): j for j, column in enumerate(columns)}
@@ -155,7 +157,7 @@ class SparseSimplex(Master):
                     (row,) = column.vector
                     supply[row] = mass
                     spare.append(row)
-            proposal = guide.propose(self._reduced_costs(columns), supply, masses, spare)
+            proposal = guide.refine(self._reduced_costs(columns), supply, masses, spare)
             if proposal is None or not proposal.optimal:
                 break
             self._adopt([columns[j] for j in proposal.basic], self.multipliers())

@@ -14,7 +14,7 @@ from sharpbounds.solvers.program import ARTIFICIAL, FREE, LONG_ROWS, RAY, SLACK,
 
 from .margins import Margins, shifted
 from .newton import Outline, carried, guess, outline
-from .pricing import every_end, next_columns, price, seeds, spread
+from .pricing import every_end, middles, next_columns, price, seeds, spread
 from .rounded import RoundedSimplex
 from .rounded_sparse import RoundedSparse, are_long
 from .simplex import Master, Simplex
@@ -44,6 +44,8 @@ def round_limit(program: Program) -> int:
 def sparse_start(program: Program, start: Solution | Sequence[Column], margins: Margins) -> tuple[Master, list[Column]]:
     """A feasible basis, and the other columns."""
     columns = every_end(program)
+    if not start:
+        columns += middles(program)
     places = {_place(column): column for column in [*columns, *program.extra]}
     basis = []
     for old in start.basis if isinstance(start, Solution) else [*start, *program.links]:

@@ -23,10 +23,16 @@ _BALANCING_PASSES = 2  # of geometric scaling; HiGHS scales once more, but only 
 _PRIMAL = {"simplex_strategy": 4}
 # From so many rows, the dual method keeps its time in step with them only by presolving a cold start, or with Devex.
 _TUNED_FROM, _COLD, _WARM = 400, {"presolve": "on"}, {"simplex_dual_edge_weight_strategy": 1}
+_LARGE = 3_000  # rows, from which presolving saves more than any start but a former basis
+# In a refinement of so many, rounding along the chains of links would pass the tolerances of HiGHS, which then stalls.
+# So errors are magnified only to this size, and each refinement gains six digits.
+_MODEST = 1e-3
 _WIDE = 8  # columns for each row, from which the primal method is the quicker from any start
 _RESIDUE = 2.0**-180  # what rounding to 200 bits leaves of an entry that is truly zero; it must not set a scale
 _LARGEST = 1e9  # a magnified mass or cost is cut to this, which is as good as infinite beside errors of size one
 _LARGEST_GAIN = 1e6  # of a column that should enter: cutting that, or costs near it, could fake an endless descent
+
+Attempts = list[tuple[Any, Mapping[str, Any]]]  # each a basis to start from, or None, and options
 
 
 class Proposal(NamedTuple):
@@ -51,58 +57,101 @@ class Guide:
             )
             self.entries = entries * self.row_scales[self.rows] * self.column_scales[columns]
 
-    def propose(
-        self, costs: Sequence[Q], rhs: Sequence[Q], masses: dict[int, Q], spare: list[int] | None
-    ) -> Proposal | None:
-        """A basis for the costs, where the columns must supply `rhs` on top of the present masses.
+    def propose(self, costs: Sequence[Q], rhs: Sequence[Q], start: int) -> Proposal | None:
+        """A first basis. HiGHS starts from so many of the first columns, and finds the rest of a basis itself."""
+        cost, supply = self._costs(costs), self._supply(rhs)
+        basis = _basis(range(start), [], len(cost), len(supply)) if start else None
+        attempts = _attempts(len(supply), len(cost), basis, start)
+        error = np.abs(supply).max() or 1.0
+        return self._solved(self._magnified(cost, _LARGEST_GAIN), np.zeros(len(cost)), supply, error, attempts)
 
-        Those are given for the basic columns. With `spare`, the rows that they leave open, HiGHS starts from them.
+    def refine(self, costs: Sequence[Q], rhs: Sequence[Q], masses: dict[int, Q], spare: list[int]) -> Proposal | None:
+        """A better basis than that of the masses and the spare rows. The columns must supply `rhs` on top of those.
+
+        If a mass is wrong, it mends only that. With errors magnified, a step to lower the cost would look endless.
         """
-        present = np.zeros(len(costs))
+        cost, supply, present = self._costs(costs), self._supply(rhs), np.zeros(len(costs))
         with np.errstate(all="ignore"):
             present[list(masses)] = _floats(masses.values())
             present /= self.column_scales
-            supply, cost = _floats(rhs) * self.row_scales, _floats(costs) * self.column_scales
-            wrong_masses = np.where(self.free, 0, np.where(self.held, np.abs(present), -present))
-            error = max(np.abs(supply).max(), wrong_masses.max()) or np.abs(present).max() or 1.0
-            wrong_costs = np.where(self.held, 0, np.where(self.free, np.abs(cost), -cost))
-            cost /= max(_typical(wrong_costs), wrong_costs.max() / _LARGEST_GAIN) or _typical(np.abs(cost)) or 1.0
-            shift, supply = np.clip(-present / error, -_LARGEST, _LARGEST), supply / error
-        if not all(np.isfinite(array).all() for array in (self.entries, cost, shift, supply)):
-            return None
-        lower, upper = np.where(self.free, -np.inf, shift), np.where(self.held, shift, np.inf)
-        return self._solved(np.clip(cost, -_LARGEST, _LARGEST), lower, upper, supply, list(masses), spare)
+        error = max(np.abs(supply).max(), self._errors(present, at_zero=self.held, any_sign=self.free).max())
+        basis, is_large = _basis(masses, spare, len(cost), len(supply)), len(supply) >= _LARGE
+        if not error > 0:
+            cost = self._magnified(cost, _MODEST if is_large else _LARGEST_GAIN)
+            attempts = _attempts(len(supply), len(cost), basis, len(masses))
+            return self._solved(cost, present, supply, np.abs(present).max() or 1.0, attempts)
+        cost = np.where(self._gains(cost) > 0, 0, cost)
+        size = cost.max() / _MODEST if is_large else _typical(cost)
+        attempts = [(basis, _WARM), (basis, _PRIMAL), (None, _COLD)]
+        with np.errstate(all="ignore"):
+            return self._solved(cost / (size or 1.0), present, supply, error / _MODEST if is_large else error, attempts)
+
+    def _costs(self, costs: Sequence[Q]) -> Floats:
+        with np.errstate(all="ignore"):
+            return _floats(costs) * self.column_scales
+
+    def _supply(self, rhs: Sequence[Q]) -> Floats:
+        with np.errstate(all="ignore"):
+            return _floats(rhs) * self.row_scales
+
+    def _gains(self, cost: Floats) -> Floats:
+        return self._errors(cost, at_zero=self.free, any_sign=self.held)
+
+    @staticmethod
+    def _errors(values: Floats, at_zero: Floats, any_sign: Floats) -> Floats:
+        """Positive where a value is wrong. The rest of them should be at least zero."""
+        return np.where(any_sign, 0, np.where(at_zero, np.abs(values), -values))
+
+    def _magnified(self, cost: Floats, largest: float) -> Floats:
+        """So that a typical gain is one, unless that would put the greatest above `largest`."""
+        with np.errstate(all="ignore"):
+            gains = self._gains(cost)
+            return cost / (max(_typical(gains), gains.max() / largest) or _typical(np.abs(cost)) or 1.0)
 
     def _solved(
-        self, cost: Floats, lower: Floats, upper: Floats, supply: Floats, basic: list[int], spare: list[int] | None
+        self, cost: Floats, present: Floats, supply: Floats, unit: float, attempts: Attempts
     ) -> Proposal | None:
+        """For the changes in the present masses, in the given unit."""
         import highspy
 
-        status, start = highspy.HighsBasisStatus, None
-        if spare is not None:
-            start, at_bound, is_basic = highspy.HighsBasis(), status.kLower, status.kBasic
-            columns, rows = [at_bound] * len(cost), [at_bound] * len(supply)
-            for statuses, positions in ((columns, basic), (rows, spare)):
-                for position in positions:
-                    statuses[position] = is_basic
-            start.col_status, start.row_status, start.valid = columns, rows, True
-        model = cost, (lower, upper), (supply, supply), (self.starts, self.rows, self.entries)
-        for basis, options in _attempts(len(supply), len(cost), start, len(basic)):
+        with np.errstate(all="ignore"):
+            shift, supply = np.clip(-present / unit, -_LARGEST, _LARGEST), supply / unit
+        if not all(np.isfinite(array).all() for array in (self.entries, cost, shift, supply)):
+            return None
+        limits = np.where(self.free, -np.inf, shift), np.where(self.held, shift, np.inf)
+        model = np.clip(cost, -_LARGEST, _LARGEST), limits, (supply, supply), (self.starts, self.rows, self.entries)
+        for basis, options in attempts:
             solver = run(*model, basis, options)
+            if solver is not None and not solver.getInfo().basis_validity:  # as when presolving finds it infeasible
+                solver = None
             if solver is not None and solver.getModelStatus() != highspy.HighsModelStatus.kUnknown:
                 break
-        if solver is None or not solver.getInfo().basis_validity:
+        if solver is None:
             return None
         found = solver.getBasicVariables()[1]
         return Proposal(found[found >= 0].tolist(), solver.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
 
-def _attempts(rows: int, columns: int, start: Any, started: int) -> list[tuple[Any, Mapping[str, Any]]]:
+def _basis(basic: Iterable[int], spare: Iterable[int], width: int, height: int) -> Any:
+    import highspy
+
+    basis, at_bound, is_basic = highspy.HighsBasis(), highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic
+    columns, rows = [at_bound] * width, [at_bound] * height
+    for statuses, positions in ((columns, basic), (rows, spare)):
+        for position in positions:
+            statuses[position] = is_basic
+    basis.col_status, basis.row_status, basis.valid = columns, rows, True
+    return basis
+
+
+def _attempts(rows: int, columns: int, start: Any, started: int) -> Attempts:
     """The starts and options to try, given how many columns the start has. Each can fail where another copes."""
     if start is None:
         return [(None, _COLD if rows >= _TUNED_FROM else {})]
     primal, dual = (start, _PRIMAL), (start, _WARM if rows >= _TUNED_FROM else {})
     is_former_basis = 2 * started > rows  # and so nearly feasible
+    if rows >= _LARGE and not is_former_basis:
+        return [(None, _COLD), dual, primal]
     return [*((primal, dual) if is_former_basis or columns > _WIDE * rows else (dual, primal)), (None, _COLD)]
 
 

@@ -1,6 +1,7 @@
 """Programs with many rows, against closed forms and against SciPy's LP in the masses."""
 
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -10,7 +11,11 @@ from scipy.optimize import linprog
 import sharpbounds as sb
 from sharpbounds import E, P, X
 from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.solvers.algebra.rationals import Q
+from sharpbounds.solvers.exact.pricing import every_end
 from sharpbounds.solvers.exact.sparse import SparseSimplex
+from sharpbounds.solvers.floats import refinement
+from sharpbounds.solvers.program import Column
 
 
 def ranges(count, seed):
@@ -89,3 +94,41 @@ def test_rows_that_are_level_on_one_side_of_a_mode_are_not_listed_in_every_cell_
         return sum(len(cell.rows) for cell in program.cells)
 
     assert entries(400) < 5 * entries(100)
+
+
+def test_a_limit_is_offered_only_where_a_row_jumps():
+    def limits(*shape):
+        facts = [P(X <= q) >= q / 100 for q in range(1, 40)]
+        program = Problem(sb.Interval(0, 40), [*facts, *shape]).program()
+        return {float(column.at) for column in every_end(program) if column.side}
+
+    assert limits() == set(range(1, 40))
+    assert limits(sb.unimodal(20)) <= {19, 20, 21}  # the cells beside the mode list their rows whole
+
+
+@pytest.mark.parametrize("large", [10, 10_000])
+def test_bands_of_a_falling_density_hold_its_premium(large, monkeypatch):
+    monkeypatch.setattr(refinement, "_LARGE", large)
+    low = np.arange(40)  # the density is (40 - x) / 800, so E max(X - d, 0) = (40 - d)**3 / 4800
+    count = 79 - 2 * low
+    mean = [k + Fraction(118 - 3 * k, 3 * (79 - 2 * k)) for k in range(40)]
+    table = sb.Bands(low, low + 1, count, mean=mean).given(sb.unimodal(0))
+    bounds = table.bounds(sb.stop_loss(10.5))
+    assert bounds.lower < 29.5**3 / 4800 < bounds.upper < bounds.lower + 1e-4 and bounds.sharp
+    assert tuple(table.bounds(sb.stop_loss(10))) == pytest.approx((30**3 / 4800,) * 2, rel=1e-12)
+    bounds.certificate().verify()
+
+
+def test_a_tiny_wrong_mass_is_mended_though_the_cost_could_fall_far():
+    vectors = [{0: Q(1)}, {0: Q(-1)}, {1: Q(1)}, {1: Q(1)}]
+    guide = refinement.Guide(vectors, 2, [False] * 4, [False] * 4)
+    proposal = guide.refine([Q(0), Q(1), Q(0), Q(-1)], [Q(0)] * 2, {0: Q(-1, 10**30), 2: Q(1)}, [])
+    assert proposal.optimal and sorted(proposal.basic) == [1, 2]
+
+
+def test_the_multipliers_of_phase_one_stay_short():
+    size = 200  # a chain, whose k-th column has the mass -1 / (1000 + k)
+    columns = [Column(0, Q(k), 0, {k: Q(1), k + 1: Q(-1)} if k < size - 1 else {k: Q(1)}, Q(0)) for k in range(size)]
+    masses = [Q(0), *(Q(-1, 1000 + k) for k in range(size))]
+    master = SparseSimplex([after - before for before, after in pairwise(masses)], columns, (), guided=False)
+    assert not master.feasible and max(y.height_bits() for y in master.multipliers()) < 30
