@@ -8,6 +8,7 @@ further out.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import InputError, SolverError
@@ -25,11 +26,12 @@ from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.posing.shifting import ignores_shifts, shifted_problem
 from sharpbounds.solvers.algebra.clock import should_wind_up
 from sharpbounds.solvers.algebra.rationals import simplest, snap
-from sharpbounds.solvers.algebra.spans import Even
+from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.program import Infeasible
 
 from .cover import Node, cover, least
 from .found import LONG_BITS, Case, Found, Modes, NoChance, NoLaw, Side
+from .mode_cuts import ModeCuts, at_atoms
 from .oracle import ExactOracle, Oracle
 from .searches import search
 from .strictness import made_strict
@@ -38,7 +40,6 @@ _FINEST = Q(1, 2**56)  # relative: the tolerance where the oracle itself is exac
 _ROUNDING = Q(1, 2**170)  # in scales: what irrational columns, which keep 200 bits, may leave of a bound of zero
 _MEAN_RESOLUTION = Q(1, 2**30)  # of a part: a mean that is tried need be no finer
 _MANY_STEPS = 50  # of a lattice in a range of means, which is far more than the parts that may be open
-_BESIDE_BEST = Q(1, 8), Q(1, 4)  # shares of a part of the modes, between which it is cut
 _MOST_OPEN = 10  # parts of the range of means, for a target that makes each of them a search of its own
 
 
@@ -104,7 +105,9 @@ class RangeSearch:
         try:
             oracle = self.whole if is_whole else type(self.whole)(problem, self.whole.solver)
             oracle.restart()
-            found = search(self.target, oracle, self.direction, self._turned(self._goal()))
+            # A part that falls short of the goal will be cut, so it does not matter by just how much.
+            is_rough = window is None and mode is not None and self._modes_inside(mode.low, mode.high) is not None
+            found = search(self.target, oracle, self.direction, self._turned(self._goal()), is_rough)
         except Infeasible as proof:
             return Case(problem, None, proof.multipliers, mode=mode)
         except NoChance as error:
@@ -209,7 +212,8 @@ class RangeSearch:
     def _over_modes(self, low: Q, high: Q) -> list[Case]:
         for mode in (low, high):
             self._fix_mode(mode)
-        nodes = [] if self._finished() else cover(self._modes_part(low, high), self._modes_part, self._goal)
+        part = partial(self._modes_part, ModeCuts(self.problem, self.target, low, high))
+        nodes = [] if self._finished() else cover(part(low, high), part, self._goal)
         return [case for node in nodes for case in node.proof]
 
     def _fix_mode(self, mode: Q) -> None:
@@ -217,22 +221,30 @@ class RangeSearch:
             self.fixed_modes.append(mode)
             self._over_means(Modes(mode, mode, mode))
 
-    def _modes_part(self, low: Q, high: Q) -> Node[list[Case]]:
+    def _modes_part(self, cuts: ModeCuts, low: Q, high: Q) -> Node[list[Case]]:
         cases = [case for anchor in distinct([low, high]) for case in self._over_means(Modes(low, high, anchor))]
-        node, inside = self._node(low, high, cases), self.problem.support.span.between(low, high, strict=True)
+        node, inside = self._node(low, high, cases), self._modes_inside(low, high)
         if node.cut is not None and inside is not None:
-            node.cut = inside.near(self._cut_of_modes(low, high) or node.cut)[0]
+            cut = self._cut_of_modes(node, cuts)
+            node.cut = inside.near(node.cut if cut is None else cut)[0]
             self._fix_mode(node.cut)
         node.cut = None if inside is None or self._finished() else node.cut
         return node
 
-    def _cut_of_modes(self, low: Q, high: Q) -> Q | None:
-        """Close to the best mode, if that is an end of the whole range: then the rest of the part soon falls away."""
-        best = self.best and self.best.mode
-        if best is None or best.low not in (low, high) or best.low not in self.fixed_modes[:2]:
-            return None
-        width = high - low if best.low == low else low - high
-        return simplest(*sorted(best.low + width * share for share in _BESIDE_BEST))
+    def _modes_inside(self, low: Q, high: Q) -> Span | None:
+        return self.problem.support.span.between(low, high, strict=True)
+
+    def _cut_of_modes(self, node: Node[list[Case]], cuts: ModeCuts) -> Q | None:
+        low, high, best, goal = node.low, node.high, self.best, self._goal()
+        cut = cuts.at_kink(low, high)
+        if cut is None and best is not None and best.mode is not None and best.value is not None and goal is not None:
+            # Beside a kink, a bound falls short in proportion to the width of its part.
+            enough = Q(1) if node.bound is None else (best.value - goal) / (best.value - node.bound)
+            cut = cuts.beside(best.mode.low, low, high, enough)
+        if cut is None:
+            weakest = next(case for case in node.proof if case.found and self._turned(case.found.bound) == node.bound)
+            cut = at_atoms(weakest, low, high)
+        return cut
 
 
 def _short_mean(law: Mixture, low: Q, high: Q) -> Q:

@@ -62,7 +62,7 @@ def search(target: Quantity, oracle: Oracle, direction: int, goal: Q | None = No
         case LeastLoss() if isinstance(loss := loss_of(target), TailLoss):
             return least_tvar(loss, oracle, goal, rough)
         case LeastLoss() if isinstance(loss := loss_of(target), SquaredLoss):
-            return LeastVariance(loss, oracle, goal).run()
+            return LeastVariance(loss, oracle, goal, rough).run()
     raise InputError(f"{target!r} cannot be bounded")
 
 

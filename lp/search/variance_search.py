@@ -30,9 +30,9 @@ class _Opening(NamedTuple):
 
 
 class LeastVariance:
-    def __init__(self, loss: SquaredLoss, oracle: Oracle, goal: Q | None) -> None:
+    def __init__(self, loss: SquaredLoss, oracle: Oracle, goal: Q | None, rough: bool) -> None:
         self.loss, self.oracle, self.values = loss, oracle, Values(oracle, loss.of)
-        self.probes = Probes(loss, self.values, Q(0), goal)
+        self.probes = Probes(loss, self.values, Q(0), goal, rough)
 
     def run(self) -> Found:
         found = self._above_zero() if self.probes.best.value > 0 else None

@@ -103,7 +103,7 @@ def test_a_limit_is_offered_only_where_a_row_jumps():
         return {float(column.at) for column in every_end(program) if column.side}
 
     assert limits() == set(range(1, 40))
-    assert limits(sb.unimodal(20)) <= {19, 20, 21}  # the cells beside the mode list their rows whole
+    assert limits(sb.unimodal(20)) <= {19, 20, 21, 39}  # pieces this short have no links
 
 
 @pytest.mark.parametrize("large", [10, 10_000])

@@ -231,9 +231,29 @@ def test_zeta_along_a_lattice_is_that_at_each_point(s):
         assert all(along.overlaps(alone) and along.rel_accuracy_bits() > 250 for along, alone in pairs)
 
 
-def test_a_range_of_modes_does_not_chase_a_bound_of_zero(monkeypatch):
-    solve, parts = RangeSearch._solve, []
-    monkeypatch.setattr(RangeSearch, "_solve", lambda *given: parts.append(given) or solve(*given))
+@pytest.fixture
+def parts(monkeypatch):
+    """The convex problems that a search over a range has solved."""
+    solve, solved = RangeSearch._solve, []
+    monkeypatch.setattr(RangeSearch, "_solve", lambda *given: solved.append(given) or solve(*given))
+    return solved
+
+
+def test_a_best_mode_at_a_threshold_is_soon_found(parts):
+    bounds = sb.Risk(sb.Interval(0, 100), P(X <= 11.41) >= 0.5, sb.unimodal((10, 16))).bounds(E(X))
+    half_at_it_and_half_flat_above = (11.41 + (11.41 + 100) / 2) / 2
+    assert tuple(bounds) == pytest.approx((5, half_at_it_and_half_flat_above), rel=1e-9) and bounds.sharp
+    assert len(parts) < 40 and bounds.certificate().verify()
+
+
+def test_a_best_mode_inside_the_range_is_soon_found(parts):
+    bounds = sb.Risk(sb.Interval(0, 100), sb.moments(mean=20, sd=10), sb.unimodal((10, 25))).bounds(P(X > 45))
+    one_sided_vysochanskii_petunin = 4 / 9 * 10**2 / (10**2 + 25**2)
+    assert bounds.upper == pytest.approx(one_sided_vysochanskii_petunin, rel=1e-9) and bounds.sharp
+    assert len(parts) < 65 and bounds.certificate().verify()
+
+
+def test_a_range_of_modes_does_not_chase_a_bound_of_zero(parts):
     facts = E(X) == 21.02, E(sb.exp(-X / 20)) == 0.39149, sb.unimodal((13, 17))
     bounds = sb.Risk(sb.Interval(-inf, inf), *facts).bounds(P(X > 21))
     assert bounds.lower == 0 and bounds.sharp and len(parts) < 20
