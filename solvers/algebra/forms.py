@@ -8,7 +8,7 @@ from typing import Any
 
 from flint import arb, arb_poly, arb_series, fmpq_poly
 
-from .balls import precision
+from .balls import SERIES_LENGTH, precision
 from .growth import Approach, Growth, Order, total
 from .rationals import ZERO, Q, approximate
 
@@ -185,7 +185,11 @@ def _balls(poly: fmpq_poly) -> arb_poly:
 def _compose(poly: fmpq_poly, x: arb_series) -> arb_series:
     if poly.degree() < 1:
         return arb_series([poly[0]], prec=x.prec)
-    return arb_series(_balls(poly)(arb_poly(x.coeffs())).coeffs(), prec=x.prec)
+    outer, inner = _balls(poly), arb_poly(x.coeffs())
+    if poly.degree() >= SERIES_LENGTH:  # high powers cancel, which a wide ball loses unless they are about its centre
+        centre = x[0].mid()
+        outer, inner = outer(arb_poly([centre, 1])), inner - centre
+    return arb_series(outer(inner).coeffs(), prec=x.prec)
 
 
 def _monomials(poly: fmpq_poly, approach: Approach) -> list[Growth]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from flint import arb, arb_mat
 
 from sharpbounds.solvers.algebra.balls import BALL_BITS, precision
-from sharpbounds.solvers.algebra.clock import is_late
+from sharpbounds.solvers.algebra.clock import is_late, spend
 from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Q, log2
 from sharpbounds.solvers.program import ARTIFICIAL, Column, Program
 
@@ -19,6 +19,7 @@ from .simplex import Master, units
 
 _BITS_PER_ROW = 8  # each power makes a basis about three bits worse conditioned, and half of the bits are kept spare
 _PIVOTS_PER_ROW = 50  # in one call; some three are usual, and past this it is cycling on rounding
+_PRODUCTS_PER_STEP = 100  # of work, as `clock` counts it
 
 
 class _Scaled(NamedTuple):
@@ -79,6 +80,7 @@ class RoundedSimplex(Master):
         with precision(self._bits):
             matrix, costs = self._matrix(columns), self._cost_row(columns)
         for _ in range(_PIVOTS_PER_ROW * self.size):
+            spend(self.size * (self.size + len(columns)) // _PRODUCTS_PER_STEP)
             with precision(self._bits):
                 duals = self._duals()
                 reduced = (costs - duals * matrix).mid().entries()
