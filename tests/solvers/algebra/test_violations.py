@@ -111,3 +111,14 @@ def test_a_table_is_screened_rightly_on_parts_of_a_span_and_on_another_grid(step
     assert violations(table, Span(100 * step, 400 * step, grid)) == [150 * step]
     assert violations(table, Span(151 * step, 400 * step, grid)) == []
     assert violations(table, Span(step, 499 * step, Even(step, 2 * step))) == [401 * step]
+
+
+@pytest.mark.parametrize(("lift", "dips"), [(Q(101, 100), False), (Q(99, 100), True)])
+def test_high_powers_that_cancel_beside_a_logarithm_are_decided(lift, dips):
+    last, chebyshev = fmpq_poly([1]), T / 50 - 1  # which swings between -1 and 1 on [0, 100]
+    for _ in range(39):
+        last, chebyshev = chebyshev, 2 * (T / 50 - 1) * chebyshev - last
+    span = Span(Q(0), Q(100))
+    ((_, small),) = pieces(log(1 + X) / 1000, span)  # from 0 to 0.0046
+    found = violations(Form(chebyshev + lift) + small, span)
+    assert found is not None and bool(found) == dips
