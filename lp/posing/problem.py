@@ -14,11 +14,11 @@ from sharpbounds.lp.language.beliefs import ModeRange
 from sharpbounds.lp.language.components import Atoms, Family
 from sharpbounds.lp.language.constraints import Constraint, rows_of
 from sharpbounds.lp.language.facts import Fact, Window, check_facts, constraints_of, resolved
-from sharpbounds.lp.language.functions import ONE, Function, has_branches
+from sharpbounds.lp.language.functions import ONE, Function, X, has_branches
 from sharpbounds.lp.language.moments import stated_variance
 from sharpbounds.lp.language.piecewise import Pieces, pieces
 from sharpbounds.lp.language.supports import Support, distinct
-from sharpbounds.lp.language.transport import ByOrigin, Moved
+from sharpbounds.lp.language.transport import DISTANCE, ByOrigin, Moved
 from sharpbounds.solvers.algebra.forms import NOTHING, Form
 from sharpbounds.solvers.algebra.orthogonal import nodes
 from sharpbounds.solvers.algebra.rationals import ZERO, in_order
@@ -208,6 +208,11 @@ class Problem:
     def is_discrete(self) -> bool:
         """Whether each component law has finitely many points."""
         return self.span.grid is not None or all(isinstance(family, Atoms | Mirrored) for family in self.families)
+
+    @property
+    def functions(self) -> list[Function]:
+        """Those that the constraints limit. A ball's distance is no function of X alone, so X, which grows alike."""
+        return [X if constraint.function is DISTANCE else constraint.function for constraint in self.constraints]
 
     @property
     def has_strict(self) -> bool:

@@ -85,5 +85,5 @@ def on_relaxations(problem: Problem, target: Target) -> list[str]:
 
 def _nearly_diverges(problem: Problem, target: Target, safe: Q) -> bool:
     """Whether the target or a fact may grow faster than the safe power of X."""
-    powers = [growth_of(target, problem.span), _growth([c.function for c in problem.constraints], problem.span)]
+    powers = [growth_of(target, problem.span), _growth(problem.functions, problem.span)]
     return any(power is None or power > safe for power in powers)

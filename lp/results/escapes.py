@@ -17,7 +17,6 @@ from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.piecewise import pieces
 from sharpbounds.lp.language.quantities import functions_in
 from sharpbounds.lp.language.targets import Expectation
-from sharpbounds.lp.language.transport import DISTANCE
 from sharpbounds.solvers.algebra.spans import Span
 
 from .answer import Answer
@@ -82,7 +81,7 @@ def _escape(way: int, carried: float) -> str:
 def _largest_named(answer: Answer, bound: float) -> float:
     """A rare atom near a threshold of the question, or at its VaR, is a real one."""
     problem, target = answer.solved()[1].problem, answer.question.target
-    functions = [*functions_in(target), *(row.function for row in problem.constraints if row.function is not DISTANCE)]
+    functions = [*functions_in(target), *problem.functions]
     amounts = [to_float(problem.scaling.scale), *_thresholds(functions, problem.span)]
     return max(map(abs, amounts if isinstance(target, Expectation) else [*amounts, bound]))
 

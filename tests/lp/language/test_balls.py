@@ -30,6 +30,13 @@ def test_a_wasserstein_ball_is_exact(centre, end, radius, facts, target, expecte
     bounds.certificate().verify()
 
 
+@pytest.mark.parametrize("index", [(2, inf), (2, 3)])
+def test_a_ball_goes_with_a_pareto_tail(index):
+    """No claim need reach the tail, and a move of 0.5 below it shifts the mean by as much."""
+    bounds = sb.Risk(sb.Interval(0, inf), sb.wasserstein_ball(FIVE, 0.5), sb.pareto_tail(20, index)).bounds(E(X))
+    assert tuple(bounds) == pytest.approx((5.5, 6.5)) and bounds.proved
+
+
 def test_a_ball_round_hundreds_of_claims_moves_a_layer_by_its_radius():
     data = stats.lognorm(1, scale=10).rvs(400, random_state=0).round(3)
     own = (data - 20).clip(0, 30).mean()
