@@ -174,13 +174,11 @@ class Program:
 
     @cached_property
     def rigorous(self) -> bool:
-        """Whether pricing proves anything: a table can only be sampled on an infinite set."""
+        """Whether pricing proves anything: a table can only be sampled on a set too large to list."""
         if not self.faithful:
             return False
         return self.rational or all(
-            form.rigorous and (form.smooth or cell.span.size is not None)
-            for cell in self.cells
-            for form in cell.forms()
+            form.rigorous and (form.smooth or cell.span.can_be_listed) for cell in self.cells for form in cell.forms()
         )
 
     def column(self, cell: Cell, x: Q) -> Column:

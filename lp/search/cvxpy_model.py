@@ -217,9 +217,8 @@ class ConvexOracle(Oracle):
         super().__init__(problem, solver)
         self._model = model or Model(problem)
         self._shares, _, constraints = self._model.formulate()
-        self._cost = cp.Parameter(len(self._model.places))
-        self._cvxpy = cp.Problem(cp.Minimize(self._cost @ self._shares), list(constraints.values()))
-        if not self._cvxpy.is_dcp():
+        self._constraints = list(constraints.values())
+        if not cp.Problem(cp.Minimize(0), self._constraints).is_dcp():
             raise InputError("the constraints from convex are not convex by CVXPY's rules (DCP); restate them")
         self._first = self.minimize(ONE)
 
@@ -233,12 +232,14 @@ class ConvexOracle(Oracle):
     def minimize(
         self, f: Function, goal: Q | None = None, tolerance: Q | None = None, near: Optimum | None = None
     ) -> Optimum:
+        import cvxpy as cp
+
         costs = self._model.costs(f)
         size = np.abs(costs).max() or 1.0
         if not np.isfinite(size):
             raise InputError(f"{f!r} overflows a float on the support; rescale it, or narrow the support")
-        self._cost.value = costs / size
-        status = cvx.run(self._cvxpy)
+        # Posed anew each time: with the costs as a Parameter, CVXPY's memory grows as the square of the points.
+        status = cvx.run(cp.Problem(cp.Minimize(costs / size @ self._shares), self._constraints))
         if status.startswith("infeasible"):
             raise Infeasible([])
         _require_optimal(status)
@@ -261,7 +262,10 @@ def solve_model(problem: Any) -> float:
 
 def _require_optimal(status: str) -> None:
     if status != "optimal":
-        raise SolverError(f"CVXPY ended with status {status!r}; rescale the problem or loosen its constraints")
+        raise SolverError(
+            f"CVXPY ended with status {status!r}; use a support with fewer points, rescale the problem, or loosen its "
+            "constraints"
+        )
 
 
 def _user_constraints(built: Any) -> list[Any]:

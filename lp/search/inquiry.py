@@ -8,8 +8,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import InconsistentFacts
-from sharpbounds.lp.language.facts import Fact
-from sharpbounds.lp.language.quantities import Quantity, evident_range
+from sharpbounds.lp.language.facts import Fact, functions_of
+from sharpbounds.lp.language.functions import opaques
+from sharpbounds.lp.language.quantities import Quantity, evident_range, functions_in
 from sharpbounds.lp.language.supports import Support
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.solvers.algebra.clock import OutOfTime, allowing, should_wind_up, time_left, timed
@@ -61,7 +62,15 @@ class Inquiry:
             except OutOfTime:
                 found = Found(evident_range(target)[direction > 0])
                 side = Side(found, [], engine.oracle.problem, engine.oracle.exact, hurried=True)
-            return replace(side, hurried=side.hurried or should_wind_up(), exhausted=allowance.is_nearly_spent)
+            side = replace(side, hurried=side.hurried or should_wind_up(), exhausted=allowance.is_nearly_spent)
+        if side.hurried and self._lacks_tables(target):  # no program may have been solved that would have said so
+            return replace(side, rigorous=False)
+        return side
+
+    def _lacks_tables(self, target: Quantity) -> bool:
+        """Whether there is a Python function, and no end to the points at which a proof would have to list it."""
+        functions = [*functions_in(target), *functions_of(self.facts)]
+        return self.support.span.size is None and any(map(opaques, functions))
 
     def solver_notes(self) -> list[str]:
         return failure_notes(self.solver, self.fell_back)

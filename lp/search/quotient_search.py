@@ -18,7 +18,7 @@ from sharpbounds.solvers.algebra.rationals import simplest, snap
 from .found import LONG_BITS, Found, NoChance
 from .narrowing import fitting, floored, narrowed
 from .oracle import Optimum, Oracle
-from .ratio_search import Dinkelbach
+from .ratio_search import Dinkelbach, mean_size
 
 Search = Callable[[Quantity, Oracle, int, Q | None], Found]
 
@@ -72,7 +72,7 @@ def _is_infinite(oracle: Oracle, top: Function, bottom: Function, law: Mixture, 
             return True
     if smallest.bound is not None and smallest.bound > 0:
         return False
-    size = mean_of(law, abs(top)) or Q(1)
+    size = mean_size(law, top) or Q(1)
     kept = narrowed(oracle, top, snap(size * _TINY, size * _TINY / 4))
     if kept is not None and kept.oracle.problem.program(bottom).rational and kept.oracle.minimize(bottom).value <= 0:
         return True

@@ -8,9 +8,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.language.functions import Event, Function
+from sharpbounds.lp.language.functions import Event, Function, opaques
 from sharpbounds.lp.language.quantities import Quantity, mean_of, value_of
 from sharpbounds.lp.language.targets import Conditional
+from sharpbounds.lp.posing.mixtures import Mixture
 from sharpbounds.solvers.algebra.clock import is_late, should_wind_up
 from sharpbounds.solvers.algebra.rationals import simplest, snap
 from sharpbounds.solvers.program import RAY
@@ -43,6 +44,11 @@ def conditional_bound(target: Conditional, oracle: Oracle, direction: int) -> Fo
     return Dinkelbach(target, target.excess(Q(0)), target.given, oracle, direction, start).run()
 
 
+def mean_size(law: Mixture, f: Function) -> Q:
+    """E|f|, as a scale for tolerances. Where a Python function changes sign is not known, so |E f| then stands in."""
+    return abs(mean_of(law, f if opaques(f) else abs(f)))
+
+
 class Dinkelbach:
     def __init__(
         self, target: Quantity, top: Function, bottom: Function, oracle: Oracle, direction: int, start: Found
@@ -56,7 +62,7 @@ class Dinkelbach:
         self.best: Optimum | None = None  # their limit, once the first law is beaten
         self.witness = replace(start, value=self.ratio)
         self.weight = mean_of(law, bottom)
-        typical = mean_of(law, abs(top)) / self.weight
+        typical = mean_size(law, top) / self.weight
         self.size = abs(self.ratio) + typical or Q(1)
         self.tolerance = oracle.tolerance * _TOLERANCE_SHARE
         if not self.tolerance and not all(oracle.problem.program(f).rational for f in (top, bottom)):

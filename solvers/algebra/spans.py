@@ -19,6 +19,8 @@ from .rationals import ONE, ZERO, Q, snap, to_float, to_floats
 A = TypeVar("A")
 B = TypeVar("B")
 
+MAX_LISTED = 2_000_000  # points, past which a list of them takes too much time and memory
+
 
 @dataclass(slots=True)
 class Even:
@@ -103,6 +105,10 @@ class Span:
         if isinstance(self.grid, Even):
             return int(((self.high - self.low) / self.grid.step).p) + 1
         return self.grid.floor(self.high) - self.grid.floor(self.low) + 1
+
+    @property
+    def can_be_listed(self) -> bool:
+        return (size := self.size) is not None and size <= MAX_LISTED
 
     def end(self, direction: int) -> Q | None:
         return self.high if direction > 0 else self.low

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from itertools import count
+from itertools import count, groupby
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,7 @@ _REFINEMENTS = 30  # halvings round a sampled dip, whose depth is then known to 
 def violations(form: Form, span: Span, any_will_do: bool = False) -> list[Q] | None:
     """Points of the span's closure where the formula dips below zero.
 
-    An empty list is a proof that there are none (but for a table on an interval, which can only be
+    An empty list is a proof that there are none (but a table on a span too large to list can only be
     sampled). None means that neither could be shown. With `any_will_do`, the first sign of failure ends the search.
     """
     if span.roots:
@@ -55,7 +55,7 @@ def violations(form: Form, span: Span, any_will_do: bool = False) -> list[Q] | N
     with precision():
         if form.smooth and (span.size is None or span.size > _FEW_FOR_TERMS):
             return _smooth(form, span, any_will_do)
-        return _listed(form, span) if span.size is not None else _sampled(form, span)
+        return _listed(form, span) if span.can_be_listed else _sampled(form, span)
 
 
 def _polynomial(poly: fmpq_poly, span: Span) -> list[Q] | None:
@@ -247,15 +247,16 @@ def _listed(form: Form, span: Span) -> list[Q] | None:
 
 
 def _sampled(form: Form, span: Span) -> list[Q]:
-    """The best effort for a table on an interval: a fine grid, then closer looks at its lowest dips."""
+    """The best effort for a table that cannot be listed: a fine grid, then closer looks at its lowest dips."""
     if span.low is None or span.high is None:
         raise InputError("a tabulated function needs a support with two ends")
     low, width = span.low, span.high - span.low
-    steps = {Q(i, _SAMPLES) for i in range(_SAMPLES + 1)}
+    steps = [Q(i, _SAMPLES) for i in range(_SAMPLES + 1)]
     # A very wide span is a cut tail, which needs geometric steps from both ends and from zero.
     geometric = [Q(_PER_OCTAVE + i, _PER_OCTAVE) / 2**k for k in range(1, _OCTAVES + 1) for i in range(_PER_OCTAVE)]
-    steps.update(origin + way * step for origin in (ZERO, Q(1), -low / width) for way in (-1, 1) for step in geometric)
-    points = sorted(x for step in steps if 0 <= step <= 1 for x in span.near(low + width * step))
+    steps += [origin + way * step for origin in (ZERO, Q(1), -low / width) for way in (-1, 1) for step in geometric]
+    nearest = sorted(x for step in steps if 0 <= step <= 1 for x in span.near(low + width * step))
+    points = [x for x, _ in groupby(nearest)]  # a set would hash each rational, which is slow
     values = [form.near(x) for x in points]
     dips = [i for i in range(len(points)) if values[i] <= min(values[max(i - 1, 0) : i + 2])]
     found = []

@@ -15,7 +15,12 @@ from sharpbounds.solvers.program import Column, Program
 from .dense import Dense, Floats, sample
 from .highs import ATTEMPTS
 
-_CONIC_OPTIONS = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
+# In turn: tighter than Clarabel's own tolerances, its own, and shorter steps, since it can stall among many cones.
+_CONIC_ATTEMPTS: tuple[dict[str, float], ...] = (
+    {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10},
+    {},
+    {"max_step_fraction": 0.8},
+)
 
 
 def formulate(lp: Dense, row_by_row: bool = False) -> tuple[Any, list[Any]]:
@@ -40,7 +45,7 @@ def run(problem: Any) -> str:
     if problem.is_qp() and problem.objective.expr.is_pwl():
         attempts: list[dict[str, Any]] = [{"solver": cp.HIGHS, "highs_options": dict(options)} for options in ATTEMPTS]
     else:
-        attempts = [{"solver": cp.CLARABEL, **options} for options in (_CONIC_OPTIONS, {})]
+        attempts = [{"solver": cp.CLARABEL, **options} for options in _CONIC_ATTEMPTS]
     status = str(cp.SOLVER_ERROR)
     for options in attempts:
         try:

@@ -52,6 +52,11 @@ def test_a_range_cut_short_is_valid_and_marked(risk, target, ticking):
     assert not all(were_sharp)
 
 
+def test_a_python_function_on_an_interval_is_not_proved_however_soon_time_ends(ticking):
+    risk = sb.Risk(sb.Interval(0, 10), sb.unimodal(2))
+    assert not any(risk.bounds(E(sb.function(math.atan)), time_limit=seconds).proved for seconds in (4, 8, 16))
+
+
 @pytest.mark.parametrize("seconds", [1, 40])
 def test_a_curve_and_a_what_if_cut_short(seconds, ticking):
     risk = sb.Risk(sb.Interval(0, 100), sb.moments(mean=20, sd=10), sb.decreasing(30))

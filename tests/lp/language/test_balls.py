@@ -1,5 +1,6 @@
 """Balls round a sample or a law, against closed forms, a transport LP and exponential tilting."""
 
+import tracemalloc
 from math import inf
 
 import numpy as np
@@ -57,6 +58,20 @@ def test_the_kl_ball_is_an_exponential_tilt():
     dual = optimize.minimize_scalar(lambda t: t * (special.logsumexp(logs + payoff / t) + 0.02), bounds=(0.1, 9))
     bounds = sb.Risk(sb.Lattice(0, 100), sb.kl_ball(stats.poisson(20), 0.02)).bounds(sb.stop_loss(30))
     assert bounds.upper == pytest.approx(dual.fun, abs=1e-5) and not bounds.proved
+
+
+def test_convex_facts_need_memory_only_in_step_with_the_points():
+    import cvxpy  # noqa: F401  (so that its own loading is not counted)
+
+    risk = sb.Risk(sb.Lattice(0, 10_000), sb.kl_ball(stats.randint(0, 2), 0.02))
+    tracemalloc.start()
+    try:
+        chance = risk.bounds(P(X > 0)).upper
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert stats.entropy([chance, 1 - chance], [0.5, 0.5]) == pytest.approx(0.02, abs=1e-6)
+    assert peak < 10_000**2  # a byte for each pair of points
 
 
 def test_a_support_that_cuts_the_centre_off_is_noted():

@@ -124,6 +124,18 @@ def test_a_python_function_is_only_sampled(support):
         b.certificate()
 
 
+def test_a_python_function_on_an_endless_lattice_is_sampled_too():
+    risk = sb.Risk(sb.Lattice(0, math.inf), sb.moments(mean=2, variance=1))
+    b = risk.bounds(E(sb.function(lambda x: max(x - 3, 0))))
+    assert not b.proved and b.upper == close(1 / 6)  # (x - 1)(x - 2) / 6 lies above it, and touches at 1, 2 and 4
+
+
+def test_a_python_function_on_an_interval_can_be_in_a_ratio():
+    b = sb.Risk(TEN, E(X) == 2).bounds(E(sb.function(math.atan)) / E(X))
+    assert b.lower == close(math.atan(10) / 10, rel=1e-6)  # its chord
+    assert b.upper == close(math.atan(2) / 2, rel=1e-6)  # Jensen's inequality
+
+
 def test_an_unproved_curve_says_so():
     curve = BASE.curve(lambda t: E(sb.function(lambda x: abs(x - t))), [2])
     assert not curve.proved.any() and curve.upper[2] == close(1)
