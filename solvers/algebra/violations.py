@@ -37,6 +37,7 @@ _NARROWEST_BOX = TWO**-150  # relative: a dip this narrow is below the rounding 
 _NEAR_ZERO = TWO**-200  # what that width is relative to, for a box at zero
 _NEAR_END = Q(1, 64)  # of the span: a box this narrow that still touches an end has a singularity there
 _SAMPLES = 2_048  # of a table on an interval, evenly spaced
+_SAMPLES_PER_STEP = 16  # of work, as `clock` counts it
 _OCTAVES, _PER_OCTAVE = 48, 8  # and geometrically spaced, down to the resolution of a float
 _REFINEMENTS = 30  # halvings round a sampled dip, whose depth is then known to the square of 2**-30
 
@@ -257,6 +258,7 @@ def _sampled(form: Form, span: Span) -> list[Q]:
     steps += [origin + way * step for origin in (ZERO, Q(1), -low / width) for way in (-1, 1) for step in geometric]
     nearest = sorted(x for step in steps if 0 <= step <= 1 for x in span.near(low + width * step))
     points = [x for x, _ in groupby(nearest)]  # a set would hash each rational, which is slow
+    spend(len(points) // _SAMPLES_PER_STEP)
     values = [form.near(x) for x in points]
     dips = [i for i in range(len(points)) if values[i] <= min(values[max(i - 1, 0) : i + 2])]
     found = []
