@@ -95,6 +95,8 @@ class Mixture(Distribution):
         return [stretch._replace(share=stretch.share * mass) for mass, stretch in parts]
 
     def _quantile(self, level: Q) -> Q:
+        if not self.parts:  # a limit whose mass has all gone to infinity: a search asks this only to choose a probe
+            return self._span.near(Q(0))[0]
         if self.atomic:
             points, masses = self.atoms()
             return points[min(bisect_left(list(accumulate(masses)), level), len(points) - 1)]

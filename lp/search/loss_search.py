@@ -114,4 +114,4 @@ class Probes:
 
 def lowered(multipliers: list[Q], amount: Q) -> list[Q]:
     """The multipliers for a cost that is lower by a constant: only that of the total mass changes."""
-    return [multipliers[0] - amount, *multipliers[1:]]
+    return [multipliers[0] - amount, *multipliers[1:]] if multipliers else []  # none, if no bound was proved

@@ -20,6 +20,7 @@ from sharpbounds.solvers.algebra.rationals import snap
 
 from .cover import Node, cover, least, middle
 from .found import ROUGH_SHARE, Found
+from .loss_search import lowered
 from .narrowing import SLIVER, fitting, narrowed
 from .oracle import Optimum, Oracle
 from .quantile_search import QuantileSearch
@@ -80,7 +81,7 @@ class QuantileSumSearch:
         if bound is None:
             return Found(None)
         hints = [*last.proof.hints, start, *(x for node in nodes for x in (*node.proof.hints, node.high))]
-        first = [most.multipliers[0] - start, *most.multipliers[1:]]
+        first = lowered(most.multipliers, start)
         multipliers = [first, *(y for node in (*nodes, last) for y in node.proof.multipliers)]
         return replace(self.witness, bound=-self.direction * bound, multipliers=multipliers, hints=hints)
 
@@ -184,7 +185,7 @@ class QuantileSumSearch:
     def _node(self, low: Q, high: Q) -> Node[_Proof]:
         weight, trial, limit = self._weighted(self.sum.h + high, low)
         # With no slope, the terms at the two ends differ by a constant.
-        raised = [trial.multipliers[0] + (high - low), *trial.multipliers[1:]]
+        raised = lowered(trial.multipliers, low - high)
         node = Node(low, high, trial.bound, _Proof([weight, weight, Q(0)], [raised, trial.multipliers]), None)
         probe = None if node.reaches(self._goal()) or should_wind_up() else self._probe(high)
         first, last = sorted((self.direction * low, self.direction * high))

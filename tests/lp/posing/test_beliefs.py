@@ -182,6 +182,11 @@ def test_no_mass_escapes_under_a_pareto_tail(facts, expected):
     bounds.certificate().verify()
 
 
+def test_a_tvar_has_no_lower_bound_when_all_the_mass_can_go_down():
+    risk = sb.Risk(sb.Interval(-inf, inf), E(sb.maximum(X, 0) ** 0.5) <= 3.6, sb.unimodal(10))
+    assert risk.bounds(sb.TVaR(0.95)).lower == -inf  # uniform laws on [-M, 10]
+
+
 def test_a_proof_with_no_margin_verifies_under_a_pareto_tail():
     risk = sb.Risk(sb.Lattice(0, 10), sb.raw_moments([5, 25.625]), sb.pareto_tail(5, (39.99, inf)), sb.VaR(0.5) == 5)
     bounds = risk.bounds(sb.variance())
