@@ -12,7 +12,7 @@ from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.quantities import Quantity, mean_of, value_of
 from sharpbounds.lp.language.targets import Expectation
 from sharpbounds.lp.posing.mixtures import Mixture
-from sharpbounds.solvers.algebra.clock import should_wind_up
+from sharpbounds.solvers.algebra.clock import is_late, should_wind_up
 from sharpbounds.solvers.algebra.rationals import simplest, snap
 
 from .found import LONG_BITS, Found, NoChance
@@ -37,6 +37,8 @@ def ratio_bound(target: Ratio, oracle: Oracle, direction: int, goal: Q | None, s
             error.multipliers = []
             raise error
         return Found(goal, [end.multipliers for end in ends.values()], [Q(0)])  # other means have a ratio
+    if not sides and is_late() and any(end.value >= 0 for end in ends.values()):
+        return Found(None)  # more time may well prove a sign
     if not sides:
         raise InputError(
             f"the denominator of {target.words} can be on either side of zero, so the ratio is not bounded as one "

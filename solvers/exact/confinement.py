@@ -8,9 +8,10 @@ from dataclasses import replace
 from sharpbounds.solvers.algebra.rationals import ONE, ZERO, Q
 from sharpbounds.solvers.program import RAY, Cell, Column, Program, Solution, Vector
 
-from .generation import solve
+from .generation import estimate, solve
 
 _PROBE, _TANGENT = -4, -5  # in the place of a family
+_ROUGHLY = Q(1, 2)  # the tolerance for a mass of which only the sign matters
 
 
 def confinement(base: Solution) -> tuple[list[Q] | None, bool]:
@@ -25,7 +26,7 @@ def confinement(base: Solution) -> tuple[list[Q] | None, bool]:
         return None, True  # a full basis of real columns with room to move shows that the facts are interior
     cells = _unvisited_tails(base) if program.sparse and program.exact else program.cells
     untested = [program.column(cell, x) for cell in cells for x in probe_points(program, cell)]
-    if program.sparse and len(untested) > 1 and most_mass(program, [_sum_of(untested)], base.basis)[1][0]:
+    if program.sparse and len(untested) > 1 and _can_charge_all(base, untested):
         return None, True  # one solve has shown what the loop below would take many for
     tangents = [] if program.exact else [t for column, _ in base.atoms() for t in _tangents(program, column)]
     while untested:
@@ -55,18 +56,21 @@ def _unvisited_tails(base: Solution) -> list[Cell]:
     return [cell for cell in tails if not is_visited(cell)]
 
 
-def _sum_of(columns: list[Column]) -> Column:
+def _can_charge_all(base: Solution, columns: list[Column]) -> bool:
+    """Whether one mixture can have some mass on every column."""
     total: Vector = {}
     for column in columns:
         for i, entry in column.vector.items():
             total[i] = total.get(i, ZERO) + entry
-    return Column(_PROBE, ZERO, 0, {i: entry for i, entry in total.items() if entry}, ZERO)
+    probe = Column(_PROBE, ZERO, 0, {i: entry for i, entry in total.items() if entry}, -ONE)
+    best = estimate(replace(base.program, extra=[probe, *base.program.extra]), base.basis, _ROUGHLY)
+    return any(column is probe and mass for column, mass in zip(best.basis, best.masses))
 
 
 def most_mass(program: Program, columns: list[Column], start: Sequence[Column]) -> tuple[Solution, list[bool]]:
     """Puts about as much mass on the columns as a costless program allows, and says which of them got any."""
     probes = [column._replace(family=_PROBE, cost=-ONE) for column in columns]
-    best = solve(replace(program, extra=[*probes, *program.extra]), start, tolerance=Q(1, 2))
+    best = solve(replace(program, extra=[*probes, *program.extra]), start, tolerance=_ROUGHLY)
     used = {id(column) for column, mass in zip(best.basis, best.masses) if mass}
     return best, [id(probe) in used for probe in probes]
 

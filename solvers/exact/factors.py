@@ -3,11 +3,21 @@
 from __future__ import annotations
 
 import heapq
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from sharpbounds.solvers.algebra.clock import OutOfTime, is_late, spend
 from sharpbounds.solvers.algebra.rationals import ZERO, Q
 from sharpbounds.solvers.program import Vector
+
+_WATCHED_EVERY = 31  # entries of a solution; a prime, since the kinds of entry come in cycles
+_SLOW_BITS = 30_000  # of those entries, from which one solve takes seconds
+_BITS_PER_STEP = 64  # of such an entry, for each step of work as `clock` counts it
+
+
+class TooLong(Exception):
+    """An exact solution has more bits than its caller would wait for."""
 
 
 class Factors:
@@ -59,33 +69,48 @@ class Factors:
         self._pivots.append((top, j, pivot, rest))
         return rest
 
-    def solve(self, rhs: Sequence[Q]) -> list[Q]:
-        """The weights of the basic columns that add up to `rhs`."""
+    def solve(self, rhs: Sequence[Q], most_bits: float = math.inf) -> list[Q]:
+        """The weights of the basic columns that add up to `rhs`. It may raise TooLong if one has more bits."""
         left, weights = list(rhs), [ZERO] * self._width
         for i, top, factor in self._eliminations:
             if left[top]:
                 left[i] -= factor * left[top]
-        for i, j, pivot, rest in reversed(self._pivots):
+        for count, (i, j, pivot, rest) in enumerate(reversed(self._pivots), 1):
             total = left[i]
             for k, entry in rest.items():
                 if weights[k]:
                     total -= entry * weights[k]
             weights[j] = total / pivot
+            if not count % _WATCHED_EVERY:
+                _watch(weights[j], most_bits)
         return [weights[j] for j in self.chosen] + [left[i] for i in self.spare]
 
-    def solve_transposed(self, costs: Sequence[Q]) -> list[Q]:
+    def solve_transposed(self, costs: Sequence[Q], most_bits: float = math.inf) -> list[Q]:
         """The multipliers of the rows that give each basic column its cost."""
         left, duals = [ZERO] * self._width, [ZERO] * len(costs)
         for j, cost in zip(self.chosen, costs):
             left[j] = cost
         for i, cost in zip(self.spare, costs[len(self.chosen) :]):
             duals[i] = cost
-        for i, j, pivot, rest in self._pivots:
+        for count, (i, j, pivot, rest) in enumerate(self._pivots, 1):
             if left[j]:
                 dual = duals[i] = left[j] / pivot
                 for k, entry in rest.items():
                     left[k] -= dual * entry
+                if not count % _WATCHED_EVERY:
+                    _watch(dual, most_bits)
         for i, top, factor in reversed(self._eliminations):
             if duals[i]:
                 duals[top] -= factor * duals[i]
         return duals
+
+
+def _watch(entry: object, most_bits: float) -> None:
+    """Along a chain of rows, exact numbers can grow until a single solve outlasts any time limit."""
+    bits = entry.height_bits() if isinstance(entry, Q) else 0
+    if bits > most_bits:
+        raise TooLong
+    if bits > _SLOW_BITS:
+        spend(bits // _BITS_PER_STEP)
+        if is_late():
+            raise OutOfTime

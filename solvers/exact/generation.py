@@ -52,6 +52,13 @@ def solve(
     return _whole(program, start, goal, tolerance, rehearsal)
 
 
+def estimate(program: Program, start: Sequence[Column], tolerance: Q) -> Solution:
+    """As `solve`, for a sparse program. But long masses may be rounded, so that only their signs can be used."""
+    may_round = program.guided and not program.exact
+    rough = _roughly(program, start, Margins(program, tolerance, None, True), None) if may_round else None
+    return rough or solve(program, start, tolerance=tolerance)
+
+
 def _whole(
     program: Program, start: Solution | Sequence[Column], goal: Q | None, tolerance: Q, rehearsal: Rehearsal | None
 ) -> Solution:
@@ -110,6 +117,7 @@ def _generate(
     if program.sparse and all(cell.cost.is_zero() for cell in program.cells) and not program.extra:
         return _solution(program, master, [ZERO] * len(program.rhs))
     last_value, next_newton, idle = None, 0, 0
+    last_duals: list[Q] | None = None
     for turn in range(round_limit(program)):
         pivots = master.pivots
         if not master.optimise([*columns, *program.fixed]):
@@ -134,7 +142,7 @@ def _generate(
         if not dips:
             break
 
-        last_value = value
+        last_value, last_duals = value, duals
         if rehearsal is not None and turn == int(len(program.rhs) <= _FEW_ROWS):
             guessed = rehearsed(program, rehearsal, margins)
             if guessed is not None and guessed.value() < value:
@@ -151,7 +159,9 @@ def _generate(
         except Overflow:  # the dips lie further out than numbers can follow
             break
     size = max(abs(master.value()), margins.smallest)
-    solution = _solution(program, master, any_proof(program, _duals(program, master), size))
+    # A sparse master that is stopped between two optima has multipliers that prove far less than the last ones did.
+    duals = last_duals if last_duals and program.sparse and is_late() else _duals(program, master)
+    solution = _solution(program, master, any_proof(program, duals, size))
     return replace(solution, gave_up=not is_late())
 
 

@@ -16,7 +16,7 @@ from sharpbounds.solvers.algebra.errors import SolverError
 from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Q, approximate
 from sharpbounds.solvers.program import Column
 
-from .factors import Factors
+from .factors import Factors, TooLong
 from .sparse import SparseSimplex, reduced_cost
 
 _LONG_BITS = 3_000  # from which a solve in balls is the quicker
@@ -45,11 +45,15 @@ class RoundedSparse(SparseSimplex):
             vectors = [{i: _ball(entry) for i, entry in column.vector.items()} for column in columns]
             return Factors(vectors, len(self.rhs), is_nonzero=lambda ball: not ball.contains(0))
 
-    def _solved(self, solve: Callable[[Sequence[Q]], list[Q]], side: Sequence[Q]) -> list[Q]:
+    def _solved(self, solve: Callable[..., list[Q]], side: Sequence[Q]) -> list[Q]:
         if not self.is_rough:
-            found = solve(side)
-            self.is_rough = are_long(found)
-            return found
+            try:
+                found = solve(side, _LONG_BITS)
+            except TooLong:
+                self.is_rough = True
+            else:
+                self.is_rough = are_long(found)
+                return found
         with precision(_WORKING_BITS):
             balls = [arb(x) for x in solve([x and _ball(x) for x in side])]
             negligible = max(abs(ball).lower() for ball in balls) * _NEGLIGIBLE

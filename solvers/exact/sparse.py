@@ -59,7 +59,7 @@ class SparseSimplex(Master):
     def _factored(self, columns: Sequence[Column]) -> Factors:
         return Factors([column.vector for column in columns], len(self.rhs))
 
-    def _solved(self, solve: Callable[[Sequence[Q]], list[Q]], side: Sequence[Q]) -> list[Q]:
+    def _solved(self, solve: Callable[..., list[Q]], side: Sequence[Q]) -> list[Q]:
         """Every solve with the basis goes through here, so that a subclass can round it."""
         return solve(side)
 

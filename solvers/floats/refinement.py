@@ -27,6 +27,7 @@ _LARGE = 3_000  # rows, from which presolving saves more than any start but a fo
 # In a refinement of so many, rounding along the chains of links would pass the tolerances of HiGHS, which then stalls.
 # So errors are magnified only to this size, and each refinement gains six digits.
 _MODEST = 1e-3
+_HOPELESS = 2.0**6  # a wrong mass so large shows a basis that is nearly singular, on which HiGHS can stall for minutes
 _WIDE = 8  # columns for each row, from which the primal method is the quicker from any start
 _RESIDUE = 2.0**-180  # what rounding to 200 bits leaves of an entry that is truly zero; it must not set a scale
 _LARGEST = 1e9  # a magnified mass or cost is cut to this, which is as good as infinite beside errors of size one
@@ -80,6 +81,8 @@ class Guide:
             cost = self._magnified(cost, _MODEST if is_large else _LARGEST_GAIN)
             attempts = _attempts(len(supply), len(cost), basis, len(masses))
             return self._solved(cost, present, supply, np.abs(present).max() or 1.0, attempts)
+        if is_large and error > _HOPELESS:
+            return None
         cost = np.where(self._gains(cost) > 0, 0, cost)
         size = cost.max() / _MODEST if is_large else _typical(cost)
         attempts = [(basis, _WARM), (basis, _PRIMAL), (None, _COLD)]
