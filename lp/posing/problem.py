@@ -21,7 +21,7 @@ from sharpbounds.lp.language.supports import Support, distinct
 from sharpbounds.lp.language.transport import DISTANCE, ByOrigin, Moved
 from sharpbounds.solvers.algebra.forms import NOTHING, Form
 from sharpbounds.solvers.algebra.orthogonal import nodes
-from sharpbounds.solvers.algebra.rationals import ZERO, in_order
+from sharpbounds.solvers.algebra.rationals import ZERO, in_order, sign
 from sharpbounds.solvers.algebra.signs import split
 from sharpbounds.solvers.algebra.spans import LINE, Span, overlay
 from sharpbounds.solvers.program import LONG_ROWS, Cell, Column, Program, Vector
@@ -169,6 +169,11 @@ class Problem:
         part = cell.span.between(centre - reach, centre + reach)
         assert part is not None
         return Cell(cell.family, part, cell.rows, cell.cost)
+
+    def is_near_cut(self, x: Q) -> bool:
+        """Whether a point is about as far out as a tail is followed, if it can only be sampled."""
+        way = sign(x - self.scaling.centre)
+        return self.span.end(way) is None and abs(x - self.scaling.centre) > _SAMPLED_REACH * self.scaling.scale / 2
 
     @cached_property
     def _inequalities(self) -> list[int]:

@@ -18,7 +18,7 @@ from sharpbounds.lp.posing.mixtures import Mixture, Part, shown
 from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.search.engine import Engine
 from sharpbounds.lp.search.found import Found, Side
-from sharpbounds.lp.search.inquiry import Inquiry, Question
+from sharpbounds.lp.search.inquiry import Inquiry, Question, has_python_function
 from sharpbounds.lp.search.oracle import failure_notes
 from sharpbounds.solvers.algebra.clock import OutOfTime
 from sharpbounds.solvers.algebra.rationals import in_order, snap
@@ -101,11 +101,23 @@ def _read_end(side: Side, direction: int, target: Target) -> _End:
     law = shown(_tidied(found.law, side, target), side.problem.support)
     if math.isinf(bound):
         return _End(bound, law, math.inf, False, [f"the {name} bound is finite, but too large for a float"])
+    if not side.rigorous and _rests_on_cut(side, target):
+        note = (
+            f"the {name} bound uses mass where the sampled tail ends, so the true one may be further out, or infinite"
+        )
+        return _End(bound, law, math.inf, False, [note])
     value = value_of(target, found.law) if found.value is None else found.value
     attained = found.attained or value == found.bound
     is_blend = side.problem.has_strict  # then another law may attain it
     notes = [] if attained or is_blend else [f"the {name} bound {NOT_ATTAINED}"]
     return _End(bound, law, abs(to_float(value) - bound), attained, notes)
+
+
+def _rests_on_cut(side: Side, target: Target) -> bool:
+    """Whether the law reaches to where the tail was cut because a Python function has no formula for it."""
+    problem, law = side.problem, side.found.law
+    assert law is not None
+    return has_python_function(problem.facts, target) and any(problem.is_near_cut(part.at) for part in law.parts)
 
 
 def _size(engine: Engine, target: Target, lower: _End, upper: _End) -> float:

@@ -24,6 +24,10 @@ from .oracle import check_solver, failure_notes
 _MOST_WORK = 3_000_000
 
 
+def has_python_function(facts: Sequence[Fact], target: Quantity) -> bool:
+    return any(map(opaques, [*functions_in(target), *functions_of(facts)]))
+
+
 class Inquiry:
     """Solves for one bound after another, and says which facts conflict if no law fits them."""
 
@@ -63,14 +67,10 @@ class Inquiry:
                 found = Found(evident_range(target)[direction > 0])
                 side = Side(found, [], engine.oracle.problem, engine.oracle.exact, hurried=True)
             side = replace(side, hurried=side.hurried or should_wind_up(), exhausted=allowance.is_nearly_spent)
-        if side.hurried and self._lacks_tables(target):  # no program may have been solved that would have said so
+        # A proof lists such a function at every point. Time may have ended before any program was there to say so.
+        if side.hurried and self.support.span.size is None and has_python_function(self.facts, target):
             return replace(side, rigorous=False)
         return side
-
-    def _lacks_tables(self, target: Quantity) -> bool:
-        """Whether there is a Python function, and no end to the points at which a proof would have to list it."""
-        functions = [*functions_in(target), *functions_of(self.facts)]
-        return self.support.span.size is None and any(map(opaques, functions))
 
     def solver_notes(self) -> list[str]:
         return failure_notes(self.solver, self.fell_back)

@@ -15,11 +15,15 @@ from sharpbounds.solvers.program import Column, Program
 from .dense import Dense, Floats, sample
 from .highs import ATTEMPTS
 
-# In turn: tighter than Clarabel's own tolerances, its own, and shorter steps, since it can stall among many cones.
+# In turn: tighter than Clarabel's own tolerances, its own, and then other ways to step, since among many cones it
+# can stall in any one of them.
 _CONIC_ATTEMPTS: tuple[dict[str, float], ...] = (
     {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10},
     {},
     {"max_step_fraction": 0.8},
+    {"min_switch_step_length": 1e-3, "min_terminate_step_length": 1e-8},
+    {"static_regularization_constant": 1e-11},
+    {"max_step_fraction": 0.5},
 )
 
 

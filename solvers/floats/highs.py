@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -17,8 +18,9 @@ _OPTIONS = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
-_MANY_ENTRIES = 50_000  # from which a solve may take long enough to want interrupting
+_MANY_ENTRIES = 10_000  # from which a solve may take long enough to want interrupting
 _ROWS_PER_STEP = 750  # for each of which a pivot takes about one step of work, as `clock` counts it
+_STEPS_PER_SECOND = 15_000  # of that work, where a stall leaves no count of pivots to go by
 # A process forked after a threaded solve can hang, so ask for one thread. But the pool is shared, and HiGHS
 # refuses to run if other code has already started it with more; then take it as it is.
 ATTEMPTS = ({**_OPTIONS, "threads": 1}, _OPTIONS)
@@ -31,8 +33,12 @@ def run(
     by_column: tuple[Floats, Floats, Floats],
     basis: Any = None,
     tuning: Mapping[str, Any] | None = None,
+    patience: float = math.inf,
 ) -> Any:
-    """HiGHS after minimising, or None if it refused. The matrix is its column starts, rows and entries."""
+    """HiGHS after minimising, or None if it refused or took more seconds than `patience`.
+
+    The matrix is its column starts, rows and entries.
+    """
     import highspy
 
     starts, rows, entries = by_column
@@ -48,10 +54,13 @@ def run(
             return None
         if basis is not None:
             solver.setBasis(basis)
-        solver.setOptionValue("time_limit", time_left())
+        solver.setOptionValue("time_limit", min(time_left(), patience))
         solver.setOptionValue("simplex_iteration_limit", int(min(work_left() / steps_per_pivot, highspy.kHighsIInf)))
         stop = partial(solver.setOptionValue, "time_limit", 0.0)  # which it reads as it goes
         status = interruptibly(solver.run, stop) if len(entries) > _MANY_ENTRIES else solver.run()
+        if solver.getRunTime() >= patience:
+            spend(int(patience * _STEPS_PER_SECOND))
+            return None
         spend(int(max(solver.getInfo().simplex_iteration_count, 0) * steps_per_pivot))
         if status != highspy.HighsStatus.kError:
             return solver

@@ -6,6 +6,7 @@ shift the variables by the present masses, take the reduced costs as costs, and 
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
@@ -28,6 +29,9 @@ _LARGE = 3_000  # rows, from which presolving saves more than any start but a fo
 # So errors are magnified only to this size, and each refinement gains six digits.
 _MODEST = 1e-3
 _HOPELESS = 2.0**6  # a wrong mass so large shows a basis that is nearly singular, on which HiGHS can stall for minutes
+# Among such bases it can also loop without pivoting, which only a clock can end. So a refinement has these seconds,
+# and more by the square of its entries: in all, several times the longest that was seen to succeed.
+_LEAST_PATIENCE, _ENTRIES_IN_A_SECOND = 5.0, 15_000
 _WIDE = 8  # columns for each row, from which the primal method is the quicker from any start
 _RESIDUE = 2.0**-180  # what rounding to 200 bits leaves of an entry that is truly zero; it must not set a scale
 _LARGEST = 1e9  # a magnified mass or cost is cut to this, which is as good as infinite beside errors of size one
@@ -123,8 +127,10 @@ class Guide:
             return None
         limits = np.where(self.free, -np.inf, shift), np.where(self.held, shift, np.inf)
         model = np.clip(cost, -_LARGEST, _LARGEST), limits, (supply, supply), (self.starts, self.rows, self.entries)
+        is_refinement = present.any()
+        patience = _LEAST_PATIENCE + (len(self.entries) / _ENTRIES_IN_A_SECOND) ** 2 if is_refinement else math.inf
         for basis, options in attempts:
-            solver = run(*model, basis, options)
+            solver = run(*model, basis, options, patience)
             if solver is not None and not solver.getInfo().basis_validity:  # as when presolving finds it infeasible
                 solver = None
             if solver is not None and solver.getModelStatus() != highspy.HighsModelStatus.kUnknown:

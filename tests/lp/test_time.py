@@ -52,6 +52,17 @@ def test_a_range_cut_short_is_valid_and_marked(risk, target, ticking):
     assert not all(were_sharp)
 
 
+def test_a_ratio_cut_short_is_not_refused_for_the_sign_of_its_denominator(ticking):
+    risk = sb.Risk(
+        sb.Interval(0, 100),
+        *(P(X <= k).between(k / 50 - 0.02, k / 50 + 0.02) for k in range(1, 49, 2)),
+        sb.unimodal(20),
+    )
+    for seconds in range(2, 40, 3):
+        bounds = risk.bounds(sb.stop_loss(20) / E(X), time_limit=seconds)
+        assert bounds.lower <= 9 / 25 <= bounds.upper  # uniform on [0, 50]
+
+
 def test_a_python_function_on_an_interval_is_not_proved_however_soon_time_ends(ticking):
     risk = sb.Risk(sb.Interval(0, 10), sb.unimodal(2))
     assert not any(risk.bounds(E(sb.function(math.atan)), time_limit=seconds).proved for seconds in (4, 8, 16))

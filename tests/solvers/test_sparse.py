@@ -3,6 +3,7 @@
 from fractions import Fraction
 from itertools import pairwise
 
+import highspy
 import numpy as np
 import pytest
 from reference import SOLVERS
@@ -11,7 +12,9 @@ from scipy.optimize import linprog
 import sharpbounds as sb
 from sharpbounds import E, P, X
 from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.solvers.algebra.clock import OutOfTime, timed
 from sharpbounds.solvers.algebra.rationals import Q
+from sharpbounds.solvers.exact.factors import Factors, TooLong
 from sharpbounds.solvers.exact.pricing import every_end
 from sharpbounds.solvers.exact.sparse import SparseSimplex
 from sharpbounds.solvers.floats import refinement
@@ -132,3 +135,22 @@ def test_the_multipliers_of_phase_one_stay_short():
     masses = [Q(0), *(Q(-1, 1000 + k) for k in range(size))]
     master = SparseSimplex([after - before for before, after in pairwise(masses)], columns, (), guided=False)
     assert not master.feasible and max(y.height_bits() for y in master.multipliers()) < 30
+
+
+def test_a_solve_whose_numbers_grow_long_can_be_stopped():
+    size, rate = 100, Q(3**500)  # each weight is that of the next over the rate
+    columns = [{k: rate, k - 1: Q(-1)} if k else {k: rate} for k in range(size)]
+    factors, rhs = Factors(columns, size), [Q(0)] * (size - 1) + [Q(1)]
+    assert factors.solve(rhs)[factors.chosen.index(0)] == rate**-size
+    with pytest.raises(TooLong):
+        factors.solve(rhs, most_bits=3_000)
+    with pytest.raises(OutOfTime), timed(0):
+        factors.solve(rhs)
+
+
+def test_a_refinement_that_stalls_is_given_up(monkeypatch):
+    guide = refinement.Guide([{0: Q(1)}, {0: Q(1)}], 1, [False] * 2, [False] * 2)
+    question = [Q(0), Q(-1)], [Q(0)], {0: Q(1)}, []
+    assert guide.refine(*question).basic == [1]
+    monkeypatch.setattr(highspy.Highs, "getRunTime", lambda _: 60.0)
+    assert guide.refine(*question) is None

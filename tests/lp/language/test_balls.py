@@ -60,6 +60,15 @@ def test_the_kl_ball_is_an_exponential_tilt():
     assert bounds.upper == pytest.approx(dual.fun, abs=1e-5) and not bounds.proved
 
 
+def test_a_var_under_a_kl_ball_is_that_of_two_point_laws():
+    points = np.arange(301)
+    masses = stats.nbinom(3, 3 / 33).pmf(points) / stats.nbinom(3, 3 / 33).cdf(300)
+    bounds = sb.Risk(sb.Lattice(0, 300), sb.kl_ball(sb.Discrete(points, masses), 0.05)).bounds(sb.VaR(0.95))
+    cdf = masses.cumsum()[:-1]
+    can_be_the_level = special.rel_entr(0.95, cdf) + special.rel_entr(0.05, 1 - cdf) <= 0.05
+    assert tuple(bounds) == (points[:-1][can_be_the_level][0], points[:-1][can_be_the_level][-1] + 1)
+
+
 def test_convex_facts_need_memory_only_in_step_with_the_points():
     import cvxpy  # noqa: F401  (so that its own loading is not counted)
 

@@ -130,6 +130,12 @@ def test_a_python_function_on_an_endless_lattice_is_sampled_too():
     assert not b.proved and b.upper == close(1 / 6)  # (x - 1)(x - 2) / 6 lies above it, and touches at 1, 2 and 4
 
 
+def test_a_bound_that_comes_from_where_the_sampling_stops_says_so():
+    b = sb.Risk(HALF, E(X) == 20).bounds(E(sb.function(lambda x: x**1.1)))  # mass 20 / t at t gives 20 t**0.1
+    assert not b.sharp and "valid" not in repr(b)
+    assert [note.split()[1] for note in b.notes if "sampled tail ends" in note] == ["upper"]
+
+
 def test_a_python_function_on_an_interval_can_be_in_a_ratio():
     b = sb.Risk(TEN, E(X) == 2).bounds(E(sb.function(math.atan)) / E(X))
     assert b.lower == close(math.atan(10) / 10, rel=1e-6)  # its chord
