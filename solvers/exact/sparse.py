@@ -22,6 +22,7 @@ _HELD = -7  # in the place of a family: a column that fills the basis but must h
 _REFINEMENTS = 4  # to make one proposal feasible; each gains about nine digits
 LONG_MULTIPLIER = 2_000  # of a multiplier, from which rounding it saves more than it costs
 _MAX_PROPOSALS = 12  # for one set of columns, after which floats are taken to be of no more help
+_FIRST_PROPOSALS = 2  # of those, which take the long steps
 
 
 class SparseSimplex(Master):
@@ -128,7 +129,7 @@ class SparseSimplex(Master):
             spend(len(self.rhs) // 2)
             if proposals and not waiting:
                 proposals -= 1
-                if self._follow(columns):
+                if self._follow(columns, is_near=_MAX_PROPOSALS - proposals > _FIRST_PROPOSALS):
                     continue
                 waiting, wait = wait, 2 * wait  # from another basis it may well succeed
             waiting = max(waiting - 1, 0)
@@ -140,7 +141,7 @@ class SparseSimplex(Master):
             stalled = 0 if step else stalled + 1
         return True
 
-    def _follow(self, columns: Sequence[Column]) -> bool:
+    def _follow(self, columns: Sequence[Column], is_near: bool = False) -> bool:
         """Moves to a feasible basis that HiGHS takes for optimal, or mends one that is not feasible.
 
         If it finds none, nothing changes.
@@ -157,7 +158,7 @@ class SparseSimplex(Master):
                     (row,) = column.vector
                     supply[row] = mass
                     spare.append(row)
-            proposal = guide.refine(self._reduced_costs(columns), supply, masses, spare)
+            proposal = guide.refine(self._reduced_costs(columns), supply, masses, spare, is_near)
             if proposal is None or not proposal.optimal:
                 break
             self._adopt([columns[j] for j in proposal.basic], self.multipliers())

@@ -32,6 +32,7 @@ _HOPELESS = 2.0**6  # a wrong mass so large shows a basis that is nearly singula
 # Among such bases it can also loop without pivoting, which only a clock can end. So a refinement has these seconds,
 # and more by the square of its entries: in all, several times the longest that was seen to succeed.
 _LEAST_PATIENCE, _ENTRIES_IN_A_SECOND = 5.0, 15_000
+_ZOOM = 2.0**10  # without it, HiGHS can keep taking steps that make a mass wrong by less than it can see
 _WIDE = 8  # columns for each row, from which the primal method is the quicker from any start
 _RESIDUE = 2.0**-180  # what rounding to 200 bits leaves of an entry that is truly zero; it must not set a scale
 _LARGEST = 1e9  # a magnified mass or cost is cut to this, which is as good as infinite beside errors of size one
@@ -70,10 +71,13 @@ class Guide:
         error = np.abs(supply).max() or 1.0
         return self._solved(self._magnified(cost, _LARGEST_GAIN), np.zeros(len(cost)), supply, error, attempts)
 
-    def refine(self, costs: Sequence[Q], rhs: Sequence[Q], masses: dict[int, Q], spare: list[int]) -> Proposal | None:
+    def refine(
+        self, costs: Sequence[Q], rhs: Sequence[Q], masses: dict[int, Q], spare: list[int], is_near: bool = False
+    ) -> Proposal | None:
         """A better basis than that of the masses and the spare rows. The columns must supply `rhs` on top of those.
 
         If a mass is wrong, it mends only that. With errors magnified, a step to lower the cost would look endless.
+        If the basis `is_near` the optimum, the steps left are small, so the masses are magnified along with the costs.
         """
         cost, supply, present = self._costs(costs), self._supply(rhs), np.zeros(len(costs))
         with np.errstate(all="ignore"):
@@ -84,7 +88,8 @@ class Guide:
         if not error > 0:
             cost = self._magnified(cost, _MODEST if is_large else _LARGEST_GAIN)
             attempts = _attempts(len(supply), len(cost), basis, len(masses))
-            return self._solved(cost, present, supply, np.abs(present).max() or 1.0, attempts)
+            unit = (np.abs(present).max() or 1.0) / (_ZOOM if is_near else 1)
+            return self._solved(cost, present, supply, unit, attempts)
         if is_large and error > _HOPELESS:
             return None
         cost = np.where(self._gains(cost) > 0, 0, cost)
