@@ -45,7 +45,8 @@ class SparseSimplex(Master):
         proposal = guide.propose(self._costs(columns), self.rhs, len(start))
         if proposal is None or (start and not proposal.optimal and is_late()):  # a basis cut short is seldom feasible
             return False
-        self._adopt([columns[j] for j in proposal.basic])
+        # With other rows left open, the same columns would have other multipliers, which need not be optimal.
+        self._adopt([*(columns[j] for j in proposal.basic), *(_held(i, ZERO) for i in proposal.spare)])
         if proposal.optimal and not self._fits():
             self._follow(columns)
         return True
@@ -54,7 +55,7 @@ class SparseSimplex(Master):
         """Makes a basis of the columns. A row that they leave open keeps its multiplier among `duals`."""
         self._factors = self._factored(columns)
         self.basis = [columns[j] for j in self._factors.chosen]
-        self.basis += [Column(_HELD, ZERO, 0, {i: ONE}, duals[i] if duals else ZERO) for i in self._factors.spare]
+        self.basis += [_held(i, duals[i] if duals else ZERO) for i in self._factors.spare]
         self.masses, self._duals = self._solved(self._factors.solve, self.rhs), None
 
     def _factored(self, columns: Sequence[Column]) -> Factors:
@@ -188,6 +189,10 @@ def reduced_cost(cost: Q, vector: Vector, duals: Sequence[Q]) -> Q:
         if duals[i]:
             cost -= duals[i] * entry
     return cost
+
+
+def _held(row: int, cost: Q) -> Column:
+    return Column(_HELD, ZERO, 0, {row: ONE}, cost)
 
 
 def _is_wrong(column: Column, mass: Q) -> bool:

@@ -42,7 +42,8 @@ Attempts = list[tuple[Any, Mapping[str, Any]]]  # each a basis to start from, or
 
 
 class Proposal(NamedTuple):
-    basic: list[int]  # positions of columns; the rows that they leave open are held by unit columns
+    basic: list[int]  # positions of columns
+    spare: list[int]  # the rows that they leave open, which are held by unit columns
     optimal: bool
 
 
@@ -143,7 +144,8 @@ class Guide:
         if solver is None:
             return None
         found = solver.getBasicVariables()[1]
-        return Proposal(found[found >= 0].tolist(), solver.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+        is_optimal = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        return Proposal(found[found >= 0].tolist(), (-1 - found[found < 0]).tolist(), is_optimal)
 
 
 def _basis(basic: Iterable[int], spare: Iterable[int], width: int, height: int) -> Any:

@@ -154,3 +154,10 @@ def test_a_refinement_that_stalls_is_given_up(monkeypatch):
     assert guide.refine(*question).basic == [1]
     monkeypatch.setattr(highspy.Highs, "getRunTime", lambda _: 60.0)
     assert guide.refine(*question) is None
+
+
+def test_a_first_basis_leaves_open_the_rows_that_highs_left_open(monkeypatch):
+    column = Column(0, Q(0), 0, {0: Q(1), 1: Q(1)}, Q(3))  # either row could carry its cost
+    for spare, multipliers in (([0], [0, 3]), ([1], [3, 0])):
+        monkeypatch.setattr(refinement.Guide, "propose", lambda *_, spare=spare: refinement.Proposal([0], spare, True))
+        assert SparseSimplex([Q(1), Q(1)], (), [column], guided=True).multipliers() == multipliers
