@@ -14,12 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sharpbounds.solvers.algebra.balls import precision
-from sharpbounds.solvers.algebra.rationals import Q, approximate, decimal_of, outward, simplest, to_float
+from sharpbounds.solvers.algebra.rationals import Q, approximate, decimal_of, distinct, outward, simplest, to_float
 
 from .errors import InputError
 from .limits import MAX_DIGITS, MAX_TABULATED
 
-__all__ = ["Floats", "Number", "Q", "approximate", "outward", "precision", "to_float"]
+__all__ = ["Floats", "Number", "Q", "approximate", "distinct", "outward", "precision", "to_float"]
 
 Number = int | float | Fraction | Decimal | np.integer[Any] | np.floating[Any] | Q
 Floats = NDArray[Any]  # of float64, which NumPy's stubs lose track of in arithmetic

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_LATTICE, MAX_MAGNITUDE
 from sharpbounds.lp.base.numbers import Number, Q, exact, exact_or_infinite, listed, positive, short, text
+from sharpbounds.solvers.algebra.rationals import distinct
 from sharpbounds.solvers.algebra.spans import Even, Listed, Span
 
 from .components import Atoms, Family
@@ -202,7 +203,3 @@ def ends(first: Any, last: Any) -> tuple[Q | None, Q | None]:
     if any(x is not None and abs(x) > MAX_MAGNITUDE for x in (low, high)):
         raise InputError("an end of the support is beyond 1e100; change the unit, or use inf")
     return low, high
-
-
-def distinct(ordered: Sequence[Q]) -> list[Q]:
-    return [x for i, x in enumerate(ordered) if i == 0 or x != ordered[i - 1]]

@@ -15,9 +15,8 @@ from flint import arb
 from sharpbounds.lp.base.numbers import Q, approximate, exact, precision, to_float
 from sharpbounds.lp.language.constraints import Constraint
 from sharpbounds.lp.language.functions import Function, X, maximum, minimum
-from sharpbounds.lp.language.supports import distinct
 from sharpbounds.solvers.algebra.forms import Form, Value
-from sharpbounds.solvers.algebra.rationals import TWO, log2, snap
+from sharpbounds.solvers.algebra.rationals import TWO, distinct, log2, snap
 from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.algebra.terms import Power
 

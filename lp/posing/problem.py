@@ -17,11 +17,11 @@ from sharpbounds.lp.language.facts import Fact, Window, check_facts, constraints
 from sharpbounds.lp.language.functions import ONE, Function, X, has_branches
 from sharpbounds.lp.language.moments import stated_variance
 from sharpbounds.lp.language.piecewise import Pieces, pieces
-from sharpbounds.lp.language.supports import Support, distinct
+from sharpbounds.lp.language.supports import Support
 from sharpbounds.lp.language.transport import DISTANCE, ByOrigin, Moved
 from sharpbounds.solvers.algebra.forms import NOTHING, Form
 from sharpbounds.solvers.algebra.orthogonal import nodes
-from sharpbounds.solvers.algebra.rationals import ZERO, in_order, sign
+from sharpbounds.solvers.algebra.rationals import ZERO, distinct, in_order, sign
 from sharpbounds.solvers.algebra.signs import split
 from sharpbounds.solvers.algebra.spans import LINE, Span, overlay
 from sharpbounds.solvers.program import LONG_ROWS, Cell, Column, Program, Vector

@@ -24,12 +24,13 @@ from sharpbounds.lp.language.moments import stated_variance
 from sharpbounds.lp.language.parser import CALLS, parse, parse_number, parse_target
 from sharpbounds.lp.language.quantiles import is_strict
 from sharpbounds.lp.language.quantities import Claim, claims_for, evident_range
-from sharpbounds.lp.language.supports import distinct, support_kind
+from sharpbounds.lp.language.supports import support_kind
 from sharpbounds.lp.language.targets import Conditional
 from sharpbounds.lp.language.transport import WassersteinBall
 from sharpbounds.lp.posing.mixtures import Part
 from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.posing.shifting import ignores_shifts, shifted_problem
+from sharpbounds.solvers.algebra.rationals import distinct
 from sharpbounds.solvers.algebra.ties import Undecided
 
 from .sums import check_sum, is_sum

@@ -180,8 +180,10 @@ def law_for(bounds: Bounds, direction: int) -> Described:
 def verdict_of(bounds: Bounds) -> str:
     proof = "proved" if bounds.proved else "not proved"
     if (slack := _slack(bounds)) is None:
+        if bounds.sharp:
+            return f"{proof}, sharp"
         is_in_doubt = not bounds.proved and bounds._source is not None
-        return f"{proof}, {'sharp' if bounds.sharp else 'not sharp' if is_in_doubt else 'valid but not sharp'}"
+        return f"{proof}, {'not sharp' if is_in_doubt else 'valid but not sharp'}"
     if _is_bracket(bounds):
         return f"computed in floats, to within {slack}"
     return f"{proof if bounds.proved or bounds._source else 'computed in floats'}, within {slack} of sharp"

@@ -15,10 +15,10 @@ from sharpbounds.lp.language.components import Span
 from sharpbounds.lp.language.facts import Convex, Shape
 from sharpbounds.lp.language.functions import ONE, Function
 from sharpbounds.lp.language.piecewise import require_tabulable
-from sharpbounds.lp.language.supports import distinct
 from sharpbounds.lp.language.targets import Expectation
 from sharpbounds.lp.posing.mixtures import Mixture, Part
 from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.solvers.algebra.rationals import distinct
 from sharpbounds.solvers.floats import cvx
 from sharpbounds.solvers.floats.dense import Dense, recombined, sample, tabulate
 from sharpbounds.solvers.program import Cell, Infeasible

@@ -18,11 +18,10 @@ from sharpbounds.lp.language.components import Atoms
 from sharpbounds.lp.language.functions import ONE, X
 from sharpbounds.lp.language.gini import Gini, Step, area
 from sharpbounds.lp.language.quantities import value_of
-from sharpbounds.lp.language.supports import distinct
 from sharpbounds.lp.language.targets import Expectation
 from sharpbounds.lp.posing.mixtures import Mixture, Part
 from sharpbounds.lp.posing.problem import Problem
-from sharpbounds.solvers.algebra.rationals import snap
+from sharpbounds.solvers.algebra.rationals import distinct, snap
 from sharpbounds.solvers.algebra.spans import Span
 
 from .found import Found

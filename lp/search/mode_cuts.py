@@ -8,9 +8,8 @@ from sharpbounds.lp.base.numbers import Q
 from sharpbounds.lp.language.components import Atoms
 from sharpbounds.lp.language.facts import constraints_of
 from sharpbounds.lp.language.quantities import Quantity, functions_in
-from sharpbounds.lp.language.supports import distinct
 from sharpbounds.lp.posing.problem import Problem, thresholds
-from sharpbounds.solvers.algebra.rationals import simplest
+from sharpbounds.solvers.algebra.rationals import distinct, simplest
 
 from .found import Case
 

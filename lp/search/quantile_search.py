@@ -16,10 +16,9 @@ from sharpbounds.lp.language.images import is_x
 from sharpbounds.lp.language.measures import Quantile, stated_limit
 from sharpbounds.lp.language.quantiles import is_strict
 from sharpbounds.lp.language.quantities import claims_for, quantile_of, value_of
-from sharpbounds.lp.language.supports import distinct
 from sharpbounds.lp.posing.mixtures import Mixture
 from sharpbounds.solvers.algebra.clock import is_late, should_wind_up
-from sharpbounds.solvers.algebra.rationals import ZERO, in_order, snap
+from sharpbounds.solvers.algebra.rationals import ZERO, distinct, in_order, snap
 
 from .cover import middle
 from .found import FINEST, Found

@@ -19,13 +19,12 @@ from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.measures import Variance
 from sharpbounds.lp.language.moments import stated_variance
 from sharpbounds.lp.language.quantities import Quantity, mean_of, value_of
-from sharpbounds.lp.language.supports import distinct
 from sharpbounds.lp.language.targets import Conditional, Expectation
 from sharpbounds.lp.posing.mixtures import Mixture
 from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.posing.shifting import ignores_shifts, shifted_problem
 from sharpbounds.solvers.algebra.clock import should_wind_up
-from sharpbounds.solvers.algebra.rationals import simplest, snap
+from sharpbounds.solvers.algebra.rationals import distinct, simplest, snap
 from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.program import Infeasible
 

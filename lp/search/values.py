@@ -14,10 +14,9 @@ from sharpbounds.lp.language.functions import Function, X
 from sharpbounds.lp.language.images import is_x
 from sharpbounds.lp.language.losses import Loss
 from sharpbounds.lp.language.piecewise import Pieces, pieces
-from sharpbounds.lp.language.supports import distinct
 from sharpbounds.lp.posing.problem import thresholds
 from sharpbounds.solvers.algebra.forms import Form
-from sharpbounds.solvers.algebra.rationals import in_order, snap
+from sharpbounds.solvers.algebra.rationals import distinct, in_order, snap
 from sharpbounds.solvers.algebra.spans import LINE, Even, Listed, Span
 
 from .found import LONG_BITS

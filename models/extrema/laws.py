@@ -12,12 +12,11 @@ from typing import TYPE_CHECKING, Any
 from sharpbounds.lp.base.drawing import LOWER, UPPER
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.law_pictures import draw_laws
-from sharpbounds.lp.base.numbers import Number, Q, brief, exact, to_float
+from sharpbounds.lp.base.numbers import Number, Q, brief, distinct, exact, to_float
 from sharpbounds.lp.language.facts import Convex, Shape, window_of
 from sharpbounds.lp.language.functions import Function, X, maximum
 from sharpbounds.lp.language.laws import Discrete, Law
 from sharpbounds.lp.language.piecewise import require_tabulable
-from sharpbounds.lp.language.supports import distinct
 from sharpbounds.lp.language.targets import E, Expectation, stop_loss
 from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.results.cross_check import CrossCheck

@@ -120,3 +120,8 @@ def outward(value: Q, direction: int) -> float:
     ):
         result = math.nextafter(result, direction * math.inf)
     return result + 0.0
+
+
+def distinct(ordered: Sequence[Q]) -> list[Q]:
+    """Without repeats. A set would hash each rational, which is slow."""
+    return [x for i, x in enumerate(ordered) if i == 0 or x != ordered[i - 1]]

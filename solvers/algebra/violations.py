@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from itertools import count, groupby
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from .clock import spend
 from .enclosures import core_of, floor_on, halves
 from .errors import InputError
 from .forms import Form
-from .rationals import TWO, ZERO, Q, approximate, exact_range, log2, snap, to_float
+from .rationals import TWO, ZERO, Q, approximate, distinct, exact_range, log2, snap, to_float
 from .screening import screened
 from .signs import nonnegative, real_roots
 from .spans import Even, Span
@@ -256,8 +256,7 @@ def _sampled(form: Form, span: Span) -> list[Q]:
     # A very wide span is a cut tail, which needs geometric steps from both ends and from zero.
     geometric = [Q(_PER_OCTAVE + i, _PER_OCTAVE) / 2**k for k in range(1, _OCTAVES + 1) for i in range(_PER_OCTAVE)]
     steps += [origin + way * step for origin in (ZERO, Q(1), -low / width) for way in (-1, 1) for step in geometric]
-    nearest = sorted(x for step in steps if 0 <= step <= 1 for x in span.near(low + width * step))
-    points = [x for x, _ in groupby(nearest)]  # a set would hash each rational, which is slow
+    points = distinct(sorted(x for step in steps if 0 <= step <= 1 for x in span.near(low + width * step)))
     spend(len(points) // _SAMPLES_PER_STEP)
     values = [form.near(x) for x in points]
     dips = [i for i in range(len(points)) if values[i] <= min(values[max(i - 1, 0) : i + 2])]

@@ -10,7 +10,7 @@ from flint import fmpq_mat, fmpq_poly
 from numpy.typing import NDArray
 
 from sharpbounds.solvers.algebra.forms import NOTHING, Form
-from sharpbounds.solvers.algebra.rationals import ZERO, Q, snap, to_float
+from sharpbounds.solvers.algebra.rationals import ZERO, Q, distinct, snap, to_float
 from sharpbounds.solvers.program import SLACK, Cell, Column, Program
 
 Floats = NDArray[Any]  # of float64, which NumPy's stubs lose track of in arithmetic
@@ -68,7 +68,7 @@ def sample(program: Program) -> list[list[Q]]:
             step = (span.high - span.low) / share
             wanted += [snap(span.low + k * step, step / 4) for k in range(1, share)]
         points = sorted(x for x in [*span.ends(), *(span.near(x)[0] for x in wanted)] if not cell.is_pole(x))
-        samples.append([x for i, x in enumerate(points) if i == 0 or x != points[i - 1]])
+        samples.append(distinct(points))
     return samples
 
 
