@@ -21,11 +21,14 @@ from sharpbounds.lp.language.facts import (
     constraints_of,
     window_of,
 )
+from sharpbounds.lp.language.quantities import evident_range
 from sharpbounds.lp.language.supports import Support
 from sharpbounds.lp.language.targets import Expectation, Target
 from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.lp.search.found import Found
 from sharpbounds.lp.search.inquiry import Trial
 from sharpbounds.lp.search.oracle import check_solver, failure_notes
+from sharpbounds.solvers.algebra.clock import while_in_time
 
 from .reading import solve_bounds
 from .stated import IN_SUPPORT, Stated
@@ -44,23 +47,34 @@ def what_if(
     axes = [listed(values, f"the values of {name}", MAX_VALUES) for name, values in zip(names, vary.values())]
     if math.prod(map(len, axes)) > MAX_VALUES:
         raise InputError(f"a what-if table may have at most {MAX_VALUES:,} rows; use fewer values")
-    scenarios = [_scenario(stated, keys, values) for values in product(*axes)]
-    lower, upper = np.full((2, len(scenarios)), np.nan)
+    scenarios = [_scenario(stated, keys, values) for values in while_in_time(product(*axes))]
+    lower, upper = np.full((2, math.prod(map(len, axes))), np.nan)
     if all(index != IN_SUPPORT for index, _ in keys):
-        lower, upper = _swept(support, facts, target, [scenario.facts for scenario in scenarios], solver)
+        posed = slice(len(scenarios))
+        lower[posed], upper[posed] = _swept(support, facts, target, [scenario.facts for scenario in scenarios], solver)
     proved, sharp, fell_back = True, True, False
-    for row in np.flatnonzero(np.isnan(lower + upper)):
+    unsolved = np.isnan(lower + upper)
+    for row in while_in_time(np.flatnonzero(unsolved[: len(scenarios)])):
+        unsolved[row] = False
         try:
             trial = Trial(*scenarios[row], solver)
             lower[row], upper[row] = bounds = solve_bounds(trial, target)
             proved, sharp, fell_back = proved and bounds.proved, sharp and bounds.sharp, fell_back or trial.fell_back
         except InconsistentFacts:
             lower[row] = upper[row] = np.nan
+    notes = failure_notes(solver, fell_back)
+    if unsolved.any():
+        lower[unsolved], upper[unsolved] = (Found(evident_range(target)[way > 0]).rounded(way) for way in (-1, 1))
+        proved = sharp = False
+        notes.append(
+            f"the time limit came before {unsolved.sum():,} rows were solved: their ranges take no account of the "
+            "facts, which may conflict"
+        )
     plain = [[to_float(value) if isinstance(value, Q) else value for value in axis] for axis in axes]
     columns = {name: [row[i] for row in product(*plain)] for i, name in enumerate(names)}
     flags = {name: [False] * len(lower) for name, holds in (("proved", proved), ("sharp", sharp)) if not holds}
     results = {"lower": lower, "upper": upper, "consistent": ~np.isnan(lower)}
-    return NotedTable({**columns, **results, **flags}, failure_notes(solver, fell_back))
+    return NotedTable({**columns, **results, **flags}, notes)
 
 
 def _scenario(stated: Stated, keys: Sequence[Key], values: Sequence[Any]) -> Stated:
@@ -92,7 +106,7 @@ def _swept(
         return lower, upper
     rows = problem.rows
     taken, sides = [], []
-    for number, scenario in enumerate(scenarios):
+    for number, scenario in while_in_time(enumerate(scenarios)):
         if window_of(scenario) is not None:
             continue
         new = [rows[0], *(row for c in constraints_of(scenario) for row in rows_of(c, Q(0)))]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -85,6 +85,20 @@ def is_late() -> bool:
     if clock.listener is not None:
         clock.listener()
     return time.monotonic() >= clock.deadline or not work_left()
+
+
+def require_time() -> None:
+    """Raises OutOfTime if the time is up. It is for a step that has nothing valid to give until it ends."""
+    if is_late():
+        raise OutOfTime
+
+
+def while_in_time(items: Iterable[T]) -> Iterator[T]:
+    """The items, until the time is up."""
+    for item in items:
+        if is_late():
+            return
+        yield item
 
 
 def should_wind_up() -> bool:
