@@ -48,8 +48,8 @@ class Scaled(Quantity):
     def _functions(self) -> list[Function]:
         return functions_in(self.inner)
 
-    def _range(self) -> Range:
-        low, high = evident_range(self.inner)[:: sign(self.factor)]
+    def _range(self, least: Q | None) -> Range:
+        low, high = evident_range(self.inner, least)[:: sign(self.factor)]
         return self.outside(low), self.outside(high)
 
 

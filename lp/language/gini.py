@@ -55,8 +55,9 @@ class Gini(Target):
             claims += [Claim(X <= step.start, 1 - step.high) for step in steps]
         return claims
 
-    def _range(self) -> Range:
-        return Q(0), Q(1)
+    def _range(self, least: Q | None) -> Range:
+        """With negative amounts the mean can be near zero, and the ratio has no limit."""
+        return (None, None) if least is None or least < 0 else (Q(0), Q(1))
 
     def __repr__(self) -> str:
         return "gini()"

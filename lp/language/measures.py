@@ -165,7 +165,7 @@ class Variance(LeastLoss):
 
 
 class _VarianceOf(LeastLoss):
-    def _range(self) -> Range:
+    def _range(self, least: Q | None) -> Range:
         return Q(0), None
 
     def __repr__(self) -> str:

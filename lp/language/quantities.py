@@ -68,7 +68,7 @@ class Quantity(ABC):
     def _functions(self) -> list[Function]:
         return []
 
-    def _range(self) -> Range:
+    def _range(self, least: Q | None) -> Range:
         return None, None
 
     def _constraints(self, limits: Range) -> list[Constraint]:
@@ -97,9 +97,9 @@ def functions_in(quantity: Quantity) -> list[Function]:
     return quantity._functions()
 
 
-def evident_range(quantity: Quantity) -> Range:
-    """The limits that it has under every law by its very kind, as a probability has 0 and 1."""
-    return quantity._range()
+def evident_range(quantity: Quantity, least: Q | None = None) -> Range:
+    """The limits that it has by its very kind, as a probability has 0 and 1, if X is never below `least`."""
+    return quantity._range(least)
 
 
 def constraints_within(quantity: Quantity, limits: Range) -> list[Constraint]:

@@ -36,7 +36,7 @@ class Target(Quantity):
         return Statement(self, limits)
 
     def _meant(self, limit: Any) -> Any:
-        is_probability = isinstance(limit, float) and 0 < limit < 1 and self._range() == _UNIT_RANGE
+        is_probability = isinstance(limit, float) and 0 < limit < 1 and self._range(None) == _UNIT_RANGE
         return meant_probability(limit, "a probability") if is_probability else limit
 
     def _compared(self, other: Any, has_low: bool, has_high: bool) -> Fact:
@@ -136,8 +136,8 @@ class Combined(Target):
     def _functions(self) -> list[Function]:
         return self.quantity._functions()
 
-    def _range(self) -> Range:
-        return self.quantity._range()
+    def _range(self, least: Q | None) -> Range:
+        return self.quantity._range(least)
 
     def __repr__(self) -> str:
         return self._words
@@ -164,7 +164,7 @@ class Expectation(Target):
     def _functions(self) -> list[Function]:
         return [self.function]
 
-    def _range(self) -> Range:
+    def _range(self, least: Q | None) -> Range:
         return _UNIT_RANGE if isinstance(self.function, Event) else (None, None)
 
     def _constraints(self, limits: Range) -> list[Constraint]:
@@ -205,7 +205,7 @@ class Layer(Expectation):
         excess = maximum(X - self.attachment, 0)
         return excess if self.limit is None else minimum(excess, self.limit)
 
-    def _range(self) -> Range:
+    def _range(self, least: Q | None) -> Range:
         return Q(0), self.limit
 
     def __repr__(self) -> str:
@@ -222,7 +222,7 @@ class Exceedance(Expectation):
     def function(self) -> Function:
         return X > self.threshold
 
-    def _range(self) -> Range:
+    def _range(self, least: Q | None) -> Range:
         return _UNIT_RANGE
 
     def __repr__(self) -> str:
@@ -250,7 +250,7 @@ class Conditional(Target):
     def _functions(self) -> list[Function]:
         return [self.function, self.given]
 
-    def _range(self) -> Range:
+    def _range(self, least: Q | None) -> Range:
         return _UNIT_RANGE if isinstance(self.function, Event) else (None, None)
 
     def _constraints(self, limits: Range) -> list[Constraint]:
