@@ -20,7 +20,7 @@ from .posing.problem import Problem
 from .results.bounds import Bounds
 from .results.first_tries import as_support, one_target
 from .results.reading import solve_bounds
-from .search.cvxpy_model import Model, to_cvxpy
+from .search.cvxpy_model import Model, to_cvxpy, within_reach
 from .search.inquiry import Inquiry
 
 if TYPE_CHECKING:
@@ -167,6 +167,7 @@ class Risk:
         if not all(family.span.size for family in problem.families):
             sides = inquiry_into(self).sides(target)
             problem, atoms = sides[0].problem, [p for side in sides if side.found.law for p in side.found.law.parts]
+            atoms = [within_reach(atom, problem) for atom in atoms]
         return to_cvxpy(Model(problem, atoms, target.function), sense, repr(target))
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -11,23 +11,25 @@ import numpy as np
 
 from sharpbounds.lp.base.errors import InputError, SolverError
 from sharpbounds.lp.base.numbers import Floats, Q, brief, exact, short, to_float
-from sharpbounds.lp.language.components import Span
-from sharpbounds.lp.language.facts import Convex, Shape
+from sharpbounds.lp.language.components import Even, Span
+from sharpbounds.lp.language.facts import Convex, Shape, constraints_of
 from sharpbounds.lp.language.functions import ONE, Function
 from sharpbounds.lp.language.piecewise import require_tabulable
 from sharpbounds.lp.language.targets import Expectation
 from sharpbounds.lp.posing.mixtures import Mixture, Part
 from sharpbounds.lp.posing.problem import Problem
-from sharpbounds.solvers.algebra.rationals import distinct
+from sharpbounds.solvers.algebra.rationals import distinct, sign
 from sharpbounds.solvers.floats import cvx
 from sharpbounds.solvers.floats.dense import Dense, recombined, sample, tabulate
 from sharpbounds.solvers.program import Cell, Infeasible
 
+from .cell_masses import cell_masses, ends_of
 from .oracle import Optimum, Oracle
 
 _TIE = 1e-9  # relative to the largest cost
 _DUST = 1e-11  # a mass below the solvers' tolerances
 _SEARCH_TOLERANCE = Q(1, 2**25)  # 3e-8: Clarabel cannot be relied on for more
+_ENTRY_BITS = 32  # the highest moment's entry at a far atom may be this many bits above those of the body
 _MAX_ENTRIES = 50_000_000  # rows times points: 400 MB of floats
 SAMPLED = (
     "this model only samples the support, so its optimum can fall short of the true bound, even of an infinite one; "
@@ -157,6 +159,16 @@ def _sampled(cell: Cell, spread: list[Q], atoms: Sequence[Part], limits: bool) -
     return distinct(sorted(x for x in xs if limits or cell.span.holds(x)))
 
 
+def within_reach(atom: Part, problem: Problem) -> Part:
+    """Brings in an atom that only stands for mass at infinity. Beside its entries, a solver would lose all others."""
+    scaling, span = problem.scaling, problem.families[atom.family].span
+    reach = scaling.scale * 2 ** (_ENTRY_BITS // max(len(scaling.ladder) - 1, 1))
+    way = sign(atom.at - scaling.centre)
+    if abs(atom.at - scaling.centre) <= reach or span.end(way) is not None or to_float(atom.mass) > _DUST:
+        return atom
+    return atom._replace(at=span.near(scaling.centre + way * reach)[0])
+
+
 def _row_names(problem: Problem) -> list[str]:
     moments = {index: k for k, (index, _) in enumerate(problem.scaling.ladder)}
     names = []
@@ -183,8 +195,25 @@ def named_problem(model: Model, costs: Floats, sense: str, quantity: str, offset
     shares, masses, constraints = model.formulate(row_by_row=True)
     value = costs @ shares + offset if offset else costs @ shares
     word, objective = ("greatest", cp.Maximize(value)) if sense == "max" else ("least", cp.Minimize(value))
-    notes = [SAMPLED] if model.sampled else []
-    return NamedProblem(f"The {word} {quantity}", objective, constraints, model.points, masses, notes)
+    title, notes = f"The {word} {quantity}", [SAMPLED] if model.sampled else []
+    components = [model.problem.families[family].stretches(x) for family, x in model.places]
+    if all(len(parts) == 1 and parts[0].low == parts[0].high for parts in components):
+        return NamedProblem(title, objective, constraints, model.points, masses, notes)
+    if not all(components):
+        notes.append("`masses` are the weights of the support's components, and not the probabilities of amounts")
+        return NamedProblem(title, objective, constraints, model.points, masses, notes)
+    shapes = [repr(fact) for fact in model.problem.facts if not constraints_of([fact], model.problem.window)]
+    notes.append(
+        f"the variable weighs components that have the shape {' and '.join(shapes)}; each of `masses` is the "
+        "probability of the amounts above the previous point, up to its own"
+    )
+    points, grid = ends_of(components), model.problem.span.grid
+
+    def probabilities() -> Any:  # a dense matrix, which most users of the model never need
+        _require_room(len(points) * len(components))
+        return cell_masses(components, points, to_float(grid.step) if isinstance(grid, Even) else 0.0) @ shares
+
+    return NamedProblem(title, objective, constraints, points, probabilities, notes)
 
 
 def is_moderate(cost: Q | float) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -22,11 +23,17 @@ class NamedProblem(cp.Problem):  # type: ignore[misc]
         masses: Any,
         notes: Sequence[str] = (),
     ) -> None:
+        """`masses` is an expression, or a function that builds one when it is first needed."""
         for name, constraint in named.items():
             constraint.label = name
         super().__init__(objective, list(named.values()))
         self.title, self.named, self.notes = title, dict(named), tuple(notes)
-        self.points, self.masses = points, masses
+        self.points, self._masses = points, masses
+
+    @cached_property
+    def masses(self) -> Any:
+        """A CVXPY expression for the probability at each point."""
+        return self._masses() if callable(self._masses) else self._masses
 
     def __str__(self) -> str:
         head = f"{self.title}, over masses on {len(self.points):,} points, subject to"
