@@ -20,13 +20,14 @@ import mixed
 import peers
 import sampling
 import sums
+import time_limits
 
 SUITES = [
     *(engine.single_problems, curves.curves, engine.intervals, engine.command_line),
     *(many_facts.many_facts, sampling.samples, mixed.slow_cases, mixed.mixed, largest.largest),
     *(applications.extrema, applications.erlang, applications.compound, applications.arithmetization),
     *(applications.bands, applications.batches),
-    sums.sums,
+    *(sums.sums, time_limits.time_limits),
 ]
 
 if __name__ == "__main__":

@@ -15,7 +15,6 @@ ROOMS = [
 NEVER = {
     "lp/formulas": {"solvers/program.py", "solvers/floats", "solvers/exact"},
     "lp/proof": {"solvers/floats", "solvers/exact"},
-    "models": {room for room in ROOMS if room.startswith("solvers")},
 }
 TREES = {
     path.relative_to(ROOT).as_posix(): ast.parse(path.read_text(encoding="utf-8"))

@@ -27,6 +27,7 @@ from .advice import on_infinite, on_relaxations
 from .answer import Answer, why_unproved
 from .bounds import CUT_SHORT, EXHAUSTED, FALL_SHORT, NOT_ATTAINED, OUT_OF_TIME, Bounds
 from .swept_tvar import least_tvar_side
+from .witness import Margin, is_witness
 
 SHARP = 1e-9  # the largest gap of a sharp answer, relative to the bounds
 _SHARP_IN_FLOATS = 1e-5  # the same with convex facts, which conic solvers meet to about 1e-7
@@ -54,7 +55,7 @@ def solve_bounds(inquiry: Inquiry, target: Target, time_limit: Number | None = N
 
 def _read(inquiry: Inquiry, target: Target, sides: tuple[Side, Side]) -> Bounds:
     support, engine = inquiry.support, inquiry.engine
-    lower, upper = (_read_end(side, direction, target) for side, direction in zip(sides, (-1, 1)))
+    lower, upper = (_read_end(inquiry, sides, direction, target) for direction in (-1, 1))
     notes, gap = lower.notes + upper.notes, max(lower.gap, upper.gap)
     negligible = (SHARP if engine.oracle.exact else _SHARP_IN_FLOATS) * _size(engine, target, lower, upper)
     sharp = gap <= negligible
@@ -89,7 +90,8 @@ def _read(inquiry: Inquiry, target: Target, sides: tuple[Side, Side]) -> Bounds:
     )
 
 
-def _read_end(side: Side, direction: int, target: Target) -> _End:
+def _read_end(inquiry: Inquiry, sides: tuple[Side, Side], direction: int, target: Target) -> _End:
+    side = sides[direction > 0]
     found, name = side.found, "lower" if direction < 0 else "upper"
     bound = found.rounded(direction)
     if found.bound is None and found.unbounded:
@@ -107,6 +109,10 @@ def _read_end(side: Side, direction: int, target: Target) -> _End:
         )
         return _End(bound, law, math.inf, False, [note])
     value = value_of(target, found.law) if found.value is None else found.value
+    ends = sides[0].found.rounded(-1), sides[1].found.rounded(1)
+    margin, scale = Margin(law, inquiry.support, inquiry.facts), to_float(side.problem.scaling.scale)
+    if not side.problem.shape.loose and not is_witness([margin], to_float(value), *ends, scale):
+        return _End(bound, None, math.inf, False, [f"no law was found near the {name} bound"])
     attained = found.attained or value == found.bound
     is_blend = side.problem.has_strict  # then another law may attain it
     notes = [] if attained or is_blend else [f"the {name} bound {NOT_ATTAINED}"]

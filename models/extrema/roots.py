@@ -22,6 +22,7 @@ from sharpbounds.lp.outside.excess import excess as mean_excess
 from sharpbounds.lp.outside.sources import as_claims
 from sharpbounds.lp.posing.mixtures import shown
 from sharpbounds.lp.results.bounds import Bounds, answer_of
+from sharpbounds.lp.results.witness import Margin, is_witness
 from sharpbounds.lp.risk import Risk, inquiry_into
 from sharpbounds.lp.search.inquiry import Inquiry
 from sharpbounds.lp.search.oracle import failure_notes
@@ -228,11 +229,18 @@ def _surpluses(surplus: Any) -> Floats:
     return values
 
 
+def _checked(end: _End, inquiry: Inquiry, lower: float, upper: float) -> _End:
+    """Without its law, if that misses the facts or the range."""
+    margins = [] if end.law is None else [Margin(end.law, inquiry.support, inquiry.facts)]
+    return end if is_witness(margins, end.reached, lower, upper) else end._replace(law=None, reached=math.inf)
+
+
 def _as_bounds(
     kind: type[B], name: str, lower: _End, upper: _End, root: Root, inquiry: Inquiry, solved: Sequence[Bounds]
 ) -> B:
     """`solved` has the other bounds that it took, those of the mean first."""
     mean = solved[0]
+    lower, upper = (_checked(end, inquiry, lower.bound, upper.bound) for end in (lower, upper))
     gap = max(0.0 if end.bound == end.reached else abs(end.bound - end.reached) for end in (lower, upper))
     sharp = gap <= 1e-9 * max(x for x in (lower.bound, upper.bound, 1e-3) if math.isfinite(x))
     proved = lower.proved and upper.proved and mean.proved

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sharpbounds.lp.base.numbers import Floats
+from sharpbounds.solvers.algebra.clock import require_time
 
 _PRICES = np.linspace(-1, 1, 9)
 _FIRST_REACH = 18.0  # of the logarithm of the price, on either side of a typical one
@@ -80,6 +81,7 @@ def _typical_price(menu: Menu) -> Floats:
 
 def _read(menu: Menu, uses: Floats) -> Floats:
     """The costs at these uses, by row."""
+    require_time()
     if menu.cost_at is not None:
         return np.where(uses < menu.uses[:, :1], np.inf, menu.cost_at(np.minimum(uses, menu.uses[:, -1:])))
     return np.array([np.interp(at, known, costs, left=np.inf) for at, known, costs in zip(uses, menu.uses, menu.costs)])

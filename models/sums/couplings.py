@@ -16,10 +16,11 @@ from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.measures import TVaR, VaR
 from sharpbounds.lp.language.targets import Layer, Target
 from sharpbounds.lp.search.masters import should_wind_up
+from sharpbounds.solvers.algebra.clock import require_time
 
 from ..compound.recursion import is_convex
 from .parts import Part
-from .profiles import NUDGE, Profile
+from .profiles import NUDGE, Profile, stepped
 from .totals import Total, quick_value
 
 _CELLS_PER_RISK, _LEAST_CELLS = 700, 4_096  # a rearrangement falls short by about the risks over the cells
@@ -30,6 +31,8 @@ _SWEEPS, _STALLED = 40, 1e-6  # a sweep that gains less than this, relative to t
 _ENDS = np.concatenate([2.0 ** -np.arange(1, 44), 1 - 2.0 ** -np.arange(2, 44)])
 _SMOOTH = 1 / (1 + np.exp(np.sinh(np.linspace(-4.1, 4.1, 300))))
 _DUST = 8 * NUDGE  # a mass too small for levels to hold
+_MASS_ERROR = 1e-11  # relative: an atom's mass that is this close is left as it is
+_TINY = _DUST / _MASS_ERROR  # levels hold any larger mass as closely as that
 
 
 class Block(NamedTuple):
@@ -47,10 +50,13 @@ class Coupler:
     def __init__(
         self, names: Sequence[str], parts: Sequence[Part], laws: Sequence[Profile], side: int, target: Target
     ) -> None:
-        self.names, self.parts, self.laws, self.side = names, parts, laws, side
+        self.names, self.parts, self.side = names, parts, side
+        self._tiny = [_tiny_atoms(law) for law in laws]
+        self.laws = [_without_dust(law) for law in laws]
         self.target, self.convex = target, is_convex(target)
         self._split = sum(len(law.knots) for law in laws if law.source is None) * len(names) <= _MAX_SPLIT_ENTRIES
-        self.rounded = not self._split or any(law.source is not None or _has_density(law) for law in laws)
+        self._is_rounded = [not self._split or law.source is not None or _has_density(law) for law in laws]
+        self.rounded = any(self._is_rounded)
 
     def together(self, cut: float = 0.5) -> Total:
         return self._total([self._comonotone(0.0, cut), self._comonotone(cut, 1.0)])
@@ -69,6 +75,7 @@ class Coupler:
         rows = min(max(cells, _CELLS_PER_RISK * count) // min(counts), _MAX_ENTRIES // count)
         ranked, offsets, strides = np.empty((count, rows)), np.empty(count, dtype=int), np.empty(count, dtype=int)
         for part, law, like in zip(self.parts, self.laws, counts):
+            require_time()
             edges = np.linspace(start, stop, rows * like + 1)
             ranked[part.columns] = (
                 self._ends(law, edges[:-1], edges[1:], self.side * (not self.convex)).reshape(rows, like).T
@@ -87,20 +94,31 @@ class Coupler:
 
     def _total(self, blocks: Sequence[Block]) -> Total:
         tables = [self._outcomes(block) for block in blocks if block.stop - block.start > _DUST]
-        tables += self._dust(tables[0][0][len(tables[0][0]) // 2])
         amounts, masses = np.vstack([table[0] for table in tables]), np.concatenate([table[1] for table in tables])
-        return Total(self.names, amounts, masses, rings=[part.columns for part in self.parts if len(part.columns) > 1])
+        if self._split:
+            amounts, masses = self._with_true_masses(amounts, masses)
+        rings = [part.columns for part in self.parts if len(part.columns) > 1]
+        rounded = [part.columns[0] for part, is_rounded in zip(self.parts, self._is_rounded) if is_rounded]
+        return Total(self.names, amounts, masses, rings=rings, rounded=rounded)
 
-    def _dust(self, usual: Floats) -> list[tuple[Floats, Floats]]:
-        """A row for each tiny atom, which far out can carry a whole moment."""
-        rows = []
-        for part, law in zip(self.parts, self.laws):
-            masses = np.where(law.cdf[1:] < 0.5, np.diff(law.cdf), -np.diff(law.sf))
-            for knot in np.flatnonzero((masses > 0) & (masses < _DUST) & (law.source is None) & self._split):
-                row = usual.copy()
-                row[part.columns[0]] = law.knots[knot : knot + 2].mean()
-                rows.append((row[None], masses[knot : knot + 1] * len(part.columns)))
-        return rows
+    def _with_true_masses(self, amounts: Floats, masses: Floats) -> tuple[Floats, Floats]:
+        """Gives each tiny atom its own mass, which levels are too coarse to hold. Far out it can carry a whole moment.
+
+        Rows that give an atom too much are scaled down. What an atom then lacks goes on a new row, in which the other
+        risks have ordinary amounts.
+        """
+        risks = [(part.columns, *tiny) for part, tiny in zip(self.parts, self._tiny) if len(tiny[0])]
+        for columns, points, wanted in risks:
+            atoms, held = _held_at(points, amounts[:, columns], masses)
+            masses = masses * np.append(wanted / np.maximum(held, wanted), 1.0)[atoms].min(axis=1)
+        usual, rows, weights = amounts[masses.argmax()], [amounts], [masses]
+        for columns, points, wanted in risks:
+            lack = wanted - _held_at(points, amounts[:, columns], masses)[1]
+            lacking = lack > _MASS_ERROR * wanted
+            rows.append(np.tile(usual, (int(lacking.sum()), 1)))
+            rows[-1][:, columns[0]] = points[lacking]
+            weights.append(lack[lacking] * len(columns))
+        return np.vstack(rows), np.concatenate(weights)
 
     def _outcomes(self, block: Block) -> tuple[Floats, Floats]:
         """Each row is cut wherever one of its cells holds a jump, and ever finer towards an end of the levels."""
@@ -120,6 +138,7 @@ class Coupler:
         amounts = np.empty((len(rows), len(self.names)))
         masses, ranges = np.diff(cuts) * (stop - start) / count, []
         for part, law, size in zip(self.parts, self.laws, sizes):
+            require_time()
             own = cells[:, part.columns if count > 1 else part.columns[:1]][rows]
             lows, highs = ((own + (cut - rows)[:, None]) / size for cut in (cuts[:-1], cuts[1:]))
             lows, highs = (np.where(u < 1, start + u * (stop - start), stop).ravel() for u in (lows, highs))
@@ -140,6 +159,7 @@ class Coupler:
         least = sum(law.quantiles(lows[rows], 1).sum(axis=1) for law, (lows, _) in zip(self.laws, ranges))
         rows = rows[least >= bend]
         for part, law, (lows, highs) in zip(self.parts, self.laws, ranges):
+            require_time()
             order = lows[rows].argsort(axis=None)
             means = np.empty(len(order))
             means[order] = law.means(lows[rows].ravel()[order], highs[rows].ravel()[order])
@@ -151,6 +171,27 @@ class Coupler:
         if self.convex and self.side < 0 and comonotone:  # by Jensen's inequality
             return law.means(lows, highs)
         return self._ends(law, lows, highs, self.side)
+
+
+def _tiny_atoms(law: Profile) -> tuple[Floats, Floats]:
+    """Their points in order, and their masses. A cell of a density counts only if it is dust, and then at its middle."""
+    limit = 0.0 if law.source is not None else _DUST if _has_density(law) else _TINY
+    is_tiny = (law.masses > 0) & (law.masses < limit)
+    return ((law.knots[:-1] + law.knots[1:]) / 2)[is_tiny], law.masses[is_tiny]
+
+
+def _without_dust(law: Profile) -> Profile:
+    """Dust gets rows of its own, so the levels must not count it as well."""
+    is_dust = (law.masses > 0) & (law.masses < _DUST)
+    return stepped(law.knots, law.masses * ~is_dust) if law.source is None and is_dust.any() else law
+
+
+def _held_at(points: Floats, amounts: Floats, masses: Floats) -> tuple[Any, Floats]:
+    """The index of each amount among the points, or one past the last, and the mass that a column has at each point."""
+    atoms = np.searchsorted(points, amounts)
+    atoms[np.append(points, np.nan)[atoms] != amounts] = len(points)
+    held = np.bincount(atoms.ravel(), np.repeat(masses, amounts.shape[1]), len(points) + 1)
+    return atoms, held[:-1] / amounts.shape[1]
 
 
 def _has_density(law: Profile) -> bool:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import reduce
 from typing import Any
 
@@ -17,7 +16,9 @@ from sharpbounds.lp.language.measures import TVaR, VaR
 from sharpbounds.lp.language.targets import Exceedance, Layer, Target
 from sharpbounds.lp.outside.counted import Counted
 from sharpbounds.lp.outside.sources import Continuous
+from sharpbounds.lp.results.bounds import CUT_SHORT
 from sharpbounds.lp.search.masters import OutOfTime, should_wind_up
+from sharpbounds.solvers.algebra.clock import require_time
 
 from ..compound.explicit import Reader, Spread, Vertices, extremal_laws
 from ..compound.gridded import Amounts
@@ -45,8 +46,10 @@ def narrowed(
         why = "a risk that has no lower end" if not usable else f"the {name} bound of {target!r}"
         own = End(end.bound, end.proof, notes=[_UNUSED.format(why)])
         if usable and isinstance(target, VaR | TVaR | Layer | Exceedance):
-            with suppress(OutOfTime):
+            try:
                 _Independent(names, parts, target, direction).narrow(own, ends[1].bound, not has_facts)
+            except OutOfTime:
+                own.notes.append(CUT_SHORT)
         found.append(own)
     return found[0], found[1]
 
@@ -55,6 +58,7 @@ class _KnownClaim:
     """A law less its origin, rounded outward to the grid."""
 
     def __init__(self, part: KnownPart, origin: Q, step: Q, size: int, direction: int) -> None:
+        require_time()
         self.masses = rounded_to_grid(part.law, origin, step, size, direction)
         beyond = part.floating.beyond(1, to_float(origin + size * step))
         self.excess = beyond[direction > 0] / to_float(step)
@@ -199,6 +203,7 @@ class _Chooser:
         self.starts: list[Any] = [*range(len(laws)), *([] if vertices is None else vertices.starts())]
         self._spreads = []
         for law in laws:
+            require_time()
             masses = sum(rounded_to_grid(law, origin, *grid, way) for way in (-1, 1)) / 2
             excess = 0.0
             if isinstance(law, Discrete):
@@ -217,6 +222,7 @@ class _Chooser:
 
 
 def _added(first: Spread, second: Spread) -> Spread:
+    require_time()
     masses = _convolved(first.masses, second.masses)[: len(first.masses)]
     masses[-1] = 1 - masses[:-1].sum()
     return Spread(masses, first.mean + second.mean)

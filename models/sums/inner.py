@@ -76,7 +76,10 @@ class Witnesses:
         for make in self._candidates(coupler, end):
             if self._is_done(end):
                 break
-            law = make()
+            try:
+                law = make()
+            except OutOfTime:
+                break
             end.offer(law, quick_value(law, self.target), self.direction)
             if end.law is law:
                 end.notes = [ROUNDED] if coupler.rounded else []

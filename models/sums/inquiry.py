@@ -11,13 +11,14 @@ from sharpbounds.lp.base.numbers import outward
 from sharpbounds.lp.language.facts import Fact, window_of
 from sharpbounds.lp.language.measures import TVaR, VaR
 from sharpbounds.lp.language.quantities import evident_range
-from sharpbounds.lp.language.supports import Support
+from sharpbounds.lp.language.supports import Interval, Support
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.lp.outside.sources import Known
 from sharpbounds.lp.posing.joint import Joint
 from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.results.bounds import CUT_SHORT
 from sharpbounds.lp.results.reading import SHARP
+from sharpbounds.lp.results.witness import Margin, is_witness
 from sharpbounds.lp.risk import Risk
 from sharpbounds.lp.search.found import Found, NoLaw
 from sharpbounds.lp.search.masters import OutOfTime, should_wind_up, time_left, timed
@@ -26,8 +27,9 @@ from .independent import narrowed
 from .lattice import LatticeSearch, joint_of
 from .outer import OuterSearch
 from .parts import KnownPart, OpenPart, Part, stated
+from .products import Product
 from .programs import cross_check
-from .totals import End, SumBounds, Total, shares_of
+from .totals import End, SumBounds, Total, marginals_of, shares_of
 
 
 class SumInquiry:
@@ -71,7 +73,6 @@ class SumInquiry:
                 lower, upper = narrowed(self.names, self.by_risk, target, (lower, upper), bool(self.facts))
                 if lower.bound > upper.bound and self.facts:  # both ends are outer bounds
                     raise NoLaw
-                lower, upper = (_without_stray_law(end, lower.bound, upper.bound) for end in (lower, upper))
         except OutOfTime:
             low, high = (_unknown(target, way).bound for way in (-1, 1))
             return SumBounds(repr(target), low, high, gap=math.inf, notes=(CUT_SHORT,))
@@ -83,6 +84,7 @@ class SumInquiry:
             ) from None
         if lower.bound == math.inf:
             upper = End(math.inf, value=math.inf)
+        lower, upper = (self._checked(end, lower.bound, upper.bound) for end in (lower, upper))
         return self._read(target, support, lower, upper, independent)
 
     def _dependent(self, target: Target) -> tuple[Support, End, End]:
@@ -104,6 +106,19 @@ class SumInquiry:
             if other.law is not None and other.value is not None:
                 own.offer(other.law, other.value, direction)
         return outer.support, *rough
+
+    def _checked(self, end: End, lower: float, upper: float) -> End:
+        """Without its law, if that misses the facts or the range. Rounding a heavy tail to cells can do so."""
+        law = end.law
+        if law is None or end.value is None:
+            return end
+        margins = [Margin(law, Interval(-math.inf, math.inf), self.facts)]
+        for part in self.parts:
+            if isinstance(law, Total):
+                margins += map(part.margin, marginals_of(law, part.columns))
+            elif isinstance(law, Product):
+                margins += [part.margin(law.marginals[self.names[column]]) for column in part.columns]
+        return end if is_witness(margins, end.value, lower, upper) else End(end.bound, end.proof, notes=end.notes)
 
     def _read(self, target: Target, support: Support, lower: End, upper: End, independent: bool) -> SumBounds:
         gap = max(lower.gap, upper.gap)
@@ -156,16 +171,6 @@ def _ends(find: Callable[[int], End], target: Target, support: Support) -> tuple
                 )
         ends.append(end)
     return ends[0], ends[1]
-
-
-def _without_stray_law(end: End, low: float, high: float) -> End:
-    """Rounding a heavy tail to cells can take a law's value out of the range, and it then shows nothing."""
-    slack = SHARP * max(abs(low), abs(high))
-    return (
-        end
-        if end.value is None or low - slack <= end.value <= high + slack
-        else End(end.bound, end.proof, notes=end.notes)
-    )
 
 
 def _unknown(target: Target, direction: int) -> End:

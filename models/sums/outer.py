@@ -70,9 +70,10 @@ class OuterSearch:
         if side.rigorous and all(part.proved for part in self.parts):
             end.proof = self._proof(side, direction, steps)
         if isinstance(target, TVaR) and direction < 0 and all(part.span.low is not None for part in self._open):
-            shared = least_tail_value(self.parts, 1 - target.level)
-            if shared.bound > end.bound:
-                end.bound, end.proof = shared.bound, shared.proof
+            with suppress(OutOfTime):
+                shared = least_tail_value(self.parts, 1 - target.level)
+                if shared.bound > end.bound:
+                    end.bound, end.proof = shared.bound, shared.proof
         if searchable:
             witnesses.improve(end, steps[-1] if steps else None, laws)
             if self.sublattice and self._open:

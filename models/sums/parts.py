@@ -15,9 +15,9 @@ from sharpbounds.lp.base.numbers import Q, exact, outward, to_float
 from sharpbounds.lp.language.components import Even, Span
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.functions import X
-from sharpbounds.lp.language.laws import Discrete, atoms_of
+from sharpbounds.lp.language.laws import Discrete, Law, atoms_of
 from sharpbounds.lp.language.quantities import mean_of
-from sharpbounds.lp.language.supports import Support
+from sharpbounds.lp.language.supports import Interval, Support
 from sharpbounds.lp.language.targets import E, Target
 from sharpbounds.lp.outside.counted import Counted
 from sharpbounds.lp.outside.families import family_of, parameters
@@ -29,9 +29,11 @@ from sharpbounds.lp.proof.sums import MAX_ATOMS
 from sharpbounds.lp.results.answer import why_unproved
 from sharpbounds.lp.results.certifying import write_certificate
 from sharpbounds.lp.results.reading import fact_notes
+from sharpbounds.lp.results.witness import Margin
 from sharpbounds.lp.risk import Risk, inquiry_into
 from sharpbounds.lp.search.found import Found, Side
 from sharpbounds.lp.search.masters import Listed, should_wind_up
+from sharpbounds.solvers.algebra.clock import require_time
 
 from ..compound.smooth import law_of, quick_side
 from .floating import Floating
@@ -58,6 +60,7 @@ class Part(ABC):
     proved: bool  # every ceiling so far is
 
     def __init__(self, name: str, columns: Sequence[int]) -> None:
+        require_time()
         self.name, self.columns = name, columns
 
     def forget(self) -> None:  # noqa: B027  (a known law has nothing to forget)
@@ -72,6 +75,10 @@ class Part(ABC):
     @abstractmethod
     def marginal(self, within: Span | None = None) -> Marginal | None:
         """Every law for the joint program, or some that lie on the lattice `within`."""
+
+    @abstractmethod
+    def margin(self, law: Law) -> Margin:
+        """A distribution that a witness gives this risk, with what it must obey."""
 
     @abstractmethod
     def statement(self) -> dict[str, Any]:
@@ -104,6 +111,7 @@ class KnownPart(Part):
         return atoms_of(self.law)
 
     def ceiling(self, ramp: Ramp, shift: Q) -> Ceiling:
+        require_time()
         if self.proved:
             return Ceiling(mean_of(self.law, ramp.mean(shift).function), law=self.pool[0])
         law, way, t = self.floating, ramp.way, to_float(shift)
@@ -117,6 +125,14 @@ class KnownPart(Part):
 
     def marginal(self, within: Span | None = None) -> Marginal | None:
         return known_marginal(*self._atoms) if self.proved else None
+
+    def margin(self, law: Law) -> Margin:
+        """Its own mean and mean deviation stand for the whole of a known distribution."""
+        own, facts = self.law, []
+        if isinstance(own, Discrete) and law is not own:
+            mean = float(own.points @ own.masses)
+            facts = [E(X) == mean, E(abs(X - mean)) == float(abs(own.points - mean) @ own.masses)]
+        return Margin(law, Interval(-math.inf, math.inf), facts)
 
     def statement(self) -> dict[str, Any]:
         return {name: [str(x) for x in column] for name, column in zip(("points", "masses"), self._atoms)}
@@ -179,6 +195,9 @@ class OpenPart(Part):
     @cached_property
     def _problem(self) -> dict[str, Any]:
         return stated(self.risk.support, self.risk.facts, E(X), self.engine.oracle.problem)
+
+    def margin(self, law: Law) -> Margin:
+        return Margin(law, self.risk.support, self.risk.facts)
 
     def statement(self) -> dict[str, Any]:
         return {"problem": self._problem}

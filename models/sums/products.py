@@ -14,6 +14,7 @@ from sharpbounds.lp.language.laws import Discrete, Law, atoms_of
 from sharpbounds.lp.outside.counted import Counted
 from sharpbounds.lp.outside.sources import Continuous, as_known
 from sharpbounds.lp.proof.sums import MAX_ATOMS
+from sharpbounds.solvers.algebra.clock import require_time
 
 from ..compound.smooth import Smooth, atoms_near
 from .floating import Floating
@@ -98,12 +99,14 @@ def _on_grid(laws: Sequence[Law], side: int, reach: float) -> tuple[Floats, Floa
     step = Q(2) ** math.ceil(math.log2(width / _POINTS))
     size, spreads = _POINTS, {}
     for key, law in known.items():
+        require_time()
         origin = Q(*origins[key].as_integer_ratio())
         own = rounded_to_grid(law, origin, step, size, side)
         excess = Floating(law).beyond(1, origins[key] + size * to_float(step))[side > 0] / to_float(step)
         spreads[key] = own, float(own @ np.arange(size + 1)) + (excess if math.isfinite(excess) else 0.0)
     masses = np.ones(1)
     for given in laws:
+        require_time()
         masses = fftconvolve(masses, spreads[id(given)][0])[:size].clip(0.0)
     rest, places = max(1 - masses.sum(), 0.0), np.arange(size + 1.0)
     if rest > 1e-12:  # a smaller mass is rounding, and tells nothing of where the tail lies

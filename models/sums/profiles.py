@@ -34,6 +34,11 @@ class Profile:
         """The table of -X."""
         return Profile(-self.knots[::-1], self.sf[::-1], self.cdf[::-1])
 
+    @cached_property
+    def masses(self) -> Floats:
+        """Between each knot and the next, from whichever tail is smaller, so that nothing cancels."""
+        return np.where(self.cdf[1:] < 0.5, np.diff(self.cdf), -np.diff(self.sf))
+
     def turned(self, way: int) -> Profile:
         return self if way > 0 else self.mirrored
 
@@ -93,7 +98,7 @@ def profile_of(given: Law) -> Profile:
     law = as_known(given)
     if isinstance(law, Discrete):
         held = law.masses > 0
-        return _stepped(np.repeat(law.points[held], 2), np.outer(law.masses[held], [1, 0]).ravel()[:-1])
+        return stepped(np.repeat(law.points[held], 2), np.outer(law.masses[held], [1, 0]).ravel()[:-1])
     marks = law.marks()
     centre = marks[len(marks) // 2]
     scale = float(np.diff(marks).mean() if len(marks) < 9 else np.ptp(marks[len(marks) // 2 - 4 :][:9])) or 1.0
@@ -115,10 +120,10 @@ def _of_cells(stretches: Sequence[tuple[Floats, Floats]]) -> Profile:
             masses[np.searchsorted(knots, edges[0])] += own.sum()
         else:
             masses -= np.diff(np.interp(knots, edges, np.append(np.cumsum(own[::-1])[::-1], 0.0)))
-    return _stepped(knots, masses.clip(0.0))
+    return stepped(knots, masses.clip(0.0))
 
 
-def _stepped(knots: Floats, masses: Floats) -> Profile:
+def stepped(knots: Floats, masses: Floats) -> Profile:
     """From the mass between each knot and the next."""
     below, above = (np.append(0.0, np.cumsum(m, dtype=np.longdouble)) for m in (masses, masses[::-1]))
     return Profile(knots, (below / below[-1]).astype(float), (above / above[-1]).astype(float)[::-1])

@@ -10,6 +10,7 @@ import numpy as np
 from sharpbounds.lp.base.numbers import Floats, Q, exact, outward, to_float
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.proof.ramps import shared_tail_value
+from sharpbounds.solvers.algebra.clock import require_time
 
 from .allocation import Menu, allocate
 from .floating import ALLOWANCE
@@ -53,6 +54,7 @@ def _top_part(profile: Profile, masses: Floats) -> Floats:
 
 def _in_floats(part: KnownPart, way: int, mass: float) -> float:
     """A floor under that integral, over the top (+1) or the bottom (-1)."""
+    require_time()
     if 1 - mass >= 1:
         return 0.0
     t = float(part.pool[0].quantiles(np.array(1 - mass if way > 0 else mass)))

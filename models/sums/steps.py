@@ -17,6 +17,7 @@ from sharpbounds.lp.base.numbers import Floats, Q, exact, to_float
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.proof.ramps import Ramp
 from sharpbounds.lp.search.masters import should_wind_up
+from sharpbounds.solvers.algebra.clock import require_time
 
 from .allocation import Menu, allocate
 from .floating import SPACING
@@ -100,6 +101,7 @@ class Search:
 
     def _premiums(self, part: Part, shifts: Floats, widths: Floats, slope: int) -> Floats:
         """The greatest mean of the ramp over the pool."""
+        require_time()
         most = np.full(shifts.shape, -np.inf)
         for profile in self._pool(part):
             means = profile.area(shifts + widths) - profile.area(shifts)

@@ -28,6 +28,7 @@ class Total(Discrete):
     """The law of a total, with the joint law that it comes from.
 
     Each row of `amounts` is an outcome. Risks in one of the `rings` have one law, and take turns at their columns.
+    The amounts in the `rounded` columns, and in the rest of their rings, stand for cells of a density.
     """
 
     def __init__(
@@ -37,10 +38,11 @@ class Total(Discrete):
         masses: Any,
         totals: Any = None,
         rings: Sequence[Sequence[int]] = (),
+        rounded: Sequence[int] = (),
     ) -> None:
         super().__init__(amounts.sum(axis=1) if totals is None else totals, masses)
         self._names, self._amounts, self._rings = list(names), amounts, [list(ring) for ring in rings]
-        self._weights = np.array(masses, dtype=float)
+        self._weights, self._rounded = np.array(masses, dtype=float), set(rounded)
         self._sums = amounts.sum(axis=1) if totals is None else np.array(totals, dtype=float)
 
     def joint(self) -> pd.DataFrame:
@@ -56,6 +58,12 @@ class Total(Discrete):
             tables.append(self._amounts[:, order])
             masses.append(self._weights * (stop - start))
         return pd.DataFrame(np.vstack(tables), pd.Index(np.concatenate(masses), name="mass"), self._names)
+
+    def _marginal(self, columns: Sequence[int]) -> Discrete | None:
+        if columns[0] in self._rounded:
+            return None
+        amounts = self._amounts[:, columns]
+        return Discrete(amounts.ravel(), np.repeat(self._weights, len(columns)) / len(columns))
 
     def _shares(self, target: Target) -> dict[str, float] | None:
         if isinstance(target, TVaR):
@@ -75,6 +83,12 @@ class Total(Discrete):
             sizes = abs(parts) if parts.any() else np.ones(len(parts))
             parts -= to_float(target.attachment) * tail.sum() * sizes / sizes.sum()
         return dict(zip(self._names, parts.tolist()))
+
+
+def marginals_of(total: Total, columns: Sequence[int]) -> list[Discrete]:
+    """The distribution of each of these like risks, or one for all if they take turns. Rounded ones are left out."""
+    groups = [columns] if list(columns) in total._rings else [[column] for column in columns]
+    return [law for group in groups if (law := total._marginal(group)) is not None]
 
 
 def shares_of(total: Total, target: Target) -> dict[str, float] | None:

@@ -1,0 +1,92 @@
+"""The check that each distribution passes before a result shows it, whichever model found it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Q, to_float
+from sharpbounds.lp.language.constraints import Constraint
+from sharpbounds.lp.language.facts import Convex, Fact, constraints_of, window_of
+from sharpbounds.lp.language.functions import Function, X, opaques
+from sharpbounds.lp.language.laws import Discrete, Law
+from sharpbounds.lp.language.quantities import mean_of
+from sharpbounds.lp.language.supports import Support, own_constraints
+
+# Relative errors that a witness may have. Those of one from a linear program come from floats, and from dropping masses
+# of next to nothing. A conic solver meets its constraints only to about 1e-7.
+_ROUNDING, _CONIC_ERROR = 1e-8, 1e-5
+
+
+class Margin(NamedTuple):
+    """The distribution of one variable of a model, and what was stated of that variable."""
+
+    law: Law
+    support: Support
+    facts: Sequence[Fact]
+
+
+def is_witness(margins: Iterable[Margin], value: float, lower: float, upper: float, size: float = 0.0) -> bool:
+    """Whether each margin obeys its facts, and the target's value under them lies within the bounds.
+
+    The value may miss by a rounding error, relative to the bounds or to `size`. Shapes are not checked here: a witness
+    is a mixture of components that have the shape.
+    """
+    margins = list(margins)
+    is_conic = any(isinstance(fact, Convex) for margin in margins for fact in margin.facts)
+    tolerance = _CONIC_ERROR if is_conic else _ROUNDING
+    slack = tolerance * max(abs(x) for x in (lower, upper, size) if math.isfinite(x))
+    return lower - slack <= value <= upper + slack and all(_fits(margin, tolerance) for margin in margins)
+
+
+def _fits(margin: Margin, tolerance: float) -> bool:
+    law, support, facts = margin
+    if isinstance(law, Discrete):
+        held = law.points[law.masses > 0]
+        low, high = (way * math.inf if (x := support.span.end(way)) is None else to_float(x) for way in (-1, 1))
+        if held[0] < low - tolerance * abs(low) or held[-1] > high + tolerance * abs(high):
+            return False
+    window = window_of(facts)
+    if window is not None:  # such facts are linear only once the mean is fixed
+        mean = min(max(mean_of(law, X), window[0]), window[1])
+        window = mean, mean
+    constraints = [*own_constraints(support, flat=True), *constraints_of(facts, window)]
+    return all(_obeys(law, constraint, tolerance) for constraint in constraints)
+
+
+def _obeys(law: Law, constraint: Constraint, tolerance: float) -> bool:
+    low = -math.inf if constraint.low is None else to_float(constraint.low)
+    high = math.inf if constraint.high is None else to_float(constraint.high)
+
+    def is_within(mean: float, size: float) -> bool:
+        slack = tolerance * max(size, to_float(constraint.size or Q(0)))
+        return low - slack <= mean <= high + slack
+
+    f = constraint.function
+    # Floats are quick and nearly always enough, but they can put an atom on the wrong side of a threshold.
+    if isinstance(law, Discrete) and is_within(*_in_floats(law, f)):
+        return True
+    try:
+        mean = to_float(mean_of(law, f))
+        return is_within(mean, abs(mean)) or is_within(mean, _typical_size(law, f))
+    except InputError:  # the function has no value at one of the points
+        return False
+
+
+def _typical_size(law: Law, f: Function) -> float:
+    """That of the terms of E f, or where they all but vanish, that of f at amounts like the distribution's own."""
+    amount = to_float(mean_of(law, abs(X)))
+    nearby = [] if opaques(f) else abs(f([amount / 2, 2 * amount])).tolist()
+    return max([to_float(mean_of(law, abs(f))), *filter(math.isfinite, nearby)])
+
+
+def _in_floats(law: Discrete, f: Function) -> tuple[float, float]:
+    """The mean of f and that of its absolute value, or NaN if they overflow."""
+    with np.errstate(all="ignore"):
+        terms = f(law.points) * law.masses
+        size = float(abs(terms).sum())
+    return (float(terms.sum()), size) if math.isfinite(size) else (math.nan, math.nan)
