@@ -174,7 +174,7 @@ class Coupler:
 
 
 def _tiny_atoms(law: Profile) -> tuple[Floats, Floats]:
-    """Their points in order, and their masses. A cell of a density counts only if it is dust, and then at its middle."""
+    """Their points in order, and their masses. A cell of a density counts at its middle, if it is dust."""
     limit = 0.0 if law.source is not None else _DUST if _has_density(law) else _TINY
     is_tiny = (law.masses > 0) & (law.masses < limit)
     return ((law.knots[:-1] + law.knots[1:]) / 2)[is_tiny], law.masses[is_tiny]
