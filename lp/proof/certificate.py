@@ -6,6 +6,7 @@ import base64
 import json
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any
 
 from sharpbounds.lp.base.errors import InputError, VerificationError
@@ -17,6 +18,10 @@ from .verify import FORMAT, VERSION, verify
 MEDIA_TYPE = "application/json"
 _MAX_MEGABYTES = 200
 _IN_REPORT = re.compile(rf'href="data:{MEDIA_TYPE};base64,([A-Za-z0-9+/=]*)"')
+_PAGE_UNCHECKED = (
+    "Only the certificate inside the page was checked. The page's own text, figures and pictures were not checked: "
+    "compare them with the claims above."
+)
 
 
 class Certificate:
@@ -30,10 +35,12 @@ class Certificate:
     The laws in the certificate fit the facts, and reach these bounds.
     """
 
+    _caveats: tuple[str, ...] = ()  # said after the claims
+
     def __init__(self, content: Any) -> None:
         if not isinstance(content, dict) or content.get("format") != FORMAT:
             raise InputError("this is not a sharpbounds certificate; make one with --certificate")
-        if content.get("version") != VERSION or isinstance(content["version"], bool):
+        if content.get("version") != VERSION or type(content["version"]) is not int:
             raise InputError(
                 f"the certificate has version {brief(content.get('version'))}, and this release reads "
                 f"version {VERSION}; upgrade sharpbounds"
@@ -44,8 +51,8 @@ class Certificate:
     def from_json(cls, words: str) -> Certificate:
         """Read a certificate from its JSON text."""
         try:
-            content = json.loads(words)
-        except (ValueError, RecursionError) as error:
+            content = json.loads(words, parse_float=_float, object_pairs_hook=_keyed_once)
+        except (ArithmeticError, ValueError, RecursionError) as error:
             raise InputError(f"the certificate is not valid JSON: {error}") from None
         return cls(content)
 
@@ -53,7 +60,11 @@ class Certificate:
     def load(cls, path: PathLike) -> Certificate:
         """Read a certificate from its own file, or from a report."""
         words = decode(read_bytes(path, _MAX_MEGABYTES), path)[0]
-        return cls.from_json(_in_report(words, path) if words.lstrip().startswith("<") else words)
+        if not words.lstrip().startswith("<"):
+            return cls.from_json(words)
+        certificate = cls.from_json(_in_report(words, path))
+        certificate._caveats = (_PAGE_UNCHECKED,)
+        return certificate
 
     def to_json(self) -> str:
         """The certificate as JSON text."""
@@ -66,10 +77,23 @@ class Certificate:
 
     def verify(self) -> str:
         """Check the proof with no solver, and return the claim. Raises VerificationError if it fails."""
-        return "\n\n".join(verify(self._content))
+        return "\n\n".join([*verify(self._content), *self._caveats])
 
     def __repr__(self) -> str:
         return f"<Certificate, version {VERSION}>"
+
+
+def _float(words: str) -> float:
+    """A reader of the file must see the number that is checked, so no digit may be lost."""
+    if Decimal(words) != Decimal(repr(value := float(words))):
+        raise ValueError(f"the number {brief(words)} would be read as {value!r}")
+    return value
+
+
+def _keyed_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(fields := dict(pairs)) < len(pairs):
+        raise ValueError("an object repeats a key")
+    return fields
 
 
 def _in_report(page: str, path: PathLike) -> str:
@@ -99,4 +123,4 @@ def vouch(certificate: Certificate) -> str:
             texts.append(f"{claim}\nOnly the first checker vouches for this. The standalone checker says: {reason}")
         else:
             texts.append(f"{claim}\nBoth checkers vouch for this: the first, and the standalone one.")
-    return "\n\n".join(texts)
+    return "\n\n".join([*texts, *certificate._caveats])

@@ -31,6 +31,7 @@ INF, ZERO, ONE = math.inf, Fraction(0), Fraction(1)
 NEAR_MISS = Fraction(1, 10**30)  # a law with rounded atoms may miss a row by this share of its size
 STRICT = Fraction(1, 10**300)  # a law that clears a strict limit by less is not vouched for
 MAX_DEGREE, MAX_BITS = 200, 10**6  # of a product, so that a short text cannot ask for endless work
+MAX_SPLIT = 2**4096  # of either part of a fraction at which a stretch is bisected, for the same reason
 FAILED, BEYOND, MALFORMED = "failed", "beyond", "malformed"
 WORDS = {FAILED: "fails", BEYOND: "is beyond this checker", MALFORMED: "is malformed"}
 
@@ -45,13 +46,25 @@ def require(condition: object, reason: str, verdict: str = FAILED) -> None:
 
 
 def number(text: str) -> End:
-    require(re.fullmatch(r"-?[0-9]+(/[0-9]+|(\.[0-9]+)?(e[-+]?[0-9]{1,4})?)", text), f"{text!a:.60}", MALFORMED)
+    found = isinstance(text, str) and re.fullmatch(r"-?[0-9]+(/0*[1-9][0-9]*|(\.[0-9]+)?(e[-+]?[0-9]{1,4})?)", text)
+    require(found, f"{text!a:.60} is not a number in the form that its place takes", MALFORMED)
     return reduce(truediv, (Fraction(Decimal(part)) for part in text.split("/")))  # int would limit the digits
 
 
 def numbers(texts: Any, infinite: bool = False) -> list[End]:
     require(isinstance(texts, list), "a list of numbers is needed", MALFORMED)
     return [float(text) if infinite and text in ("inf", "-inf") else number(text) for text in texts]
+
+
+def rounded(text: str) -> float:
+    """A stated bound, as JSON writes it. It must lose no digit on becoming a float."""
+    require(number(text.lower()) == Fraction(repr(float(text))), f"the number {text:.60} is no float")
+    return float(text)
+
+
+def keyed_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    require(len(dict(pairs)) == len(pairs), "an object repeats a key", MALFORMED)
+    return dict(pairs)
 
 
 def as_range(value: Any) -> Range:
@@ -145,8 +158,11 @@ class Grid(NamedTuple):
             if len(p) == 2:
                 x = -p[0] / p[1]  # the root of a line
             elif exact and not self.listed and not self.step:  # every rational root is a multiple of this step
-                x = Grid(a, b, Fraction(1, math.lcm(*((c / p[-1]).denominator for c in p)))).between(a, b)
+                step = Fraction(1, math.lcm(*((c / p[-1]).denominator for c in p)))
+                require(step.denominator < MAX_SPLIT, "so long a bisection", BEYOND)
+                x = Grid(a, b, step).between(a, b)
                 require(x is not None, "a breakpoint or a confinement at an irrational number", BEYOND)
+            require(len(p) == 2 or max(abs(x.numerator), x.denominator) < MAX_SPLIT, "so long a bisection", BEYOND)
             if self.holds(x):
                 yield (x, 0), (x, 1), evaluate(p, x)
             todo += [(a, x), (x, b)]
@@ -252,7 +268,7 @@ class Row(NamedTuple):
 class Target(NamedTuple):
     value: Callable[[Law], Any]
     claims: Callable[[Fraction, Fraction, list[Fraction]], list[Row]]  # from the way (-1 is lower), bound and hints
-    evident: Range = (-INF, INF)  # under every law
+    evident: Range = (-INF, INF)  # under every law on the support for which it is defined
     plus: Any = None  # from g, this target plus E g
     f: Any = None  # the function, if it is a mean
     given: Any = None
@@ -333,7 +349,7 @@ def variance(f: Function) -> Target:
     return Target(lambda law: law.mean(f**2) - law.mean(f) ** 2, claims, (ZERO, INF))
 
 
-def gini(x: Function) -> Target:
+def gini(regions: list[Any], x: Function) -> Target:
     def claims(way: Fraction, u: Fraction, hints: list[Fraction]) -> list[Row]:
         """It is the integral of S (1 - S) over the mean, for S(t) = P(X > t). The hints are t, low, high, t, ..."""
         parts: Any = list(zip(hints[::3], [*hints[3::3], INF], hints[1::3], hints[2::3], strict=True))
@@ -345,7 +361,8 @@ def gini(x: Function) -> Target:
         limits += [Row(x.where(le, a), 1 - t) for a, _, _, t in parts if way < 0]
         return [Row(x.where(ge, ZERO), ONE), Row((x * u - area) * way), *limits]
 
-    return Target(lambda law: law.spread / law.mean(x), claims, (ZERO, ONE))
+    negative = any(value < 0 for _, a, b in regions for *_, value in x.grid.signs((ZERO, ONE), a, b))
+    return Target(lambda law: law.spread / law.mean(x), claims, (-INF, INF) if negative else (ZERO, ONE))
 
 
 def arithmetic(x: Function, op: Any, t: Any, s: Any) -> Target:
@@ -446,7 +463,6 @@ CALLS: dict[str, Callable[..., Any]] = {  # each takes X first
     "VaR": lambda x, level, *, of=None: value_at_risk(of or x, level)._replace(name=None if of else level),
     "TVaR": lambda x, level, *, of=None: tail_value_at_risk(of or x, level),
     "variance": lambda x, *, of=None: variance(of or x)._replace(name=None if of else "variance"),
-    "gini": gini,
     "maximum": lambda x, f, g, *more: x.lift(f).pick(gt, g, *more),
     "minimum": lambda x, f, g, *more: x.lift(f).pick(lt, g, *more),
     "abs": lambda x, f: x.lift(f).pick(gt, f * -ONE),
@@ -469,6 +485,7 @@ class Problem:
         known = {name: self.read_table(name, numbers(values)) for name, values in tables.items()}
         self.calls = CALLS | {call.__name__: partial(call, self.widening) for call in (moments, raw_moments)}
         self.calls["function"] = lambda x, name: known[name]
+        self.calls["gini"] = lambda x: gini(self.regions, x)
         self.facts, self.target = [self.read_text(text, Fact) for text in facts], self.read_text(target, Target)
         self.rows: Any = lambda means: self.own_rows + [row for fact in self.facts for row in fact.rows(means)]
         self.lines += [f"with {text}" for text in facts]
@@ -652,7 +669,7 @@ def check_law(problem: Problem, parts: list[Any], bound: Fraction) -> str:
 
 
 def check_side(problem: Problem, side: dict[str, Any], way: Fraction) -> str:
-    stated = float(side["bound"])
+    stated = float(end) if (end := side["bound"]) in ("inf", "-inf", INF, -INF) else rounded(json.dumps(end))
     if stated == way * INF and not side["cases"]:
         return "is infinite, which claims nothing"
     bound = proved_bound(problem, side["cases"], way)
@@ -685,7 +702,7 @@ def check(proof: Any) -> tuple[str, str]:
 def main(arguments: list[str]) -> int:
     try:
         (path,) = arguments
-        content = json.loads(Path(path).read_bytes())
+        content = json.loads(Path(path).read_bytes(), parse_float=rounded, object_pairs_hook=keyed_once)
         require((content["format"], repr(content["version"])) == ("sharpbounds certificate", "1"), "another format")
         verdicts, texts = zip(*map(check, content["proofs"]))
         print("\n\n".join(texts))

@@ -8,26 +8,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
 from sharpbounds.lp.base.errors import VerificationError
-from sharpbounds.lp.base.numbers import Q, exact, outward, short, text
+from sharpbounds.lp.base.numbers import Q, exact, short, text
 from sharpbounds.lp.language.facts import Fact, window_of
 from sharpbounds.lp.language.laws import Discrete, atoms_of
 from sharpbounds.lp.language.measures import ExponentialPremium, TVaR
-from sharpbounds.lp.language.parser import parse_number
 from sharpbounds.lp.language.quantities import claims_for, functions_in, value_of
-from sharpbounds.lp.language.supports import Support, description_of
+from sharpbounds.lp.language.supports import Support
 from sharpbounds.lp.language.targets import Expectation, Target
 from sharpbounds.lp.posing.joint import Joint, Marginal, known_marginal, lattice_of, posed_marginal
 from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.solvers.algebra.spans import Listed, Span
 
 from .ramps import Ramp, reach_of, shared_tail_value
-from .witnesses import Witness, describe, require
+from .reading import Fields
+from .witnesses import Witness, check_stated, describe, require, side_name
 
 MAX_ATOMS = 20_000  # of a known law; a larger one is evaluated in floats
-_NO_CLAIM: list[dict[str, Any]] = [{"bound": bound, "law": None, "cases": []} for bound in ("-inf", "inf")]
 
 
 class Checker(Protocol):
@@ -38,21 +37,25 @@ class Checker(Protocol):
     target: Target
     widening: Q
 
-    def claim(self, lower: dict[str, Any], upper: dict[str, Any]) -> str: ...
+    def about(self, target: Target, more: Sequence[Fact] = ()) -> Checker:
+        """The same risk with another target, and perhaps more facts."""
+
+    def proved(self, cases: list[Fields], stated: Q | float, direction: int) -> Q | None:
+        """The exact bound that the cases prove. It is None only if the stated bound is infinite, and claims nothing."""
 
     def premises(self) -> list[str]: ...
 
     def tabulations(self) -> list[str]: ...
 
 
-Reader = Callable[[dict[str, Any]], Checker]
+Reader = Callable[[Fields], Checker]
 
 
-def is_sum(proof: dict[str, Any]) -> bool:
+def is_sum(proof: Fields) -> bool:
     return "risks" in proof["problem"]
 
 
-def check_sum(proof: dict[str, Any], read: Reader) -> str:
+def check_sum(proof: Fields, read: Reader) -> str:
     """The claim. Raises VerificationError unless it is proved."""
     stated = proof["problem"]
     risks = [_Risk(entry, read) for entry in stated["risks"]]
@@ -61,7 +64,7 @@ def check_sum(proof: dict[str, Any], read: Reader) -> str:
     is_plain = isinstance(total.target, Expectation) or not functions_in(total.target)
     require(is_plain, "the target is neither a mean nor a measure of the total itself")
     require(not total.widening, "the facts about a total are never widened")
-    sides = _RampProof(risks, stated, read) if "steps" in proof["upper"] else _JointProof(risks, total)
+    sides = _RampProof(risks, total) if "steps" in proof["upper"] else _JointProof(risks, total)
     (low, below), (high, above) = sides.side(proof["lower"], -1), sides.side(proof["upper"], 1)
     lines = [f"Proved: for every joint law of these {len(risks)} risks, whatever their dependence,"]
     lines += [f"  {line}" for risk in risks for line in risk.lines]
@@ -72,11 +75,10 @@ def check_sum(proof: dict[str, Any], read: Reader) -> str:
 
 
 class _Risk:
-    def __init__(self, entry: dict[str, Any], read: Reader) -> None:
-        self.read, self.stated, self.law = read, entry.get("problem"), None
-        name = ascii(str(entry["name"]))
-        if self.stated is None:
-            points, masses = _numbers(entry["points"]), _numbers(entry["masses"])
+    def __init__(self, entry: Fields, read: Reader) -> None:
+        name, self.law = ascii(entry["name"]), None
+        if "problem" not in entry:
+            points, masses = entry["points"], entry["masses"]
             require(len(points) <= MAX_ATOMS and sum(masses) == 1, f"{name} is not a law that can be checked exactly")
             self.law = Discrete(points, masses)
             atoms = atoms_of(self.law)
@@ -84,7 +86,7 @@ class _Risk:
             self.span = Span(points[0], points[-1], Listed(points))
             self.lines = [f"{name} has the law Discrete({_written(points)}, {_written(masses)})"]
         else:
-            self.risk = read(self.stated)
+            self.risk = read(entry["problem"])
             self.span = self.risk.support.span
             head = f"{name} has a law on {self.risk.support!r}" + " with" * bool(self.risk.facts)
             self.lines = [head, *self.risk.premises(), *self.risk.tabulations()]
@@ -96,50 +98,44 @@ class _Risk:
         require(window_of(risk.facts) is None, "the facts of a risk on the lattice are not linear")
         return posed_marginal(Problem(risk.support, risk.facts, None, risk.widening, linked=False))
 
-    def check_ceiling(self, mean: Expectation, ceiling: Q, side: dict[str, Any] | None) -> None:
+    def check_ceiling(self, mean: Expectation, ceiling: Q, side: Fields | None) -> None:
         if self.law is not None:
-            most = value_of(mean, self.law)
+            most: Q | None = value_of(mean, self.law)
+        elif side is None:
+            raise VerificationError("the bound of a risk has no proof")
         else:
-            assert self.stated is not None
-            if side is None:
-                raise VerificationError("the bound of a risk has no proof")
-            self.read(self.stated | {"target": repr(mean)}).claim(_NO_CLAIM[0], side)
-            most = exact(side["bound"])
-            if most > ceiling and side["cases"]:  # the cases have it before rounding, on which a tie can turn
-                most = max(exact(parse_number(case["bound"])) for case in side["cases"] if "empty" not in case)
-        require(most <= ceiling, f"a risk is not shown to have {mean!r} <= {short(ceiling)}")
+            most = self.risk.about(mean).proved(side["cases"], side["bound"], 1)
+            check_stated(side["bound"], most, 1)
+        require(most is not None and most <= ceiling, f"a risk is not shown to have {mean!r} <= {short(ceiling)}")
 
 
 class _RampProof:
-    def __init__(self, risks: Sequence[_Risk], stated: dict[str, Any], read: Reader) -> None:
-        self.risks, self.stated, self.read = risks, stated, read
-        reach = description_of(reach_of([risk.span for risk in risks]))
-        require(stated["support"] == reach, "the support of the total is not that of the risks")
+    def __init__(self, risks: Sequence[_Risk], total: Checker) -> None:
+        self.risks, self.total = risks, total
+        reach = reach_of([risk.span for risk in risks])
+        require(total.support == reach, "the support of the total is not that of the risks")
 
-    def side(self, side: dict[str, Any], direction: int) -> tuple[float, None]:
+    def side(self, side: Fields, direction: int) -> tuple[float, None]:
         if "shares" in side:
-            return self._by_shares(side, direction), None
-        facts = [*self.stated["facts"], *(repr(self._fact(step)) for step in side["steps"])]
-        last = side["total"] | {"bound": side["bound"], "law": None}
-        sides = (last, _NO_CLAIM[1]) if direction < 0 else (_NO_CLAIM[0], last)
-        self.read(self.stated | {"facts": facts}).claim(*sides)
-        return float(side["bound"]), None
+            proved: Q | None = self._by_shares(side["shares"], direction)
+        else:
+            total = self.total.about(self.total.target, [self._fact(step) for step in side["steps"]])
+            proved = total.proved(side["total"]["cases"], side["bound"], direction)
+        return check_stated(side["bound"], proved, direction), None
 
-    def _by_shares(self, side: dict[str, Any], direction: int) -> float:
-        target, shares = self.read(self.stated).target, _numbers(side["shares"])
+    def _by_shares(self, shares: list[Q], direction: int) -> Q:
+        target = self.total.target
         # No risk is below its lower end, and the TVaR of a total rises with each part.
         laws = [risk.law or Discrete([risk.span.low]) for risk in self.risks if risk.span.low is not None]
         if not (isinstance(target, TVaR) and direction < 0 and len(laws) == len(shares) == len(self.risks)):
             raise VerificationError("shares of a tail bound only a TVaR from below, of risks with lower ends")
         require(min(shares) >= 0 and sum(shares, Q(0)) <= 1 - target.level, "the shares are not those of the tail")
-        bound = outward(shared_tail_value(laws, shares, 1 - target.level), -1)
-        require(float(side["bound"]) == bound, f"the lower bound that is proved is {bound!r}, not the one stated")
-        return bound
+        return shared_tail_value(laws, shares, 1 - target.level)
 
-    def _fact(self, step: dict[str, Any]) -> Fact:
-        ramp = Ramp(step["way"], None if step["width"] is None else Q(step["width"]), step["slope"])
+    def _fact(self, step: Fields) -> Fact:
+        ramp = Ramp(step["way"], step["width"], step["slope"])
         sound = ramp.way in (-1, 1) and ramp.slope in (-1, 0, 1) and (ramp.width is None or ramp.width >= 0)
-        shifts, ceilings = _numbers(step["shifts"]), _numbers(step["ceilings"])
+        shifts, ceilings = step["shifts"], step["ceilings"]
         complete = len(shifts) == len(ceilings) == len(step["proofs"]) == len(self.risks)
         require(sound and complete, "a step does not carry one subadditive function from every risk to the total")
         for risk, shift, ceiling, proof in zip(self.risks, shifts, ceilings, step["proofs"]):
@@ -157,10 +153,9 @@ class _JointProof:
             raise VerificationError("the facts about the total cannot be checked exactly")
         self.joint, self.target = Joint(listed, lattice, last), total.target
 
-    def side(self, side: dict[str, Any], direction: int) -> tuple[float, Witness | None]:
-        name, joint, bound = "lower" if direction < 0 else "upper", self.joint, Q(side["exact"])
-        rounded, sets = outward(bound, direction), [_numbers(written) for written in side["multipliers"]]
-        require(float(side["bound"]) == rounded, f"the {name} bound that is proved is {rounded!r}, not the one stated")
+    def side(self, side: Fields, direction: int) -> tuple[float, Witness | None]:
+        name, joint, bound, sets = side_name(direction), self.joint, side["exact"], side["multipliers"]
+        rounded = check_stated(side["bound"], bound, direction)
         require(all(map(joint.admits, sets)), f"the multipliers of the {name} bound are not feasible")
         floors = [joint.priced(multipliers).floors for multipliers in sets]
         require(all(any(x is not None for x in some) for some in floors), "no total can be reached")
@@ -169,7 +164,7 @@ class _JointProof:
             losses = [joint.least_losses(some, 1 - self.target.level) for some in floors]
             enough = all(max(column) >= bound for column in zip(joint.totals, *losses))
         else:
-            claims = claims_for(self.target, direction, bound, _numbers(side["hints"]))
+            claims = claims_for(self.target, direction, bound, side["hints"])
             leasts = [joint.least_mean(some, joint.values(claim.function)) for claim, some in zip(claims, floors)]
             enough = len(claims) == len(floors) and all(
                 least is not None and (least > claim.least if claim.strict else least >= claim.least)
@@ -179,13 +174,14 @@ class _JointProof:
         law = self._law(side, name)
         return rounded, None if math.isinf(rounded) else self._witness(law, exact(rounded))
 
-    def _law(self, side: dict[str, Any], name: str) -> Discrete:
+    def _law(self, side: Fields, name: str) -> Discrete:
         """That of the total, once the joint law is seen to meet every row exactly."""
         joint, sums = self.joint, [Q(0)] * len(self.joint.rhs)
-        weighted, totals, masses = list(zip(joint.others, _numbers(side["others"]))), [], []
-        for outcome in side["law"]:
-            atoms, mass = outcome["atoms"], Q(outcome["mass"])
-            require(len(atoms) == len(joint.stages) and min(atoms) >= 0, f"the {name} law is not a joint law")
+        weighted, totals, masses = list(zip(joint.others, side["others"])), [], []
+        for outcome in side["law"] or []:
+            atoms, mass = outcome["atoms"], outcome["mass"]
+            known = all(0 <= atom < len(stage.amounts) for atom, stage in zip(atoms, joint.stages))
+            require(known and len(atoms) == len(joint.stages), f"the {name} law is not a joint law")
             require(joint.adds_up(atoms), f"an outcome of the {name} law does not add up to its total")
             weighted.append((joint.column(atoms), mass))
             totals.append(joint.stages[-1].amounts[atoms[-1]])
@@ -202,12 +198,6 @@ class _JointProof:
         rational = not isinstance(self.target, ExponentialPremium)
         rational &= f is None or self.joint.values(f) == [-value for value in self.joint.values(-f)]
         return Witness(abs(value_of(self.target, law) - bound), rational)
-
-
-def _numbers(written: list[str]) -> list[Q]:
-    if not isinstance(written, list) or not all(isinstance(words, str) for words in written):
-        raise TypeError("expected a list of fractions")
-    return [Q(words) for words in written]
 
 
 def _written(numbers: Sequence[Q]) -> str:

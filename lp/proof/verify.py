@@ -8,24 +8,24 @@ premise in exact or ball arithmetic, and `claims_for` says which such bounds imp
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from copy import copy
 from itertools import groupby
 from typing import Any
 
 from sharpbounds.lp.base.errors import InputError, VerificationError
-from sharpbounds.lp.base.numbers import Q, brief, exact, outward, short, text
+from sharpbounds.lp.base.numbers import Q, brief, exact, short, text
 from sharpbounds.lp.language.beliefs import modes_of, with_modes
 from sharpbounds.lp.language.facts import Fact, Window, as_facts, check_facts, constraints_of, window_of, written
 from sharpbounds.lp.language.functions import Function, Opaque, X
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.measures import Variance, stated_limit
 from sharpbounds.lp.language.moments import stated_variance
-from sharpbounds.lp.language.parser import CALLS, parse, parse_number, parse_target
+from sharpbounds.lp.language.parser import CALLS, parse, parse_target
 from sharpbounds.lp.language.quantiles import is_strict
 from sharpbounds.lp.language.quantities import Claim, claims_for, evident_range
 from sharpbounds.lp.language.supports import support_kind
-from sharpbounds.lp.language.targets import Conditional
+from sharpbounds.lp.language.targets import Conditional, Target
 from sharpbounds.lp.language.transport import WassersteinBall
 from sharpbounds.lp.posing.mixtures import Part
 from sharpbounds.lp.posing.problem import Problem
@@ -33,8 +33,9 @@ from sharpbounds.lp.posing.shifting import ignores_shifts, shifted_problem
 from sharpbounds.solvers.algebra.rationals import distinct
 from sharpbounds.solvers.algebra.ties import Undecided
 
+from .reading import Fields, read_proofs
 from .sums import check_sum, is_sum
-from .witnesses import Witness, check_law, describe, require
+from .witnesses import Witness, check_law, check_stated, describe, require, side_name
 
 FORMAT, VERSION = "sharpbounds certificate", 1
 
@@ -44,35 +45,38 @@ _LONGER = 20  # times the limit on typed text, since a ball lists every point of
 def verify(content: dict[str, Any]) -> list[str]:
     """The claim of each proof."""
     try:
-        require(bool(content["proofs"]), "the certificate holds no proof")
+        proofs = read_proofs(content)
+        require(bool(proofs), "the certificate holds no proof")
         return [
             check_sum(p, _Checker) if is_sum(p) else _Checker(p["problem"]).claim(p["lower"], p["upper"])
-            for p in content["proofs"]
+            for p in proofs
         ]
     except Undecided as error:
         raise VerificationError(f"this problem cannot be checked exactly: {error}") from None
     except InputError:
         raise
-    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
         raise InputError(f"the certificate is malformed ({type(error).__name__}: {brief(str(error))})") from None
 
 
 class _Checker:
-    def __init__(self, stated: dict[str, Any]) -> None:
-        arguments = {name: _argument(value) for name, value in stated["support"].items() if name != "kind"}
+    """For a proof about one risk. `Checker` in sums.py describes the methods that a proof about a sum calls."""
+
+    def __init__(self, stated: Fields) -> None:
+        arguments = {name: value for name, value in stated["support"].items() if name != "kind"}
         self.support = support_kind(stated["support"]["kind"])(**arguments)
         self.tables = {name: self._table(name, values) for name, values in stated["tables"].items()}
-        calls: dict[str, Callable[..., Any]] = {"function": lambda name: self.tables[name]}
+        calls: dict[str, Callable[..., Any]] = {"function": self._function}
         self.facts: list[Fact] = [_fact(words, calls) for words in stated["facts"]]
         self.target = parse_target(stated["target"], calls)
         check_facts(self.facts, self.support.span)
-        self.widening = _number(stated["widening"])
+        self.widening = stated["widening"]
         require(0 <= self.widening <= Q(1, 10**12), "the widening is not a rounding error")
         if self.widening:
             posed = window_of(self.facts) is None and any(c.size for c in constraints_of(self.facts))
             require(posed, "the certificate states a widening that does not apply to its facts")
 
-    def claim(self, lower: dict[str, Any], upper: dict[str, Any]) -> str:
+    def claim(self, lower: Fields, upper: Fields) -> str:
         (low, below), (high, above) = self._side(lower, -1), self._side(upper, 1)
         lines = [f"Proved: for every law on {self.support!r}" + " with" * bool(self.facts)]
         lines += self.premises()
@@ -101,45 +105,53 @@ class _Checker:
                 lines.append(f"  {text(least, -1)} <= E({f!r}) <= {text(most)}")
         return lines
 
-    def _side(self, side: dict[str, Any], direction: int) -> tuple[float, Witness | None]:
-        """The bound that is proved, and what its law shows."""
-        name = "lower" if direction < 0 else "upper"
-        if not side["cases"] and side["bound"] == ("-inf" if direction < 0 else "inf"):
-            return direction * math.inf, None
+    def about(self, target: Target, more: Sequence[Fact] = ()) -> _Checker:
+        other = copy(self)
+        other.target, other.facts = target, [*self.facts, *more]
+        return other
+
+    def proved(self, cases: list[Fields], stated: Q | float, direction: int) -> Q | None:
+        name = side_name(direction)
+        if not cases and isinstance(stated, float) and stated == direction * math.inf:
+            return None
         window = window_of(self.facts)
-        if side["cases"]:
+        if cases:
             bounds = []
-            for facts, cases in self._by_mode(side["cases"], name):
-                windows = [case["mean"] and tuple(_numbers(case["mean"])) for case in cases]
+            for facts, some in self._by_mode(cases, name):
+                windows = [case["mean"] and tuple(case["mean"]) for case in some]
                 require(_covers(windows, window), f"the cases of the {name} bound do not cover every mean")
-                bounds += [self._case(facts, case, part, direction, name) for case, part in zip(cases, windows)]
-        elif (stated := stated_limit(self.facts, self.target, direction)) is not None:
-            bounds = [stated]
+                bounds += [self._case(facts, case, part, direction, name) for case, part in zip(some, windows)]
+        elif (limit := stated_limit(self.facts, self.target, direction)) is not None:
+            bounds = [limit]
         elif isinstance(self.target, Variance) and not self.widening:
             bounds = [stated_variance(self.facts, direction)]
         else:
-            bounds = [evident_range(self.target)[direction > 0]]
+            bounds = [evident_range(self.target, self.support.span.low)[direction > 0]]
         proved = [direction * bound for bound in bounds if bound is not None]
         require(bool(proved), f"nothing proves the {name} bound")
-        bound = outward(direction * max(proved), direction)
-        require(float(side["bound"]) == bound, f"the {name} bound that is proved is {bound!r}, not the one stated")
+        return direction * max(proved)
+
+    def _side(self, side: Fields, direction: int) -> tuple[float, Witness | None]:
+        """The bound that is proved, and what its law shows."""
+        name = side_name(direction)
+        bound = check_stated(side["bound"], self.proved(side["cases"], side["bound"], direction), direction)
         if side["law"] is None or math.isinf(bound):
             return bound, None
-        parts = [Part(part["family"], _number(part["at"]), _number(part["mass"])) for part in side["law"]]
+        parts = [Part(part["family"], part["at"], part["mass"]) for part in side["law"]]
         facts = self.facts
         if (modes := modes_of(facts, self.support.span)) is not None:
-            mode = _number(side["mode"])
+            mode = side["mode"]
             require(modes[0] <= mode <= modes[1], f"the mode of the {name} law is outside its range")
             facts = with_modes(facts, self.support.span, mode, mode, mode)
-        problem = Problem(self.support, facts, window, self.widening)
+        problem = Problem(self.support, facts, window_of(self.facts), self.widening)
         return bound, check_law(problem, parts, self.target, exact(bound), name)
 
-    def _by_mode(self, cases: list[dict[str, Any]], name: str) -> list[tuple[list[Fact], list[dict[str, Any]]]]:
+    def _by_mode(self, cases: list[Fields], name: str) -> list[tuple[list[Fact], list[Fields]]]:
         """The cases for each part of a range of modes, with its facts. Each part needs both its ends as anchors."""
         span = self.support.span
         if (modes := modes_of(self.facts, span)) is None:
             return [(self.facts, cases)]
-        groups = [(key, list(group)) for key, group in groupby(cases, lambda case: tuple(_numbers(case["mode"])))]
+        groups = [(key, list(group)) for key, group in groupby(cases, lambda case: tuple(case["mode"]))]
         parts = [(part, [key[2] for key, _ in same]) for part, same in groupby(groups, lambda group: group[0][:2])]
         anchored = all(anchors == distinct(part) and all(map(span.holds, part)) for part, anchors in parts)
         require(
@@ -148,10 +160,8 @@ class _Checker:
         )
         return [(with_modes(self.facts, span, *key), group) for key, group in groups]
 
-    def _case(
-        self, facts: list[Fact], case: dict[str, Any], window: Window | None, direction: int, name: str
-    ) -> Q | None:
-        problem = Problem(self.support, facts, window, self.widening, knots=_numbers(case.get("knots", [])))
+    def _case(self, facts: list[Fact], case: Fields, window: Window | None, direction: int, name: str) -> Q | None:
+        problem = Problem(self.support, facts, window, self.widening, knots=case.get("knots", []))
         if case.get("shifted"):
             require(window is not None and ignores_shifts(self.target), "this problem cannot be shifted")
             assert window is not None
@@ -166,18 +176,18 @@ class _Checker:
             enough = value > claim.least if is_strict(claim, facts) else value >= claim.least
             require(enough, f"the multipliers do not reach the {name} bound")
 
-        for multipliers in map(_numbers, case["confinements"]):
+        for multipliers in case["confinements"]:
             prove(Claim(0 * X, Q(0)), multipliers)
             problem.confine(multipliers)
         if "empty" in case:
-            prove(Claim(0 * X, Q(0), strict=True), _numbers(case["empty"]))
+            prove(Claim(0 * X, Q(0), strict=True), case["empty"])
             return None
         if "chanceless" in case and isinstance(self.target, Conditional):
-            prove(Claim(-self.target.given, Q(0)), _numbers(case["chanceless"]))
+            prove(Claim(-self.target.given, Q(0)), case["chanceless"])
             return None
-        bound = _number(case["bound"])
+        bound: Q = case["bound"]
         try:
-            claims = claims_for(self.target, direction, bound, _numbers(case["hints"]))
+            claims = claims_for(self.target, direction, bound, case["hints"])
         except (ValueError, IndexError):
             raise VerificationError(f"the hints of the {name} bound do not fit its target") from None
         require(
@@ -185,11 +195,16 @@ class _Checker:
             f"the {name} bound needs {len(claims)} sets of multipliers",
         )
         for claim, multipliers in zip(claims, case["multipliers"]):
-            prove(claim, _numbers(multipliers))
+            prove(claim, multipliers)
         return bound
 
-    def _table(self, name: str, written: list[str]) -> Function:
-        span, values = self.support.span, _numbers(written)
+    def _function(self, name: str) -> Function:
+        if name not in self.tables:
+            raise InputError(f"the certificate has no table of the function {brief(name)}")
+        return self.tables[name]
+
+    def _table(self, name: str, values: list[Q]) -> Function:
+        span = self.support.span
         require(span.size == len(values), f"the table {name!r} does not match the support")
         return Function("function", (), _Stored(name, dict(zip(map(str, span.points()), values))))
 
@@ -215,22 +230,3 @@ def _covers(windows: list[Any], whole: Window | None) -> bool:
         return windows == [None]
     edges = [whole[0], *(high for _, high in windows)]
     return edges[-1] == whole[1] and all(low == edge and low <= high for (low, high), edge in zip(windows, edges))
-
-
-def _number(words: str) -> Q:
-    """Multipliers may be longer than any number that users can state."""
-    return Q(words) if re.fullmatch(r"-?[0-9]+(/[0-9]+)?", words) else exact(parse_number(words))
-
-
-def _numbers(written: list[str]) -> list[Q]:
-    if not isinstance(written, list):
-        raise TypeError("expected a list of numbers")
-    return [_number(words) for words in written]
-
-
-def _argument(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_argument(item) for item in value]
-    if value in ("both", "left", "right", "neither"):  # the edges that a band holds
-        return value
-    return None if value is None else float(value) if value in ("inf", "-inf") else _number(value)

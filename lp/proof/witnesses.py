@@ -1,14 +1,15 @@
-"""Checks the laws in a certificate, and says no more of them than was checked."""
+"""Checks the bounds that a certificate states and the laws in it, and says no more of them than was checked."""
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Sequence
 from decimal import ROUND_UP, Context
 from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import VerificationError
-from sharpbounds.lp.base.numbers import Q, precision
+from sharpbounds.lp.base.numbers import Q, exact, outward, precision
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.measures import ExponentialPremium
 from sharpbounds.lp.language.piecewise import NoValue
@@ -31,6 +32,19 @@ def require(condition: bool, failure: str) -> None:
         raise VerificationError(failure)
 
 
+def check_stated(stated: Q | float, proved: Q | None, direction: int) -> float:
+    """The proved bound, rounded outward. Raises VerificationError unless it is exactly the one stated."""
+    bound = direction * math.inf if proved is None else outward(proved, direction)
+    read = bound if math.isinf(bound) else exact(bound)
+    failure = f"the {side_name(direction)} bound that is proved is {bound!r}, not the one stated"
+    require(type(stated) is type(read) and stated == read, failure)
+    return bound
+
+
+def side_name(direction: int) -> str:
+    return "lower" if direction < 0 else "upper"
+
+
 def check_law(problem: Problem, parts: Sequence[Part], target: Target, bound: Q, name: str) -> Witness | None:
     """Raises VerificationError unless the law fits the facts to 30 digits. None if it is seen to miss them by less.
 
@@ -38,7 +52,7 @@ def check_law(problem: Problem, parts: Sequence[Part], target: Target, bound: Q,
     """
     if problem.support.outer or problem.shape.loose or problem.shape.index:
         return None  # its rows say less than the facts do
-    known = all(type(part.family) is int and 0 <= part.family < len(problem.families) for part in parts)
+    known = all(0 <= part.family < len(problem.families) for part in parts)
     require(known and all(part.mass > 0 for part in parts), f"the {name} law is not one on the support")
     program, columns = problem.columns_at(parts)
     require(bool(columns), f"the {name} law is not one on the support")

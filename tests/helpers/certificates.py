@@ -1,11 +1,12 @@
 """Seeded certificates of cheap, varied problems, and copies of them with one thing changed."""
 
-import copy
 import json
 import math
 import random
 import re
 from fractions import Fraction
+from functools import reduce
+from operator import getitem
 
 import sharpbounds as sb
 from sharpbounds import E, P, X
@@ -13,6 +14,7 @@ from sharpbounds.lp.language.gini import gini
 
 TOKEN = re.compile(r"[0-9]+(?:\.[0-9]+)?|[A-Za-z_]+|[<>=!]=|[<>&|]")
 CLOSED = ["both", "left", "right", "neither"]
+ONCE_FOR_A_KEY = [10**20 + 1, -(10**400), "-1e400", "1e999999999", "1/0", math.nan, True, None]
 KIN = [
     CLOSED,
     ["E", "P"],
@@ -166,12 +168,40 @@ def _changed(rng, value):
 
 def altered(proof, seed):
     """A copy with one number, name or index changed. Each part of the proof is as likely as another to be hit."""
-    rng, result, parts = random.Random(seed), copy.deepcopy(proof), {}
+    rng, parts = random.Random(seed), {}
     for path in _leaves(proof):
         parts.setdefault(tuple(key for key in path if isinstance(key, str)), []).append(path)
-    *parents, key = rng.choice(rng.choice(list(parts.values())))
-    node = result
-    for parent in parents:
-        node = node[parent]
-    node[key] = _changed(rng, node[key])
+    path = rng.choice(rng.choice(list(parts.values())))
+    return replaced(proof, [path], _changed(rng, _at(proof, path)))
+
+
+def _at(proof, path):
+    return reduce(getitem, path, proof)
+
+
+def replaced(proof, paths, value):
+    result = json.loads(json.dumps(proof))
+    for *parents, key in paths:
+        _at(result, parents)[key] = value
     return result
+
+
+def numbers_in(proof):
+    """The path and the exact value of each finite number, whether it is written as text or not."""
+    written = ((path, str(_at(proof, path))) for path in _leaves(proof))
+    return [(path, Fraction(words)) for path, words in written if re.fullmatch(r"-?[0-9][-+0-9./e]*", words)]
+
+
+def retyped(proof, parts):
+    """Copies in which one number of those parts has another type or size. Equal numbers of a key also change as one."""
+    alike, keys = {}, set()
+    for path, number in numbers_in(proof):
+        if path[0] in parts:
+            alike.setdefault((number, tuple(key for key in path if isinstance(key, str))), []).append(path)
+    for (number, key), paths in alike.items():
+        below = math.ceil(number) - 1  # from 2**53 up, this is the same float
+        for some in [[path] for path in paths] + [paths] * (len(paths) > 1):
+            values = [below, float(number), str(number), 1e20, "1e20", *([] if key in keys else ONCE_FOR_A_KEY)]
+            keys.add(key)
+            fresh = {repr(value): value for value in values if repr(value) != repr(_at(proof, some[0]))}
+            yield from ((some[0], value, replaced(proof, some, value)) for value in fresh.values())

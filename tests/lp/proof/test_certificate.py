@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from fractions import Fraction
 
 import pytest
 from reference import DATA, HURRICANES
@@ -37,9 +38,9 @@ def altered(path, change):
         (("upper", "law", 0, "mass"), lambda mass: "0.5"),
         (("upper", "law", 0, "at"), lambda at: "7.5"),
         *(
-            (("upper", "cases", 0, "multipliers", 0, i), lambda y, k=k: f"{y} + {k}")
+            (("upper", "cases", 0, "multipliers", 0, i), lambda y, k=k: str(Fraction(y) + Fraction(k, 10**20)))
             for i in range(5)
-            for k in (1e-20, -1e-20)
+            for k in (1, -1)
         ),
     ],
 )
