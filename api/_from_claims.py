@@ -12,9 +12,9 @@ import numpy as np
 from . import _typed
 from ._tables.claims import Claims
 from .lp.base.errors import InputError
-from .lp.base.numbers import Number, floats, short
+from .lp.base.numbers import Number, Q, exact, floats, short
 from .lp.language.facts import Fact
-from .lp.language.laws import Discrete
+from .lp.language.laws import EXACT_UP_TO, Discrete
 from .lp.language.moments import moments_of
 from .lp.language.samples import as_confidence, sampled
 from .lp.language.supports import Interval, Support
@@ -60,7 +60,10 @@ def as_law(claims: Claims) -> Any:
     if claims.weights is None:
         return claims.values
     weights = floats(claims.weights, "the weights")
-    return Discrete(claims.values, weights / weights.sum())
+    if len(weights) > EXACT_UP_TO or not weights.any():
+        return Discrete(claims.values, weights / weights.sum())
+    total = sum(map(exact, weights), Q(0))  # a share that is rounded could fall short of a level that it ties with
+    return Discrete(claims.values, [exact(weight) / total for weight in weights])
 
 
 def facts_of(claims: Claims, use: Use) -> list[Fact]:

@@ -12,6 +12,7 @@ MAX_DENSE_ROWS = 1_000  # of those that have one formula for the whole support, 
 MAX_ENTRIES = 1_000_000  # bands times the rows of other facts
 MAX_MOVES = 100_000  # points of the centre of a Wasserstein ball, times the rows of a shape beside it
 MAX_TABULATED = MAX_LISTED  # points that are listed one by one
+MAX_SAMPLE = 50_000_000  # values in a sample
 MAX_LATTICE = 10**36  # points of a finite lattice
 MAX_DIGITS = 4_000  # in the numerator or denominator of a number
 MAX_MAGNITUDE = 10**100  # of a support's end, and the inverse of its step

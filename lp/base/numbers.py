@@ -17,7 +17,7 @@ from sharpbounds.solvers.algebra.balls import precision
 from sharpbounds.solvers.algebra.rationals import Q, approximate, decimal_of, distinct, outward, simplest, to_float
 
 from .errors import InputError
-from .limits import MAX_DIGITS, MAX_TABULATED
+from .limits import MAX_DIGITS, MAX_SAMPLE, MAX_TABULATED
 
 __all__ = ["Floats", "Number", "Q", "approximate", "distinct", "outward", "precision", "to_float"]
 
@@ -67,19 +67,48 @@ def exact_or_infinite(value: Any, direction: int, what: str) -> Q | None:
     return exact(value, what)
 
 
+def from_arrow(column: Any) -> Any:
+    """An Arrow or polars column as a NumPy array, with None for each null. Anything else is returned as it is.
+
+    The nulls are found by the column's own mask, since Arrow converts those of a dictionary column to its last value.
+    """
+    if hasattr(getattr(column, "dtype", None), "pyarrow_dtype"):  # pandas holds it
+        column = getattr(column, "array", column).__arrow_array__()
+    if not hasattr(type(column), "null_count") or hasattr(type(column), "columns"):
+        return column
+    if hasattr(column, "drop_nulls"):  # polars
+        present = column.drop_nulls().to_numpy()
+    else:
+        column = column.cast(column.type.value_type) if hasattr(column.type, "index_type") else column
+        present = column.drop_null().to_numpy(zero_copy_only=False)
+    if len(present) == len(column):
+        return present
+    items = np.full(len(column), None)
+    items[~np.asarray(column.is_null())] = np.fromiter(present, object)  # one by one, so that a float32 stays one
+    return items
+
+
 def listed(values: Any, what: str, most: int = MAX_TABULATED) -> list[Any]:
+    values = from_arrow(values)
     if isinstance(values, str | bytes | dict) or not isinstance(values, Iterable):
         raise InputError(f"{what} must be a list of numbers, but {brief(values)} was given")
     if getattr(values, "ndim", 1) != 1:
         raise InputError(f"{what} must be one-dimensional, but it is a table")
-    items = list(islice(values, most + 1))
-    if len(items) > most:
+    is_vast = isinstance(values, range) and values[most:]  # seen without filling the memory
+    if is_vast or len(items := list(islice(values, most + 1))) > most:
         raise InputError(f"{what} may number at most {most:,}; use fewer")
     return items
 
 
+def as_column(values: Any, what: str) -> Any:
+    """An array or a list, which can be read more than once."""
+    values = from_arrow(values)
+    return values if hasattr(values, "dtype") else listed(values, what, MAX_SAMPLE)
+
+
 def unmasked(*columns: Any) -> list[Any]:
     """Columns of one length, less the rows that are masked in any of them. A column may be None."""
+    columns = tuple(map(from_arrow, columns))
     # Asked by attribute, since importing numpy.ma would slow every start.
     masks = [np.ma.getmaskarray(column) for column in columns if hasattr(column, "compressed")]
     if not masks or len({np.shape(column) for column in columns if column is not None}) > 1 or masks[0].ndim != 1:
@@ -90,12 +119,13 @@ def unmasked(*columns: Any) -> list[Any]:
 
 def floats(values: Any, what: str) -> Floats:
     """A one-dimensional array of finite floats."""
+    values = from_arrow(values)
     if hasattr(values, "compressed") and np.ma.is_masked(values):
         raise InputError(f"some of {what} are masked; fill them in, or leave them out with .compressed()")
     if getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M"):
         raise InputError(f"{what} must be numbers, not dates or durations; convert them to one unit first")
     try:
-        items = values if hasattr(values, "dtype") else listed(values, what)
+        items = as_column(values, what)
         is_ours = type(items) is list and set(map(type, items)) == {Q}  # which NumPy is slow to make sense of
         array = np.array(list(map(float, items)) if is_ours else items, dtype=float)
     except (TypeError, ValueError, OverflowError):
@@ -104,8 +134,18 @@ def floats(values: Any, what: str) -> Floats:
         raise InputError(f"{what} must be one-dimensional, but its shape is {array.shape}")
     if not np.isfinite(array).all():
         position = int(np.argmin(np.isfinite(array)))
+        if next(islice(items, position, None)) is None:
+            raise InputError(f"item {position + 1} of {what} is missing; fill in the nulls, or drop them")
         raise InputError(f"{what} must be finite, but item {position + 1} is {array[position]}")
     return array
+
+
+def widened(array: Floats) -> Floats:
+    """Floats in double precision. A shorter float means its own shortest decimal, as in `exact`."""
+    if array.dtype.itemsize >= np.dtype(float).itemsize:
+        return array.astype(float, copy=False)
+    values, places = np.unique(array, return_inverse=True)
+    return values.astype(str).astype(float)[places]
 
 
 def positive(value: Any, what: str) -> Q:

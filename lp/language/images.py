@@ -12,11 +12,10 @@ from sharpbounds.solvers.algebra.rationals import snap
 from sharpbounds.solvers.algebra.spans import Listed, Span
 
 from .functions import Function
-from .laws import Discrete, atoms_of, gathered
+from .laws import EXACT_UP_TO, Discrete, atoms_of, gathered
 from .piecewise import pieces
 from .quantities import Distribution, mean_of, quantile_of
 
-_EXACT_UP_TO = 20_000  # points of a Discrete, which evaluates more than these in floats
 _RESOLUTION = Q(1, 2**48)  # relative: a little above the error in the quantile of a law that is held in floats
 _MAX_HALVINGS = 200  # reached only by a quantile of zero that is no atom
 _MAX_STEPS_OUT = 100  # each is 16 times the last
@@ -63,7 +62,7 @@ def values_at(f: Function, points: list[Q]) -> list[Q]:
 
 def _image(law: Discrete, f: Function) -> Discrete:
     held = law.masses > 0
-    if len(law.points) > _EXACT_UP_TO:
+    if len(law.points) > EXACT_UP_TO:
         return Discrete(f(law.points[held]), law.masses[held])
     (points, masses), floats = atoms_of(law), law.masses[held].tolist()
     # Masses that came as floats stay floats, so that they keep their allowance for rounding.

@@ -16,7 +16,19 @@ from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.drawing import LOWER
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.law_pictures import draw_laws
-from sharpbounds.lp.base.numbers import Floats, Number, Q, exact, floats, listed, probability, short, to_float, unmasked
+from sharpbounds.lp.base.numbers import (
+    Floats,
+    Number,
+    Q,
+    as_column,
+    exact,
+    floats,
+    probability,
+    short,
+    to_float,
+    unmasked,
+    widened,
+)
 from sharpbounds.solvers.algebra.rationals import in_order
 from sharpbounds.solvers.algebra.spans import Listed, Span
 
@@ -29,7 +41,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-_EXACT_UP_TO = 20_000  # points; larger laws are evaluated in floats
+EXACT_UP_TO = 20_000  # points; larger laws are evaluated in floats
 
 
 class Law(Distribution):
@@ -91,11 +103,10 @@ class Discrete(Law):
 
     def __init__(self, points: Any, masses: Any = None) -> None:
         points, masses = unmasked(points, masses)
-        given = [
-            values if values is None or hasattr(values, "dtype") else listed(values, what)
-            for values, what in ((points, "the points"), (masses, "the masses"))
-        ]
+        given = [as_column(points, "the points"), None if masses is None else as_column(masses, "the masses")]
         xs = floats(given[0], "the points")
+        if getattr(given[0], "dtype", None) in (np.float16, np.float32):
+            xs = widened(np.asarray(given[0]))
         ps = np.full(len(xs), 1 / max(len(xs), 1)) if masses is None else floats(given[1], "the masses")
         if len(xs) != len(ps) or not len(xs):
             raise InputError(f"a law needs one mass for each point, but has {len(xs)} points and {len(ps)} masses")
@@ -103,18 +114,20 @@ class Discrete(Law):
             raise InputError(f"the mass at {short(xs[ps.argmin()])} is negative: {short(ps.min())}")
         if abs(ps.sum() - 1) > 1e-9:
             raise InputError(f"the masses add up to {short(ps.sum())}, not 1; divide them by their total")
+        counts = np.ones(len(xs), int)
         if (np.diff(xs) <= 0).any():
-            xs, places = np.unique(xs, return_inverse=True)
+            xs, places, counts = np.unique(xs, return_inverse=True, return_counts=True)
             ps = np.bincount(places, ps)
         xs.flags.writeable = ps.flags.writeable = False
         self.points, self.masses = xs, ps
-        small = len(given[0]) <= _EXACT_UP_TO
+        self._weights = counts if masses is None else ps  # a sample's shares are exact, however large it is
+        small = counts.sum() <= EXACT_UP_TO
         self._given = [None if values is None else list(values) for values in given] if small else None
 
     @cached_property
     def _atoms(self) -> tuple[list[Q], list[Q]]:
         """The points that have mass and their masses, exactly as given and scaled to a total of one."""
-        xs, ps = self._given or (self.points, self.masses)
+        xs, ps = self._given or (self.points, self._weights)
         assert xs is not None
         weights = [Q(1)] * len(xs) if ps is None else [exact(p) for p in ps]
         points, masses = gathered([(exact(x), p) for x, p in zip(xs, weights) if p])

@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.limits import MAX_ORDER, MAX_TABULATED
+from sharpbounds.lp.base.limits import MAX_ORDER, MAX_SAMPLE
 from sharpbounds.lp.base.numbers import (
     Floats,
     Number,
@@ -291,7 +291,7 @@ def _as_integers(data: Any) -> tuple[Any, Q] | None:
 
 
 def _exact_items(values: Any, what: str) -> list[Q]:
-    items = listed(values, what, 25 * MAX_TABULATED)
+    items = listed(values, what, MAX_SAMPLE)
     try:
         return [exact(item) for item in items]
     except InputError:  # go round again, to say where

@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from fractions import Fraction
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.limits import MAX_SAMPLE
 from sharpbounds.lp.base.numbers import (
     Floats,
     Number,
     Q,
+    as_column,
     exact,
     floats,
-    listed,
     probability,
     short,
     text,
     to_float,
     unmasked,
+    widened,
 )
 from sharpbounds.solvers.algebra.rationals import HALF
 from sharpbounds.solvers.algebra.spans import Even, Span
@@ -36,10 +40,10 @@ _RANKS = 50  # at most: more would widen each limit by more than their number ga
 _MAX_GROUPS = 4  # of claims by policy limit, for the same reason
 _SMALLEST_GROUP = 10  # claims: fewer say too little to be worth their share of the risk of error
 _DIGITS = 10  # kept of each limit, and rounded outward
-_BETA_ERROR = 1e-11  # relative: SciPy's beta quantiles are right to about 1e-14
+_BETA_ERROR = 1e-11  # relative: a margin for SciPy's beta functions, which are mostly right to about 1e-14
 _LATTICE_ROUNDING = 1e-9  # of a step: a value further from the lattice is off it beyond doubt
+_CAP_ROUNDING = 1e-9  # relative: a value this close below a policy limit may have been meant to equal it
 _WHOLE_FLOATS = 2**53  # below it, a float holds every whole number
-MAX_SAMPLE = 50_000_000
 
 
 class Limit(NamedTuple):
@@ -69,10 +73,11 @@ class ConfidenceLimits(Fact):
     def _restated(self, name: str, limits: Range) -> Fact:
         if limits[0] != limits[1]:
             raise InputError("a confidence is one number, not a range")
+        return self._changed(self.limits, as_confidence(limits[0]))
+
+    def _changed(self, limits: Sequence[Limit], confidence: Q) -> Self:
         changed = copy(self)
-        ConfidenceLimits.__init__(
-            changed, self.limits, self.tests, as_confidence(limits[0]), self.subject, self.assumption
-        )
+        ConfidenceLimits.__init__(changed, limits, self.tests, confidence, self.subject, self.assumption)
         return changed
 
     def _written(self) -> list[str]:
@@ -94,6 +99,7 @@ class Sampled(ConfidenceLimits):
     def __init__(self, values: Floats, caps: Floats | None, confidence: Q) -> None:
         self.values = np.sort(values)
         self.is_capped = caps is not None and bool((values >= caps).any())
+        self.caps = None if caps is None else np.unique(caps)
         groups = [(values, None)] if caps is None else _by_limit(values, caps)
         found = [_order_limits(*group) for group in groups]
         assumption = f"the {len(values):,} values are independent draws from one law"
@@ -105,8 +111,7 @@ class Sampled(ConfidenceLimits):
     def _check(self, span: Span) -> None:
         """A value that the support rules out shows that the support, or the data, are wrong."""
         values = self.values
-        stated = (limit.event.args[1].value for limit in self.limits if not self.is_capped)
-        suspects = [exact(values[0]), exact(values[-1]), *stated]
+        suspects = [exact(values[0]), exact(values[-1]), *self._decisive()]
         if isinstance(span.grid, Even):
             steps = (values.astype(float) - to_float(span.grid.origin)) / to_float(span.grid.step)
             suspects += map(exact, values[np.abs(steps - np.rint(steps)) > _LATTICE_ROUNDING][:1])
@@ -118,6 +123,17 @@ class Sampled(ConfidenceLimits):
                     f"the sample has the value {text(x)}, which the support leaves out; "
                     "widen the support, or use an Interval"
                 )
+
+    def _decisive(self) -> list[Q]:
+        """The values that must be on a lattice exactly, since a rounding error in one would move a count."""
+        stated = [limit.event.args[1].value for limit in self.limits]
+        if self.caps is None:
+            return stated
+        values, caps = self.values, self.caps[(self.values[0] < self.caps) & (self.caps < np.inf)]
+        below = values[np.searchsorted(values, caps) - 1]
+        is_close = caps - below <= _CAP_ROUNDING * abs(caps)
+        # A policy limit that no claim reached is stated too, but need not be in the support.
+        return [*(x for x in stated if _is_among(x, values)), *map(exact, (*below[is_close], *caps[is_close]))]
 
 
 def sampled(data: Iterable[Number], confidence: Number = 0.95, limits: Any = None) -> Fact:
@@ -132,7 +148,7 @@ def sampled(data: Iterable[Number], confidence: Number = 0.95, limits: Any = Non
     """
     level = as_confidence(confidence)
     data, each = unmasked(data, limits if np.ndim(limits) else None)
-    data = data if hasattr(data, "dtype") else listed(data, "the sample")
+    data = as_column(data, "the sample")
     values = _as_written(data, floats(data, "the sample"))
     if not 0 < len(values) <= MAX_SAMPLE:
         raise InputError(f"the sample must have from 1 to {MAX_SAMPLE:,} values, but it has {len(values):,}")
@@ -153,8 +169,13 @@ def _as_written(items: Any, near: Floats) -> Floats:
     is_large = np.abs(near[np.isfinite(near)]).max(initial=0) >= _WHOLE_FLOATS
     items = np.asarray(items, object if is_large and not hasattr(items, "dtype") else None)
     if items.dtype.kind == "f":
-        return near if items.dtype.itemsize >= near.itemsize else items.astype(str).astype(float)
+        return widened(items)
     return near if items.dtype.kind in "biu" and not is_large else _fractions(items)
+
+
+def _is_among(x: Q, ordered: Floats) -> bool:
+    place = bisect_left(ordered, x, key=exact)
+    return place < len(ordered) and exact(ordered[place]) == x
 
 
 def _fractions(items: Floats) -> Floats:
@@ -221,19 +242,42 @@ def counted_limits(at_least: Event, at_most: Event, count: int, size: int) -> li
 
 def _statements(limits: Sequence[Limit], risk: float) -> list[Fact]:
     """Of the limits on one event, as ties give, only the tightest is kept."""
-    from scipy.special import betainccinv, betaincinv
+    from scipy.special import betainc, betaincc, betainccinv, betaincinv
 
     tightest: dict[tuple[str, bool], tuple[Event, Q]] = {}
     for event, rank, size, is_upper in limits:
         # By symmetry, an upper limit is one less a lower limit from the other end.
-        first, second = (size + 1 - rank, rank) if is_upper else (rank, size + 1 - rank)
-        least = _rounded(float(betaincinv(first, second, risk)), -1)
+        a, b = map(float, (size + 1 - rank, rank) if is_upper else (rank, size + 1 - rank))
+        least = _checked_limit(betaincinv(a, b, risk), -1, partial(betainc, a, b), risk)
         if least > HALF:  # its distance from one is what matters then
-            least = 1 - _rounded(float(betainccinv(second, first, risk)), 1)
+            least = 1 - _checked_limit(betainccinv(b, a, risk), 1, partial(betaincc, b, a), risk)
         key = repr(event), is_upper
         if key not in tightest or least > tightest[key][1]:
             tightest[key] = event, least
     return [P(event) <= 1 - p if is_upper else P(event) >= p for (_, is_upper), (event, p) in tightest.items()]
+
+
+def _checked_limit(estimate: Any, direction: int, chance_beyond: Callable[[float], Any], risk: float) -> Q:
+    """A lower (-1) or upper (+1) limit from 0 to 1, which is wrong with a chance of at most `risk`.
+
+    The estimate comes from an inverse function, and SciPy's can be off by a factor of two for large samples. So the
+    forward function has the last word: an estimate that fails it is moved outward, by bisection, until it holds.
+    """
+
+    def limit(x: float) -> Q:
+        return min(_rounded(x, direction), Q(1))
+
+    def holds(x: float) -> bool:
+        return bool(chance_beyond(to_float(limit(x))) <= risk)
+
+    safe = float(direction > 0)
+    unsafe = float(estimate) if 0 <= estimate <= 1 else 1 - safe
+    if holds(unsafe):
+        return limit(unsafe)
+    while abs(safe - unsafe) > _BETA_ERROR * unsafe and (middle := (safe + unsafe) / 2) not in (safe, unsafe):
+        safe, unsafe = (middle, unsafe) if holds(middle) else (safe, middle)
+    # The last digit that holds may do so only by the forward function's own rounding, so the margin is taken again.
+    return limit(to_float(limit(safe)))
 
 
 def _rounded(value: float, direction: int) -> Q:

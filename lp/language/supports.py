@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_LATTICE, MAX_MAGNITUDE
@@ -28,6 +28,26 @@ class Figure(NamedTuple):
     unit: Q  # a change that is large for it
     band: Within | None  # None if the band is empty
     is_count: bool
+
+
+class Grouped(ABC):
+    """A support or a fact that comes from a table of bands, so that a conflict can be traced to some of them."""
+
+    @abstractmethod
+    def _bands(self) -> list[tuple[str, Span]]: ...
+
+    @abstractmethod
+    def _keeping(self, kept: Sequence[int]) -> Self: ...
+
+
+def bands_in(table: Grouped) -> list[tuple[str, Span]]:
+    """The name and the amounts of each band."""
+    return table._bands()
+
+
+def keeping_bands(table: Grouped, kept: Sequence[int]) -> Any:
+    """The same support or fact, less all that it says of the bands at other positions."""
+    return table._keeping(kept)
 
 
 class Support(ABC):

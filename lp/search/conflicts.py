@@ -2,49 +2,108 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import combinations
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import combinations, count
+from typing import TypeVar, cast
 
 from sharpbounds.lp.base.errors import InconsistentFacts, SharpBoundsError
 from sharpbounds.lp.base.numbers import outward, short, to_float
-from sharpbounds.lp.language.facts import Fact, Key, described, keeping, keys_of, limits_at, quantity_at, window_of
+from sharpbounds.lp.language.facts import (
+    Fact,
+    Key,
+    described,
+    functions_of,
+    keeping,
+    keys_of,
+    limits_at,
+    quantity_at,
+    window_of,
+)
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.moments import EXCESS_KURTOSIS
-from sharpbounds.lp.language.supports import Support
+from sharpbounds.lp.language.piecewise import pieces
+from sharpbounds.lp.language.supports import Grouped, Support, bands_in, keeping_bands
 from sharpbounds.lp.language.targets import E
 from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.solvers.algebra.clock import OutOfTime
 
 from .engine import Engine
 from .found import NoLaw
 
 _MAX_TRIALS = 300
+_MAX_BANDS_TRIED = 5_000  # over all the trials that trace a conflict to some bands, which then take a second or two
+_BANDS_NAMED = 4
+
+_Item = TypeVar("_Item")
 
 
 def explain(support: Support, facts: Sequence[Fact]) -> InconsistentFacts:
     def conflict(kept: Sequence[Key]) -> bool:
-        try:
-            engine = Engine(support, keeping(facts, kept), "auto")
-            if not engine.is_convex:
-                engine.side(E(0 * X), 1)
-        except NoLaw:
-            return True
-        return False
+        return _no_law_fits(support, keeping(facts, kept))
 
-    keys = everything = keys_of(facts)
-    block = max(len(keys) // 2, 1)
-    while block:  # drop whole blocks first, so that hundreds of facts need few solves
-        for start in reversed(range(0, len(keys), block)):
-            if conflict(rest := keys[:start] + keys[start + block :]):
-                keys = rest
-        block //= 2
+    everything = keys_of(facts)
+    keys = _needed(everything, conflict)
     # None of these can go, but a different and smaller set may conflict too.
     smaller = (list(subset) for size in range(1, len(keys)) for subset in combinations(everything, size))
     keys = next((subset for subset, _ in zip(smaller, range(_MAX_TRIALS)) if conflict(subset)), keys)
     if not keys:
         return InconsistentFacts(f"no law fits {support}")
     kept = keeping(facts, keys)
-    reasons = [_reason(support, facts, keys), *Problem(support, kept, window_of(kept)).shape.notes]
+    reasons = [_reason(support, facts, keys)]
+    with suppress(OutOfTime, SharpBoundsError):  # the conflict stands, whether or not its bands are found
+        reasons += _bands_at_fault(support, kept)
+    reasons += Problem(support, kept, window_of(kept)).shape.notes
     return InconsistentFacts(f"no law fits these facts. {'; '.join(reasons)}", kept)
+
+
+def _no_law_fits(support: Support, facts: Sequence[Fact]) -> bool:
+    try:
+        engine = Engine(support, facts, "auto")
+        if not engine.is_convex:
+            engine.side(E(0 * X), 1)
+    except NoLaw:
+        return True
+    return False
+
+
+def _needed(items: list[_Item], conflict: Callable[[list[_Item]], bool]) -> list[_Item]:
+    """Some of the items that still conflict, of which none can go."""
+    block = max(len(items) // 2, 1)
+    while block:  # drop whole blocks first, so that hundreds of items need few solves
+        for start in reversed(range(0, len(items), block)):
+            if conflict(rest := items[:start] + items[start + block :]):
+                items = rest
+        block //= 2
+    return items
+
+
+def _bands_at_fault(support: Support, facts: Sequence[Fact]) -> list[str]:
+    """Names bands that are enough for the conflict, if a table of bands has a part in it."""
+    table = next((part for part in (support, *facts) if isinstance(part, Grouped)), None)
+    if table is None:
+        return []
+    bands, trials = bands_in(table), count()
+
+    def conflict(kept: list[int]) -> bool:
+        if next(trials) * len(bands) > _MAX_BANDS_TRIED:
+            return False
+        loose_support, *loose_facts = (keeping_bands(table, kept) if x is table else x for x in (support, *facts))
+        return _no_law_fits(cast(Support, loose_support), cast(list[Fact], loose_facts))
+
+    # Since the shares add up to one, other bands may conflict too. Those that the facts speak of come first.
+    functions = functions_of(facts)
+    spoken_of = [
+        i
+        for i, (_, span) in enumerate(bands)
+        if any(not form.is_zero() for f in functions for _, form in pieces(f, span))
+    ]
+    needed = _needed(spoken_of if conflict(spoken_of) else list(range(len(bands))), conflict)
+    if len(needed) > 1:  # another band may be enough alone
+        needed = next(([i] for i in range(len(bands)) if conflict([i])), needed)
+    names = [bands[i][0] for i in needed[:_BANDS_NAMED]]
+    names += [f"{len(needed) - _BANDS_NAMED:,} more"] * (len(needed) > _BANDS_NAMED)
+    return [f"the conflict is with {_joined(names)}"] if names else []
 
 
 def _reason(support: Support, facts: Sequence[Fact], keys: list[Key]) -> str:
@@ -78,5 +137,8 @@ def _reason(support: Support, facts: Sequence[Fact], keys: list[Key]) -> str:
 
 
 def _listed(facts: Sequence[Fact], keys: Sequence[Key]) -> str:
-    words = [described(facts, key) for key in keys]
+    return _joined([described(facts, key) for key in keys])
+
+
+def _joined(words: Sequence[str]) -> str:
     return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)

@@ -12,7 +12,7 @@ import numpy as np
 
 from sharpbounds.lp.base.errors import InputError, nearest
 from sharpbounds.lp.base.limits import MAX_MAGNITUDE
-from sharpbounds.lp.base.numbers import Floats, Number, exact, floats, positive, to_float
+from sharpbounds.lp.base.numbers import Floats, Number, exact, floats, from_arrow, positive, to_float
 from sharpbounds.lp.base.numbers import probability as as_level
 from sharpbounds.lp.formulas.bands import limited_bounds, variance_bound
 from sharpbounds.lp.language.functions import X, minimum
@@ -86,7 +86,9 @@ class BandedPortfolio:
                 probability,
                 1.0 if policies is None else policies,
             )
-            a, b, n, amount, q, size = np.broadcast_arrays(*(np.atleast_1d(np.asarray(c, dtype=float)) for c in given))
+            a, b, n, amount, q, size = np.broadcast_arrays(
+                *(np.atleast_1d(np.asarray(from_arrow(c), dtype=float)) for c in given)
+            )
         except (TypeError, ValueError):
             raise InputError("the columns of a portfolio must be numbers, and of one length") from None
         b = np.where(np.isnan(b), np.inf, b)
@@ -104,7 +106,7 @@ class BandedPortfolio:
             if broken.any():
                 raise InputError(f"row {int(broken.argmax()) + 1} {fault}")
         self._low, self._high, self._count, self._mean, self._q = a, b, n, m, q
-        self._group = q if group is None else np.asarray(group)
+        self._group = q if group is None else np.asarray(from_arrow(group))
         if self._group.shape != q.shape:
             raise InputError("group needs one label for each row")
         self._total, self._policies = (None if total is None else amount), (None if policies is None else size)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from functools import cached_property
-from itertools import pairwise
-from typing import Any
+from itertools import groupby, pairwise
+from typing import Any, Self
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import (
@@ -23,7 +24,7 @@ from sharpbounds.lp.language.components import Atoms, Family, Span
 from sharpbounds.lp.language.constraints import Constraint, Range, Within
 from sharpbounds.lp.language.facts import as_range
 from sharpbounds.lp.language.functions import ONE, Function, X
-from sharpbounds.lp.language.supports import Figure, Lattice, Support, ends
+from sharpbounds.lp.language.supports import Figure, Grouped, Lattice, Support, ends
 
 from .band import Band, Limits
 from .cumulative import flat_constraints
@@ -33,12 +34,14 @@ MAX_BANDS = 10_000
 CLOSED = ("both", "left", "right", "neither")  # which of its edges a band holds
 
 
-class Banded(Support):
+class Banded(Support, Grouped):
     """Each band has a family of its own, so an edge that two bands hold can count for either.
 
     Where counts are ranges, each band's share, mean and total is confined separately. Every law of the table
     meets those limits, but not every law that meets them comes from one choice of counts: `outer` says so.
     """
+
+    _dropped: frozenset[int] = frozenset()  # positions in `held` of which nothing is stated, to trace a conflict
 
     def __init__(
         self,
@@ -104,6 +107,8 @@ class Banded(Support):
         least, most = (sum((band.weight[end] for band in self.held), Q(0)) for end in (0, 1))
         result, all_counted = [], all(band.is_counted for band in self.held)
         for i, band in enumerate(self.held):
+            if i in self._dropped:
+                continue
             (few, many), where = band.weight, Within(i, self.spans[i])
             shares = few / (most - many + few), many / (least - few + many)
             if not all_counted:  # the limits themselves, since a search would chase a tiny share for ever
@@ -120,7 +125,35 @@ class Banded(Support):
         return result
 
     def _flat_constraints(self) -> list[Constraint]:
-        return flat_constraints(self.spans, [band.weight for band in self.held], [band.mean for band in self.held])
+        counts, means = [band.weight for band in self.held], [band.mean for band in self.held]
+        return flat_constraints(self.spans, counts, means, self._dropped)
+
+    def _bands(self) -> list[tuple[str, Span]]:
+        return [(str(band), span) for band, span in self._possible]
+
+    def _keeping(self, kept: Sequence[int]) -> Self:
+        """Each run of other bands becomes one band that may hold any share, even if their counts are zero."""
+        chosen, held, spans, dropped = set(kept), list[Band](), list[Span](), set()
+        for is_kept, run in groupby(enumerate(self._possible), lambda row: row[0] in chosen):
+            rows = [row for _, row in run]
+            if not is_kept:
+                few, many = (sum((band.weight[end] for band, _ in rows), Q(0)) for end in (0, 1))
+                rows = [(rows[0][0]._replace(weight=(few, many)), rows[0][1].join(rows[-1][1]))]
+                dropped.add(len(held))
+            for band, span in rows:
+                if band.weight[1] or not is_kept:
+                    held.append(band)
+                    spans.append(span)
+        changed = copy(self)
+        changed.held, changed.spans, changed._dropped = held, spans, frozenset(dropped)
+        changed.span = Span(spans[0].low, spans[-1].high, self.span.grid)
+        return changed
+
+    @cached_property
+    def _possible(self) -> list[tuple[Band, Span]]:
+        """The bands that have some amount in them, whatever their counts."""
+        amounts = Span(None, None, self.span.grid)
+        return [(band, span) for band in self.bands if (span := band.within(amounts)) is not None]
 
     def _figures(self) -> Mapping[str, Figure]:
         return self._table_figures.by_name

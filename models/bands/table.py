@@ -28,7 +28,7 @@ from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.risk import Risk
 
 from .band import Limits
-from .cumulative import counted
+from .cumulative import SampledCounts
 from .support import Banded, amounts_in, as_limits, as_weight
 
 if TYPE_CHECKING:
@@ -153,7 +153,7 @@ def _as_sample(table: Banded, confidence: Q, has_overall_mean: bool) -> tuple[Su
         -math.inf if spans[0].low is None else spans[0].low,
         math.inf if spans[-1].high is None else spans[-1].high,
     )
-    fact = counted(spans, [band.weight for band in table.bands], confidence)
+    fact = SampledCounts(table.bands, spans, confidence)
     if has_overall_mean or any(band.mean != (None, None) for band in table.bands):
         fact.assumption += "; the means and totals are estimates too, and were left out"
     return Interval(low, high) if table.step is None else Lattice(low, high, table.step), fact

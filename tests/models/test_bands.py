@@ -252,3 +252,22 @@ def test_decrements_and_merging():
     assert book.merged().variance("random").lower - book.variance("random").lower == close(4 * 21 * 0.01)  # (3.57)
     with pytest.raises(sb.InputError, match="row 2 has a mean"):
         sb.BandedPortfolio(1, 3, [1, 1], mean=[2, 4], probability=0.1)
+
+
+@pytest.mark.parametrize(
+    ("counts", "options", "fact", "band"),
+    [
+        ([80, 15, 5], {}, P(X > 50) == 0.5, "row 3 (50 to 100)"),
+        ([80, 15, 5], {}, P(X <= 10) <= 0.5, "row 1 (0 to 10)"),
+        ([80, 15, 5], {}, sb.VaR(0.99) == 20, "row 3 (50 to 100)"),
+        ([80, 15, 5], {}, sb.unimodal(70), "row 1 (0 to 10)"),
+        ([80, 15, 5], {"mean": [4, 20, 70], "names": ["a", "b", "c"]}, sb.stop_loss(50) == 3, "c (50 to 100)"),
+        ([80, 15, 5], {"confidence": 0.9}, P(X > 50) == 0.5, "row 3 (50 to 100)"),
+        ([80, 0, 5], {}, P((X > 20) & (X < 30)) >= 0.01, "row 2 (10 to 50)"),
+        ([80, 15, 5], {}, E(X) == 500, None),
+    ],
+)
+def test_a_conflict_names_the_band(counts, options, fact, band):
+    with pytest.raises(sb.InconsistentFacts) as raised:
+        sb.Bands([0, 10, 50], [10, 50, 100], counts, **options).given(fact).bounds(E(X))
+    assert str(raised.value).partition("; the conflict is with ")[2] == (band or "")

@@ -3,9 +3,11 @@
 from fractions import Fraction
 from math import inf, nan
 
+import mpmath
 import numpy as np
+import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import sharpbounds as sb
 from sharpbounds import E, P, X
@@ -115,3 +117,93 @@ def test_a_far_quantile_of_a_sample_with_a_tail_belief_is_sharp():
     bounds = risk.bounds(sb.VaR(0.9999))
     assert bounds.sharp and risk.bounds(P(X > bounds.upper)).upper == pytest.approx(1e-4)
     bounds.certificate().verify()
+
+
+@pytest.mark.parametrize(
+    ("data", "limits"),
+    [
+        ([0.1] * 30 + [3 * 0.1] * 30 + [0.5] * 40, 0.5),
+        ([0.1] * 30 + [0.3] * 30 + [0.5] * 40, [1] * 30 + [3 * 0.1] * 30 + [0.5] * 40),
+        ([0.1] * 10 + [0.7 - 0.4] + [0.3] * 488 + [0.5], [0.3] * 499 + [1]),
+    ],
+)
+def test_capped_claims_must_be_on_the_lattice(data, limits):
+    with pytest.raises(sb.InputError, match="which the support leaves out"):
+        sb.Risk(sb.Lattice(0, 1, 0.1), sb.sampled(data, limits=limits))
+
+
+def test_a_limit_that_no_claim_reached_may_lie_beyond_the_support():
+    risk = sb.Risk(sb.Interval(0, 100), sb.sampled([1, 2, 3], 0.92, limits=1000))
+    assert risk.bounds(P(X <= 3)).lower == pytest.approx(0.01 ** (1 / 3))
+
+
+def at_most(count, size, p):
+    """The binomial cdf, term by term."""
+    with mpmath.workdps(30):
+        p = mpmath.mpf(p)
+        term = total = (1 - p) ** size
+        for k in range(count):
+            term *= p / (1 - p) * (size - k) / (k + 1)
+            total += term
+        return total
+
+
+@pytest.mark.parametrize("size", [150_000_000, 10**9])
+@pytest.mark.parametrize("count", [999, 1000])
+@pytest.mark.parametrize("is_rare_above", [False, True])
+def test_the_limits_of_a_vast_sample_hold_and_are_tight(size, count, is_rare_above):
+    counts, event = ([size - count, count], X > 10) if is_rare_above else ([count, size - count], X <= 10)
+    lower, upper = sb.Bands([0, 10], [10, 100], counts, confidence=0.95, closed="right").bounds(P(event))
+    assert 0.0249 < 1 - at_most(count - 1, size, lower) <= 0.025 and 0.0249 < at_most(count, size, upper) <= 0.025
+
+
+@pytest.mark.parametrize("estimate", [nan, 0.99])
+def test_a_wrong_inverse_is_corrected(monkeypatch, estimate):
+    monkeypatch.setattr(special, "betaincinv", lambda *_: estimate)
+    bands = sb.Bands([0, 10], [10, 100], [2, 0], confidence=0.92, closed="right")
+    assert 0.2 - 1e-9 < bands.bounds(P(X <= 10)).lower <= 0.2
+
+
+def test_a_long_list_is_a_sample():
+    assert "2,000,001 values" in repr(sb.sampled([1.0] * 2_000_001))
+
+
+def columns(values):
+    pa, pl = pytest.importorskip("pyarrow"), pytest.importorskip("polars")
+    coded = pa.array(values).dictionary_encode()
+    return [
+        pa.array(values),
+        pa.array(values, pa.float32()),
+        coded,
+        pa.chunked_array([coded[:1], coded[1:]]),
+        pa.array(values).dictionary_encode(null_encoding="encode"),
+        pd.Series(pd.arrays.ArrowExtensionArray(coded)),
+        pl.Series(values, dtype=pl.Float32),
+    ]
+
+
+def test_arrow_and_polars_columns_are_read_as_written():
+    values = [0.1, 0.2, 0.9]
+    for column in columns(values):
+        assert sb.sampled(column, limits=column) == sb.sampled(values, limits=values)
+        assert sb.moments_of(column, 1) == sb.raw_moments([0.4])
+        assert sb.Discrete(column).points.tolist() == values and sb.Points(column) == sb.Points(values)
+
+
+@pytest.mark.parametrize("take", [sb.sampled, sb.Discrete, sb.moments_of, lambda c: sb.sampled([0, 0, 0], limits=c)])
+def test_a_null_is_refused_by_its_place(take):
+    for column in columns([0.1, None, 0.9]):
+        with pytest.raises(sb.InputError, match=r"(item|limit) 2 .*(missing|None)"):
+            take(column)
+
+
+def test_a_large_centre_is_not_rounded():
+    data = np.repeat(np.array([0.1, 0.2, 0.3], "f4"), 7001)
+    ball = sb.wasserstein_ball(data, 0)
+    assert ball == sb.wasserstein_ball([0.1, 0.2, 0.3], 0)
+
+
+def test_the_weights_of_a_centre_are_not_rounded(cli, tmp_path):
+    (tmp_path / "c.csv").write_text("Loss,n\n1,1\n2,2\n3,3\n")
+    source = ("--data", "c.csv", "--column", "Loss", "--weights", "n", "--fact", "wasserstein_ball(data, 0)")
+    assert cli("bound", "VaR(0.5)", *source, "--out", "-")[1].splitlines()[1].startswith("VaR(0.5),2.0,2.0,")
