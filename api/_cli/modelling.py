@@ -243,7 +243,7 @@ def _compound(args: Namespace) -> None:
         raise InputError("facts describe claims that are only partly known; give their --support too")
     else:
         severity = options.sample_of(args) if args.severity is None else _typed.law(args.severity)
-    each = None if args.each is None else parse(args.each)
+    each = None if args.each is None else parse(shorthand.spelled_out(args.each))
     total, tolerance = Compound(_typed.law(args.frequency), severity, each), number(args.tolerance, "the tolerance")
     if args.at is not None and len(args.targets) == 1:
         curve = bracketed(

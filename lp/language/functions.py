@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import operator
 from collections.abc import Callable
 from functools import reduce
 from itertools import count
@@ -11,14 +13,37 @@ import numpy as np
 from flint import fmpq_poly
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.limits import MAX_DEGREE, MAX_DEPTH, MAX_NODES
+from sharpbounds.lp.base.limits import MAX_DEGREE, MAX_DEPTH, MAX_NODES, MAX_TEXT
 from sharpbounds.lp.base.numbers import MAX_BITS, Floats, Number, Q, brief, exact, is_number, text, to_float
 from sharpbounds.solvers.algebra.balls import callers_precision
 
 _SERIALS = count(1)
+_NODES_PER_TERM = 6  # of c * X**k, with its sign
+_EXPANDED_DEPTH = 5  # of a sum of such terms
+_MAX_WRITTEN_BITS = 3 * MAX_TEXT  # of all the coefficients of a polynomial, so that its text can be read back
 
 
-class Function:
+class Symbolic:
+    """What functions and targets share: NumPy's functions apply to them, and they may stand in a function of X."""
+
+    __slots__ = ()
+
+    def _as_function(self) -> Function:
+        raise NotImplementedError
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        """NumPy calls this for np.exp(X), and also for an operator that has a NumPy number on its left."""
+        if ufunc not in _UFUNCS or method != "__call__" or options:
+            name = ufunc.__name__ + ("" if method == "__call__" else f".{method}")
+            name += f" with {next(iter(options))}=" if method == "__call__" and options else ""
+            raise InputError(
+                f"NumPy's {name} cannot be applied to {brief(self)}. "
+                "Use arithmetic, abs, sqrt, exp, log, maximum and minimum, or wrap a Python function in sb.function"
+            )
+        return _UFUNCS[ufunc](*map(_python_operand, inputs))
+
+
+class Function(Symbolic):
     """A function of X, built with arithmetic, `abs`, `maximum`, `minimum`, `exp` and `log`.
 
     >>> sb.minimum(X**2, 10)([1, 2, 5])
@@ -26,20 +51,34 @@ class Function:
     """
 
     __slots__ = ("args", "depth", "op", "poly", "size", "value")
-    __array_ufunc__ = None  # so that a NumPy number on the left defers to us
 
     def __init__(self, op: str, args: tuple[Function, ...] = (), value: Any = None) -> None:
+        """A function is kept as it was written, unless that is too long. Its polynomials are then multiplied out.
+
+        A recurrence such as Chebyshev's needs that, since its text grows exponentially with the degree.
+        """
         self.op, self.args, self.value = op, args, value
-        size, depth, polynomial = 1, 0, True
+        size, depth, polynomial, has_expanded = 1, 0, True, op == "expanded"
         for arg in args:
             size += arg.size
             depth = max(depth, arg.depth)
             polynomial = polynomial and arg.poly is not None
+            has_expanded = has_expanded or arg.op == "expanded"
         self.size: int = size
         self.depth: int = depth + 1
-        if size > MAX_NODES or depth >= MAX_DEPTH:
-            raise InputError(f"a function may have {MAX_NODES:,} operations nested {MAX_DEPTH} deep; simplify this one")
         self.poly: fmpq_poly | None = _polynomial(self) if polynomial else None
+        is_too_long = size > MAX_NODES or depth >= MAX_DEPTH
+        if self.poly is not None and (is_too_long or has_expanded):
+            self.op, self.args, self.value = "expanded", (), _coefficients(self.poly)
+            self.size, self.depth = _expanded_size(self.poly), _EXPANDED_DEPTH
+        elif is_too_long:
+            self.args = tuple(map(_shortened, args))
+            self.size, self.depth = 1 + sum(arg.size for arg in self.args), 1 + max(arg.depth for arg in self.args)
+            if self.size > MAX_NODES or self.depth > MAX_DEPTH:
+                raise _too_long()
+
+    def _as_function(self) -> Function:
+        return self
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.op, self.args, self.value)
@@ -141,7 +180,7 @@ class Event(Function):
     __slots__ = ()
 
 
-Operand = Function | Number
+Operand = Symbolic | Number
 
 
 class Opaque:
@@ -166,8 +205,8 @@ def constant(value: Q) -> Function:
 
 
 def as_function(value: Any) -> Function:
-    if isinstance(value, Function):
-        return value
+    if isinstance(value, Symbolic):
+        return value._as_function()
     if isinstance(value, Q):  # one of our own, which may be longer than users can state
         return constant(value)
     if not is_number(value):
@@ -268,11 +307,47 @@ def _too_large() -> InputError:
     return InputError(f"a power or product is too large: the degree may be at most {MAX_DEGREE}")
 
 
+def _too_long() -> InputError:
+    return InputError(f"a function may have {MAX_NODES:,} operations nested {MAX_DEPTH} deep; simplify this one")
+
+
+def _coefficients(poly: fmpq_poly) -> tuple[Q, ...]:
+    coefficients = tuple(poly.coeffs())
+    bits = [c.p.bit_length() + c.q.bit_length() for c in coefficients]
+    if sum(bits) > _MAX_WRITTEN_BITS or any(c.height_bits() > MAX_BITS for c in coefficients):
+        raise InputError("the coefficients of a polynomial have too many digits; round the numbers that it is made of")
+    return coefficients
+
+
+def _expanded_size(poly: fmpq_poly) -> int:
+    return 1 + _NODES_PER_TERM * sum(map(bool, poly.coeffs()))
+
+
+def _shortened(f: Function) -> Function:
+    """The same function, with each polynomial in it multiplied out if that is shorter."""
+    if f.poly is not None:
+        return Function("expanded", (), tuple(f.poly.coeffs())) if _expanded_size(f.poly) < f.size else f
+    return type(f)(f.op, tuple(map(_shortened, f.args))) if f.args and type(f) in (Function, Event) else f
+
+
+def _in_powers(coefficients: tuple[Q, ...]) -> Function:
+    """A sum of powers, from the highest down."""
+    terms: list[Function] = []
+    for k, c in reversed(list(enumerate(coefficients))):
+        if c:
+            size = constant(abs(c) if terms else c)
+            term = size * (X**k if k > 1 else X) if k else size
+            terms.append(-term if terms and c < 0 else term)
+    return Function("+", tuple(terms)) if len(terms) > 1 else terms[0] if terms else constant(Q(0))
+
+
 def _polynomial(f: Function) -> fmpq_poly | None:
     """The function as one polynomial, given that its arguments are."""
     op = f.op
     if op == "number":
         return fmpq_poly([f.value])
+    if op == "expanded":
+        return fmpq_poly(list(f.value))
     polys: list[Any] = [arg.poly for arg in f.args]
     result: fmpq_poly | None = None
     if op == "+":
@@ -291,6 +366,50 @@ def _polynomial(f: Function) -> fmpq_poly | None:
         result = whole_power(polys[0], int(polys[1][0].p))
     return result
 
+
+def _python_operand(value: Any) -> Any:
+    """A NumPy number as Python's, so that an operator on it does not go back to NumPy."""
+    value = value[()] if isinstance(value, np.ndarray) and not value.ndim else value
+    if isinstance(value, Symbolic):
+        return value
+    if not is_number(value):
+        raise InputError(f"expected a number or a function of X, but {brief(value)} was given")
+    return (
+        int(value) if isinstance(value, np.integer) else float(str(value)) if isinstance(value, np.floating) else value
+    )
+
+
+_UFUNCS: dict[np.ufunc, Callable[..., Any]] = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: operator.mul,
+    np.divide: operator.truediv,
+    np.negative: operator.neg,
+    np.positive: operator.pos,
+    np.less: operator.lt,
+    np.less_equal: operator.le,
+    np.greater: operator.gt,
+    np.greater_equal: operator.ge,
+    np.equal: operator.eq,
+    np.not_equal: operator.ne,
+    **dict.fromkeys((np.power, np.float_power), operator.pow),
+    **dict.fromkeys((np.absolute, np.fabs), operator.abs),
+    **dict.fromkeys((np.bitwise_and, np.logical_and), lambda a, b: as_event(a) & b),
+    **dict.fromkeys((np.bitwise_or, np.logical_or), lambda a, b: as_event(a) | b),
+    **dict.fromkeys((np.invert, np.logical_not), lambda a: ~as_event(a)),
+    **dict.fromkeys((np.maximum, np.fmax), maximum),
+    **dict.fromkeys((np.minimum, np.fmin), minimum),
+    np.square: lambda f: f**2,
+    np.sqrt: lambda f: f ** Q(1, 2),
+    np.reciprocal: lambda f: 1 / f,
+    np.exp: exp,
+    np.exp2: lambda f: 2**f,
+    np.expm1: lambda f: exp(f) - 1,
+    np.log: log,
+    np.log2: lambda f: log(f) / log(2),
+    np.log10: lambda f: log(f) / log(10),
+    np.log1p: lambda f: log(1 + f),
+}
 
 _NUMPY: dict[str, Callable[..., Any]] = {
     "+": np.add,
@@ -322,8 +441,20 @@ def _evaluate(f: Function, x: Floats) -> Floats:
         return np.asarray(to_float(f.value))
     if f.op == "function":
         return np.array([to_float(f.value.at(exact(point))) for point in x.flat]).reshape(x.shape)
+    if f.op == "expanded":
+        return np.array([_expanded_at(f, point) for point in x.flat]).reshape(x.shape)
     values = [_evaluate(arg, x) for arg in f.args]
     return np.asarray(reduce(_NUMPY[f.op], values) if len(values) > 1 else _NUMPY[f.op](values[0]), dtype=float)
+
+
+def _expanded_at(f: Function, x: float) -> float:
+    """In exact arithmetic, since the terms can cancel to more digits than a float has."""
+    assert f.poly is not None
+    return (
+        to_float(f.poly(exact(x)))
+        if math.isfinite(x)
+        else to_float(f.poly[f.poly.degree()]) * x ** max(f.poly.degree(), 0)
+    )
 
 
 _COMPARISON, _UNARY, _ATOM = 0, 5, 7
@@ -344,6 +475,8 @@ def _write(f: Function) -> tuple[str, int]:
         return words, _RANKS["/"] if "/" in words else _UNARY if f.value < 0 else _ATOM
     if f.op == "function":
         return f"function({f.value.name!r})", _ATOM
+    if f.op == "expanded":
+        return _write(_in_powers(f.value))
     if f.op in ("neg", "~"):
         return ("-" if f.op == "neg" else "~") + wrapped(f.args[0], _UNARY + 1), _UNARY
     if f.op.isalpha():

@@ -19,7 +19,7 @@ from .losses import Loss, SquaredLoss, TailLoss
 from .quantile_sums import QuantileSum
 from .quantiles import QuantileStatement, TailStatement, stated_quantile
 from .quantities import Claim, Distribution, Quantity, mean_of, top_of
-from .targets import Target, stop_loss
+from .targets import Expectation, Target, stop_loss
 
 
 def _level(level: Number | None, return_period: Number | None) -> Q:
@@ -33,9 +33,11 @@ def _level(level: Number | None, return_period: Number | None) -> Q:
 
 
 def _measured(of: object) -> Function:
+    """A mean, such as a layer, stands for the payment that it is the mean of."""
+    if isinstance(of, Expectation):
+        return of.function
     if of is not None and not isinstance(of, Function):
-        hint = "; for a layer, write minimum(maximum(X - attachment, 0), limit)" if isinstance(of, Target) else ""
-        raise InputError(f"of= takes a function of X such as minimum(X, 40), but {brief(of)} was given{hint}")
+        raise InputError(f"of= takes a function of X or a layer, such as minimum(X, 40), but {brief(of)} was given")
     return X if of is None else of
 
 
@@ -77,7 +79,7 @@ class Quantile(Target):
 class VaR(Quantile):
     """Value at risk: the least x with P(X <= x) >= level. A return period of T means the level 1 - 1/T.
 
-    With `of`, it is that of a function of X, which need not be monotone.
+    With `of`, it is that of a function of X, which need not be monotone, or of what a layer or another mean pays.
 
     >>> risk = sb.Risk(sb.Lattice(0, 100), E(X) == 2)
     >>> tuple(risk.bounds(sb.VaR(0.9))), tuple(risk.bounds(sb.VaR(0.9, of=sb.minimum(X, 10))))
@@ -86,10 +88,10 @@ class VaR(Quantile):
 
     def __new__(cls, level: Any = None, *, return_period: Any = None, of: Any = None) -> Any:
         """Code that tests for this class may take it to be about X, so that of a function has another."""
-        return super().__new__(cls) if is_x(_measured(of)) else Quantile(_level(level, return_period), of)
+        return super().__new__(cls) if is_x(f := _measured(of)) else Quantile(_level(level, return_period), f)
 
     def __init__(
-        self, level: Number | None = None, *, return_period: Number | None = None, of: Function | None = None
+        self, level: Number | None = None, *, return_period: Number | None = None, of: Function | Target | None = None
     ) -> None:
         super().__init__(_level(level, return_period))
 
@@ -143,10 +145,10 @@ class TVaR(TailMean):
     """
 
     def __new__(cls, level: Any = None, *, return_period: Any = None, of: Any = None) -> Any:
-        return super().__new__(cls) if is_x(_measured(of)) else TailMean(_level(level, return_period), of)
+        return super().__new__(cls) if is_x(f := _measured(of)) else TailMean(_level(level, return_period), f)
 
     def __init__(
-        self, level: Number | None = None, *, return_period: Number | None = None, of: Function | None = None
+        self, level: Number | None = None, *, return_period: Number | None = None, of: Function | Target | None = None
     ) -> None:
         super().__init__(_level(level, return_period))
 
@@ -205,7 +207,7 @@ class ExponentialPremium(Target):
         return f"exponential_premium({text(self.a)}, retention={text(self.retention)})"
 
 
-def variance(*, of: Function | None = None) -> Target:
+def variance(*, of: Function | Target | None = None) -> Target:
     """The variance of X, or of a function of X.
 
     >>> tuple(sb.Risk(sb.Lattice(0, 10), E(X) == 2.5).bounds(sb.variance()))

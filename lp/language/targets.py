@@ -12,7 +12,7 @@ from sharpbounds.lp.base.numbers import Number, Q, brief, exact, exact_or_infini
 from .combinations import Ratio, Scaled
 from .constraints import Constraint, Range
 from .facts import Fact, Statement, as_range
-from .functions import Event, Function, Operand, X, as_event, as_function, constant, maximum, minimum
+from .functions import Event, Function, Operand, Symbolic, X, as_event, as_function, constant, maximum, minimum
 from .quantities import Claim, Distribution, Quantity, mean_of
 
 _UNIT_RANGE = Q(0), Q(1)
@@ -22,11 +22,17 @@ _COMBINABLE = (
 )
 
 
-class Target(Quantity):
+class Target(Quantity, Symbolic):
     """A quantity that users can bound, or compare with a number to state a fact."""
 
-    __array_ufunc__ = None
     _plain = True  # its text needs no parentheses as a factor
+
+    def _as_function(self) -> Function:
+        raise InputError(
+            f"{self!r} is one number for the whole distribution, so it cannot be part of a function of X; only layer "
+            "and stop_loss stand for their payments there. Combine it with targets such as E(X), "
+            "or write out the function"
+        )
 
     def between(self, low: Number, high: Number) -> Fact:
         """The fact that the quantity lies from low to high."""
@@ -58,11 +64,23 @@ class Target(Quantity):
     __gt__ = __ne__ = __lt__
     __hash__ = object.__hash__
 
-    def __add__(self, other: Target | Number) -> Target:
+    @overload
+    def __add__(self, other: Function) -> Function: ...
+    @overload
+    def __add__(self, other: Target | Number) -> Target: ...
+    def __add__(self, other: Function | Target | Number) -> Function | Target:
+        if isinstance(other, Function):
+            return self._as_function() + other
         term = _term(other)
         return _sum(self, term, f"{self!r} + {term._factor()}")
 
-    def __sub__(self, other: Target | Number) -> Target:
+    @overload
+    def __sub__(self, other: Function) -> Function: ...
+    @overload
+    def __sub__(self, other: Target | Number) -> Target: ...
+    def __sub__(self, other: Function | Target | Number) -> Function | Target:
+        if isinstance(other, Function):
+            return self._as_function() - other
         term = _term(other)
         negated = _Constant(-term.number) if isinstance(term, _Constant) else -term
         return _sum(self, negated, f"{self!r} - {term._factor()}")
@@ -74,7 +92,13 @@ class Target(Quantity):
     def __rsub__(self, other: Number) -> Target:
         return _term(other) - self
 
-    def __mul__(self, factor: Number) -> Target:
+    @overload
+    def __mul__(self, factor: Function) -> Function: ...
+    @overload
+    def __mul__(self, factor: Number) -> Target: ...
+    def __mul__(self, factor: Function | Number) -> Function | Target:
+        if isinstance(factor, Function):
+            return self._as_function() * factor
         if not isinstance(size := _term(factor), _Constant):
             raise _uncombinable(f"{self._factor()} * {size._factor()}", ". Targets are not multiplied; see sb.variance")
         return self._moved(size.number, Q(0), f"{size!r} * {self._factor()}", True)
@@ -82,7 +106,13 @@ class Target(Quantity):
     def __rmul__(self, factor: Number) -> Target:
         return self * factor
 
-    def __truediv__(self, divisor: Target | Number) -> Target:
+    @overload
+    def __truediv__(self, divisor: Function) -> Function: ...
+    @overload
+    def __truediv__(self, divisor: Target | Number) -> Target: ...
+    def __truediv__(self, divisor: Function | Target | Number) -> Function | Target:
+        if isinstance(divisor, Function):
+            return self._as_function() / divisor
         term = _term(divisor)
         if isinstance(term, _Constant):
             if not term.number:
@@ -147,9 +177,16 @@ class Expectation(Target):
     """E f(X). Sums and multiples of these are expectations again."""
 
     _words: str | None = None
+    # Layers, and their sums and multiples, name payments too. Other means do not: X - E(X) is not X - X.
+    _is_payment = False
 
-    def __init__(self, function: Function, words: str | None = None, plain: bool = True) -> None:
-        self._function, self._words, self._plain = function, words, plain
+    def __init__(
+        self, function: Function, words: str | None = None, plain: bool = True, is_payment: bool = False
+    ) -> None:
+        self._function, self._words, self._plain, self._is_payment = function, words, plain, is_payment
+
+    def _as_function(self) -> Function:
+        return self.function if self._is_payment else super()._as_function()
 
     @cached_property
     def function(self) -> Function:
@@ -180,7 +217,7 @@ class Expectation(Target):
 
     def _moved(self, factor: Q, shift: Q, words: str, plain: bool) -> Target:
         scaled = constant(factor) * self.function
-        return Expectation(scaled + shift if shift else scaled, words, plain)
+        return Expectation(scaled + shift if shift else scaled, words, plain, self._is_payment)
 
     def __repr__(self) -> str:
         return self._words or f"{'P' if isinstance(self.function, Event) else 'E'}({self.function!r})"
@@ -190,12 +227,14 @@ class _Constant(Expectation):
     """A number in arithmetic with targets."""
 
     def __init__(self, number: Q) -> None:
-        super().__init__(constant(number), text(number))
+        super().__init__(constant(number), text(number), is_payment=True)
         self.number = number
 
 
 class Layer(Expectation):
     """The part of X from `attachment` up, capped at `limit`. A curve makes thousands, so it is built lazily."""
+
+    _is_payment = True
 
     def __init__(self, attachment: Q, limit: Q | None) -> None:
         self.attachment, self.limit = attachment, limit
@@ -339,14 +378,14 @@ def unscaled(target: Quantity) -> Quantity:
 
 
 def _term(value: Target | Number) -> Target:
-    if isinstance(value, Target | Function):
-        return as_target(value)
+    if isinstance(value, Target):
+        return value
     return _Constant(exact(value, "what is added to or scales a target"))
 
 
 def _sum(first: Target, second: Target, words: str) -> Target:
     if isinstance(first, Expectation) and isinstance(second, Expectation):
-        return Expectation(first.function + second.function, words, False)
+        return Expectation(first.function + second.function, words, False, first._is_payment and second._is_payment)
     other, term = (second, first) if isinstance(first, Expectation) else (first, second)
     if isinstance(term, Expectation) and (total := other._plus(term.function)) is not None:
         return Combined(total, words, False)
