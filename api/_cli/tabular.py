@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import sys
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import Any
 
 from sharpbounds import _typed
 from sharpbounds._batch import Columns, segments, shared_facts, solve_all
 from sharpbounds._tables.bands import read_bands
-from sharpbounds._tables.writing import require_writable, write_csv
+from sharpbounds._tables.writing import print_csv, require_writable
 from sharpbounds.lp.base.display import table_of
 from sharpbounds.lp.language import shorthand
 from sharpbounds.models.bands.design import design_bands
@@ -163,4 +162,4 @@ def _batch(args: Namespace) -> None:
     if args.out or args.json:
         emit_table(args, table)
     else:
-        write_csv(table, sys.stdout)
+        print_csv(table)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import csv
 import json
 import math
@@ -9,7 +10,7 @@ import os
 import re
 import sys
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -33,6 +34,8 @@ _NOT_WRITTEN = (
     ".png",
     ".svg",
 )
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 _MOST_XLSX_ROWS = 2**20 - 1  # under the header
 _MOST_CELL_TEXT = 32_000  # characters: a cell is cut off at 32,767
 
@@ -44,7 +47,7 @@ def write_table(table: Table, path: PathLike, strict_json: bool = False, about: 
     """
     kind = kind_of(path)
     if path == "-":
-        return write_csv(table, sys.stdout)
+        return print_csv(table)
     with replacing(path) as scratch:
         if kind == ".xlsx":
             return _write_xlsx(table, about, scratch)
@@ -98,33 +101,59 @@ def _write_xlsx(table: Table, about: Sequence[tuple[str, str]], path: Path) -> N
     if any(len(column) > _MOST_XLSX_ROWS for column in table.columns.values()):
         raise InputError(f"a sheet holds at most {_MOST_XLSX_ROWS:,} rows; write the table as .csv")
     book = openpyxl.Workbook()
-    for i, row in enumerate(_rows(table), 1):
-        for j, value in enumerate(row, 1):
-            cell = book.worksheets[0].cell(i, j, repr(value) if isinstance(value, float) else value)
-            if isinstance(value, float) and math.isfinite(value):
-                cell.data_type = "n"  # as text, since openpyxl keeps 16 digits of a float, and a bound needs 17
+    _fill(book.worksheets[0], _rows(table, str))
     if about:
         sheet = book.create_sheet("About")
         sheet.column_dimensions["B"].width = 100
-        for name, words in about:
-            for start in range(0, len(words), _MOST_CELL_TEXT):
-                sheet.append([name if not start else f"{name}, continued", _safe(words[start:][:_MOST_CELL_TEXT])])
+        rows = (
+            [f"{name}, continued" if start else name, words[start : start + _MOST_CELL_TEXT]]
+            for name, words in about
+            for start in range(0, len(words), _MOST_CELL_TEXT)
+        )
+        _fill(sheet, rows)
     book.save(path)
 
 
-def write_csv(table: Table, file: IO[str], delimiter: str = ",") -> None:
-    csv.writer(file, delimiter=delimiter, lineterminator="\n").writerows(_rows(table))
+def _fill(sheet: Any, rows: Iterator[list[Any]]) -> None:
+    """Each cell is told its type, since openpyxl would take =1+1 for a formula and #N/A for an error."""
+    for i, row in enumerate(rows, 1):
+        for j, value in enumerate(row, 1):
+            if isinstance(value, str):
+                cell = sheet.cell(i, j, _NOT_IN_XML.sub(" ", value))
+                cell.data_type = "s"
+                if value.lstrip().startswith((*_FORMULA_STARTS, "#")):
+                    cell.quotePrefix = True  # it stays text when someone edits it
+            elif isinstance(value, float):  # as text, since openpyxl keeps 16 digits of a float, and a bound needs 17
+                sheet.cell(i, j, repr(value)).data_type = "n" if math.isfinite(value) else "s"
+            else:
+                sheet.cell(i, j, value)
 
 
-def _rows(table: Table) -> Iterator[list[Any]]:
-    yield [_safe(name) for name in table.columns]
+def print_csv(table: Table) -> None:
+    """In UTF-8, as in a file, since the encoding of standard output may lack the letters of a name."""
+    if not hasattr(sys.stdout, "buffer"):  # it holds text, as in a notebook
+        return write_csv(table, sys.stdout)
+    sys.stdout.flush()
+    write_csv(table, codecs.getwriter("utf-8")(sys.stdout.buffer, "backslashreplace"))
+
+
+def write_csv(table: Table, file: IO[str] | codecs.StreamWriter, delimiter: str = ",") -> None:
+    csv.writer(file, delimiter=delimiter, lineterminator="\n").writerows(_rows(table, _defused))
+
+
+def _rows(table: Table, written: Callable[[str], str]) -> Iterator[list[Any]]:
+    def cell(value: Any) -> Any:
+        value = value.item() if isinstance(value, np.generic) else value
+        if isinstance(value, str):
+            return written(value)
+        return None if isinstance(value, float) and math.isnan(value) else value
+
+    yield [cell(name) for name in table.columns]
     for row in zip(*table.columns.values()):
-        yield [_safe(value) for value in row]
+        yield [cell(value) for value in row]
 
 
-def _safe(value: Any) -> Any:
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, str):
-        words = re.sub(r"[\x00-\x1f]", " ", value)
-        return "'" + words if words.lstrip().startswith(("=", "+", "-", "@")) else words
-    return None if isinstance(value, float) and math.isnan(value) else value
+def _defused(text: str) -> str:
+    """CSV has no types, so only an apostrophe keeps a spreadsheet from running text as a formula."""
+    words = re.sub(r"[\x00-\x1f]", " ", text)
+    return "'" + words if words.lstrip().startswith(_FORMULA_STARTS) else words

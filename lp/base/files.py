@@ -63,16 +63,24 @@ def decode(data: bytes, path: PathLike, encoding: str | None = None) -> tuple[st
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yields a scratch path, which takes the place of `path` only if the block ends well.
 
-    The path "-" is standard output. That, or any other stream that is already open, is added to and not replaced.
+    The path "-" is standard output. That, a device, a pipe or any stream that is already open is added to and not
+    replaced.
     """
-    descriptor = _descriptor(path)
     try:
-        with _swapped(Path(path)) if descriptor is None else _streamed(descriptor, Path(path).suffix) as scratch:
+        with _streamed(path) if is_stream(path) else _swapped(Path(path)) as scratch:
             yield scratch
     except BrokenPipeError:
         raise
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def is_stream(path: PathLike) -> bool:
+    """Whether the path names an open stream, a pipe or a device such as /dev/null, and so has no ending to go by."""
+    with suppress(OSError, ValueError):
+        if stat.S_IFMT(os.stat(path).st_mode) in (stat.S_IFCHR, stat.S_IFIFO):
+            return True
+    return _descriptor(path) is not None
 
 
 def _descriptor(path: PathLike) -> int | None:
@@ -88,12 +96,16 @@ def _descriptor(path: PathLike) -> int | None:
 
 
 @contextmanager
-def _streamed(descriptor: int, suffix: str) -> Iterator[Path]:
+def _streamed(path: PathLike) -> Iterator[Path]:
+    descriptor = _descriptor(path)
     with tempfile.TemporaryDirectory() as folder:
-        scratch = Path(folder) / f"scratch{suffix}"
+        scratch = Path(folder) / f"scratch{Path(path).suffix}"
         yield scratch
         sys.stdout.flush()
-        with scratch.open("rb") as source, open(descriptor, "wb", closefd=False) as stream:
+        with (
+            scratch.open("rb") as source,
+            open(path, "wb") if descriptor is None else open(descriptor, "wb", closefd=False) as stream,
+        ):
             shutil.copyfileobj(source, stream)
 
 
@@ -104,7 +116,7 @@ def _swapped(path: Path) -> Iterator[Path]:
     except FileNotFoundError:
         mode = None
     if mode is not None and not stat.S_ISREG(mode):
-        raise OSError("it is not a regular file")
+        raise OSError("it is not a file, a pipe or a character device")
     final = path.resolve()
     scratch = final.parent / f".{uuid.uuid4().hex}{path.suffix}"
     scratch.touch(0o666 if mode is None else 0o600)  # a private file stays private while it is written

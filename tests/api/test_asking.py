@@ -76,7 +76,7 @@ def test_a_workbook_says_what_it_rests_on(cli):
     bounds, about = (list(sheet.values) for sheet in openpyxl.load_workbook("b.xlsx"))
     assert status == 0 and "sample" in out
     assert bounds == [("target", "lower", "upper", "proved", "sharp", "sample"), ("E(X)", 20, 20, True, True, 20)]
-    assert about[:3] == [("support", "Interval(0, 100)"), ("fact", "raw_moments([20])"), ("fact", "'-1 * E(X) <= 0")]
+    assert about[:3] == [("support", "Interval(0, 100)"), ("fact", "raw_moments([20])"), ("fact", "-1 * E(X) <= 0")]
     assert "taken as exact" in about[-2][1] and about[-1] == ("version", f"sharpbounds {sb.__version__}")
     assert cli(*words, "--out", "nowhere/b.xlsx")[0] == 2
 

@@ -1,5 +1,6 @@
 """What the commands write, and where."""
 
+import io
 import json
 import os
 import stat
@@ -9,6 +10,8 @@ import sys
 import openpyxl
 import pytest
 from reference import DATA
+
+from sharpbounds._cli import main
 
 CURVE = ("curve", "stop_loss", "--at", "1:40", "--support", "0..97", "--mean", "20", "--sd", "13")
 SMALL = ("design-bands", "--low", "1", "--high", "4", "--ratio", "2")
@@ -70,3 +73,34 @@ def test_modes_and_links(cli, tmp_path):
 def test_an_unknown_backend(tmp_path):
     done = run(*CURVE, "--plot", tmp_path / "p.png", env=os.environ | {"MPLBACKEND": "nonsense"})
     assert done.returncode == 2 and "unset MPLBACKEND" in done.stderr
+
+
+@POSIX
+@pytest.mark.parametrize("flag", ["--certificate", "--out", "--plot"])
+def test_a_device_is_written_to(cli, flag):
+    assert cli("bound", "E(X)", "--support", "0..1", flag, os.devnull)[0] == 0
+    assert stat.S_ISCHR(os.stat(os.devnull).st_mode)
+
+
+@POSIX
+def test_a_named_pipe_is_written_to(cli):
+    os.mkfifo("pipe")
+    with open(os.open("pipe", os.O_RDONLY | os.O_NONBLOCK), "rb") as pipe:
+        assert cli(*SMALL, "--out", "pipe")[0] == 0
+        assert pipe.read().startswith(b"band,lower,upper")
+
+
+@pytest.mark.parametrize("out", [(), ("--out", "-")])
+def test_printed_csv_keeps_its_letters_in_any_encoding(tmp_path, monkeypatch, out):
+    (tmp_path / "in.csv").write_text("name,stop,m1\n\u706b\u707d,10,2\n", encoding="utf-8")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(printed := io.BytesIO(), "cp1252"))
+    assert main(["batch", str(tmp_path / "in.csv"), "E(X)", *out]) == 0
+    assert "\n\u706b\u707d," in printed.getvalue().decode("utf-8")
+
+
+def test_a_workbook_holds_text_as_it_was(cli, tmp_path):
+    names = ["#N/A", "#DIV/0!", "=1+1", "-2", "@SUM(A1)", "+1", "TRUE"]
+    (tmp_path / "in.csv").write_text("name,stop,m1\n" + "".join(f"{name},10,2\n" for name in names))
+    assert cli("batch", "in.csv", "E(X)", "--out", "out.xlsx")[0] == 0
+    cells = openpyxl.load_workbook("out.xlsx").active["A"][1:]
+    assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in names]
