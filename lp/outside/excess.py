@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from flint import arb
 
+from sharpbounds.lp.base.errors import SolverError
 from sharpbounds.lp.base.numbers import Floats, Q, exact, precision, short, to_float
 
 from .counted import Counted
@@ -116,22 +117,33 @@ def _log_sum(x: Floats, log_masses: Floats, weight: _Weight, rounding: Floats | 
 
 def _integrated(law: Continuous, weight: _Weight, a: Q) -> Excess:
     marks, start = law.marks(), max(weight.t, law.low)
+    corners = np.array([corner.point for corner in law.corners])
     if math.isinf(law.high):
-        median, far = law.ppf(np.array([0.5, 0.99])).tolist()
-        base, first = max(median, start), min(max(far - median, 1e-300), max(abs(median), 1.0) * 1e3) / 8
+        median, quartile, far = law.ppf(np.array([0.5, 0.75, 0.99])).tolist()
+        if not math.isfinite(median):
+            raise SolverError("SciPy gives no median for this distribution; use a classic family, such as truncnorm")
+        base = float(corners.max(initial=max(median, start)))
+        # The first rung follows the spread, but not that of a very heavy tail, which would step over the body.
+        first = max(min(far - median, 1e3 * max(abs(median), quartile - median) or math.inf), 1e-300) / 8
         ladder = np.union1d(base + 2.0 ** np.arange(math.log2(first), 1000, 0.5), marks[marks > base])
         ladder = ladder[ladder > base]
         cut, rest = _cut(law, law.logpdf, ladder, base, base + _MAX_EXPONENT / (weight.a or 1e-300), weight, a)
         trusted = float(marks[len(marks) - 1 - np.argmax(law.sf(marks[::-1]) > 1e4 * law.error)])
     else:
         ladder, cut, rest, trusted = marks, law.high, Excess(_NOTHING, _NOTHING), law.high
-    edges = np.unique(np.concatenate([[start, cut], marks, ladder]).clip(start, cut))
+    # The last corner may lie far past the marks, and one cell up to it would step over the tail.
+    approach = np.outer(corners[-1:], 2.0 ** -np.arange(0, 60, 0.5)).ravel()
+    edges = np.unique(np.concatenate([[start, cut], marks, ladder, corners, approach]).clip(start, cut))
     for _ in range(8 if a and len(edges) > 1 else 0):  # the weight can move the mass to a narrow peak far from any mark
         peak = int(np.nan_to_num(law.logpdf(edges) + weight(edges), nan=_NOTHING).argmax())
         near = edges[max(peak - 1, 0) : peak + 2]
         edges = np.union1d(edges, np.linspace(near[0], near[-1], 12))
     low, high = log_integral(law, edges, weight, trusted) if len(edges) > 1 else (_NOTHING, _NOTHING)
     atom = float(np.log(law.cdf(start)) + weight(np.array(start))) if start > weight.t else _NOTHING
+    for point, mass, log_most in law.corners:
+        height = float(weight(np.array(point)))
+        low = float(np.logaddexp(low, np.log(max(mass - law.error, 0.0)) + height))
+        high = float(np.logaddexp(high, log_most + height))
     # A cdf that SciPy finds numerically comes with a density that is no better.
     return _joined((np.logaddexp(low, atom) - law.error, np.logaddexp(high, atom) + law.error), rest)
 

@@ -12,6 +12,8 @@ from typing import Any
 
 from sharpbounds.lp.base.numbers import Q, exact, to_float
 
+from .precision import integrates_density, is_kind, parts_of, truncations
+
 
 @dataclass(frozen=True)
 class Tail:
@@ -100,6 +102,16 @@ _CDF_ERRORS = {
     "kstwo": 1e-5,
     "vonmises_line": 1e-5,
 }
+_QUADRATURE_ERROR = 1e-5  # of a new-style distribution with no formula for its cdf; errors of 3e-7 are common
+
+# The shape of the incomplete gamma function in a family's cdf, from the family's own shapes.
+_GAMMA_SHAPES: dict[str, Callable[..., float]] = {
+    **dict.fromkeys(("dgamma", "erlang", "gamma", "gengamma", "invgamma", "loggamma", "nakagami"), lambda a, *_: a),
+    "chi": lambda df: df / 2,
+    "chi2": lambda df: df / 2,
+    "pearson3": lambda skew: 4 / max(skew**2, 1e-300),
+}
+_SERIES_FROM, _SERIES_TERMS = 4.5, 2_000  # standard deviations below the mean, and the most terms that SciPy adds
 
 
 def family_of(law: Any) -> str | None:
@@ -135,7 +147,33 @@ def tail_of(law: Any) -> Tail | None:
 
 def cdf_error(law: Any) -> float:
     """The absolute error that is allowed for in the cdf of a law with a density."""
-    kinds = type(getattr(law, "dist", law)).__mro__
-    if next((kind.__name__ for kind in kinds if "_cdf" in vars(kind)), None) == "rv_continuous":
+    error = max(map(_own_error, parts_of(law)))
+    for parent, mass in truncations(law):
+        # Truncation divides by the mass that is kept. A closed form is as accurate in a tail, but another cdf is not.
+        if (inherited := cdf_error(parent)) > CLOSED_FORM_ERROR:
+            error = max(error, inherited / max(mass, inherited))
+    return error
+
+
+def _own_error(law: Any) -> float:
+    if integrates_density(law):
+        return _QUADRATURE_ERROR
+    # `make_distribution` borrows the methods of a classic family.
+    classic = getattr(getattr(law, "_cdf_formula", None), "__self__", None)
+    family: Any = classic if is_kind(classic, "rv_continuous") else getattr(law, "dist", law)
+    if next((kind.__name__ for kind in type(family).__mro__ if "_cdf" in vars(kind)), None) == "rv_continuous":
         return _NUMERICAL_ERROR
-    return _CDF_ERRORS.get(family_of(law) or "", CLOSED_FORM_ERROR)
+    name = family_of(family) or ""
+    if name not in _GAMMA_SHAPES:
+        return _CDF_ERRORS.get(name, CLOSED_FORM_ERROR)
+    names = family.shapes.replace(",", " ").split()
+    shapes = [getattr(law, shape) for shape in names] if family is classic else parameters(law)[0]
+    return max(_series_error(float(_GAMMA_SHAPES[name](*shapes))), CLOSED_FORM_ERROR)
+
+
+def _series_error(shape: float) -> float:
+    """Twice what SciPy's incomplete gamma function leaves out, which matters for shapes above 400,000.
+
+    In the lower tail it adds a series in which each term is the probability of one unit, and it may stop too soon.
+    """
+    return math.erfc((_SERIES_FROM + _SERIES_TERMS / math.sqrt(shape)) / math.sqrt(2))

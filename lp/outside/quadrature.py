@@ -11,6 +11,8 @@ import numpy as np
 from sharpbounds.lp.base.errors import SolverError
 from sharpbounds.lp.base.numbers import Floats
 
+from .families import CLOSED_FORM_ERROR
+
 Integrand = Callable[[Floats, Any], Sequence[Floats]]  # from points and their cells to several functions
 _CHUNK = 20_000  # cells
 _MAX_DEPTH = 60
@@ -32,6 +34,8 @@ class Density(Protocol):
     def logpdf(self, x: Any) -> Any: ...
 
     def mass(self, left: Floats, right: Floats) -> Floats: ...
+
+    def smooth_mass(self, left: Floats, right: Floats) -> Floats: ...
 
 
 def integrate(law: Density, edges: Floats, integrand: Integrand, order: int = 8) -> Floats:
@@ -65,8 +69,11 @@ def _chunk(law: Density, edges: Floats, cells: Any, integrand: Integrand, order:
         x, weights = _rule(law, left, right, 6 + order)
         fine = weights.sum(axis=1)
         smooth = (abs(fine - rough) <= 1e-11 * fine + 1e-300) & (abs(fine - mass) <= 1e-7 * mass + law.error)
-        doubt = np.fmin(np.maximum(abs(fine - rough), abs(fine - mass)), mass) * (right - left) / widths[cells - first]
-        narrow = ~smooth & ((doubt <= 1e-15 * whole[cells - first]) & (depth > 3) | (depth == _MAX_DEPTH))
+        doubt = np.fmin(np.maximum(abs(fine - rough), abs(fine - mass)), mass)
+        slight = doubt * (right - left) / widths[cells - first] <= 1e-15 * whole[cells - first]
+        if law.error > CLOSED_FORM_ERROR:  # the density is as noisy as the cdf, and no splitting removes that
+            slight |= doubt <= law.error
+        narrow = ~smooth & (slight & (depth > 3) | (depth == _MAX_DEPTH))
         shaped = np.isfinite(fine) & (fine > 0)
         rescaled = np.where(shaped[:, None], weights / fine[:, None], 1 / weights.shape[1]) * mass[:, None]
         done = smooth | narrow
@@ -86,7 +93,7 @@ def log_integral(
 
     The weight can be huge where the density underflows, so they meet in logarithms. Up to `trusted`, the cdf checks
     the density, and stands in for it at a pole. Cells are split until each has no more doubt, as a share of the
-    whole, than the cdf.
+    whole, than the cdf. Atoms are left out.
     """
     left, right = edges[:-1], edges[1:]
     low = high = -np.inf
@@ -126,7 +133,7 @@ def _log_cells(
 
     checked = right <= trusted
     least, most = np.zeros(len(left)), np.full(len(left), np.inf)
-    mass = law.mass(left[checked], right[checked])
+    mass = law.smooth_mass(left[checked], right[checked])
     least[checked], most[checked] = np.fmax(mass - law.error, 0.0), np.nan_to_num(mass, nan=1.0) + law.error
     found = np.exp(density[:, len(few) :]) @ many_weights * half
     doubt = np.logaddexp(doubt, np.log(np.maximum(np.maximum(least - found, found - most), 0.0)) + heaviest)

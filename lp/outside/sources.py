@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import math
-import threading
-import warnings
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,16 +13,26 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Floats, Q, brief, exact, to_float
 from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.laws import Discrete, Law
+from sharpbounds.solvers.algebra.errors import quietly
 
 from .counted import Counted, too_long
 from .families import CLOSED_FORM_ERROR, cdf_error, parameters, tail_of
+from .precision import in_doubles
 from .quadrature import integrate
 
-_QUIET = threading.Lock()  # the filter of warnings is global to the process
+
+class Corner(NamedTuple):
+    """A point above the lower end where the density may jump, and the atom there, whose mass may be zero."""
+
+    point: float
+    mass: float
+    log_most: float  # the logarithm of an upper bound on that mass, which may itself have underflowed
 
 
 class Continuous(Law):
-    """A law with a density, apart from a possible atom at its lower end."""
+    """A law with a density, apart from possible atoms at its lower end and at its corners."""
+
+    corners: tuple[Corner, ...] = ()
 
     def __init__(self, law: Any) -> None:
         self._law = law
@@ -67,6 +75,11 @@ class Continuous(Law):
         mass = np.where(below < 0.5, below - self.cdf(left), self.sf(left) - self.sf(right))
         return np.asarray(mass.clip(0.0))
 
+    def smooth_mass(self, left: Floats, right: Floats) -> Floats:
+        """The same without the atoms at the corners, so the integral of the density."""
+        atoms = sum(corner.mass * ((left < corner.point) & (corner.point <= right)) for corner in self.corners)
+        return np.asarray((self.mass(left, right) - atoms).clip(0.0))
+
     def marks(self) -> Floats:
         """Quantiles from as far in one tail as the cdf can tell to as far in the other."""
         return self._marks
@@ -75,7 +88,7 @@ class Continuous(Law):
     def _marks(self) -> Floats:
         tails = 10.0 ** -np.arange(1.5, 16, 0.5)
         tails = tails[tails > 100 * self.error] if self.error > CLOSED_FORM_ERROR else tails
-        with _QUIET, warnings.catch_warnings(action="ignore"):  # a mark that SciPy doubts serves as well as another
+        with quietly(Warning):  # a mark that SciPy doubts serves as well as another
             points = np.append(self.ppf(np.append(tails, np.linspace(0.05, 0.95, 19))), self.isf(tails))
         points = np.append(points, [self.low, self.high])
         return np.unique(points[np.isfinite(points)].clip(self.low, self.high))
@@ -103,6 +116,7 @@ def as_known(law: Any, what: str = "the law", long_tail: bool = False) -> Known:
     if isinstance(law, Discrete | Continuous):
         return law
     if hasattr(law, "cdf") and hasattr(law, "support"):
+        law = in_doubles(law)
         if is_discrete(law):
             return _tabulated(law, what, long_tail)
         return Continuous(law)
@@ -158,7 +172,8 @@ def _tabulated(law: Any, what: str, long_tail: bool) -> Discrete:
     table = getattr(law, "dist", law)
     if hasattr(table, "xk"):
         shift = exact(float(parameters(law)[1]))
-        return Discrete([exact(x) + shift for x in table.xk.tolist()] if shift else table.xk, table.pk)
+        masses = table.pk if table.pk.dtype == float else table.pk.astype(float) / table.pk.sum(dtype=float)
+        return Discrete([exact(x) + shift for x in table.xk.tolist()] if shift else table.xk.tolist(), masses)
     counted = Counted(law, low, high, what)
     if counted.is_long and not long_tail:
         raise too_long(what)
