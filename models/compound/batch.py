@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sharpbounds.lp.base.numbers import Floats
+from sharpbounds.lp.search.masters import is_late
 
 _PENALTY = 1e4  # the cost of an artificial column, where the real costs span 1
 _OPTIMAL, _PIVOT = 1e-12, 1e-9  # a smaller reduced cost, or entry of a pivot column, counts as zero
@@ -99,7 +100,7 @@ class Batch:
             usable = rates > _PIVOT * abs(rates).max(axis=1, keepdims=True)
             gains = reduced[np.arange(len(live)), entering] < -_OPTIMAL * (1 + abs(duals[live]).max(axis=1) / 100)
             going = gains & usable.any(axis=1)
-            if not going.any():
+            if not going.any() or is_late():
                 break
             live, costs, inverses, entering, rates, usable = (
                 a[going] for a in (live, costs, inverses, entering, rates, usable)

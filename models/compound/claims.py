@@ -12,15 +12,27 @@ from sharpbounds.lp.outside.counted import Counted
 
 from ..arithmetization.blocks import snapped
 
-_EXACT_UP_TO = 20_000  # atoms; more were given as floats
+EXACT_UP_TO = 20_000  # atoms; more were given as floats
+
+
+class Paid(Discrete):
+    """Payments that stay exact however many they are: as floats, six payments of 5/6 add up to more than 5.
+
+    `amounts` and `weights` are in no order. `error` is that of the masses, as for a `Counted`.
+    """
+
+    def __init__(self, amounts: list[Q], weights: Floats, error: float) -> None:
+        self.amounts, self.weights, self.error = amounts, weights / weights.sum(), error
+        self.nearest = np.array([to_float(amount) for amount in amounts])
+        super().__init__(self.nearest, self.weights)
 
 
 def unit_of(law: Discrete) -> Q | None:
     """The largest span of a lattice that holds every claim."""
     if isinstance(law, Counted):
         return law.origin.gcd(Q(1))
-    if len(law.points) <= _EXACT_UP_TO:
-        return reduce(Q.gcd, atoms_of(law)[0], Q(0)) or Q(1)
+    if isinstance(law, Paid) or len(law.points) <= EXACT_UP_TO:
+        return reduce(Q.gcd, law.amounts if isinstance(law, Paid) else atoms_of(law)[0], Q(0)) or Q(1)
     points = law.points[law.masses > 0]
     unit = reduce(Q.gcd, [exact(x) for x in points[:2000].tolist()], Q(0)) or Q(1)
     ratios = points / to_float(unit)
@@ -34,20 +46,27 @@ def positions_of(law: Discrete, span: Q, size: int) -> tuple[Floats, Floats]:
         law = law.up_to(to_float(span * size))
         if on_lattice:
             return _below(np.rint(law.points / to_float(span)), law.masses, size)
-    if len(law.points) <= _EXACT_UP_TO:
-        points, masses = atoms_of(law)
-        ratios = [min(x / span, Q(size)) for x in points]
-        floors = np.array([int(ratio.floor()) for ratio in ratios], dtype=float)
-        between = np.clip(
-            [to_float(ratio) for ratio in ratios], np.nextafter(floors, size), np.nextafter(floors + 1, 0)
-        )
-        positions = np.where([ratio.q == 1 for ratio in ratios], floors, between)
-        return _below(positions, np.array([to_float(mass) for mass in masses]), size)
+    if isinstance(law, Paid):
+        return _below(_exact_positions(law.amounts, law.nearest, span, size), law.weights, size)
+    if len(law.points) <= EXACT_UP_TO:
+        points, masses = ([to_float(x) for x in column] for column in atoms_of(law))
+        return _below(_exact_positions(atoms_of(law)[0], np.array(points), span, size), np.array(masses), size)
     positions = snapped(law.points / to_float(span))
     if span.height_bits() + size.bit_length() < 53:  # each float is compared with the one nearest to the lattice point
         sides = np.sign(law.points - positions * int(span.p) / int(span.q)) * (positions % 1 == 0)
         positions = np.nextafter(positions, positions + sides)
     return _below(positions, law.masses / law.masses.sum(), size)
+
+
+def _exact_positions(amounts: list[Q], nearest: Floats, span: Q, size: int) -> Floats:
+    """The nearest floats place every amount but those within rounding of a point, whose side is found exactly."""
+    with np.errstate(over="ignore"):
+        positions = snapped(np.minimum(nearest / to_float(span), size + 0.5))
+    close = np.flatnonzero(positions % 1 == 0)
+    beyond = [amounts[i] / span - int(k) for i, k in zip(close.tolist(), positions[close].tolist())]
+    sides = [(x > 0) - (x < 0) if x else 0 for x in beyond]
+    positions[close] = np.nextafter(positions[close], positions[close] + sides)
+    return positions
 
 
 def _below(positions: Floats, masses: Floats, size: int) -> tuple[Floats, Floats]:

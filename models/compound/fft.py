@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sharpbounds.lp.base.numbers import Floats
+from sharpbounds.solvers.algebra.clock import require_time
 
 from .frequency import Frequency
 
@@ -42,6 +43,7 @@ def aggregate(frequency: Frequency, masses: Floats, careful: bool, input_error: 
     """
     from scipy import fft
 
+    require_time()
     n = len(masses)
     size = fft.next_fast_len(max(int(n * (6 if careful else 1.9)), 4096), real=True)
     # Each output of an FFT is a tree of log2(size) butterflies, each adding a few roundings.
@@ -51,6 +53,7 @@ def aggregate(frequency: Frequency, masses: Floats, careful: bool, input_error: 
     damping = np.exp(steps * -tilt)
     tilted = masses * damping
     spectrum, slope = frequency.transform(fft.rfft(tilted, size))
+    require_time()
     norms = [math.sqrt(2 * np.einsum("i,i", v, v) / size) for v in (slope, spectrum.view(float))]
     sums = fft.irfft(spectrum, size, overwrite_x=True)[:n]
     sums /= damping

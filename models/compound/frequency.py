@@ -16,13 +16,16 @@ from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.outside.counted import Counted
 from sharpbounds.lp.outside.excess import Excess, excess
 from sharpbounds.lp.outside.families import family_of, parameters
+from sharpbounds.lp.outside.precision import in_doubles
 from sharpbounds.lp.outside.sources import as_claims, ends_of, is_discrete
+from sharpbounds.solvers.algebra.clock import require_time
 
 MAX_COUNT = 2_000  # of a tabulated count: each value costs a pass over the transform
 _MAX_CUT = 1e-6  # the most probability that a count may have beyond that
 _ROUNDING = 2.0**-50  # relative, of a few operations
 _NEGLIGIBLE = 1e-15  # the probability of the counts that a list leaves out
 _FEW_TERMS = 64  # of a generating function are enough within half the unit disc
+_CHUNK = 2**14  # values of a generating function, between looks at the clock
 
 
 class Counts(NamedTuple):
@@ -175,9 +178,11 @@ class Tabulated(Frequency):
     def transform(self, z: Any) -> tuple[Any, Floats]:
         sizes = np.abs(z)
         values, slopes = np.empty_like(z), np.empty(len(z))
-        for part, terms in ((sizes <= 0.5, self.masses[:_FEW_TERMS]), (sizes > 0.5, self.masses)):
-            values[part] = np.polyval(terms[::-1], z[part])
-            slopes[part] = np.polyval(np.polyder(terms[::-1]), sizes[part])
+        for chosen, terms in ((sizes <= 0.5, self.masses[:_FEW_TERMS]), (sizes > 0.5, self.masses)):
+            for part in np.split(np.flatnonzero(chosen), range(_CHUNK, int(chosen.sum()), _CHUNK)):
+                require_time()
+                values[part] = np.polyval(terms[::-1], z[part])
+                slopes[part] = np.polyval(np.polyder(terms[::-1]), sizes[part])
         return values, slopes + 1e-3
 
     def cumulant(self, c: float, way: int) -> tuple[float, str]:
@@ -205,7 +210,7 @@ def cumulant_from(log_excess: float, a: float) -> float:
 
 
 def as_frequency(law: Any) -> Frequency:
-    if (count := _in_closed_form(law)) is not None:
+    if (count := _in_closed_form(in_doubles(law))) is not None:
         return count
     known = as_claims(law, "the frequency", long_tail=True)
     if isinstance(known, Discrete) and not (known.points[known.masses > 0] % 1).any():

@@ -16,7 +16,7 @@ from sharpbounds.lp.outside.quadrature import integrate
 from sharpbounds.lp.outside.sources import Continuous, Known
 
 from ..arithmetization.blocks import multiples
-from .claims import positions_of
+from .claims import Paid, positions_of
 from .fft import EPSILON, Aggregate, aggregate
 from .frequency import Frequency
 
@@ -45,7 +45,7 @@ class Grid:
         self.size = int((top / span).ceil()) + 1
 
     def _compounded(self, masses: Floats, frequency: Frequency | None = None) -> Aggregate:
-        error = self.severity.error if isinstance(self.severity, Continuous | Counted) else 0.0
+        error = self.severity.error if isinstance(self.severity, Continuous | Counted | Paid) else 0.0
         return aggregate(frequency or self.frequency, masses[: self.size], self.careful, error)
 
     @cached_property

@@ -25,7 +25,8 @@ from sharpbounds.lp.language.targets import E, Target
 from sharpbounds.lp.posing.joint import atoms_in, says_all
 from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.search.inquiry import Inquiry
-from sharpbounds.lp.search.masters import Cell, OutOfTime, is_late
+from sharpbounds.lp.search.masters import Cell
+from sharpbounds.solvers.algebra.clock import require_time
 
 from .batch import Polytope
 from .payments import paid_amounts
@@ -101,13 +102,20 @@ class Amounts:
             typical = min(typical, (span.high - span.low) / 4)
         return [x for x in (span.low + typical * k for k in _SUMMARY) if span.covers(x) and x != span.high]
 
+    @cached_property
+    def typical(self) -> Q:
+        """A payment that sets the length of a grid where the target sets none."""
+        amounts = [x for cell in self.cells for x in cell.span.ends()]
+        paid = paid_amounts(self.each, [*self.marks, *amounts])
+        beyond = self.cells[-1].cost.poly[1] * self.problem.scaling.scale
+        return max(paid[: len(self.marks)], default=Q(0)) or max(paid) or beyond or Q(1)
+
     def _relaxed(self) -> Problem:
         """The facts that a polytope can take, and what all of them imply for the mean, some premiums and the cdf."""
         support, window, span = self.inquiry.support, self.inquiry.engine.window, self.inquiry.support.span
         implied: list[Fact] = []
         for f in [X, *(maximum(X - x, 0) for x in self.marks), *(X > x for x in self.marks)]:
-            if is_late():
-                raise OutOfTime
+            require_time()
             if any(map(math.isfinite, ends := self.range_of(E(f)))):  # a solve that is cut short may prove neither
                 implied.append(E(f).between(*ends))
         whole = Interval(span.ends()[0], math.inf if span.high is None else span.high)
@@ -157,6 +165,7 @@ class Amounts:
         vectors: list[Floats] = []
         entries, real = [], []
         for cell, piece in self._pieces(step, size, far):
+            require_time()
             for vector, parts, is_real in self._columns(cell, piece, step, size):
                 entries += [(len(vectors), *part) for part in parts]
                 vectors.append(vector)
@@ -173,9 +182,12 @@ class Amounts:
         if self.is_whole and len(kept):
             truth = _polytope(columns[kept] / sizes, lows / sizes, highs / sizes, np.zeros((0, len(rhs))), [])
         rays, caps = self._beyond(far, lows, highs) if far is not None else (np.zeros((0, len(rhs))), [])
+        # The mean excess is measured in typical claims, so that its column is the same in any unit of money.
+        scale = self.problem.scaling.scale
+        rays, caps = rays * to_float(scale), [cap / to_float(scale) for cap in caps]
         polytope = _polytope(columns / sizes, lows / sizes, highs / sizes, rays / sizes, caps)
         escaping = np.zeros(len(polytope.caps))
-        escaping[: len(caps)] = to_float(last.cost.poly[1] / step)
+        escaping[: len(caps)] = to_float(last.cost.poly[1] * scale / step)
         unbounded = far is not None and not caps and bool(last.cost.poly[1])
         places = np.array([down, mean, up], dtype=float)
         return Gridded(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,16 +15,21 @@ from sharpbounds.lp.language.measures import ExponentialPremium, TVaR, VaR
 from sharpbounds.lp.language.targets import Exceedance, Layer, Target
 from sharpbounds.lp.outside.excess import Excess, excess
 from sharpbounds.lp.outside.sources import Known, highest
+from sharpbounds.lp.results.bounds import CUT_SHORT
+from sharpbounds.lp.search.masters import OutOfTime, time_left
 
-from .claims import unit_of
+from .claims import Paid, unit_of
 from .frequency import Frequency, cumulant_from
 from .grid import Bracket, Grid
 
 MAX_POINTS = 2**22
 _DEFAULT = 1e-4  # the tolerance: for a probability, and otherwise of the mean total
 _FIRST_POINTS = 2**12
+_SHORT, _SHORTEST = 1e-9, 1e-200  # the length of a lattice at zero: of the mean total, and clear of underflow
+_TIMED_GROWTH = 8  # of the points from one lattice to the next, so that a time limit wastes little work
 _MAX_SKEW = 10  # the most that a first guess at a quantile takes the mean claim to be, in high quantiles
 _ROUNDING = 1e-14  # relative, in a mean and in the last few operations
+_BY_MOMENTS = "give the severity as a Risk with its mean and sd, which has bounds for any count"
 
 
 class Reading(NamedTuple):
@@ -59,12 +64,18 @@ class KnownCompound:
         count, claim = self.frequency.expected(), excess(self.severity, 0.0)
         logs = [-math.inf if -math.inf in pair else sum(pair) for pair in zip(count.logs, claim.logs)]
         low, high = Excess(logs[0], logs[1]).ends
-        return Reading(low * (1 - _ROUNDING), high * (1 + _ROUNDING), notes=_about(count.note, claim.note))
+        error = _ROUNDING + (self.severity.error if isinstance(self.severity, Paid) else 0.0)
+        return Reading(low * (1 - error), high * (1 + error), notes=_about(count.note, claim.note))
 
     @cached_property
     def size(self) -> float:
         """The mean of the sum, or a typical amount where that is not finite."""
-        return self.mean.high if math.isfinite(self.mean.high) else self.frequency.mean * self.severity.quantile(0.5)
+        return self.mean.high if math.isfinite(self.mean.high) else self.frequency.mean * self._typical
+
+    @cached_property
+    def _typical(self) -> float:
+        """The median of the claims that are above zero."""
+        return float(self.severity.quantile(min((1 + float(self.severity.cdf(0.0))) / 2, 1 - _ROUNDING)))
 
     @property
     def _is_zero(self) -> bool:
@@ -73,8 +84,28 @@ class KnownCompound:
     def brackets(
         self, targets: Sequence[Target], tolerances: Sequence[float], span: Q | None
     ) -> tuple[list[Reading], Grid]:
-        """Brackets on the given span, or on ever finer ones until they are within the tolerances or cannot be."""
-        top = max(self._reach(target) for target in targets) or Q(1)
+        """Brackets on the given span, or on ever finer ones until they are within the tolerances or cannot be.
+
+        When the time is up, it gives the last brackets, or raises OutOfTime if it has none.
+        """
+        last = None
+        try:
+            for last in self._refinements(targets, tolerances, span):  # noqa: B007  (only the last is wanted)
+                pass
+        except OutOfTime:
+            if last is None:
+                raise
+            return [reading._replace(notes=(*reading.notes, CUT_SHORT)) for reading in last[0]], last[1]
+        assert last is not None
+        return last
+
+    def _refinements(
+        self, targets: Sequence[Target], tolerances: Sequence[float], span: Q | None
+    ) -> Iterator[tuple[list[Reading], Grid]]:
+        # Even at zero the lattice needs a length, and it must be short beside the claims in any unit of money.
+        top = max(self._reach(target) for target in targets) or exact(max(_SHORT * self.size, _SHORTEST))
+        for target in targets:
+            self._require_room(target)
         chosen, before = span is not None, math.inf
         if span is not None and top / span > MAX_POINTS:
             raise InputError(f"reaching {short(top)} takes more than {MAX_POINTS:,} points; use a larger span")
@@ -87,7 +118,7 @@ class KnownCompound:
             if len(brackets) < len(found):  # a quantile lies further out, or the claims are rounded too coarsely
                 for target, bracket in zip(targets, found):
                     if bracket is None:
-                        _require_resolved(target, grid)
+                        self._require_resolved(target, grid)
                 top *= Q(3, 2)
                 if not chosen:
                     span = self._span(top, min(int(top / span * Q(5, 4)), MAX_POINTS))
@@ -96,18 +127,44 @@ class KnownCompound:
                 if top / span > MAX_POINTS // 2 and top > 1000 * max(self._reach(target) for target in targets):
                     break
                 continue
+            yield brackets, grid
             misses = [bracket.shortcoming(limit) for bracket, limit in zip(brackets, tolerances)]
             worst = max(misses)
             widest = max(
                 b.width / limit for b, limit in zip(brackets, tolerances) if math.isfinite(b.width) or not worst
             )
             if chosen or worst <= 1 or 2 * grid.size > MAX_POINTS or widest > 0.9 * before or self._is_exact(span):
-                return brackets, grid
+                return
             # Rounding errs with the span, and dispersal with its square.
             order = 1 if isinstance(targets[misses.index(worst)], Exceedance | VaR) else 2
             before = widest if grid.size > 64 * self.frequency.mean else math.inf
-            span = self._span(top, int(min(max(worst ** (1 / order) * 1.1, 2) * grid.size, MAX_POINTS)))
-        raise _unresolved()
+            growth = min(max(worst ** (1 / order) * 1.1, 2), math.inf if math.isinf(time_left()) else _TIMED_GROWTH)
+            span = self._span(top, int(min(growth * grid.size, MAX_POINTS)))
+        raise self._out_of_reach()
+
+    def _require_room(self, target: Target) -> None:
+        """Rounded up, each claim above zero takes a step of the lattice, whatever its span."""
+        if isinstance(target, VaR) and self.frequency.mean > MAX_POINTS:
+            count, share, level = self.frequency, 1 - float(self.severity.cdf(0.0)), to_float(target.level)
+            variance = share**2 * count.variance + share * (1 - share) * count.mean
+            if share * count.mean - math.sqrt(variance * (1 - level) / level) > MAX_POINTS:  # Cantelli's inequality
+                raise self._out_of_reach()
+
+    def _require_resolved(self, target: Target, grid: Grid) -> None:
+        """No longer lattice can reach a level that is within the error of the cdf of 1."""
+        assert isinstance(target, VaR | TVaR)
+        total = grid.rounded_up if isinstance(target, VaR) else grid.dispersed.total
+        if to_float(1 - target.level) <= (error := total.error(grid.size // 2) - total.wrapped):
+            raise SolverError(
+                f"the level is too close to 1 for the lattice to resolve: with {short(self.frequency.mean)} claims "
+                f"expected, the cdf of the sum may be off by {error:.2g}; lower the level, or {_BY_MOMENTS}"
+            )
+
+    def _out_of_reach(self) -> SolverError:
+        return SolverError(
+            f"a lattice of {MAX_POINTS:,} points does not reach this quantile of the sum: {short(self.frequency.mean)} "
+            f"claims are expected, and each is rounded up to a whole span; {_BY_MOMENTS}"
+        )
 
     @cached_property
     def _unit(self) -> Q | None:
@@ -135,7 +192,7 @@ class KnownCompound:
         # A tail that is barely integrable has a mean far beyond its quantiles.
         body = min(self.size, _MAX_SKEW * count * largest) if largest else self.size
         if not math.isfinite(guess := 1.1 * (largest + body)):
-            raise _unresolved()
+            raise SolverError("the quantile is too large for a float; lower the level, or use a larger unit of money")
         return exact(float(f"{guess:.3g}"))
 
     def _bracket(self, target: Target, grid: Grid) -> Reading | None:
@@ -215,7 +272,7 @@ def refined(
     notes = [f"bracketed in floats on a span of {short(grid.span)}, with rounding and wrap-around counted in"]
     notes += dict.fromkeys(note for reading in readings for note in reading.notes)
     missed = [row for row, (reading, limit) in enumerate(zip(readings, limits)) if reading.width > limit]
-    if missed:
+    if missed and CUT_SHORT not in notes:
         row = max(missed, key=lambda row: readings[row].width)
         target, (low, high, *_) = targets[row], readings[row]
         undecided = "it may be infinite, or too large for a float"
@@ -240,15 +297,3 @@ def _narrowed(old: Reading | None, new: Reading | None) -> Reading | None:
     if old is None or new is None:
         return new or (old and old._replace(coarseness=0.0))
     return new._replace(low=max(old.low, new.low), high=min(old.high, new.high))
-
-
-def _require_resolved(target: Target, grid: Grid) -> None:
-    """No longer lattice can reach a level that is within the error of the cdf of 1."""
-    assert isinstance(target, VaR | TVaR)
-    total = grid.rounded_up if isinstance(target, VaR) else grid.dispersed.total
-    if to_float(1 - target.level) <= total.error(grid.size // 2) - total.wrapped:
-        raise _unresolved()
-
-
-def _unresolved() -> SolverError:
-    return SolverError("the level is too close to 1 for the lattice to resolve; lower it")

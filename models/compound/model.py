@@ -11,7 +11,7 @@ from sharpbounds.lp.base.numbers import Number, brief, positive, short, to_float
 from sharpbounds.lp.base.progress import working
 from sharpbounds.lp.language.measures import ExponentialPremium, TVaR, VaR
 from sharpbounds.lp.language.targets import Exceedance, Layer, Target
-from sharpbounds.lp.outside.sources import as_claims
+from sharpbounds.lp.outside.sources import Continuous, as_claims
 from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.results.envelope import Envelope
 from sharpbounds.lp.results.first_tries import one_target
@@ -24,6 +24,7 @@ from .frequency import as_frequency
 from .known import KnownCompound, refined
 from .partly import PartlyKnown
 from .payments import as_payment, paid_law, paid_pieces
+from .punctual import Punctual
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,6 +54,7 @@ class Compound:
             paid_pieces(self.each, severity.support.span)
         else:
             claims = as_claims(severity, "the severity", long_tail=True)
+            claims = Punctual(claims) if isinstance(claims, Continuous) else claims
             self._known = KnownCompound(self._count, claims if each is None else paid_law(claims, self.each))
 
     def bounds(
@@ -68,14 +70,18 @@ class Compound:
         The span is refined until the width is within the absolute `tolerance`; SolverError says if it cannot be.
         The default aims at 1e-4 of the mean total, or 1e-4 for a probability, and a note says if it is missed.
         `span` fixes the lattice instead. For a partly known severity, the tolerance is on `gap`, and a note says if
-        it is missed; after `time_limit` seconds, that search gives the best bracket so far.
+        it is missed. After `time_limit` seconds, the answer is the best bracket so far, whatever the tolerance.
         """
         target = one_target(target, tolerance, ())
         try:
             with working(f"Bounding {brief(target)}", time_limit):
                 return self._bounds([target], tolerance, span, with_laws=True)[0]
         except OutOfTime:
-            return Bounds(repr(target), 0.0, math.inf, gap=math.inf, notes=("the time limit came before any bracket",))
+            most, notes = (
+                1.0 if isinstance(target, Exceedance) else math.inf,
+                ("the time limit came before any bracket", *self._pair_notes()),
+            )
+            return Bounds(repr(target), 0.0, most, gap=most, notes=notes)
 
     def table(self, targets: Targets, tolerance: Number | None = None, span: Number | None = None) -> pd.DataFrame:
         """The brackets of several targets, from one lattice: `lower`, `upper`, `proved` and `sharp` by target."""
@@ -103,8 +109,10 @@ class Compound:
         width = None if tolerance is None else to_float(positive(tolerance, "the tolerance"))
         step = None if span is None else positive(span, "the span")
         if isinstance(self.severity, Risk):
-            return PartlyKnown(self._count, self.severity, self.each, width, step).bounds(targets, with_laws)
+            partly = PartlyKnown(self._count, self.severity, self.each, width, step)
+            return partly.bounds(targets, with_laws, self._pair_notes())
         brackets, notes = refined(self._known, targets, width, step)
+        notes += self._pair_notes()
         if isinstance(self.severity, Arithmetized) and self.severity.tail_probability:
             notes.append(f"the severity was cut at {short(self.severity.stop)}, and the bracket is for the cut law")
         return [
@@ -116,6 +124,17 @@ class Compound:
                 notes=tuple(notes),
             )
             for target, (low, high) in zip(targets, brackets)
+        ]
+
+    def _pair_notes(self) -> list[str]:
+        """Everywhere else a pair is a range, so the user may have meant one."""
+        return [
+            f"the {name} {brief(given)} was read as a sample of two values, not as a range; {advice}"
+            for name, given, advice in (
+                ("frequency", self.frequency, "a count must have a known distribution"),
+                ("severity", self.severity, "for a range, give a Risk"),
+            )
+            if isinstance(given, tuple) and len(given) == 2
         ]
 
     def __repr__(self) -> str:

@@ -22,7 +22,7 @@ from sharpbounds.lp.outside.sources import as_claims
 from sharpbounds.lp.results.bounds import CUT_SHORT, Bounds
 from sharpbounds.lp.results.reading import SHARP, fact_notes
 from sharpbounds.lp.risk import Risk, inquiry_into
-from sharpbounds.lp.search.masters import OutOfTime, time_left, timed
+from sharpbounds.lp.search.masters import OutOfTime, should_wind_up, time_left, timed
 
 from ..extrema.laws import stop_loss_extrema
 from .frequency import MAX_COUNT, Frequency
@@ -49,18 +49,25 @@ class PartlyKnown:
         self._recursions: dict[tuple[Q, int, int], Recursion] = {}
         self._notes: list[str] = []
 
-    def bounds(self, targets: Sequence[Target], with_laws: bool) -> list[Bounds]:
+    def bounds(self, targets: Sequence[Target], with_laws: bool, notes: list[str]) -> list[Bounds]:
         """Many targets share a grid and its passes. Without laws or a tolerance, no explicit severity is sought."""
-        self._notes = fact_notes(self.amounts.inquiry.engine)
+        self._notes = [*fact_notes(self.amounts.inquiry.engine), *notes]
         if not self.amounts.inquiry.engine.oracle.exact:
             self._notes.append("the bounds of the severity are not proved")
-        ordered = self._by_order(targets)
+        ranges, ordered = [self._by_moments(target) for target in targets], {}  # the quickest method comes first
+        try:
+            with timed(time_left() / 3):
+                ordered = self._by_order(targets)
+        except OutOfTime:
+            self._notes.append(CUT_SHORT)
         reach = max(Q(0), *(bend_of(target) or Q(0) for target in targets)) if targets else Q(0)
-        return [self._bounds(t, ordered.get(row), reach, with_laws) for row, t in enumerate(targets)]
+        return [
+            self._bounds(t, [ranges[row], ordered.get(row, ranges[row])], reach, with_laws)
+            for row, t in enumerate(targets)
+        ]
 
-    def _bounds(self, target: Target, ordered: Bracket | None, reach: Q, with_laws: bool) -> Bounds:
+    def _bounds(self, target: Target, ranges: list[Bracket], reach: Q, with_laws: bool) -> Bounds:
         ends, laws, gaps, notes = [], [], [], []
-        ranges = [self._by_moments(target), *([ordered] if ordered else [])]
         for direction in (-1, 1):
             bound = direction * min(direction * pair[direction > 0] for pair in ranges)
             recursion, law, value = None, None, -direction * math.inf
@@ -167,7 +174,9 @@ class PartlyKnown:
         if self.counts is None:
             return None
         claims, unit = len(self.counts.masses), self.span or self.amounts.unit
-        return choose_grid(top or Q(1), unit, lambda step, size: claims * self.amounts.effort(step, size), _BUDGET)
+        return choose_grid(
+            top or self.amounts.typical, unit, lambda step, size: claims * self.amounts.effort(step, size), _BUDGET
+        )
 
     def _gridded(self, grid: tuple[Q, int]) -> Gridded:
         if grid not in self._grids:
@@ -178,7 +187,7 @@ class PartlyKnown:
         if recursion is not None:
             return recursion.step, recursion.size
         top = exact(float(f"{abs(bound):.3g}")) if isinstance(target, VaR | TVaR) else bend_of(target)
-        top = max(top or Q(0), self.amounts.marks[-1] if self.amounts.marks else Q(1))
+        top = max(top or Q(0), self.amounts.typical)
         return choose_grid(top, self.amounts.unit, self.amounts.effort, _BUDGET) or (top / 32, 33)
 
     def _recursion(self, target: Target, direction: int, reach: Q, bound: float) -> Recursion | None:
@@ -188,7 +197,7 @@ class PartlyKnown:
         top = reach
         if isinstance(target, VaR | TVaR):  # a power of two, so that the levels of a curve share their passes
             guess = self._moments[0] + 2 * math.sqrt(self._moments[2])
-            guess = guess if 0 < guess < math.inf else self._moments[0] or to_float(self.amounts.problem.scaling.scale)
+            guess = guess if 0 < guess < math.inf else self._moments[0] or to_float(self.amounts.typical)
             top = Q(2) ** math.ceil(math.log2(min(guess, bound) if direction > 0 and bound > 0 else guess))
         for _ in range(_DOUBLINGS):
             if (grid := self._grid(top)) is None:
@@ -233,6 +242,9 @@ class PartlyKnown:
         work = len(whole.claims) * whole.size * self.amounts.effort(*grid)
         for _ in range(int(min(max(_SPLIT_BUDGET / (2 * work + 1), 8), _MAX_SPLITS))):
             if nodes[0][0] >= -direction * goal:
+                break
+            if should_wind_up():
+                self._notes.append(CUT_SHORT)
                 break
             key, _, limits = nodes[0]
             batch = claim_within(limits).batch
