@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import reduce
 
-from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.errors import InputError, SharpBoundsError
 from sharpbounds.lp.base.limits import MAX_DEGREE, MAX_PIECES, MAX_TABULATED
 from sharpbounds.lp.base.numbers import Q, precision, short
 from sharpbounds.solvers.algebra.forms import NOTHING, UNIT, VARIABLE, Form
@@ -47,6 +47,14 @@ def pieces(f: Function, span: Span, x: Form = VARIABLE) -> Pieces:
     except _Undefined as error:
         where = short(x.poly(error.span.inner()))
         raise NoValue(f"{f!r} is infinite or undefined at X = {where}; leave it out of the support") from None
+
+
+def keeps_sign(f: Function, span: Span, side: int) -> bool:
+    """Whether f is shown to be zero or of this sign all over the span."""
+    try:
+        return all(found != -side for part, form in pieces(f, span) for _, found in _signs(form, part))
+    except SharpBoundsError:  # it has no value somewhere, or its sign cannot be told
+        return False
 
 
 def require_tabulable(span: Span) -> None:

@@ -8,11 +8,13 @@ from typing import Any, NoReturn, overload
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, Q, brief, exact, exact_or_infinite, meant_probability, text
+from sharpbounds.solvers.algebra.spans import Span
 
 from .combinations import Ratio, Scaled
 from .constraints import Constraint, Range
 from .facts import Fact, Statement, as_range
 from .functions import Event, Function, Operand, Symbolic, X, as_event, as_function, constant, maximum, minimum
+from .piecewise import keeps_sign
 from .quantities import Claim, Distribution, Quantity, mean_of
 
 _UNIT_RANGE = Q(0), Q(1)
@@ -369,6 +371,11 @@ def as_target(value: object) -> Target:
         hint = hint or ("sb.stop_loss(30), with no quotes" if isinstance(value, str) else "stop_loss(30)")
         raise InputError(f"expected a target such as {hint}, but {brief(value)} was given")
     return value
+
+
+def stops_at_zero(target: Quantity, span: Span, direction: int) -> bool:
+    """Whether it is a mean that cannot pass zero in this direction, since the function that it averages does not."""
+    return isinstance(target, Expectation | Conditional) and keeps_sign(target.function, span, -direction)
 
 
 def unscaled(target: Quantity) -> Quantity:

@@ -125,6 +125,12 @@ def as_known(law: Any, what: str = "the law", long_tail: bool = False) -> Known:
     return Discrete(law)
 
 
+def pair_notes(given: Any, name: str, advice: str = "for a range, give a Risk") -> list[str]:
+    """A warning for a distribution that was given as two numbers. Everywhere else, a pair is a range."""
+    is_pair = isinstance(given, tuple) and len(given) == 2
+    return [f"{name} {brief(given)} was read as a sample of two values, not as a range; {advice}"] if is_pair else []
+
+
 def as_claims(law: Any, what: str = "the law", long_tail: bool = False) -> Known:
     """A known law of amounts that are not negative."""
     known = as_known(law, what, long_tail)

@@ -634,6 +634,9 @@ def proved_bound(problem: Problem, cases: list[Any], way: Fraction) -> End:
     if not cases:
         require(problem.target.name != "variance" or not problem.widening, "a stated variance that is widened", BEYOND)
         ranges = [problem.target.evident, *(ends for *_, (name, ends) in problem.facts if name == problem.target.name)]
+        f = problem.target.f if abs(problem.target.evident[way > 0]) == INF else None  # a mean may keep one sign
+        if f and not any((f * way).where(gt, ZERO).polys):
+            return ZERO
         return way * min(way * limits[way > 0] for limits in ranges)
     parts: list[Any] = [None if case["mean"] is None else as_range(numbers(case["mean"])) for case in cases]
     whole = problem.means

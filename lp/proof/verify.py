@@ -25,7 +25,7 @@ from sharpbounds.lp.language.parser import CALLS, parse, parse_target
 from sharpbounds.lp.language.quantiles import is_strict
 from sharpbounds.lp.language.quantities import Claim, claims_for, evident_range
 from sharpbounds.lp.language.supports import support_kind
-from sharpbounds.lp.language.targets import Conditional, Target
+from sharpbounds.lp.language.targets import Conditional, Target, stops_at_zero
 from sharpbounds.lp.language.transport import WassersteinBall
 from sharpbounds.lp.posing.mixtures import Part
 from sharpbounds.lp.posing.problem import Problem
@@ -127,6 +127,8 @@ class _Checker:
             bounds = [stated_variance(self.facts, direction)]
         else:
             bounds = [evident_range(self.target, self.support.span.low)[direction > 0]]
+            if bounds[0] is None and stops_at_zero(self.target, self.support.span, direction):
+                bounds = [Q(0)]
         proved = [direction * bound for bound in bounds if bound is not None]
         require(bool(proved), f"nothing proves the {name} bound")
         return direction * max(proved)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from sharpbounds.lp.base.errors import InputError, SharpBoundsError
-from sharpbounds.lp.base.files import PathLike, replacing
+from sharpbounds.lp.base.files import PathLike, is_stream, replacing
 from sharpbounds.lp.base.numbers import Number, brief
 from sharpbounds.lp.base.page import Html, bullets, data_address, grid, joined, page, picture, tag
 from sharpbounds.lp.base.progress import working
@@ -40,7 +40,7 @@ _ROW_HEIGHT = 0.45  # inches, for each layer of a tower
 def check_report_path(path: PathLike) -> None:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a report needs the path of a file, such as 'report.html', but {brief(path)} was given")
-    if Path(path).suffix.lower() not in (".html", ".htm"):
+    if Path(path).suffix.lower() not in (".html", ".htm") and not is_stream(path):
         raise InputError(f"a report is a web page, so end {path} in .html; a browser can then print it as PDF")
     if not os.path.isdir(Path(path).parent):
         raise InputError(f"cannot write {path}: there is no such folder")

@@ -13,6 +13,7 @@ from sharpbounds.lp.language.facts import Convex, Fact, statements_of, window_of
 from sharpbounds.lp.language.measures import VaR, stated_limit
 from sharpbounds.lp.language.quantities import Quantity, evident_range, functions_in
 from sharpbounds.lp.language.supports import Support
+from sharpbounds.lp.language.targets import stops_at_zero
 from sharpbounds.lp.posing.problem import Problem, thresholds
 from sharpbounds.solvers.algebra.clock import should_wind_up
 from sharpbounds.solvers.algebra.collector import uncollected
@@ -20,7 +21,7 @@ from sharpbounds.solvers.algebra.rationals import snap
 from sharpbounds.solvers.program import Infeasible
 
 from .cvxpy_model import ConvexOracle
-from .found import Case, NoLaw, Side
+from .found import FINEST, Case, NoLaw, Side
 from .oracle import ExactOracle, Oracle
 from .range_search import RangeSearch
 from .searches import search
@@ -70,7 +71,11 @@ class Engine:
     def side(self, target: Quantity, direction: int, restart: bool = True) -> Side:
         is_loose = self.oracle.problem.shape.loose
         side = self._refined(target, direction) if is_loose else self._searched(target, direction, restart)
-        bound, evident = side.found.bound, evident_range(target)[direction > 0]
+        bound, evident = side.found.bound, evident_range(target, self.support.span.low)[direction > 0]
+        # Rounded multipliers can leave a premium just below zero. A test of every upper bound would only cost time.
+        is_suspect = evident is None and bound is not None and (bound < 0 if direction < 0 else 0 < bound < FINEST)
+        if is_suspect and stops_at_zero(target, self.support.span, direction):
+            evident = Q(0)
         stated = stated_limit(self.facts, target, direction)
         if stated is not None and (bound is None or direction * (bound - stated) >= 0):
             evident = stated

@@ -64,7 +64,7 @@ class Inquiry:
             try:
                 side = self.side(target, direction)
             except OutOfTime:
-                found = Found(evident_range(target)[direction > 0])
+                found = Found(evident_range(target, self.support.span.low)[direction > 0])
                 side = Side(found, [], engine.oracle.problem, engine.oracle.exact, hurried=True)
             side = replace(side, hurried=side.hurried or should_wind_up(), exhausted=allowance.is_nearly_spent)
         # A proof lists such a function at every point. Time may have ended before any program was there to say so.

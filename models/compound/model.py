@@ -11,7 +11,7 @@ from sharpbounds.lp.base.numbers import Number, brief, positive, short, to_float
 from sharpbounds.lp.base.progress import working
 from sharpbounds.lp.language.measures import ExponentialPremium, TVaR, VaR
 from sharpbounds.lp.language.targets import Exceedance, Layer, Target
-from sharpbounds.lp.outside.sources import Continuous, as_claims
+from sharpbounds.lp.outside.sources import Continuous, as_claims, pair_notes
 from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.results.envelope import Envelope
 from sharpbounds.lp.results.first_tries import one_target
@@ -127,15 +127,8 @@ class Compound:
         ]
 
     def _pair_notes(self) -> list[str]:
-        """Everywhere else a pair is a range, so the user may have meant one."""
-        return [
-            f"the {name} {brief(given)} was read as a sample of two values, not as a range; {advice}"
-            for name, given, advice in (
-                ("frequency", self.frequency, "a count must have a known distribution"),
-                ("severity", self.severity, "for a range, give a Risk"),
-            )
-            if isinstance(given, tuple) and len(given) == 2
-        ]
+        counts = pair_notes(self.frequency, "the frequency", "a count must have a known distribution")
+        return counts + pair_notes(self.severity, "the severity")
 
     def __repr__(self) -> str:
         return f"<Compound with {short(self._count.mean)} claims expected>"

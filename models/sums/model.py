@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
 
 from sharpbounds.lp.base.errors import InputError
@@ -12,7 +13,7 @@ from sharpbounds.lp.language.facts import Convex, Fact, as_facts
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.measures import TVaR, VaR
 from sharpbounds.lp.language.targets import Expectation, Target, as_target
-from sharpbounds.lp.outside.sources import Known
+from sharpbounds.lp.outside.sources import Known, pair_notes
 from sharpbounds.lp.results.envelope import Envelope
 from sharpbounds.lp.results.tabulating import Targets, tabulate
 from sharpbounds.lp.risk import Risk
@@ -111,7 +112,9 @@ def solve_sum(total: Sum, targets: Sequence[Target], time_limit: Number | None =
                 f"{target!r} is not bounded for a sum; ask for VaR, TVaR, stop_loss, layer, exceedance, E or P"
             )
     inquiry, found = SumInquiry(list(total.risks), total._groups, total.facts), []
+    notes = [note for name, risk in total.risks.items() for note in pair_notes(risk, f"{name}:")]
     for target in targets:
         with working(f"Bounding {brief(target)}", time_limit):
-            found.append(inquiry.bounds(target, total.independent))
+            bounds = inquiry.bounds(target, total.independent)
+        found.append(replace(bounds, notes=(*bounds.notes, *notes)))
     return found

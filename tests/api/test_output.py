@@ -76,7 +76,7 @@ def test_an_unknown_backend(tmp_path):
 
 
 @POSIX
-@pytest.mark.parametrize("flag", ["--certificate", "--out", "--plot"])
+@pytest.mark.parametrize("flag", ["--certificate", "--out", "--plot", "--report"])
 def test_a_device_is_written_to(cli, flag):
     assert cli("bound", "E(X)", "--support", "0..1", flag, os.devnull)[0] == 0
     assert stat.S_ISCHR(os.stat(os.devnull).st_mode)

@@ -264,3 +264,9 @@ def test_a_law_outside_the_range_is_not_shown():
 def test_a_mixed_erlang_risk_in_a_sum():
     law = sb.MixedErlang({1: 0.5, 3: 0.5}, 1)
     assert sb.Sum([law, law]).bounds(sb.TVaR(0.9)).upper == pytest.approx(2 * law.evaluate(sb.TVaR(0.9)), rel=1e-3)
+
+
+def test_a_pair_is_a_sample_and_a_note_says_so():
+    bounds = sb.Sum([(0, 10), (0, 10)]).bounds(E(X))
+    assert tuple(bounds) == (10, 10)
+    assert "risk 2: (0, 10) was read as a sample of two values, not as a range" in str(bounds)

@@ -273,3 +273,20 @@ def test_an_index_close_to_the_order_of_a_moment_is_not_said_to_be_within_one_pe
     risk = sb.Risk(sb.Interval(0, inf), E(X**2) == 13, sb.pareto_tail(5, (1.2, 2.01)))
     notes = " ".join(on_relaxations(Problem(risk.support, risk.facts), P(X > 5)))
     assert "far too wide" in notes and "1%" not in notes
+
+
+@pytest.mark.parametrize(
+    ("target", "end"),
+    [
+        (11.9 * sb.layer(20, 30), "lower"),
+        (-2 * sb.layer(20, 30), "upper"),
+        (sb.layer(20, 30) + sb.layer(50, 10), "lower"),
+        (E((X - 10) ** 0.5), "lower"),
+        (E(sb.layer(20, 30), given=X > 10), "lower"),
+    ],
+    ids=repr,
+)
+def test_a_premium_does_not_pass_zero_by_a_rounding(target, end):
+    bounds = sb.Risk(sb.Interval(10, inf), sb.pareto_tail(10, (1.2, 2.2))).bounds(target)
+    assert getattr(bounds, end) == 0  # all the mass may lie at 10
+    assert "Proved" in bounds.certificate().verify()

@@ -252,7 +252,7 @@ def test_what_cannot_be_combined_says_what_can(words):
     [
         ("VaR(0.9) - X", r"such as E\(X\)"),
         ("TVaR(0.9) / 0", "divided by zero"),
-        ("VaR(0.9, of=layer(1, 2))", "for a layer, write minimum"),
+        ("VaR(0.9, of=TVaR(0.9))", "of= takes a function of X or a layer"),
         ("VaR(0.9, of=2 * X) <= 3", "not stated as a fact"),
         ("E(X) / E(X**2) <= 3", "not stated as a fact"),
     ],

@@ -101,3 +101,7 @@ def test_incomes():
     bands = sb.Bands(edges[:-1], edges[1:], count, [1000 * x for x in total])
     assert vouched(bands.gini()) == close((0.6279225535, 0.6386872636))
     assert vouched(bands.bounds(0.01 * sb.TVaR(0.99) / E(X))) == close((0.2540234163, 0.2648826373))
+
+
+def test_one_band_with_no_mean_allows_any_index():
+    assert vouched(sb.Bands([0], [10], [1]).gini()) == close((0, 1))
