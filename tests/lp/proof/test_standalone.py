@@ -249,7 +249,7 @@ def test_an_evident_range_needs_no_cases(target, low, high):
 
     assert with_bounds(target, low, high) == "vouched"
     assert with_bounds(target, low + 0.5, high) == with_bounds(target, low, 0.5) == "failed"
-    assert with_bounds("E(X * (X < 3))", low, high) == with_bounds("P(X > 3) - 1", low, high) == "failed"
+    assert with_bounds("E(X - 3)", low, high) == with_bounds("P(X > 3) - 1", low, high) == "failed"
 
 
 @pytest.mark.parametrize(
