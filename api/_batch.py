@@ -6,6 +6,7 @@ import math
 import os
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,11 +19,13 @@ from ._tables.numerals import is_missing
 from ._tables.segments import fields_of, read_segments
 from ._tables.sheets import Options, Rows
 from ._tables.words import TOTAL_LABEL
+from ._workers import run_all
 from .lp.base.columns import columns_of
 from .lp.base.display import Table
 from .lp.base.errors import InputError, SharpBoundsError, nearest
 from .lp.base.limits import MAX_ORDER
 from .lp.base.numbers import Number, brief, positive, whole
+from .lp.base.progress import working
 from .lp.language import shorthand
 from .lp.language.facts import Fact, as_facts
 from .lp.language.moments import MOMENT_NAMES, moments, raw_moments
@@ -37,6 +40,7 @@ if TYPE_CHECKING:
 Record = dict[str, Any]
 _COLUMNS = ("segment", "target", "lower", "upper", "proved", "sharp", "notes", "error")
 _MOST_NOTES = 10  # about the names of segments
+_MOST_JOBS = 4096
 _CHUNK = 50  # segments in one task: long enough to hide its dispatch, short enough to share out evenly
 
 
@@ -212,31 +216,28 @@ def solve_all(
     progress: bool | None,
     time_limit: Number | None = None,
 ) -> Table:
-    from joblib import Parallel, delayed, parallel
-    from tqdm import tqdm
-
     wanted = [
         shorthand.target(t) if isinstance(t, str) else as_target(t)
         for t in (targets if isinstance(targets, list | tuple) else [targets])
     ]
     shared = _typed.support(support) if isinstance(support, str) else support
-    if jobs is not None and not whole(jobs, "jobs", -1, 4096):
-        raise InputError("jobs must be a number of processes, or -1 for one on each core")
+    if jobs is not None and not whole(jobs, "jobs", -_MOST_JOBS, _MOST_JOBS):
+        raise InputError("jobs must be a number of processes, -1 for one on each core, or -2 to leave a core free")
     if time_limit is not None and time_limit != math.inf:
         positive(time_limit, "the time limit")  # once, and not as an error in every row
     size = min(_CHUNK, max(len(records) // 16, 1))
-    tasks = (
-        delayed(_solve_chunk)(records[i : i + size], wanted, shared, as_facts([facts]), time_limit)
+    tasks = [
+        partial(_solve_chunk, records[i : i + size], wanted, shared, as_facts([facts]), time_limit)
         for i in range(0, len(records), size)
-    )
-    streams = parallel.get_active_backend()[0].supports_return_generator
-    rows = []
-    with tqdm(
-        total=len(records), unit="segment", disable=None if progress is None else not progress, leave=False
-    ) as bar:
-        for chunk in Parallel(n_jobs=jobs, return_as="generator" if streams else "list")(tasks):
-            rows += chunk
-            bar.update(len(chunk) // max(len(wanted), 1))
+    ]
+    rows: list[tuple[Any, ...]] = []
+    with working("Bounding the segments", total=len(records), shown=progress) as bar:
+
+        def receive(chunk: list[tuple[Any, ...]]) -> None:
+            rows.extend(chunk)
+            bar.advance(len(chunk) // max(len(wanted), 1))
+
+        run_all(tasks, None if jobs is None else int(jobs), receive)
     return Table({name: [row[i] for row in rows] for i, name in enumerate(_COLUMNS)})
 
 
@@ -253,7 +254,8 @@ def _solve_chunk(
         for target in targets:
             try:
                 inquiry = inquiry or inquiry_into(_risk(record, support).given(*facts))
-                b = solve_bounds(inquiry, target, time_limit)
+                with working("", shown=False):  # so that a worker does not write over the batch's own progress
+                    b = solve_bounds(inquiry, target, time_limit)
                 notes = "; ".join([*b.notes, *assumed])
                 rows.append((record["segment"], b.target, b.lower, b.upper, b.proved, b.sharp, notes, ""))
             except SharpBoundsError as error:

@@ -9,6 +9,8 @@ import textwrap
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from sharpbounds.solvers.algebra.host import Temporarily, Turn
+
 from .errors import InputError
 from .files import PathLike, replacing
 from .numbers import Floats
@@ -24,28 +26,58 @@ _WIDE = 20  # the ratio of the ends of an axis from which it is logarithmic
 _TICK_ROUNDING = 1e-12  # of the axis: a tick this near zero is zero
 _UNITS = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
 _LETTERS_PER_INCH = 11  # of a title
+_WINDOW_SETTINGS = ("backend", "backend_fallback", "interactive")  # of Matplotlib: no saved picture depends on them
+
+_turn = Turn()
 
 
 def save_picture(plot: Callable[[Axes], Any], path: PathLike) -> None:
-    figure = _figure(SIZE)
-    with replacing(path) as scratch:
+    with _default_settings(), replacing(path) as scratch:
         kind = scratch.suffix[1:].lower() or "png"
         if kind not in ("png", "svg", "pdf", "jpg", "jpeg"):
             raise InputError(f"cannot save a picture as {scratch.suffix}; use .png, .svg or .pdf")
+        figure = _figure(SIZE)
         plot(figure.subplots())
         figure.savefig(scratch, dpi=150, format=kind)
 
 
 def as_svg(plot: Callable[[Axes], Any], size: tuple[float, float]) -> bytes:
-    figure, buffer = _figure(size), io.BytesIO()
-    plot(figure.subplots())
-    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    with _default_settings():
+        figure, buffer = _figure(size), io.BytesIO()
+        plot(figure.subplots())
+        figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     return buffer.getvalue()
+
+
+def _default_settings() -> Temporarily[None]:
+    """Draw with Matplotlib's defaults, so that a saved picture has the same bytes in any host.
+
+    Matplotlib keeps one set of settings for the whole process, so threads take turns.
+    """
+    _import_matplotlib()
+    import matplotlib
+
+    settings: Any = matplotlib.rcParams
+    defaults: Any = matplotlib.rcParamsDefault
+    wanted = {name: defaults[name] for name in defaults if name not in _WINDOW_SETTINGS}
+    wanted["svg.hashsalt"] = "sharpbounds"  # without a salt, the ids in an SVG file are random
+    found: dict[str, Any] = {}
+
+    def change() -> None:
+        _turn.take()
+        found.update({name: settings[name] for name in wanted if settings[name] != wanted[name]})
+        settings.update({name: wanted[name] for name in found})
+
+    def undo() -> None:
+        settings.update(found)
+        found.clear()
+        _turn.give_up()
+
+    return Temporarily(change, undo)
 
 
 def _figure(size: tuple[float, float]) -> Figure:
     """Without pyplot, so that no window or display is needed."""
-    _import_matplotlib()
     from matplotlib.figure import Figure
 
     return Figure(figsize=size, layout="constrained")

@@ -9,6 +9,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal, localcontext
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, as_decimal, outward, to_float
+from sharpbounds.solvers.algebra.host import decimal_context
 
 _DIGITS = re.compile(r"(\.[0-9]+)?([eEfFgGn%]?)$")
 _WORKING_DIGITS = 800  # enough to hold any float exactly
@@ -27,7 +28,7 @@ def formatted(bound: float, exact: Q | None, spec: str, direction: int) -> str:
     if found is None or not found[0] or not math.isfinite(bound):
         return nearest
     digits = (found[1] or ".6") + (found[2] or "g").replace("n", "g")
-    with localcontext(prec=_WORKING_DIGITS, rounding=ROUND_CEILING if direction > 0 else ROUND_FLOOR):
+    with localcontext(decimal_context(_WORKING_DIGITS, ROUND_CEILING if direction > 0 else ROUND_FLOOR)):
         value = Decimal(bound)
         if exact is not None and outward(exact, direction) == bound:
             value = Decimal(int(exact.p)) / int(exact.q)

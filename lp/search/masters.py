@@ -4,6 +4,8 @@ from sharpbounds.solvers.algebra.clock import OutOfTime, interruptibly, is_late,
 from sharpbounds.solvers.algebra.spans import Listed
 from sharpbounds.solvers.exact.simplex import Simplex
 from sharpbounds.solvers.exact.sparse import SparseSimplex
+from sharpbounds.solvers.floats.cvx import run as run_cvxpy
+from sharpbounds.solvers.floats.highs import resume as resume_highs
 from sharpbounds.solvers.floats.highs import run as run_highs
 from sharpbounds.solvers.program import ARTIFICIAL, SLACK, Cell, Column, Vector
 
@@ -19,6 +21,8 @@ __all__ = [
     "Vector",
     "interruptibly",
     "is_late",
+    "resume_highs",
+    "run_cvxpy",
     "run_highs",
     "should_wind_up",
     "time_left",

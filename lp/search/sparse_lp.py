@@ -8,11 +8,10 @@ import numpy as np
 
 from sharpbounds.lp.base.errors import SolverError
 from sharpbounds.lp.base.numbers import Floats
+from sharpbounds.solvers.floats import highs
 
 from .cvxpy_model import solve_model
 from .oracle import check_solver
-
-_TOLERANCES: Any = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}  # as through CVXPY
 
 
 class SparseLP(NamedTuple):
@@ -39,17 +38,19 @@ def _by_cvxpy(lp: SparseLP) -> tuple[Floats, Floats]:
 
 
 def _by_highs(lp: SparseLP) -> tuple[Floats, Floats]:
-    from scipy.optimize import linprog
-
-    rows, slack, tight = -lp.matrix, lp.slack, lp.tight
-    found = linprog(
-        lp.cost, rows[~tight], slack[~tight], rows[tight], slack[tight], method="highs-ds", options=_TOLERANCES
+    size, matrix = len(lp.cost), lp.matrix.tocsc()
+    solver = highs.run(
+        lp.cost,
+        (np.zeros(size), np.full(size, np.inf)),
+        (-lp.slack, np.where(lp.tight, -lp.slack, np.inf)),
+        (matrix.indptr, matrix.indices, matrix.data),
+        tuning={"presolve": "choose"},
     )
-    if not found.success or found.x is None:
-        raise SolverError(f"HiGHS ended with {found.message!r}; rescale the problem")
-    duals = np.zeros(len(slack))
-    duals[~tight], duals[tight] = -found.ineqlin.marginals, -found.eqlin.marginals
-    return found.x, duals
+    status = "kModelError" if solver is None else solver.getModelStatus().name
+    if status != "kOptimal":
+        raise SolverError(f"HiGHS ended with status {status!r}; rescale the problem")
+    solution = solver.getSolution()
+    return np.array(solution.col_value), np.array(solution.row_dual)
 
 
 class SparseSolver:

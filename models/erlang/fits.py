@@ -11,6 +11,7 @@ import numpy as np
 from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Floats, Number, floats, whole
+from sharpbounds.lp.base.progress import working
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.moments import raw_moments
@@ -100,7 +101,7 @@ class ErlangFits(Sequence[MixedErlang]):
 def erlang_fits(moments: Iterable[Number], max_order: int, progress: bool | None = None) -> ErlangFits:
     """All mixtures of one rate and at most m orders, up to `max_order`, that have these m raw moments.
 
-    A long search shows its progress on a terminal, unless `progress` says otherwise.
+    A long search shows its progress on a terminal or in a notebook, unless `progress` says otherwise.
 
     >>> fits = sb.erlang_fits([1, 1.5, 3.2], max_order=12)
     >>> [round(fits.best().moment(k), 9) for k in (1, 2, 3)]
@@ -132,20 +133,13 @@ def _size(top: int, m: int) -> int:
 
 def _search(mu: Floats, top: int, progress: bool | None = False) -> tuple[Sets, Floats, Floats]:
     """Fits with fewer orders are degenerate roots of the full search, so each size is searched on its own."""
-    from tqdm import tqdm
-
-    def shown(cells: range) -> Iterable[int]:
-        hidden = None if progress is None else not progress
-        return tqdm(cells, "Searching", disable=hidden, delay=0 if progress else 1, leave=False, unit="rate")
-
     m, found = len(mu), []
     known = np.zeros(0)
     for size in range(1, min(m, top) + 1):
-        sets = (
-            search.candidates(mu[:size], top, shown if size == m else iter)
-            if size > 1
-            else np.arange(1, top + 1)[:, None]
-        )
+        sets = np.arange(1, top + 1)[:, None]
+        if size > 1:
+            with working("Searching the rates", total=search.CELLS, shown=progress if size == m else False) as bar:
+                sets = search.candidates(mu[:size], top, bar.counted)
         sets, rates, weights = search.solved(sets, mu[:size])
         rising = np.cumprod((sets[:, :, None] + np.arange(m)) / rates[:, None, None], axis=2)
         errors = np.abs((weights[:, :, None] * rising).sum(axis=1) / mu - 1).max(axis=1, initial=0)

@@ -6,17 +6,17 @@ caller's own setting put back.
 
 from __future__ import annotations
 
-import os
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 
 from flint import ctx
+
+from .host import Temporarily, Turn
 
 BALL_BITS = 320  # columns keep 200 bits, and the rest absorbs cancellation between terms
 SERIES_LENGTH = 8  # terms of a Taylor model: more would cost more than the bisections that they save
 
-_turn = threading.Lock()
+_turn = Turn()
 
 
 class _Holder(threading.local):
@@ -26,47 +26,30 @@ class _Holder(threading.local):
 _holder = _Holder()
 
 
-@contextmanager
-def precision(bits: int = BALL_BITS) -> Iterator[None]:
+def precision(bits: int = BALL_BITS) -> Temporarily[None]:
     """Work in balls of this many bits."""
-    outermost = _holder.found is None
-    if outermost:
-        _begin_turn()
-    before = ctx.prec, ctx.cap
-    try:
-        ctx.prec, ctx.cap = bits, SERIES_LENGTH
-        yield
-    finally:
-        ctx.prec, ctx.cap = before
-        if outermost:
-            _end_turn()
+    return _using((bits, SERIES_LENGTH))
 
 
-@contextmanager
-def callers_precision() -> Iterator[None]:
+def callers_precision() -> Temporarily[None]:
     """Give up the turn while a user's function runs: it may wait for another thread, or use flint itself."""
-    if _holder.found is None:
-        yield
-        return
-    ours = ctx.prec, ctx.cap
-    ctx.prec, ctx.cap = _holder.found
-    _end_turn()
-    try:
-        yield
-    finally:
-        _begin_turn()
-        ctx.prec, ctx.cap = ours
+    return _using(None)
 
 
-def _begin_turn() -> None:
-    _turn.acquire()
-    _holder.found = ctx.prec, ctx.cap
+def _using(settings: tuple[int, int] | None) -> Temporarily[None]:
+    before = None if _holder.found is None else (ctx.prec, ctx.cap)
+    return Temporarily(partial(_switch_to, settings), partial(_switch_to, before))
 
 
-def _end_turn() -> None:
-    _holder.found = None
-    _turn.release()
-
-
-if hasattr(os, "register_at_fork"):  # a child would otherwise wait for a thread that it does not have
-    os.register_at_fork(before=_turn.acquire, after_in_parent=_turn.release, after_in_child=_turn.release)
+def _switch_to(settings: tuple[int, int] | None) -> None:
+    """Hold the turn with these settings, or with None give it up. This also mends a switch that was cut short."""
+    if settings is None:
+        if _holder.found is not None:
+            ctx.prec, ctx.cap = _holder.found
+            _holder.found = None
+        _turn.give_up()
+    else:
+        if _holder.found is None:
+            _turn.take()
+            _holder.found = ctx.prec, ctx.cap
+        ctx.prec, ctx.cap = settings

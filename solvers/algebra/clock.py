@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import _thread
 import math
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, TypeVar
+
+from .host import Temporarily
 
 T = TypeVar("T")
 _SEARCH_SHARE = 0.7  # of the time or work: a search starts nothing after this, so that the programs in hand can end
-_GRACE = 0.7  # seconds that interrupted work is given to end
 _POLL = 0.1  # seconds between looks for Ctrl-C
 
 
@@ -43,26 +44,22 @@ _clock = ContextVar("clock", default=_Clock())  # noqa: B039  (it is a tuple)
 _allowance: ContextVar[Allowance | None] = ContextVar("allowance", default=None)
 
 
-@contextmanager
-def timed(seconds: float, listener: Callable[[], None] | None = None) -> Iterator[None]:
+def timed(seconds: float, listener: Callable[[], None] | None = None) -> Temporarily[object]:
     """Allow this long, or what is left of an enclosing allowance. The outermost listener hears each step."""
-    now, seconds = time.monotonic(), min(seconds, time_left())
-    token = _clock.set(_Clock(now + seconds * _SEARCH_SHARE, now + seconds, _clock.get().listener or listener))
-    try:
-        yield
-    finally:
-        _clock.reset(token)
+    now, seconds, before = time.monotonic(), min(seconds, time_left()), _clock.get()
+    clock = _Clock(now + seconds * _SEARCH_SHARE, now + seconds, before.listener or listener)
+    return Temporarily(partial(_clock.set, clock), partial(_clock.set, before))
 
 
-@contextmanager
-def allowing(work: float) -> Iterator[Allowance]:
+def allowing(work: float) -> Temporarily[Allowance]:
     """Allow this much work, unless there is a time limit to take its place."""
     allowance = Allowance(work if math.isinf(time_left()) else math.inf)
-    token = _allowance.set(allowance)
-    try:
-        yield allowance
-    finally:
-        _allowance.reset(token)
+
+    def begin() -> Allowance:
+        _allowance.set(allowance)
+        return allowance
+
+    return Temporarily(begin, partial(_allowance.set, _allowance.get()))
 
 
 def spend(work: int) -> None:
@@ -110,33 +107,36 @@ def should_wind_up() -> bool:
 def interruptibly(work: Callable[[], T], stop: Callable[[], object] | None = None) -> T:
     """Runs compiled code on a thread of its own, since Python hears Ctrl-C only between its own steps.
 
-    The work is then told to `stop`. Left running, it would keep a core busy, and could abort Python on its way out.
+    The work is then told to `stop`, and we wait for it. Left running, it would keep a core busy, and could abort Python
+    on its way out. What the work keeps for each thread, as HiGHS keeps its scheduler, ends with the thread.
     """
-    if threading.current_thread() is not threading.main_thread():
-        return work()
     results: list[T] = []
     errors: list[BaseException] = []
-    done = threading.Event()  # a thread whose join was interrupted may pass for ended
+    is_wanted = True
+    # These are the bare threads and locks. Those of `threading` are written in Python, and Ctrl-C can jam them.
+    busy, unfinished = _thread.allocate_lock(), _thread.allocate_lock()
+    unfinished.acquire()
 
     def run() -> None:
-        try:
-            results.append(work())
-        except BaseException as error:
-            errors.append(error)
-        finally:
-            done.set()
+        with busy:
+            try:
+                if is_wanted:
+                    results.append(work())
+            except BaseException as error:
+                errors.append(error)
+        unfinished.release()
 
-    thread = threading.Thread(target=run, daemon=True)
-    try:
-        thread.start()  # this waits for the thread, which may be at work when Ctrl-C ends the wait
-        while thread.is_alive():
-            thread.join(_POLL)
+    def end() -> None:
+        nonlocal is_wanted
+        is_wanted = False
+        while busy.locked():
+            if stop is not None:
+                stop()
+            unfinished.acquire(timeout=_POLL)
+
+    with Temporarily(lambda: _thread.start_new_thread(run, ()), end):
+        while not unfinished.acquire(timeout=_POLL):
             is_late()
-    except BaseException:
-        if stop is not None:
-            stop()
-            done.wait(_GRACE)
-        raise
     if errors:
         raise errors[0]
     return results[0]

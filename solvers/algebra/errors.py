@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from typing import Any
 
-_filters = threading.RLock()
+from .host import Temporarily
+
+_EVERY_MESSAGE, _NO_MESSAGE = re.compile(""), re.compile("(?!)")
 
 
 class SharpBoundsError(Exception):
@@ -37,9 +39,31 @@ class SolverError(SharpBoundsError):
     """
 
 
-@contextmanager
-def quietly(kind: type[Warning]) -> Iterator[None]:
-    """Ignore one kind of warning. The filters are global, and two threads that overlapped would leave them changed."""
-    with _filters, warnings.catch_warnings():
-        warnings.simplefilter("ignore", kind)
-        yield
+class _ThreadPattern(threading.local):
+    """The message pattern of a warning filter. It matches nothing, except in a thread that sets its own `match`."""
+
+    match: Any = _NO_MESSAGE.match
+
+
+def quietly(kind: type[Warning]) -> Temporarily[None]:
+    """Ignore one kind of warning, in this thread alone.
+
+    `warnings.catch_warnings` would put back a whole list of filters, and so undo what other threads did meanwhile.
+    We add one filter and take that one out.
+    """
+    pattern = _ThreadPattern()
+    entry = "ignore", pattern, kind, None, 0
+    filters: Any = warnings.filters
+
+    def add() -> None:
+        pattern.match = _EVERY_MESSAGE.match
+        filters.insert(0, entry)
+
+    def remove() -> None:
+        pattern.match = _NO_MESSAGE.match  # so a copy of the filter that we cannot reach does nothing
+        current: Any = warnings.filters  # a copy, if another thread has since entered catch_warnings
+        for each in (filters, current):
+            if entry in each:
+                each.remove(entry)
+
+    return Temporarily(add, remove)

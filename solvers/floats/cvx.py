@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sharpbounds.solvers.algebra.clock import interruptibly
+from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
 from sharpbounds.solvers.algebra.errors import quietly
 from sharpbounds.solvers.algebra.rationals import to_float
 from sharpbounds.solvers.program import Column, Program
 
 from .dense import Dense, Floats, sample
-from .highs import ATTEMPTS
 
 # In turn: tighter than Clarabel's own tolerances, its own, and then other ways to step, since among many cones it
 # can stall in any one of them.
@@ -42,32 +40,47 @@ def formulate(lp: Dense, row_by_row: bool = False) -> tuple[Any, list[Any]]:
     return masses, constraints
 
 
-def run(problem: Any) -> str:
-    """Solve with HiGHS if the problem is linear and with Clarabel if not, and return CVXPY's status."""
+def run(problem: Any, **highs_options: Any) -> str:
+    """Solve with HiGHS if the problem is linear and with Clarabel if not, and return CVXPY's status.
+
+    It raises `OutOfTime` if the time limit comes before an answer.
+    """
     import cvxpy as cp
 
-    if problem.is_qp() and problem.objective.expr.is_pwl():
-        attempts: list[dict[str, Any]] = [{"solver": cp.HIGHS, "highs_options": dict(options)} for options in ATTEMPTS]
-    else:
-        attempts = [{"solver": cp.CLARABEL, **options} for options in _CONIC_ATTEMPTS]
+    from .cvx_solvers import CLARABEL, HIGHS
+
+    is_linear = problem.is_qp() and problem.objective.expr.is_pwl()
+    solver, attempts = (HIGHS, (highs_options,)) if is_linear else (CLARABEL, _CONIC_ATTEMPTS)
     status = str(cp.SOLVER_ERROR)
     for options in attempts:
+        if is_late():
+            break
         try:
             with quietly(UserWarning):  # the status says the same
-                interruptibly(partial(problem.solve, warm_start=False, **options))
-        except (cp.SolverError, ValueError):  # HiGHS's model errors arrive as ValueError
+                problem.solve(solver=solver, **options)
+        except (cp.SolverError, ValueError):  # a status that CVXPY does not know arrives as ValueError
             continue
         status = str(problem.status)
         if status in (cp.OPTIMAL, cp.INFEASIBLE):
-            break
+            return status
+    if is_late():
+        raise OutOfTime
     return status
+
+
+def _is_solved(problem: Any) -> bool:
+    """For a proposal, which the exact solver can do without."""
+    try:
+        return run(problem) == "optimal"
+    except OutOfTime:
+        return False
 
 
 def propose(lp: Dense) -> Floats | None:
     import cvxpy as cp
 
     masses, constraints = formulate(lp)
-    solved = run(cp.Problem(cp.Minimize(lp.cost @ masses), constraints)) == cp.OPTIMAL
+    solved = _is_solved(cp.Problem(cp.Minimize(lp.cost @ masses), constraints))
     values: Floats = masses.value
     return values if solved else None
 
@@ -91,6 +104,6 @@ def propose_sparse(program: Program) -> list[Column]:
     matrix = sparse.csr_array((values / sizes[rows], (rows, places)), (len(sizes), len(costs)))
     x = cp.Variable(len(costs))  # the links are free
     constraints = [matrix @ x == np.array([to_float(b) for b in program.rhs]) / sizes, x[: len(columns)] >= 0]
-    if run(cp.Problem(cp.Minimize(costs / (np.abs(costs).max() or 1.0) @ x), constraints)) != cp.OPTIMAL:
+    if not _is_solved(cp.Problem(cp.Minimize(costs / (np.abs(costs).max() or 1.0) @ x), constraints)):
         return []
     return [column for column, mass in zip(columns, x.value) if mass > 0]

@@ -17,13 +17,10 @@ _OPTIONS = {
     "solver": "simplex",  # an interior point is not a basis
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
+    "threads": 1,  # the simplex method uses no more
 }
-_MANY_ENTRIES = 10_000  # from which a solve may take long enough to want interrupting
 _ROWS_PER_STEP = 750  # for each of which a pivot takes about one step of work, as `clock` counts it
 _STEPS_PER_SECOND = 15_000  # of that work, where a stall leaves no count of pivots to go by
-# A process forked after a threaded solve can hang, so ask for one thread. But the pool is shared, and HiGHS
-# refuses to run if other code has already started it with more; then take it as it is.
-ATTEMPTS = ({**_OPTIONS, "threads": 1}, _OPTIONS)
 
 
 def run(
@@ -45,26 +42,31 @@ def run(
     shape = len(cost), len(row_limits[0]), len(entries), int(highspy.MatrixFormat.kColwise), 1, 0.0
     matrix = starts[:-1].astype(np.int32), rows.astype(np.int32), entries, np.zeros(len(cost), np.int32)
     steps_per_pivot = max(len(row_limits[0]), 1) / _ROWS_PER_STEP
-    for options in ATTEMPTS:
-        solver = highspy.Highs()
-        for name, value in {"output_flag": False, "presolve": "off", **(tuning or {}), **options}.items():
-            solver.setOptionValue(name, value)
-        # After a refused model, run() would report success on an empty one.
-        if solver.passModel(*shape, cost, *column_limits, *row_limits, *matrix) == highspy.HighsStatus.kError:
-            return None
-        if basis is not None:
-            solver.setBasis(basis)
-        solver.setOptionValue("time_limit", min(time_left(), patience))
-        solver.setOptionValue("simplex_iteration_limit", int(min(work_left() / steps_per_pivot, highspy.kHighsIInf)))
-        stop = partial(solver.setOptionValue, "time_limit", 0.0)  # which it reads as it goes
-        status = interruptibly(solver.run, stop) if len(entries) > _MANY_ENTRIES else solver.run()
-        if solver.getRunTime() >= patience:
-            spend(int(patience * _STEPS_PER_SECOND))
-            return None
-        spend(int(max(solver.getInfo().simplex_iteration_count, 0) * steps_per_pivot))
-        if status != highspy.HighsStatus.kError:
-            return solver
-    return None
+    solver = highspy.Highs()
+    for name, value in {"output_flag": False, "presolve": "off", **_OPTIONS, **(tuning or {})}.items():
+        solver.setOptionValue(name, value)
+    # After a refused model, run() would report success on an empty one.
+    if solver.passModel(*shape, cost, *column_limits, *row_limits, *matrix) == highspy.HighsStatus.kError:
+        return None
+    if basis is not None:
+        solver.setBasis(basis)
+    solver.setOptionValue("simplex_iteration_limit", int(min(work_left() / steps_per_pivot, highspy.kHighsIInf)))
+    status = resume(solver, patience)
+    if solver.getRunTime() >= patience:
+        spend(int(patience * _STEPS_PER_SECOND))
+        return None
+    spend(int(max(solver.getInfo().simplex_iteration_count, 0) * steps_per_pivot))
+    return None if status == highspy.HighsStatus.kError else solver
+
+
+def resume(solver: Any, patience: float = math.inf) -> Any:
+    """Solve the model that HiGHS holds, within the time limit, and return the status of the run.
+
+    Never call `solver.run()` itself. It fixes the number of threads for every later solve on the calling thread, and
+    HiGHS would then refuse the host's own solves if they ask for another number.
+    """
+    solver.setOptionValue("time_limit", solver.getRunTime() + min(time_left(), patience))
+    return interruptibly(solver.run, partial(solver.setOptionValue, "time_limit", 0.0))  # it reads this as it goes
 
 
 def propose(lp: Dense) -> Floats | None:

@@ -1,5 +1,7 @@
 import json
 import math
+import multiprocessing
+import threading
 
 import joblib
 import openpyxl
@@ -10,6 +12,7 @@ from reference import DATA, close
 import sharpbounds as sb
 from sharpbounds import P, X, closed_forms
 from sharpbounds._tables import writing
+from sharpbounds._workers import run_all
 
 SEGMENTS = pd.DataFrame(
     {"Segment": [f"s{i}" for i in range(40)], "support": "0..100", "mean": 20.0, "sd": range(1, 41)}
@@ -98,6 +101,46 @@ def test_any_kind_of_frame(library, maker):
     table = {"lower": [0, 10], "upper": [10, None], "count": [8, 2], "mean": [4, 20]}
     assert sb.Bands(frame(table)).bounds(sb.E(X)).upper == close(7.2)
     assert sb.BandedPortfolio(frame(table), probability=0.5).mean() == close(36)
+
+
+@pytest.mark.parametrize("names", [["fire", "motor"], [2020, 2021], [2**60, 2**60 + 1], [False, True]])
+@pytest.mark.parametrize("is_categorical", [False, True])
+def test_a_null_joins_no_group_and_changes_no_name(names, is_categorical, tmp_path):
+    pa, parquet, polars = map(pytest.importorskip, ("pyarrow", "pyarrow.parquet", "polars"))
+    line, series = pa.array([*names, None]), pd.Series(pd.array([*names, None]))
+    table = pa.table({"line": line.dictionary_encode() if is_categorical else line, "loss": [1, 2, 90]})
+    parquet.write_table(table, stored := tmp_path / "claims.parquet")
+    frame = pd.DataFrame({"line": series.astype("category") if is_categorical else series, "loss": [1, 2, 90]})
+    backed = table.to_pandas(types_mapper=pd.ArrowDtype)
+    for claims in (table, parquet.read_table(stored), polars.read_parquet(stored), frame, backed):
+        result = sb.batch(claims, "E(X)", by="line", column="loss", order=1)
+        assert list(map(str, result.segment)) == [*map(str, names), ""] and result.upper.tolist() == [1, 2, 90]
+
+
+@pytest.mark.parametrize("is_categorical", [False, True])
+def test_a_null_loss_is_an_error_of_its_segment(is_categorical):
+    pa = pytest.importorskip("pyarrow")
+    loss = pa.array([1, None, 90])
+    claims = pa.table({"line": ["a", "a", "b"], "loss": loss.dictionary_encode() if is_categorical else loss})
+    result = sb.batch(claims, "E(X)", by="line", column="loss", order=1)
+    assert result.error[0] and math.isnan(result.upper[0]) and result.upper[1] == 90
+
+
+def test_negative_jobs_count_back_from_the_cores():
+    with joblib.parallel_config(backend="threading"):
+        assert sb.batch(SEGMENTS[:2], "E(X)", jobs=-2).upper.tolist() == [20, 20]
+    with pytest.raises(sb.InputError, match="jobs"):
+        sb.batch(SEGMENTS[:2], "E(X)", jobs=0)
+
+
+def test_an_interrupt_ends_the_workers():
+    def interrupted(result):
+        raise KeyboardInterrupt
+
+    before = set(multiprocessing.active_children()), set(threading.enumerate())
+    with pytest.raises(KeyboardInterrupt):
+        run_all([int, *[lambda: threading.Event().wait(600)] * 9], 2, interrupted)
+    assert set(multiprocessing.active_children()) <= before[0] and set(threading.enumerate()) <= before[1]
 
 
 def test_weights_in_files(cli, tmp_path):

@@ -1,13 +1,20 @@
 """Time limits, progress and Ctrl-C. The clock is one that the tests move, so nothing here depends on speed."""
 
+import _thread
 import io
 import math
 import signal
+import sys
 import threading
 from itertools import count
 from types import SimpleNamespace
 
+import clarabel
+import cvxpy as cp
+import highspy
+import numpy as np
 import pytest
+from reference import DATA
 from scipy import stats
 
 import sharpbounds as sb
@@ -89,6 +96,23 @@ def test_progress_shows_only_on_a_terminal(ticking, monkeypatch):
         assert ("Bounding stop_loss(30)" in stream.getvalue()) == is_terminal
 
 
+def test_progress_shows_in_a_notebook(ticking, monkeypatch, capsys):
+    for shell in (None, SimpleNamespace(), SimpleNamespace(kernel=object())):
+        monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda shell=shell: shell))
+        FOUR.bounds(sb.stop_loss(30))
+        sb.erlang_fits([1, 1.5], 4)
+        shown = capsys.readouterr().err
+        assert ("Bounding stop_loss(30)" in shown) == ("Searching" in shown) == hasattr(shell, "kernel")
+
+
+@pytest.mark.parametrize("shown", [None, False])
+def test_a_batch_shows_its_own_progress_and_not_that_of_its_rows(shown, ticking, monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    sb.batch(DATA / "segments.csv", sb.stop_loss(30), progress=shown)
+    words = capsys.readouterr().err
+    assert ("2/3" in words and "steps" not in words) if shown is None else not words
+
+
 def test_ctrl_c_is_heard_while_compiled_code_runs():
     released = threading.Event()
 
@@ -107,16 +131,75 @@ def test_ctrl_c_is_heard_while_compiled_code_runs():
 
 
 def test_work_is_stopped_by_a_ctrl_c_that_comes_as_it_starts(monkeypatch):
-    released, start = threading.Event(), threading.Thread.start
+    began, released, start, ended = threading.Event(), threading.Event(), _thread.start_new_thread, []
 
-    def interrupted(thread):
-        start(thread)
+    def interrupted(*work):
+        start(*work)
+        began.wait(60)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(threading.Thread, "start", interrupted)
+    monkeypatch.setattr(_thread, "start_new_thread", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        clock.interruptibly(lambda: released.wait(60), stop=released.set)
-    assert released.is_set()
+        clock.interruptibly(lambda: began.set() or ended.append(released.wait(60)), stop=released.set)
+    assert ended == [True]
+
+
+def with_a_norm(order):
+    """The uniform distribution fits."""
+    rows = np.random.default_rng(0).normal(size=(20, 201))
+    return sb.Risk(sb.Lattice(0, 200), sb.convex(lambda points, masses: cp.norm(rows @ (masses - 1 / 201), order) <= 1))
+
+
+@pytest.fixture
+def statuses(monkeypatch):
+    """How each solve of Clarabel or HiGHS ended. Each calls `before` on its own thread, as it begins."""
+    seen, make, run = SimpleNamespace(ends=[], before=lambda: None), clarabel.DefaultSolver, highspy.Highs.run
+
+    def watched_clarabel(*model):
+        def solve():
+            seen.before()
+            seen.ends.append(str((solution := solver.solve()).status))
+            return solution
+
+        solver = make(*model)
+        return SimpleNamespace(solve=solve, set_termination_callback=solver.set_termination_callback)
+
+    def watched_highs(solver):
+        seen.before()
+        status = run(solver)
+        seen.ends.append(solver.getModelStatus().name)
+        return status
+
+    monkeypatch.setattr(clarabel, "DefaultSolver", watched_clarabel)
+    monkeypatch.setattr(highspy.Highs, "run", watched_highs)
+    return seen
+
+
+@pytest.mark.parametrize(("order", "status"), [(2, "MaxTime"), (1, "kTimeLimit")])
+def test_the_limit_reaches_the_solvers_under_cvxpy(order, status, statuses, monkeypatch):
+    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: len(statuses.ends)))  # a second for each solve
+    bounds = with_a_norm(order).bounds(E(X), time_limit=1e-9)
+    assert statuses.ends == [status] and 100 in bounds and "time limit" in " ".join(bounds.notes)
+
+
+@pytest.mark.parametrize(("order", "status"), [(2, "CallbackTerminated"), (1, "kTimeLimit")])
+def test_ctrl_c_stops_the_solvers_under_cvxpy(order, status, statuses, monkeypatch):
+    began, stopped = threading.Event(), threading.Event()
+
+    def interrupt():
+        began.wait(60)
+        raise KeyboardInterrupt
+
+    def watched(work, stop):
+        monkeypatch.setattr(clock, "is_late", interrupt)  # which is asked while the solver runs
+        return clock.interruptibly(work, lambda: (stop(), stopped.set()))
+
+    statuses.before = lambda: began.set() or stopped.wait(60)
+    for module in ("highs", "cvx_solvers"):
+        monkeypatch.setattr(f"sharpbounds.solvers.floats.{module}.interruptibly", watched)
+    with pytest.raises(KeyboardInterrupt):
+        with_a_norm(order).bounds(E(X))
+    assert statuses.ends == [status]
 
 
 def test_a_limit_must_be_positive():
