@@ -291,3 +291,11 @@ def test_a_report_has_the_same_bytes_under_any_settings(tmp_path):
         MARKOV.report(targets, tmp_path / "styled.html")
         assert {name: matplotlib.rcParams[name] for name in style} == style
     assert (tmp_path / "plain.html").read_bytes() == (tmp_path / "styled.html").read_bytes()
+
+
+def test_the_hosts_decimal_context_does_not_change_what_is_read(tmp_path):
+    (tmp_path / "bands.csv").write_text("lower,upper,count\n0,1250,8\n1250,5000,2\n")
+    with strict_decimals():
+        assert sb.read_bands(tmp_path / "bands.csv").bounds(E(X)).upper == close(0.8 * 1250 + 0.2 * 5000)
+        support = sb.Interval(decimal.Decimal("12.5"), decimal.Decimal("Infinity"))
+        assert tuple(sb.Risk(support).bounds(E(X))) == (12.5, math.inf)

@@ -122,7 +122,7 @@ class Marks:
             elif point != comma:
                 doubts.append((row, str(cell)))
             elif point is not None and isinstance(cell, str):
-                self.bare, whole, long = True, whole or point != 0, long or abs(point) >= 1000
+                self.bare, whole, long = True, whole or point != 0, long or point.copy_abs() >= 1000
         zeros = [bool(re.search(r"[.,][0-9]{2}0", cell)) for _, cell in doubts]
         thousands = bool(doubts) and self.bare and all(re.search("[.,]000", cell) for _, cell in doubts)
         # Beside 500, a 2,500 is no decimal: a fixed format would pad the first, and a free one would trim the second.

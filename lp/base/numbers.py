@@ -58,10 +58,15 @@ def exact(value: Any, what: str = "a number") -> Q:
     return result
 
 
+def _is_infinite(value: Any) -> bool:
+    """With no arithmetic on a Decimal, which would obey the host's decimal context."""
+    return value.is_infinite() if isinstance(value, Decimal) else bool(np.isinf(value))
+
+
 def exact_or_infinite(value: Any, direction: int, what: str) -> Q | None:
     """None for an end that is infinite in the given direction."""
-    if isinstance(value, float | np.floating | Decimal) and value == value and abs(value) == math.inf:
-        if value * direction < 0:
+    if isinstance(value, float | np.floating | Decimal) and _is_infinite(value):
+        if (value > 0) != (direction > 0):
             raise InputError(f"{what} cannot be {value}; put the lower end first")
         return None
     return exact(value, what)

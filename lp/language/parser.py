@@ -8,7 +8,7 @@ import math
 import operator
 import re
 from collections.abc import Callable, Mapping
-from decimal import Decimal, InvalidOperation
+from decimal import ROUND_UP, Decimal, InvalidOperation
 from functools import reduce
 from typing import Any
 
@@ -16,6 +16,7 @@ from sharpbounds.lp.base.errors import InputError, nearest
 from sharpbounds.lp.base.limits import MAX_NODES, MAX_TEXT
 from sharpbounds.lp.base.numbers import MAX_BITS, Q, brief, exact
 from sharpbounds.solvers.algebra.errors import quietly
+from sharpbounds.solvers.algebra.host import decimal_context
 
 from . import beliefs, facts, functions, gini, measures, moments, samples, targets
 from .facts import Fact
@@ -147,7 +148,8 @@ class _Reader:
                 if _THOUSANDS.match(self._text(node)):
                     raise InputError(_NO_THOUSANDS)
                 try:
-                    return exact(Decimal(self._text(node)))
+                    # The context rounds nothing here. It makes 0x10 an error whatever the host traps.
+                    return exact(Decimal(self._text(node), decimal_context(1, ROUND_UP)))
                 except InvalidOperation:
                     raise InputError(f"write {brief(self._text(node))} as a decimal number") from None
             case ast.Constant(value=None | str()):

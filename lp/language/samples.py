@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from decimal import ROUND_CEILING, ROUND_FLOOR
 from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -28,6 +28,7 @@ from sharpbounds.lp.base.numbers import (
     unmasked,
     widened,
 )
+from sharpbounds.solvers.algebra.host import decimal_context
 from sharpbounds.solvers.algebra.rationals import HALF
 from sharpbounds.solvers.algebra.spans import Even, Span
 
@@ -281,5 +282,5 @@ def _checked_limit(estimate: Any, direction: int, chance_beyond: Callable[[float
 
 
 def _rounded(value: float, direction: int) -> Q:
-    context = Context(_DIGITS, ROUND_CEILING if direction > 0 else ROUND_FLOOR)
+    context = decimal_context(_DIGITS, ROUND_CEILING if direction > 0 else ROUND_FLOOR)
     return exact(context.create_decimal_from_float(value * (1 + direction * _BETA_ERROR)), "a confidence limit")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Sequence
-from decimal import ROUND_UP, Context
+from decimal import ROUND_UP
 from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import VerificationError
@@ -17,9 +17,10 @@ from sharpbounds.lp.language.quantities import functions_in, mean_of, value_of
 from sharpbounds.lp.language.targets import Conditional, Target, unscaled
 from sharpbounds.lp.posing.mixtures import Part
 from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.solvers.algebra.host import decimal_context
 
 _FIT = Q(1, 10**30)  # relative: how closely a law must fit, where its atoms or a function's values are irrational
-_THREE_DIGITS = Context(prec=3, rounding=ROUND_UP)
+_THREE_DIGITS = decimal_context(3, ROUND_UP)
 
 
 class Witness(NamedTuple):

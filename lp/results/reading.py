@@ -21,6 +21,7 @@ from sharpbounds.lp.search.found import Found, Side
 from sharpbounds.lp.search.inquiry import Inquiry, Question, has_python_function
 from sharpbounds.lp.search.oracle import failure_notes
 from sharpbounds.solvers.algebra.clock import OutOfTime
+from sharpbounds.solvers.algebra.host import keeping_float_errors
 from sharpbounds.solvers.algebra.rationals import in_order, snap
 
 from .advice import on_infinite, on_relaxations
@@ -50,7 +51,8 @@ def solve_bounds(inquiry: Inquiry, target: Target, time_limit: Number | None = N
     except OutOfTime:
         lower, upper = (Found(evident_range(target)[way > 0]).rounded(way) for way in (-1, 1))
         return Bounds(repr(target), lower, upper, gap=math.inf, notes=(OUT_OF_TIME,))
-    return _read(inquiry, target, sides)
+    with keeping_float_errors():
+        return _read(inquiry, target, sides)
 
 
 def _read(inquiry: Inquiry, target: Target, sides: tuple[Side, Side]) -> Bounds:

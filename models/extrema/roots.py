@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -232,7 +232,7 @@ def _surpluses(surplus: Any) -> Floats:
 def _checked(end: _End, inquiry: Inquiry, lower: float, upper: float) -> _End:
     """Without its law, if that misses the facts or the range."""
     margins = [] if end.law is None else [Margin(end.law, inquiry.support, inquiry.facts)]
-    return end if is_witness(margins, end.reached, lower, upper) else end._replace(law=None, reached=math.inf)
+    return end if is_witness(margins, end.reached, lower, upper) else replace(end, law=None, reached=math.inf)
 
 
 def _as_bounds(

@@ -13,7 +13,7 @@ import numpy as np
 
 from sharpbounds.lp.base.numbers import Floats
 from sharpbounds.lp.posing.joint import Joint
-from sharpbounds.lp.search.masters import interruptibly, run_highs, time_left
+from sharpbounds.lp.search.masters import resume_highs, run_highs
 
 MAX_ARCS = 60_000
 
@@ -29,7 +29,6 @@ def started(costs: Floats, rhs: Floats, by_column: tuple[Floats, Floats, Floats]
     if highs is not None:
         highs.setOptionValue("simplex_strategy", 4)  # primal, since new costs and columns leave the basis feasible
         highs.setOptionValue("dual_feasibility_tolerance", 1e-10)
-        highs.setOptionValue("time_limit", np.inf)
     return highs
 
 
@@ -67,8 +66,7 @@ class Flow:
         if (highs := self._highs) is None:
             return None
         highs.changeColsCost(len(costs), np.arange(*self._starts[-2:], dtype=np.int32), costs)
-        highs.setOptionValue("time_limit", highs.getRunTime() + time_left())
-        interruptibly(highs.run, lambda: highs.setOptionValue("time_limit", 0.0))
+        resume_highs(highs)
         if highs.getModelStatus().name != "kOptimal":
             return None
         solution = highs.getSolution()

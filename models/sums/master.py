@@ -19,6 +19,7 @@ from sharpbounds.lp.search.masters import (
     SparseSimplex,
     Vector,
     is_late,
+    resume_highs,
 )
 
 from .flow import MAX_ARCS, Flow, arcs_of, started
@@ -111,7 +112,7 @@ class Master:
                 return None if abs(bound - goal) <= _CLEAR else bound
             self._add(self._flow.paths(flow), costs)
         for _ in range(_FLOAT_ROUNDS):
-            highs.run()
+            resume_highs(highs)
             if highs.getModelStatus().name != "kOptimal" or is_late():
                 return None
             solution, value = highs.getSolution(), highs.getObjectiveValue()

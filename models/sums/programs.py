@@ -16,6 +16,7 @@ from sharpbounds.lp.language.targets import Expectation, Target
 from sharpbounds.lp.posing.joint import Joint
 from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.results.cross_check import CVXPY_TOLERANCE, Check, CrossCheck, exact_check
+from sharpbounds.lp.search.masters import run_cvxpy
 
 from .master import dense
 
@@ -117,9 +118,11 @@ def _solved(joint: Joint, target: Target, total: Any, constraints: list[Any]) ->
     def least(value: Any, *more: Any) -> float:
         problem = cp.Problem(cp.Minimize(value), [*constraints, *more])
         # Presolve takes masses as small as its tolerance for a conflict.
-        problem.solve("HIGHS", presolve="off", primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10)
-        if problem.status != cp.OPTIMAL:
-            raise SolverError(f"CVXPY could not solve the joint program: it is {problem.status}")
+        status = run_cvxpy(
+            problem, presolve="off", primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10
+        )
+        if status != cp.OPTIMAL:
+            raise SolverError(f"CVXPY could not solve the joint program: it is {status}")
         return float(problem.value)
 
     if isinstance(target, Expectation):
