@@ -1,9 +1,11 @@
 """A program written against a release keeps working, and what it stored still opens."""
 
 import json
+import os
 
 import interface
 import pytest
+import recorded
 from reference import DATA
 
 import sharpbounds as sb
@@ -58,6 +60,25 @@ def test_stored_certificates_verify(path):
     claims = sb.Certificate.load(path).verify()
     for proof in proofs:
         assert f"{proof['lower']['bound']} <= {proof['problem']['target']} <= {proof['upper']['bound']}" in claims
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("report_*.html")), ids=lambda path: path.stem)
+def test_stored_reports_verify(path, cli):
+    status, out, _ = cli("verify", path)
+    assert status == 0 and "Both checkers vouch" in out
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("answers_*.jsonl")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("part", range(4))
+def test_no_recorded_answer_gets_worse(path, part):
+    """The quick problems, or with ALL_RECORDED=1 every one."""
+    calls, slowest = recorded.problems(), float("inf") if os.environ.get("ALL_RECORDED") else 0.05
+    answers = list(recorded.read(path).items())[part::4]
+    chosen = {name: old for name, old in answers if old.get("seconds", 0) <= slowest}
+    assert len(chosen) > 50
+    assert not {
+        name: worse for name, old in chosen.items() if (worse := recorded.losses(old, recorded.answer(calls[name])))
+    }
 
 
 @pytest.mark.parametrize("path", sorted(DATA.glob("problem_v*.toml")), ids=lambda path: path.stem)

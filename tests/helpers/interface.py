@@ -31,6 +31,18 @@ def results():
         "design": sb.design_bands(1, 100, 0.1),
         "estimate": book.sd_estimate(),
         "expectation": sb.E(sb.X),
+        "VaR": sb.VaR(0.9),
+        "VaR of a function": sb.VaR(0.9, of=sb.minimum(sb.X, 5)),
+        "TVaR": sb.TVaR(0.9),
+        "layer": sb.layer(1, 2),
+        "exceedance": sb.exceedance(1),
+        "certificate": risk.bounds(sb.stop_loss(3)).certificate(),
+        "sum": sb.Sum([risk, [0, 1]]),
+        "sum bounds": sb.Sum([risk, [0, 1]]).bounds(sb.TVaR(0.9)),
+        "joint distribution": sb.Sum([risk, [0, 1]]).bounds(sb.TVaR(0.9)).maximizer,
+        "product": sb.Sum([[0, 2], [0, 1]], independent=True).bounds(sb.TVaR(0.9)).maximizer,
+        "portfolio": book,
+        "portfolio bounds": book.variance(),
     }
 
 
