@@ -9,18 +9,18 @@
 import importlib as _importlib
 import typing as _typing
 
-from .lp.base.errors import InconsistentFacts, InputError, SharpBoundsError, SolverError, VerificationError
-from .lp.language.beliefs import convex_tail, decreasing, pareto_tail, unimodal
-from .lp.language.facts import convex, symmetric
-from .lp.language.functions import X, exp, function, log, maximum, minimum
-from .lp.language.laws import Discrete
-from .lp.language.measures import TVaR, VaR, exponential_premium, variance
-from .lp.language.moments import moments, moments_of, raw_moments
-from .lp.language.samples import sampled
-from .lp.language.supports import Interval, Lattice, Points
-from .lp.language.targets import E, P, exceedance, layer, stop_loss
-from .lp.results.bounds import Bounds
-from .lp.risk import Risk
+from sharpbounds.lp.base.errors import InconsistentFacts, InputError, SharpBoundsError, SolverError, VerificationError
+from sharpbounds.lp.language.beliefs import convex_tail, decreasing, pareto_tail, unimodal
+from sharpbounds.lp.language.facts import convex, symmetric
+from sharpbounds.lp.language.functions import X, exp, function, log, maximum, minimum
+from sharpbounds.lp.language.laws import Discrete
+from sharpbounds.lp.language.measures import TVaR, VaR, exponential_premium, variance
+from sharpbounds.lp.language.moments import moments, moments_of, raw_moments
+from sharpbounds.lp.language.samples import sampled
+from sharpbounds.lp.language.supports import Interval, Lattice, Points
+from sharpbounds.lp.language.targets import E, P, exceedance, layer, stop_loss
+from sharpbounds.lp.results.bounds import Bounds
+from sharpbounds.lp.risk import Risk
 
 __version__ = "0.1.0"
 

@@ -11,28 +11,29 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from sharpbounds._tables.cells import plain
+from sharpbounds._tables.claims import Claims, read_claims
+from sharpbounds._tables.numerals import is_missing
+from sharpbounds._tables.segments import fields_of, read_segments
+from sharpbounds._tables.sheets import Options, Rows
+from sharpbounds._tables.words import TOTAL_LABEL
+from sharpbounds.lp.base.columns import columns_of
+from sharpbounds.lp.base.display import Table
+from sharpbounds.lp.base.errors import InputError, SharpBoundsError, nearest
+from sharpbounds.lp.base.limits import MAX_ORDER
+from sharpbounds.lp.base.numbers import Number, brief, positive, whole
+from sharpbounds.lp.base.progress import working
+from sharpbounds.lp.language import coercion
+from sharpbounds.lp.language.facts import Fact, as_facts
+from sharpbounds.lp.language.moments import MOMENT_NAMES, moments, raw_moments
+from sharpbounds.lp.language.supports import Interval, Lattice, Support
+from sharpbounds.lp.language.targets import Target, as_target
+from sharpbounds.lp.results.reading import solve_bounds
+from sharpbounds.lp.risk import Risk, run_on
+
 from . import _typed
 from ._from_claims import ASSUMED_SUPPORT, Use, facts_of, names_data, support_of
-from ._tables.cells import plain
-from ._tables.claims import Claims, read_claims
-from ._tables.numerals import is_missing
-from ._tables.segments import fields_of, read_segments
-from ._tables.sheets import Options, Rows
-from ._tables.words import TOTAL_LABEL
 from ._workers import run_all
-from .lp.base.columns import columns_of
-from .lp.base.display import Table
-from .lp.base.errors import InputError, SharpBoundsError, nearest
-from .lp.base.limits import MAX_ORDER
-from .lp.base.numbers import Number, brief, positive, whole
-from .lp.base.progress import working
-from .lp.language import shorthand
-from .lp.language.facts import Fact, as_facts
-from .lp.language.moments import MOMENT_NAMES, moments, raw_moments
-from .lp.language.supports import Interval, Lattice, Support
-from .lp.language.targets import Target, as_target
-from .lp.results.reading import solve_bounds
-from .lp.risk import Risk, inquiry_into
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +52,7 @@ class _Unasked(int):
 _ORDER = _Unasked(2)  # moments that a segment's claims give, if nothing else is to be taken from them
 
 
-class Columns(NamedTuple):
+class ClaimColumns(NamedTuple):
     """Those of a table of raw claims."""
 
     by: Any
@@ -100,7 +101,7 @@ def batch(
     options = Options(sheet, rows, decimal, encoding, skip_missing, sums)
     facts = facts if isinstance(facts, list | tuple) else [facts]  # type: ignore[list-item]
     use = Use(None if order is _ORDER else order, confidence, [fact for fact in facts if isinstance(fact, str)])
-    records, notes = segments(table, Columns(by, column, weights, limit_column), use, options)
+    records, notes = segments(table, ClaimColumns(by, column, weights, limit_column), use, options)
     frame = solve_all(records, targets, support, shared_facts(facts, by), jobs, progress, time_limit).to_frame()
     frame.attrs["notes"] = notes
     return frame
@@ -112,7 +113,7 @@ def shared_facts(facts: Sequence[Fact | str], by: Any) -> list[Fact]:
     return [_typed.fact(fact) if isinstance(fact, str) else fact for fact in shared]
 
 
-def segments(table: Any, columns: Columns, use: Use, options: Options) -> tuple[list[Record], list[str]]:
+def segments(table: Any, columns: ClaimColumns, use: Use, options: Options) -> tuple[list[Record], list[str]]:
     is_file = isinstance(table, str | os.PathLike)
     if not is_file and not hasattr(type(table), "columns"):
         raise InputError(f"batch takes a DataFrame or the path of a file, but {brief(table)} was given")
@@ -152,7 +153,7 @@ def _stated_segments(table: Any) -> tuple[list[Record], list[str]]:
     return [dict(zip(values, row)) for row in zip(*values.values())], notes
 
 
-def _claims_in(table: Any, chosen: Columns) -> Claims:
+def _claims_in(table: Any, chosen: ClaimColumns) -> Claims:
     columns, (by, column, weights, limits) = columns_of(table), chosen
     names = [name for name, _ in columns]
     for name in (by, column, *(name for name in (weights, limits) if name is not None)):
@@ -217,7 +218,7 @@ def solve_all(
     time_limit: Number | None = None,
 ) -> Table:
     wanted = [
-        shorthand.target(t) if isinstance(t, str) else as_target(t)
+        coercion.target(t) if isinstance(t, str) else as_target(t)
         for t in (targets if isinstance(targets, list | tuple) else [targets])
     ]
     shared = _typed.support(support) if isinstance(support, str) else support
@@ -250,12 +251,12 @@ def _solve_chunk(
 ) -> list[tuple[Any, ...]]:
     rows: list[tuple[Any, ...]] = []
     for record in records:
-        inquiry, assumed = None, [ASSUMED_SUPPORT] * (support is None and "claims" in record)
+        run, assumed = None, [ASSUMED_SUPPORT] * (support is None and "claims" in record)
         for target in targets:
             try:
-                inquiry = inquiry or inquiry_into(_risk(record, support).given(*facts))
+                run = run or run_on(_risk(record, support).given(*facts))
                 with working("", shown=False):  # so that a worker does not write over the batch's own progress
-                    b = solve_bounds(inquiry, target, time_limit)
+                    b = solve_bounds(run, target, time_limit)
                 notes = "; ".join([*b.notes, *assumed])
                 rows.append((record["segment"], b.target, b.lower, b.upper, b.proved, b.sharp, notes, ""))
             except SharpBoundsError as error:

@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sharpbounds._tables.claims import Claims
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.numbers import Number, Q, exact, floats, short
+from sharpbounds.lp.language.facts import Fact
+from sharpbounds.lp.language.laws import EXACT_UP_TO, Discrete
+from sharpbounds.lp.language.moments import moments_of
+from sharpbounds.lp.language.samples import as_confidence, sampled
+from sharpbounds.lp.language.supports import Interval, Support
+
 from . import _typed
-from ._tables.claims import Claims
-from .lp.base.errors import InputError
-from .lp.base.numbers import Number, Q, exact, floats, short
-from .lp.language.facts import Fact
-from .lp.language.laws import EXACT_UP_TO, Discrete
-from .lp.language.moments import moments_of
-from .lp.language.samples import as_confidence, sampled
-from .lp.language.supports import Interval, Support
 
 ASSUMED_SUPPORT = "no support was given, so the claims are taken to lie on 0..inf"
 

@@ -1,20 +1,21 @@
 """The public names that a plain Risk does not need. They load when one is first used, which saves time and memory."""
 
+from sharpbounds._tables.bands import read_bands
+from sharpbounds.lp.distributions.balls import kl_ball, wasserstein_ball
+from sharpbounds.lp.proof.certificate import Certificate
+from sharpbounds.models.bands.design import design_bands
+from sharpbounds.models.bands.portfolio import BandedPortfolio
+from sharpbounds.models.bands.table import Bands
+from sharpbounds.models.compound.model import Compound
+from sharpbounds.models.erlang.fits import erlang_fits
+from sharpbounds.models.erlang.laws import MixedErlang
+from sharpbounds.models.erlang.support import Erlangs
+from sharpbounds.models.extrema.laws import s_convex_extrema, stop_loss_extrema
+from sharpbounds.models.extrema.roots import extinction_bounds, lundberg_bounds, ruin_probabilities
+from sharpbounds.models.sums.model import Sum
+
 from . import arithmetize, closed_forms, orders
 from ._batch import batch
-from ._tables.bands import read_bands
-from .lp.outside.balls import kl_ball, wasserstein_ball
-from .lp.proof.certificate import Certificate
-from .models.bands.design import design_bands
-from .models.bands.portfolio import BandedPortfolio
-from .models.bands.table import Bands
-from .models.compound.model import Compound
-from .models.erlang.fits import erlang_fits
-from .models.erlang.laws import MixedErlang
-from .models.erlang.support import Erlangs
-from .models.extrema.laws import s_convex_extrema, stop_loss_extrema
-from .models.extrema.roots import extinction_bounds, lundberg_bounds, ruin_probabilities
-from .models.sums.model import Sum
 
 __all__ = [
     "BandedPortfolio",

@@ -1,27 +1,29 @@
-"""Problem files: a support, facts and targets in TOML. docs/formats.md describes them."""
+"""Problem files in TOML: one risk or a sum of several, with facts and targets. docs/formats.md describes them."""
 
 from __future__ import annotations
 
 import tomllib
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sharpbounds._tables.bands import read_bands
+from sharpbounds._tables.claims import Claims, read_claims
+from sharpbounds._tables.sheets import Options
+from sharpbounds.lp.base.errors import InputError, nearest
+from sharpbounds.lp.base.files import PathLike, decode, read_bytes
+from sharpbounds.lp.base.numbers import brief, positive, text, whole
+from sharpbounds.lp.language import coercion
+from sharpbounds.lp.language.facts import Fact
+from sharpbounds.lp.language.moments import MOMENT_NAMES, moments, raw_moments
+from sharpbounds.lp.language.targets import Target
+from sharpbounds.lp.risk import Risk
+from sharpbounds.lp.search.oracle import check_solver
+from sharpbounds.models.sums.model import MAX_RISKS, Sum
+
 from . import _typed
 from ._from_claims import ASSUMED_SUPPORT, Use, as_law, facts_of, names_data, support_of
-from ._sum_file import read_risks
-from ._tables.claims import Claims, read_claims
-from ._tables.sheets import Options
-from .lp.base.errors import InputError, nearest
-from .lp.base.files import PathLike, decode, read_bytes
-from .lp.base.numbers import brief, positive, text
-from .lp.language import shorthand
-from .lp.language.facts import Fact
-from .lp.language.moments import MOMENT_NAMES, moments, raw_moments
-from .lp.language.targets import Target
-from .lp.risk import Risk
-from .lp.search.oracle import check_solver
-from .models.sums.model import Sum
 
 VERSION = 1
 _TOP = {
@@ -64,6 +66,9 @@ _KINDS = {
     bool: "true or false",
     int | Decimal: "a number",
 }
+PartlyKnown = Callable[[dict[str, Any]], tuple[Any, list[str]]]  # reads the keys of one risk, with notes
+_SOURCES = ("law", "bands")  # each stands alone, but for `copies` and, with bands, `facts`
+_KEYS = ("support", "facts", "moments", "raw_moments", "data", *_SOURCES, "copies")
 
 
 class ProblemFile(NamedTuple):
@@ -102,7 +107,7 @@ def _problem(content: dict[str, Any], folder: Path) -> ProblemFile:
     is_sum = "risks" in content
     _check(content, _SUM if is_sum else _TOP, ("version", "targets"), "")
     risk, notes = _sum(content, folder) if is_sum else _risk(content, folder)
-    targets = [shorthand.target(_text(words, "target")) for words in content["targets"]]
+    targets = [coercion.target(_text(words, "target")) for words in content["targets"]]
     if not targets:
         raise InputError('it has no target; list one, as in targets = ["stop_loss(30)"]')
     solver = check_solver(content.get("solver", "auto"))
@@ -179,3 +184,52 @@ def _text(value: Any, what: str) -> str:
     if not isinstance(value, str):
         raise InputError(f"each {what} must be text in quotes, but one is {brief(value)}")
     return value
+
+
+def named_risks(entries: Iterable[tuple[str, Any, Any]]) -> dict[str, Any]:
+    """From the name, the risk and the number of copies of each. Copies are numbered."""
+    risks: dict[str, Any] = {}
+    for name, risk, copies in entries:
+        count = whole(1 if copies is None else copies, f"the copies of {name}", 1, MAX_RISKS)
+        for own in [name] if count == 1 else [f"{name} {i + 1}" for i in range(count)]:
+            if own in risks:
+                raise InputError(f"two risks are named {own!r}; give each its own name")
+            risks[own] = risk
+    return risks
+
+
+def read_risks(tables: dict[str, Any], folder: Path, read: PartlyKnown) -> tuple[dict[str, Any], list[str]]:
+    if not 0 < len(tables) <= MAX_RISKS:
+        raise InputError(f"[risks] must name from 1 to {MAX_RISKS:,} risks, each in a table such as [risks.fire]")
+    entries, notes = [], []
+    for name, table in tables.items():
+        try:
+            risk, own = _summand(table, folder, read)
+        except InputError as error:
+            raise InputError(f"in [risks.{name}]: {error}") from None
+        entries.append((name, risk, table.get("copies")))
+        notes += [f"{name}: {note}" for note in own]
+    return named_risks(entries), notes
+
+
+def _summand(table: Any, folder: Path, read: PartlyKnown) -> tuple[Any, list[str]]:
+    if not isinstance(table, dict):
+        raise InputError(f"expected a table with a support, a law, data or bands, but found {brief(table)}")
+    for key in table:
+        if key not in _KEYS:
+            is_misplaced = key in ("targets", "independent", "title")
+            hint = "move it above the first table" if is_misplaced else nearest(key, _KEYS)
+            raise InputError(f"unknown key {brief(key)}; {hint}")
+    keys = {key: value for key, value in table.items() if key != "copies"}
+    source = next((key for key in _SOURCES if key in keys), None)
+    if source is None:
+        return read(keys)
+    words, facts = keys.pop(source), keys.pop("facts", []) if source == "bands" else []
+    if keys:
+        raise InputError(f"{source} says what the risk is, so leave out {next(iter(keys))}")
+    if not isinstance(facts, list) or not all(isinstance(item, str) for item in (words, *facts)):
+        raise InputError(f"{source} must be text in quotes, and any facts a list of such texts")
+    if source == "law":
+        return _typed.law(words), []
+    bands = read_bands(folder / words)
+    return bands.given(*map(_typed.fact, facts)), list(bands.notes)

@@ -5,31 +5,31 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from .lp.base.errors import InputError
-from .lp.base.limits import MAX_VALUES
-from .lp.base.numbers import Q, brief, exact, positive, to_float
-from .lp.language import parser, shorthand
-from .lp.language.facts import Fact
-from .lp.language.laws import Discrete
-from .lp.language.parser import CALLS, Named, parse, parse_fact
-from .lp.language.supports import Support
-from .lp.language.targets import Target
-from .lp.outside.balls import kl_ball, wasserstein_ball
-from .models.erlang.support import Erlangs
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.limits import MAX_VALUES
+from sharpbounds.lp.base.numbers import Q, brief, exact, positive, to_float
+from sharpbounds.lp.distributions.balls import kl_ball, wasserstein_ball
+from sharpbounds.lp.language import coercion, parser
+from sharpbounds.lp.language.facts import Fact
+from sharpbounds.lp.language.laws import Discrete
+from sharpbounds.lp.language.parser import CALLS, Named, parse, parse_fact
+from sharpbounds.lp.language.supports import Support
+from sharpbounds.lp.language.targets import Target
+from sharpbounds.models.erlang.support import Erlangs
 
 
 def support(words: str) -> Support:
     """START:STOP[:STEP], LOW..HIGH, {A, B, ...}, or a call such as Erlangs(1, 20)."""
-    return shorthand.support(words, {"Erlangs": Erlangs})
+    return coercion.support(words, {"Erlangs": Erlangs})
 
 
 def target_maker(words: str) -> Callable[[Any], Target]:
-    return parser.target_maker(shorthand.spelled_out(words))
+    return parser.target_maker(coercion.spelled_out(words))
 
 
 def figure(words: str, what: str) -> Any:
     """A number, or a range LOW..HIGH."""
-    parts = tuple(shorthand.number(part, what) for part in words.split(".."))
+    parts = tuple(coercion.number(part, what) for part in words.split(".."))
     return parts[0] if len(parts) == 1 else parts
 
 
@@ -41,7 +41,7 @@ def grid(words: str) -> list[Q]:
     """START:STOP[:STEP] with both ends in, or A,B,..."""
     if words.count(":") not in (1, 2):
         return [exact(value, "each value") for value in numbers(words, "each value")]
-    start, stop, *rest = (exact(shorthand.number(part), "each part of a range") for part in words.split(":"))
+    start, stop, *rest = (exact(coercion.number(part), "each part of a range") for part in words.split(":"))
     step = positive(rest[0] if rest else 1, "the step")
     if not 0 <= (stop - start) / step < MAX_VALUES:
         raise InputError(f"the range {brief(words)} is reversed, or has more than {MAX_VALUES:,} values")
@@ -53,12 +53,12 @@ def fact(words: str, data: Any = None) -> Fact:
     more: dict[str, Callable[..., Any]] = {} if data is None else {"data": Named(data)}
     if "_ball" in words:
         more |= {**_Laws(), **CALLS, "kl_ball": kl_ball, "wasserstein_ball": wasserstein_ball}
-    return parse_fact(shorthand.spelled_out(words), more)
+    return parse_fact(coercion.spelled_out(words), more)
 
 
 def law(words: str) -> Any:
     """A SciPy distribution such as lognorm(s=1), or Discrete([1, 2], [0.5, 0.5])."""
-    value = parse(shorthand.spelled_out(words), _Laws())
+    value = parse(coercion.spelled_out(words), _Laws())
     if not hasattr(value, "cdf"):
         raise InputError(f"expected a law such as lognorm(s=1) or poisson(5), but {brief(words)} was given")
     return value

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from .solvers.algebra.host import Temporarily
+from sharpbounds.solvers.algebra.host import Temporarily
 
 T = TypeVar("T")
 # Each worker has one core, so its numerical libraries should not start a thread for every core.

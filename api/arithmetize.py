@@ -4,11 +4,11 @@
 [0.75, 0.25]
 """
 
-from .models.arithmetization.gerber import disperse, partition, truncate
-from .models.arithmetization.matching import admissibility, match_moments
-from .models.arithmetization.nearest import nearest_moments
-from .models.arithmetization.rounding import round_down, round_nearest, round_up
-from .models.arithmetization.spans import admissible_spans
+from sharpbounds.models.arithmetization.gerber import disperse, partition, truncate
+from sharpbounds.models.arithmetization.matching import admissibility, match_moments
+from sharpbounds.models.arithmetization.nearest import nearest_moments
+from sharpbounds.models.arithmetization.rounding import round_down, round_nearest, round_up
+from sharpbounds.models.arithmetization.spans import admissible_spans
 
 __all__ = [
     "admissibility",

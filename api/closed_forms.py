@@ -4,7 +4,7 @@
 0.2
 """
 
-from .lp.formulas.bands import (
+from sharpbounds.lp.closed_forms.bands import (
     convex_bounds,
     limited_bounds,
     mgf_bounds,
@@ -17,7 +17,7 @@ from .lp.formulas.bands import (
     variance_bound,
     widest_mean,
 )
-from .lp.formulas.classical import (
+from sharpbounds.lp.closed_forms.classical import (
     bowers_scarf,
     cantelli,
     de_vylder_goovaerts,
@@ -26,16 +26,16 @@ from .lp.formulas.classical import (
     two_moment_tvar,
     two_moment_var,
 )
-from .lp.formulas.gerber import (
+from sharpbounds.lp.closed_forms.gerber import (
     gerber_premium_bounds,
     interpolate_premium,
     law_from_premiums,
     verbeek_premium_bound,
 )
-from .lp.formulas.lattice import lattice_s_convex_extrema, lattice_stop_loss, moment_space_is_nonempty
-from .models.arithmetization.closed_forms import matching_weights
-from .models.compound.closed_forms import gerber_error_bound, panjer
-from .models.erlang.closed_forms import altiok_fit, johnson_taaffe_fit, whitt_fit
+from sharpbounds.lp.closed_forms.lattice import lattice_s_convex_extrema, lattice_stop_loss, moment_space_is_nonempty
+from sharpbounds.models.arithmetization.closed_forms import matching_weights
+from sharpbounds.models.compound.closed_forms import gerber_error_bound, panjer
+from sharpbounds.models.erlang.closed_forms import altiok_fit, johnson_taaffe_fit, whitt_fit
 
 __all__ = [
     "altiok_fit",

@@ -4,6 +4,6 @@
 True
 """
 
-from .models.orders import gerber, gerber_distance, increasing_convex, s_convex
+from sharpbounds.models.orders import gerber, gerber_distance, increasing_convex, s_convex
 
 __all__ = ["gerber", "gerber_distance", "increasing_convex", "s_convex"]

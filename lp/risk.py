@@ -8,25 +8,25 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Never
 
-from .base.errors import InputError
-from .base.files import PathLike
-from .base.numbers import Number
-from .base.progress import working
-from .language.beliefs import modes_of
-from .language.facts import Fact, as_facts, check_facts, window_of
-from .language.supports import Support
-from .language.targets import Expectation, Target, as_target
-from .posing.problem import Problem
-from .results.bounds import Bounds
-from .results.first_tries import as_support, one_target
-from .results.reading import solve_bounds
-from .search.cvxpy_model import Model, to_cvxpy, within_reach
-from .search.inquiry import Inquiry
+from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.files import PathLike
+from sharpbounds.lp.base.numbers import Number
+from sharpbounds.lp.base.progress import working
+from sharpbounds.lp.formulation.cvxpy_model import CvxpyModel, to_cvxpy, within_reach
+from sharpbounds.lp.formulation.problem import Problem
+from sharpbounds.lp.language.beliefs import modes_of
+from sharpbounds.lp.language.coercion import as_support, one_target
+from sharpbounds.lp.language.facts import Fact, as_facts, check_facts, window_of
+from sharpbounds.lp.language.supports import Support
+from sharpbounds.lp.language.targets import Expectation, Target, as_target
+from sharpbounds.lp.results.bounds import Bounds
+from sharpbounds.lp.results.reading import solve_bounds
+from sharpbounds.lp.search.run import Run
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .results.tabulating import Targets
+    from sharpbounds.lp.results.tabulating import Targets
 
 
 class Risk:
@@ -66,19 +66,19 @@ class Risk:
         After `time_limit` seconds it gives the best valid range found by then, which need not be sharp.
         """
         target = one_target(target, solver, more)
-        return solve_bounds(inquiry_into(self, solver), target, time_limit)
+        return solve_bounds(run_on(self, solver), target, time_limit)
 
     def table(self, targets: Targets, solver: str = "auto", *, time_limit: Number | None = None) -> pd.DataFrame:
         """`lower`, `upper`, `proved` and `sharp` by target, and `sample` if the facts come from one.
 
         A target may be text, such as "10 xs 10". A dictionary names the rows. `time_limit` is for each target.
         """
-        from .results.tabulating import tabulate
+        from sharpbounds.lp.results.tabulating import tabulate
 
         if isinstance(solver, Target):
             raise InputError("table takes its targets in one list, as in table([first, second])")
-        inquiry = inquiry_into(self, solver)
-        return tabulate(lambda each: [solve_bounds(inquiry, t, time_limit) for t in each], targets, self.facts)
+        run = run_on(self, solver)
+        return tabulate(lambda each: [solve_bounds(run, t, time_limit) for t in each], targets, self.facts)
 
     def report(
         self, targets: Targets, path: PathLike, solver: str = "auto", *, time_limit: Number | None = None
@@ -87,13 +87,13 @@ class Risk:
 
         The targets are as for `table`. `time_limit` is for each target, and for each further part of the page.
         """
-        from .results.report import Report, check_report_path, save_report
-        from .results.tabulating import read_targets
+        from sharpbounds.lp.report.document import Report, check_report_path, save_report
+        from sharpbounds.lp.results.tabulating import read_targets
 
         check_report_path(path)
-        inquiry, (each, names) = inquiry_into(self, solver), read_targets(targets)
-        results = [solve_bounds(inquiry, target, time_limit) for target in each]
-        save_report(Report(inquiry, each, results, names, sources=self._sources(), time_limit=time_limit).html(), path)
+        run, (each, names) = run_on(self, solver), read_targets(targets)
+        results = [solve_bounds(run, target, time_limit) for target in each]
+        save_report(Report(run, each, results, names, sources=self._sources(), time_limit=time_limit).html(), path)
 
     def _sources(self) -> Sequence[str]:
         """How its data were read from a file, if they were."""
@@ -104,8 +104,8 @@ class Risk:
 
         The last row is for the support. If every row holds, the law's value of any target lies within its bounds.
         """
-        from .results.law_check import check_law
-        from .results.tabulating import indexed_frame
+        from sharpbounds.lp.results.law_check import check_law
+        from sharpbounds.lp.results.tabulating import indexed_frame
 
         return indexed_frame(check_law(self.support, self.facts, law))
 
@@ -121,10 +121,10 @@ class Risk:
 
         `time_limit` is for the whole curve. Every row is then valid, but need not be sharp.
         """
-        from .results.curves import solve_curve
-        from .results.envelope import Envelope
+        from sharpbounds.lp.results.curve import Curve
+        from sharpbounds.lp.results.curves import solve_curve
 
-        return solve_curve(inquiry_into(self, solver), Envelope.unsolved(make_target, values), time_limit).to_frame()
+        return solve_curve(run_on(self, solver), Curve.unsolved(make_target, values), time_limit).to_frame()
 
     def what_if(
         self,
@@ -142,7 +142,7 @@ class Risk:
         `vary` takes names that are not identifiers, as in the rows of `Bounds.sensitivity`, or facts.
         `time_limit` is for the whole table.
         """
-        from .results.what_if import what_if
+        from sharpbounds.lp.results.what_if import what_if
 
         varied = {**(vary or {}), **named}
         with working("Varying the facts", time_limit):
@@ -165,10 +165,10 @@ class Risk:
         problem = Problem(self.support, self.facts)
         atoms = []
         if not all(family.span.size for family in problem.families):
-            sides = inquiry_into(self).sides(target)
+            sides = run_on(self).sides(target)
             problem, atoms = sides[0].problem, [p for side in sides if side.found.law for p in side.found.law.parts]
             atoms = [within_reach(atom, problem) for atom in atoms]
-        return to_cvxpy(Model(problem, atoms, target.function), sense, repr(target))
+        return to_cvxpy(CvxpyModel(problem, atoms, target.function), sense, repr(target))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Risk, (self.support, *self.facts)
@@ -177,6 +177,6 @@ class Risk:
         return f"Risk({', '.join(map(repr, (self.support, *self.facts)))})"
 
 
-def inquiry_into(risk: Risk, solver: str = "auto") -> Inquiry:
+def run_on(risk: Risk, solver: str = "auto") -> Run:
     """The state for one call that solves the risk."""
-    return Inquiry(risk.support, risk.facts, solver)
+    return Run(risk.support, risk.facts, solver)

@@ -14,14 +14,14 @@ import numpy as np
 from sharpbounds.lp.base.errors import InputError, SolverError
 from sharpbounds.lp.base.limits import MAX_ORDER
 from sharpbounds.lp.base.numbers import Floats, Number, exact, to_float, whole
+from sharpbounds.lp.distributions.counted import Counted
+from sharpbounds.lp.distributions.excess import excess
+from sharpbounds.lp.distributions.quadrature import integrate
+from sharpbounds.lp.distributions.sources import Continuous, Known, as_known, is_unbounded, tilt
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.measures import risk_aversion
 from sharpbounds.lp.language.piecewise import require_tabulable
 from sharpbounds.lp.language.supports import Support
-from sharpbounds.lp.outside.counted import Counted
-from sharpbounds.lp.outside.excess import excess
-from sharpbounds.lp.outside.quadrature import integrate
-from sharpbounds.lp.outside.sources import Continuous, Known, as_known, is_unbounded, tilt
 
 _TOLERANCE = 1e-9
 _UNDERFLOW = 1e-280  # a tail probability below this is about to lose its digits

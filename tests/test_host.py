@@ -31,8 +31,8 @@ from sharpbounds import E, P, X
 from sharpbounds.lp.base import drawing
 from sharpbounds.lp.base.progress import working
 from sharpbounds.solvers.algebra import balls, clock
-from sharpbounds.solvers.algebra.collector import uncollected
 from sharpbounds.solvers.algebra.errors import quietly
+from sharpbounds.solvers.algebra.host import uncollected
 
 SMALL = sb.Risk(sb.Lattice(0, 10), sb.moments(mean=2, variance=4))
 MARKOV = sb.Risk(sb.Interval(0, 10), E(X) == 2)

@@ -9,11 +9,11 @@ from reference import ROOT
 # From the bottom up. A file imports from its own room and those before it.
 ROOMS = [
     *("solvers/algebra", "solvers/program.py", "solvers/floats", "solvers/exact"),
-    *("lp/base", "lp/language", "lp/formulas", "lp/outside", "lp/posing", "lp/proof", "lp/search", "lp/results"),
-    *("lp/risk.py", "models", "api"),
+    *("lp/base", "lp/language", "lp/closed_forms", "lp/distributions", "lp/formulation", "lp/proof"),
+    *("lp/search", "lp/results", "lp/report", "lp/risk.py", "models", "api"),
 ]
 NEVER = {
-    "lp/formulas": {"solvers/program.py", "solvers/floats", "solvers/exact"},
+    "lp/closed_forms": {"solvers/program.py", "solvers/floats", "solvers/exact"},
     "lp/proof": {"solvers/floats", "solvers/exact"},
 }
 TREES = {
@@ -75,7 +75,7 @@ def test_a_file_uses_only_the_public_names_of_another(file):
     own |= {node.attr for node in nodes if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)}
     own |= {node.target.id for node in nodes if isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name)}
     standard = {"_replace", "_asdict", "_repr_html_"}
-    if file == "lp/outside/precision.py":  # SciPy has no public names for these
+    if file == "lp/distributions/precision.py":  # SciPy has no public names for these
         standard |= {"_histogram", "_original_parameters", "_overrides", "_update_parameters", "_updated_ctor_param"}
     used = {name for name in private_names_used(TREES[file]) if name.startswith("_") and not name.endswith("__")}
     assert not used - own - standard

@@ -7,11 +7,11 @@ from typing import Any
 
 from sharpbounds import _typed
 from sharpbounds._problem_file import read_problem
-from sharpbounds.lp.language import shorthand
+from sharpbounds.lp.language import coercion
 from sharpbounds.lp.proof.certificate import Certificate, vouch
+from sharpbounds.lp.results.curve import Curve
 from sharpbounds.lp.results.curves import solve_curve
-from sharpbounds.lp.results.envelope import Envelope
-from sharpbounds.lp.risk import inquiry_into
+from sharpbounds.lp.risk import run_on
 from sharpbounds.models.sums.model import Sum
 
 from . import options
@@ -72,14 +72,14 @@ def add_commands(commands: Any) -> None:
 
 
 def _bound(args: Namespace) -> None:
-    targets = [shorthand.target(words) for words in args.targets]
+    targets = [coercion.target(words) for words in args.targets]
     report(args, options.risk_of(args)[0], targets)
 
 
 def _curve(args: Namespace) -> None:
-    curve = Envelope.unsolved(_typed.target_maker(args.target), _typed.grid(args.at))
+    curve = Curve.unsolved(_typed.target_maker(args.target), _typed.grid(args.at))
     risk, claims = options.risk_of(args)
-    solve_curve(inquiry_into(risk, args.solver or "auto"), curve, time_limit_of(args))
+    solve_curve(run_on(risk, args.solver or "auto"), curve, time_limit_of(args))
     laws = {words.strip(): _typed.law(words) for words in args.law or ()}
     emit_picture(args, lambda ax: curve.plot(ax, law=laws or claims))
     print_notes(curve.notes)

@@ -12,9 +12,9 @@ from sharpbounds import _typed, arithmetize
 from sharpbounds.lp.base.display import Table, table_of
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import exact, to_float
-from sharpbounds.lp.language import shorthand
+from sharpbounds.lp.language import coercion
 from sharpbounds.lp.language.parser import parse
-from sharpbounds.lp.results.envelope import Envelope
+from sharpbounds.lp.results.curve import Curve
 from sharpbounds.lp.results.tabulating import bounds_table
 from sharpbounds.models.compound.model import Compound, bracketed
 from sharpbounds.models.erlang.fits import erlang_fits
@@ -166,7 +166,7 @@ def _known_law(args: Namespace) -> Any:
 
 
 def _erlang(args: Namespace) -> None:
-    targets, law = [shorthand.target(words) for words in args.targets], _known_law(args)
+    targets, law = [coercion.target(words) for words in args.targets], _known_law(args)
     if args.moments is not None:
         moments = [to_float(exact(m, "each moment")) for m in _typed.numbers(args.moments, "each moment")]
     elif law is not None and args.order is not None and 0 < args.order < 100:
@@ -243,12 +243,10 @@ def _compound(args: Namespace) -> None:
         raise InputError("facts describe claims that are only partly known; give their --support too")
     else:
         severity = options.sample_of(args) if args.severity is None else _typed.law(args.severity)
-    each = None if args.each is None else parse(shorthand.spelled_out(args.each))
+    each = None if args.each is None else parse(coercion.spelled_out(args.each))
     total, tolerance = Compound(_typed.law(args.frequency), severity, each), number(args.tolerance, "the tolerance")
     if args.at is not None and len(args.targets) == 1:
-        curve = bracketed(
-            total, Envelope.unsolved(_typed.target_maker(args.targets[0]), _typed.grid(args.at)), tolerance
-        )
+        curve = bracketed(total, Curve.unsolved(_typed.target_maker(args.targets[0]), _typed.grid(args.at)), tolerance)
         emit_picture(args, curve.plot)
         print_notes(curve.notes)
         table = curve.table()
@@ -257,7 +255,7 @@ def _compound(args: Namespace) -> None:
         return emit_table(args, table)
     if args.at is not None or args.plot:
         raise InputError("--plot is for a curve, which takes one TARGET and --at")
-    results = [total.bounds(target, tolerance) for target in [shorthand.target(words) for words in args.targets]]
+    results = [total.bounds(target, tolerance) for target in [coercion.target(words) for words in args.targets]]
     if args.out:
         table = bounds_table(results)
         print_notes(table.notes)

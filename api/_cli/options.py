@@ -12,7 +12,7 @@ from sharpbounds._from_claims import ASSUMED_SUPPORT, Use, as_law, facts_of, nam
 from sharpbounds._tables.claims import Claims, read_claims
 from sharpbounds._tables.sheets import SUMS, Options
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.language import shorthand
+from sharpbounds.lp.language import coercion
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.moments import MOMENT_NAMES, moments, raw_moments
 from sharpbounds.lp.results.bounds import KINDS
@@ -39,7 +39,7 @@ def command(commands: Any, name: str, run: Callable[[Namespace], None], summary:
 
 
 def number(words: str | None, what: str) -> Any:
-    return None if words is None else shorthand.number(words, what)
+    return None if words is None else coercion.number(words, what)
 
 
 def add_fact(parser: Any) -> None:

@@ -13,7 +13,7 @@ from sharpbounds._tables.writing import json_text, records, write_table
 from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.drawing import save_picture
 from sharpbounds.lp.base.errors import SolverError
-from sharpbounds.lp.language import shorthand
+from sharpbounds.lp.language import coercion
 from sharpbounds.lp.results.bounds import NOT_ATTAINED, Bounds, printed_notes, verdict_of
 from sharpbounds.lp.results.cross_check import Checkable, cross_check_of
 from sharpbounds.lp.results.tower import Tower
@@ -90,7 +90,7 @@ class CrossChecks:
 
 
 def time_limit_of(args: Namespace) -> Any:
-    return None if args.time_limit is None else shorthand.number(args.time_limit, "the time limit")
+    return None if args.time_limit is None else coercion.number(args.time_limit, "the time limit")
 
 
 def bounds_text(results: Sequence[Bounds], said: Sequence[str] = ()) -> str:

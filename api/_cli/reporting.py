@@ -11,21 +11,20 @@ from typing import Any
 
 from sharpbounds import __version__, _typed
 from sharpbounds._tables.writing import records, require_writable, write_table
-from sharpbounds.lp.base.display import Table
+from sharpbounds.lp.base.display import NotedTable, Table
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.noted import NotedTable
 from sharpbounds.lp.base.numbers import brief
 from sharpbounds.lp.language.facts import notes_on
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.lp.proof.certificate import combined
+from sharpbounds.lp.report.document import Report, check_report_path, save_report
 from sharpbounds.lp.results.bounds import Bounds, answer_of, law_for
 from sharpbounds.lp.results.law_check import check_law
 from sharpbounds.lp.results.reading import solve_bounds
-from sharpbounds.lp.results.report import Report, check_report_path, save_report
 from sharpbounds.lp.results.tabulating import bounds_table, with_sample
 from sharpbounds.lp.results.tower import Tower
 from sharpbounds.lp.results.what_if import what_if
-from sharpbounds.lp.risk import Risk, inquiry_into
+from sharpbounds.lp.risk import Risk, run_on
 
 from .output import CrossChecks, bounds_text, emit_bounds_picture, print_json, print_notes, time_limit_of
 
@@ -42,14 +41,14 @@ def report(args: Namespace, risk: Risk, targets: Sequence[Target], title: str = 
     if args.out:
         require_writable(args.out)
     checked = {} if args.check is None else {"check": check_law(risk.support, risk.facts, _typed.law(args.check))}
-    inquiry = inquiry_into(risk, args.solver or "auto")
-    results = [solve_bounds(inquiry, target, time_limit_of(args)) for target in targets]
+    run = run_on(risk, args.solver or "auto")
+    results = [solve_bounds(run, target, time_limit_of(args)) for target in targets]
     plain, checks = bounds_table(results), CrossChecks(args, results)
     table = with_sample(plain, targets, risk.facts)
     extras = [_extras(args, risk, target, bounds) for target, bounds in zip(targets, results)]
 
     certificate = args.certificate and combined([bounds.certificate() for bounds in results])
-    page = args.report and Report(inquiry, targets, results, None, title, _sources(args), time_limit_of(args)).html()
+    page = args.report and Report(run, targets, results, None, title, _sources(args), time_limit_of(args)).html()
     emit_bounds_picture(args, Tower(targets, results, risk.facts))
     if page:
         save_report(page, args.report)

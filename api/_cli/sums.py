@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from sharpbounds import _typed
-from sharpbounds._sum_file import named_risks
+from sharpbounds._problem_file import named_risks
 from sharpbounds._tables.bands import read_bands
 from sharpbounds._tables.writing import require_writable, write_table
 from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.language import shorthand
+from sharpbounds.lp.language import coercion
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.lp.proof.certificate import combined
 from sharpbounds.lp.results.tabulating import bounds_table
@@ -71,7 +71,7 @@ class _NextRisk(Action):
 
 
 def _sum(args: Namespace) -> None:
-    targets = [shorthand.target(words) for words in args.targets]
+    targets = [coercion.target(words) for words in args.targets]
     total, sections = args.sections[0], [*args.sections[1:], _section(args)]
     if given := _given(total) - {"fact", "moments", "mean", "sd", "variance", "skewness", "kurtosis"}:
         raise InputError(f"--{min(given).replace('_', '-')} describes one risk; put it after --risk NAME")

@@ -6,11 +6,11 @@ from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import Any
 
 from sharpbounds import _typed
-from sharpbounds._batch import Columns, segments, shared_facts, solve_all
+from sharpbounds._batch import ClaimColumns, segments, shared_facts, solve_all
 from sharpbounds._tables.bands import read_bands
 from sharpbounds._tables.writing import print_csv, require_writable
 from sharpbounds.lp.base.display import table_of
-from sharpbounds.lp.language import shorthand
+from sharpbounds.lp.language import coercion
 from sharpbounds.models.bands.design import design_bands
 from sharpbounds.models.bands.support import CLOSED
 from sharpbounds.models.bands.table import Bands
@@ -129,7 +129,7 @@ def bands_of(args: Namespace, path: str) -> Bands:
 
 
 def _bands(args: Namespace) -> None:
-    targets = [shorthand.target(words) for words in args.targets or _SUMMARY]
+    targets = [coercion.target(words) for words in args.targets or _SUMMARY]
     bands = bands_of(args, args.file)
     summary = "" if args.targets else table_of(bands).to_text(most=None)
     report(args, bands.given(*map(_typed.fact, args.fact)), targets, summary=summary)
@@ -146,12 +146,12 @@ def _design(args: Namespace) -> None:
 
 
 def _batch(args: Namespace) -> None:
-    targets, facts = [shorthand.target(words) for words in args.targets], shared_facts(args.fact, args.by)
+    targets, facts = [coercion.target(words) for words in args.targets], shared_facts(args.fact, args.by)
     if args.out:
         require_writable(args.out)
     found, notes = segments(
         args.file,
-        Columns(args.by, args.column, args.weights, args.limit_column),
+        ClaimColumns(args.by, args.column, args.weights, args.limit_column),
         options.use_of(args),
         options.file_options(args),
     )

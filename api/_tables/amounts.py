@@ -15,7 +15,7 @@ import numpy as np
 from sharpbounds.lp.base.numbers import Floats
 
 from . import numerals
-from .cells import Array, Column, distinct
+from .cells import Array, CellColumn, distinct
 
 _ZERO = ord("0")
 _MASK = bytes.maketrans(b"0123456789", b"1" * 10)
@@ -32,7 +32,7 @@ class _Shape(NamedTuple):
 
 
 class Amounts:
-    def __init__(self, column: Column, wanted: Array) -> None:
+    def __init__(self, column: CellColumn, wanted: Array) -> None:
         self._column = column = column._replace(ends=np.where(wanted, column.ends, column.starts))
         self._wanted = wanted
         self._shapes = [part for rows, cells in shapes_of(column) for part in self._numerals(rows, cells)]
@@ -111,7 +111,7 @@ def _quotients(whole: Array, digits: int, decimals: int) -> tuple[Floats, Array]
     return near, np.flatnonzero((error != 0) & ((near + 2 * error) - near == 2 * error))
 
 
-def shapes_of(column: Column) -> Iterator[tuple[Array, Array]]:
+def shapes_of(column: CellColumn) -> Iterator[tuple[Array, Array]]:
     """The rows of each shape, in order, and their bytes."""
     for rows, cells in column.by_length():
         places, kinds = distinct(masked(cells))

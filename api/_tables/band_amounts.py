@@ -8,7 +8,7 @@ from dataclasses import replace
 from sharpbounds.lp.base.numbers import Q, text
 
 from . import words
-from .band_figures import FACTORS, Figures, Series, Units, last_place, times
+from .band_figures import FACTORS, BandFigures, Series, Units, last_place, times
 from .cells import cell_at
 from .numerals import figure
 
@@ -19,7 +19,7 @@ _MEAN_AGREEMENT = Q(1, 50)  # relative, between a stated mean and a total over a
 class AmountReader:
     """A question is added to `asks`, and the reading goes on with its likely answer, so that one error has them all."""
 
-    def __init__(self, figures: Figures, units: Units, named: Mapping[str, int], asks: list[str]) -> None:
+    def __init__(self, figures: BandFigures, units: Units, named: Mapping[str, int], asks: list[str]) -> None:
         self._figures, self._columns, self._headings = figures, figures.columns, figures.headings
         self._named, self._asks, self.units = named, asks, replace(units)
         self._beside = [j for j in self._columns.companions(figures.count) if j not in named.values()]

@@ -20,7 +20,7 @@ _SHARE_ROUNDING = Q(1, 200)  # to a whole percent
 _MOST_COMPARED = 12  # columns, each with every other
 
 
-class Columns:
+class BandColumns:
     """The columns of figures beside the bands."""
 
     def __init__(self, headings: Headings, rows: Sequence[Row], edges: Collection[int], mark: str) -> None:

@@ -11,7 +11,7 @@ from sharpbounds.lp.base.numbers import Q, brief, short
 from sharpbounds.models.bands.band import Limits
 
 from . import words
-from .band_columns import Columns
+from .band_columns import BandColumns
 from .cells import Row, cell_at
 from .cumulative import Running, direction_of
 from .edges import Line
@@ -40,12 +40,12 @@ class Units:
 
 
 @dataclass
-class Figures:
+class BandFigures:
     """`stated` are the bands that have rows, and `lines` all of them, both in the order of their edges."""
 
     stated: list[Line]
     headings: Headings
-    columns: Columns
+    columns: BandColumns
     mark: str
     count: int
     nested: bool = False

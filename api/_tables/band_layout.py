@@ -25,7 +25,7 @@ _SAMPLED = 300  # rows, from which the layout is told
 
 
 @dataclass
-class Layout:
+class BandLayout:
     headings: Headings
     edges: dict[str, int]  # the column of each of `EDGES` that the table has
     body: list[Row]  # every row under the header, asked for or not
@@ -36,7 +36,7 @@ class Layout:
         return named or _numbers_the_columns(row[1])
 
 
-def locate(rows: Sequence[Row], wanted: Array, chosen: Mapping[str, Choice]) -> Layout:
+def locate(rows: Sequence[Row], wanted: Array, chosen: Mapping[str, Choice]) -> BandLayout:
     filled = [row for row in rows if row[1] and not is_comment(row[1])]
     start = _named_header(filled, chosen)
     asked = [row for row in filled[start:] if wanted[row[0] - 1]][:_SAMPLED]
@@ -51,8 +51,8 @@ def locate(rows: Sequence[Row], wanted: Array, chosen: Mapping[str, Choice]) -> 
     if all(chosen[role] is None for role in EDGES) and (blocks := _blocks(headings, sample)):
         block = _chosen_block(headings, blocks, chosen["count"])
         body = [(n, trimmed([cell if j in block else "" for j, cell in enumerate(cells)])) for n, cells in body]
-        return Layout(headings, {"label": block.start}, body)
-    return Layout(headings, _edge_columns(headings, sample, label, chosen), body)
+        return BandLayout(headings, {"label": block.start}, body)
+    return BandLayout(headings, _edge_columns(headings, sample, label, chosen), body)
 
 
 def turned(rows: Sequence[Row], wanted: Array) -> tuple[list[Row], list[str]] | None:

@@ -10,9 +10,9 @@ from sharpbounds.lp.base.numbers import Q, brief, short
 
 from . import words
 from .band_amounts import AmountReader
-from .band_columns import Columns
-from .band_figures import Figures
-from .band_layout import Layout
+from .band_columns import BandColumns
+from .band_figures import BandFigures
+from .band_layout import BandLayout
 from .band_rows import Totals, agrees, is_called_total, rows_advice
 from .cells import Array, Cell, Row, cell_at, plain
 from .edges import Line, Placed, start_above_zero
@@ -26,14 +26,14 @@ _FEW_BANDS, _SMALL_COUNT = 3, 100  # below either, a real row may well equal the
 class OtherRows:
     """A row that nothing explains adds a question to `asks`."""
 
-    def __init__(self, sheet: Sheet, layout: Layout, wanted: Array, mark: str, asks: list[str]) -> None:
+    def __init__(self, sheet: Sheet, layout: BandLayout, wanted: Array, mark: str, asks: list[str]) -> None:
         self._sheet, self._layout, self._wanted, self._mark, self._asks = sheet, layout, wanted, mark, asks
         self._edges, self._notes = list(layout.edges.values()), sheet.notes
 
     def _figure(self, row: Row, column: int | None) -> Q | None:
         return figure(cell_at(row[1], column), self._mark)
 
-    def adopt(self, figures: Figures, placed: Placed, zero: int | None, named: Mapping[str, int]) -> None:
+    def adopt(self, figures: BandFigures, placed: Placed, zero: int | None, named: Mapping[str, int]) -> None:
         """Gives a band to each row with no number whose place is known all the same."""
         lines = figures.stated
         if zero is not None and zero not in [number for number, _ in placed.others]:
@@ -68,7 +68,7 @@ class OtherRows:
             start_above_zero(lines)
             lines.sort(key=Line.order)
 
-    def set_aside(self, rows: Sequence[Row], figures: Figures, amounts: AmountReader) -> Q | None:
+    def set_aside(self, rows: Sequence[Row], figures: BandFigures, amounts: AmountReader) -> Q | None:
         """Accounts for each row with figures that is no band, and gives the mean of all if one states it."""
         counts = figures.counts(Q(0))
         by_row: dict[int, Q] = {}
@@ -105,7 +105,7 @@ class OtherRows:
                 self._ask_about(row, figures.lines)
         return mean if stated_mean is None else stated_mean
 
-    def _may_be_chance(self, row: Row, stated: Q, figures: Figures, amounts: AmountReader) -> bool:
+    def _may_be_chance(self, row: Row, stated: Q, figures: BandFigures, amounts: AmountReader) -> bool:
         """Whether a row that equals a sum of bands, but is not called a total, could be one more band."""
         label, terms = str(cell_at(row[1], self._edges[0])), len(figures.lines)
         if words.ABOVE.search(label) or words.BELOW.search(label) or words.NEGATION.match(label):
@@ -115,7 +115,7 @@ class OtherRows:
         has_second_sum = self._figure(row, amounts.total) is not None  # which is checked too
         return not has_second_sum and (terms < _FEW_BANDS or stated < _SMALL_COUNT)
 
-    def _stated_mean(self, rows: Sequence[Row], figures: Figures, amounts: AmountReader) -> Q | None:
+    def _stated_mean(self, rows: Sequence[Row], figures: BandFigures, amounts: AmountReader) -> Q | None:
         """The mean of what the bands measure, if just one row of statistics gives it."""
         column = figures.count if amounts.mean is None else amounts.mean
         means = {row[0]: self._figure(row, column) for row in rows if any(map(self._names_the_mean, row[1]))}
@@ -143,7 +143,7 @@ class OtherRows:
             for label in labels
         )
 
-    def _check_amounts(self, row: Row, figures: Figures, amounts: AmountReader, is_overall: bool) -> None:
+    def _check_amounts(self, row: Row, figures: BandFigures, amounts: AmountReader, is_overall: bool) -> None:
         stated = self._figure(row, amounts.total)
         parts = [self._figure(line.row, amounts.total) for line in figures.stated] if is_overall else [None]
         if stated is not None and figures.running is None and None not in parts:
@@ -164,7 +164,7 @@ class OtherRows:
                 advice = f"it equals a sum of bands, perhaps by chance: write Total or its edges there; {advice}"
             self._asks.append(f"row {row[0]} has {brief(cell)}, which is no band; {advice}")
 
-    def overall_mean(self, amounts: AmountReader, columns: Columns, in_a_row: Q | None) -> Q | None:
+    def overall_mean(self, amounts: AmountReader, columns: BandColumns, in_a_row: Q | None) -> Q | None:
         """The file's own is that of all its bands, and so is no fact about only some of them."""
         mean = in_a_row if amounts.overall is None else columns.constant(amounts.overall)
         for row in self._layout.body if mean is not None else ():

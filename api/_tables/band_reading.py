@@ -12,9 +12,9 @@ from sharpbounds.models.bands.table import Bands
 
 from . import words
 from .band_amounts import AmountReader
-from .band_columns import Columns
-from .band_figures import Figures, Series, Units, times
-from .band_layout import Layout
+from .band_columns import BandColumns
+from .band_figures import BandFigures, Series, Units, times
+from .band_layout import BandLayout
 from .band_others import OtherRows
 from .band_rows import agrees, figure_rows, require_apart, rows_advice, without_subtotals
 from .cells import Array, Row, cell_at
@@ -45,7 +45,7 @@ class Request:
 
 
 class Reading:
-    def __init__(self, sheet: Sheet, layout: Layout, wanted: Array, request: Request, mark: str) -> None:
+    def __init__(self, sheet: Sheet, layout: BandLayout, wanted: Array, request: Request, mark: str) -> None:
         self._sheet, self._layout, self._wanted, self._request, self._mark = sheet, layout, wanted, request, mark
         self._headings, self._edges, self._notes = layout.headings, list(layout.edges.values()), sheet.notes
         self._named = {role: self._headings.find(name) for role, name in request.chosen.items() if name is not None}
@@ -71,12 +71,12 @@ class Reading:
         self._settle_letters(placed.lines)
         if not placed.lines:
             raise NoSuchColumn(f"found no bands in {self._headings.listed(self._edges)}; check the columns and --rows")
-        columns = Columns(self._headings, [line.row for line in placed.lines], self._edges, self._mark)
+        columns = BandColumns(self._headings, [line.row for line in placed.lines], self._edges, self._mark)
         count = self._count_column(columns)
         self._sheet.require_computed(self._request.options, [count])
         lines = without_subtotals(self._sheet, placed.lines, lambda line: self._figure(line.row, count))
         require_apart(lines)
-        figures = Figures(lines, self._headings, columns, self._mark, count, notes=self._notes)
+        figures = BandFigures(lines, self._headings, columns, self._mark, count, notes=self._notes)
         others = OtherRows(self._sheet, self._layout, self._wanted, self._mark, self._asks)
         others.adopt(figures, placed, self._request.zero_row, self._named)
         self._require_counts(figures)
@@ -119,7 +119,7 @@ class Reading:
     def _figure(self, row: Row, column: int | None) -> Q | None:
         return figure(cell_at(row[1], column), self._mark)
 
-    def _count_column(self, columns: Columns) -> int:
+    def _count_column(self, columns: BandColumns) -> int:
         if "count" in self._named:
             return self._named["count"]
         try:
@@ -139,7 +139,7 @@ class Reading:
             )
         return found[0]
 
-    def _require_counts(self, figures: Figures) -> None:
+    def _require_counts(self, figures: BandFigures) -> None:
         lacking = [line for line in figures.stated if figures.number(line.row, figures.count, "count") is None]
         self._notes += [
             f"{line.name}: took the dash as a count of 0"
@@ -156,7 +156,7 @@ class Reading:
                 f"{lacking[0].name} has no count; write 0 for an empty band, or leave it out with {advice}"
             )
 
-    def _accumulate(self, figures: Figures, placed: Placed) -> None:
+    def _accumulate(self, figures: BandFigures, placed: Placed) -> None:
         columns, count, counts = figures.columns, figures.count, figures.printed_counts()
         way, whole, cumulative = direction_of(counts), figures.whole(count), self._request.cumulative
         ranks = columns.is_called(words.PERCENTILE, count) and placed.chain is not None and way > 0
@@ -178,7 +178,7 @@ class Reading:
         elif cumulative is None and len(counts) > 2 and (way > 0 or (way < 0 and is_unexplained)):
             self._notes.append(f"the counts only {trend}; if they are cumulative, use --cumulative")
 
-    def _may_run(self, figures: Figures, placed: Placed, counts: Sequence[Q], way: int) -> bool:
+    def _may_run(self, figures: BandFigures, placed: Placed, counts: Sequence[Q], way: int) -> bool:
         """Counts of claims often fall from band to band, so that alone is no sign; they seldom rise."""
         top = max(counts)
         is_total = any(self._figure(row, figures.count) == top for row in placed.others) and sum(map(bool, counts)) > 1
@@ -198,7 +198,7 @@ class Reading:
             line.open_upper = closed in ("left", "neither") if line.open_upper is None else line.open_upper
         self._notes += close_gaps(lines, step)
 
-    def _made(self, figures: Figures, amounts: AmountReader, overall: Q | None) -> Bands:
+    def _made(self, figures: BandFigures, amounts: AmountReader, overall: Q | None) -> Bands:
         units, lines = amounts.units, figures.lines
         edge, unit = units.edge or Q(1), units.count or Q(1)
         counts = [(few * unit, many * unit) for few, many in figures.counts(units.count_rounding)]
@@ -245,7 +245,7 @@ class Reading:
             first.lower, first.open_lower = Q(0), False
             self._notes.append(f"{first.name} has no lower edge, so it starts at 0")
 
-    def _summary(self, figures: Figures, amounts: AmountReader, overall: Q | None) -> str:
+    def _summary(self, figures: BandFigures, amounts: AmountReader, overall: Q | None) -> str:
         shown, size = self._headings.shown, sum((count for count, _ in figures.counts(Q(0))), Q(0))
         role, *other = self._layout.edges
         edges = " and ".join(map(shown, self._edges)) + ("" if other or role == "label" else f" as {role} edges")

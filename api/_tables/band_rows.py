@@ -11,7 +11,7 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, short
 
 from . import words
-from .band_layout import Layout
+from .band_layout import BandLayout
 from .cells import Array, Row, cell_at, plain, ranges_of
 from .edges import Line, has_neighbour
 from .labels import Label, read_label
@@ -22,7 +22,7 @@ from .sheets import Sheet
 _NOISE = Q(1, 10**4)  # relative: offices perturb their figures, so that totals miss by about so much at most
 
 
-def figure_rows(sheet: Sheet, layout: Layout, wanted: Array, mark: str) -> list[Row]:
+def figure_rows(sheet: Sheet, layout: BandLayout, wanted: Array, mark: str) -> list[Row]:
     """The rows asked for that have figures, or are bands that lack them. Each skip is noted."""
     edges = list(layout.edges.values())
     asked = [row for row in layout.body if wanted[row[0] - 1]]

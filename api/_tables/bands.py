@@ -17,7 +17,7 @@ from sharpbounds.models.bands.support import CLOSED, MAX_BANDS
 from sharpbounds.models.bands.table import Bands
 
 from .band_figures import Units
-from .band_layout import Layout, locate, role_of, turned
+from .band_layout import BandLayout, locate, role_of, turned
 from .band_reading import Reading, Request
 from .cells import Array, Row, cell_at
 from .headings import Choice
@@ -159,7 +159,7 @@ def _rows_near(sheet: Sheet, wanted: Array) -> list[Row]:
     return rows
 
 
-def _marks(sheet: Sheet, layout: Layout, wanted: Array, request: Request) -> Marks:
+def _marks(sheet: Sheet, layout: BandLayout, wanted: Array, request: Request) -> Marks:
     """From the edges, and the columns that may be used: an unused one, such as a code, can be written otherwise."""
     rows = [row for row in layout.body if wanted[row[0] - 1] and sum(cell != "" for cell in row[1]) > 1]
     named = [layout.headings.find(choice) for choice in request.chosen.values() if choice is not None]

@@ -23,7 +23,7 @@ _MOST_PADDING = 3  # bytes: two quotes and a space
 _MOST_RANGES = 8  # in a message
 
 
-class Column(NamedTuple):
+class CellColumn(NamedTuple):
     """A whole column, with no object for each cell: where its UTF-8 text lies in `data`."""
 
     data: Array
@@ -65,7 +65,7 @@ class Column(NamedTuple):
         return codes, list(names)
 
 
-class Grid(Protocol):
+class CellGrid(Protocol):
     """Rows are indexed from 0 here."""
 
     widths: Array  # of each row, counting empty cells
@@ -73,7 +73,7 @@ class Grid(Protocol):
     def row(self, index: int) -> list[Cell]:
         """Less the empty cells at its end."""
 
-    def column(self, index: int) -> Column: ...
+    def column(self, index: int) -> CellColumn: ...
 
 
 def distinct(matrix: Array) -> tuple[Array, list[bytes]]:

@@ -40,10 +40,10 @@ def read_claims(
     path: PathLike, column: Choice, options: Options, by: Choice = None, weights: Choice = None, limits: Choice = None
 ) -> Claims:
     """With no column named, the file must have just one that holds numbers."""
-    return read_table(path, options, lambda sheet: _Reader(sheet, options, column, weights, by, limits).claims())
+    return read_table(path, options, lambda sheet: _ClaimsReader(sheet, options, column, weights, by, limits).claims())
 
 
-class _Reader:
+class _ClaimsReader:
     def __init__(
         self, sheet: Sheet, options: Options, column: Choice, weights: Choice, by: Choice, limits: Choice
     ) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from sharpbounds.lp.base.errors import InputError
 
-from .cells import MAX_CELLS, Array, Cell, Column, cleaned, trimmed, unquoted
+from .cells import MAX_CELLS, Array, Cell, CellColumn, cleaned, trimmed, unquoted
 
 _NEWLINE, _QUOTE, _SPACE = b'\n" '
 _SNIFFED = 65536  # characters, from which the delimiter is told
@@ -55,14 +55,14 @@ class Delimited:
         marks = self._marks[self._firsts[index] : self._firsts[index + 1] + 1].tolist()
         return trimmed([cleaned(unquoted(self._bytes[a + 1 : b].decode())) for a, b in pairwise(marks)])
 
-    def column(self, index: int) -> Column:
+    def column(self, index: int) -> CellColumn:
         if index < (width := self.widths[0]) and (self.widths == width).all():
-            return Column(self._data, self._marks[index:-1:width] + 1, self._marks[index + 1 :: width], quoted=True)
+            return CellColumn(self._data, self._marks[index:-1:width] + 1, self._marks[index + 1 :: width], quoted=True)
         before = np.minimum(self._firsts[:-1] + index, len(self._marks) - 2)
         starts, ends = self._marks[before] + 1, self._marks[before + 1]
         short = self.widths <= index
         ends[short] = starts[short]
-        return Column(self._data, starts, ends, quoted=True)
+        return CellColumn(self._data, starts, ends, quoted=True)
 
     def _row_at(self, position: int) -> int:
         return int(np.searchsorted(self._marks[self._firsts], position))

@@ -18,7 +18,7 @@ from sharpbounds.lp.base.errors import InputError, nearest
 from sharpbounds.lp.base.files import PathLike, decode, read_bytes
 from sharpbounds.lp.base.numbers import brief
 
-from .cells import MAX_CELLS, MAX_MEGABYTES, Array, Grid, Row, plain
+from .cells import MAX_CELLS, MAX_MEGABYTES, Array, CellGrid, Row, plain
 from .delimited import Delimited
 from .workbooks import Place, Workbook, address
 
@@ -68,7 +68,7 @@ class Options:
 @dataclass
 class Sheet:
     name: str
-    grid: Grid
+    grid: CellGrid
     delimiter: str | None = None  # None for a workbook
     notes: list[str] = field(default_factory=list)
     uncomputed: list[Place] = field(default_factory=list)

@@ -16,7 +16,7 @@ import numpy as np
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import brief
 
-from .cells import MAX_CELLS, MAX_MEGABYTES, Cell, Column, cell_of, trimmed
+from .cells import MAX_CELLS, MAX_MEGABYTES, Cell, CellColumn, cell_of, trimmed
 
 Place = tuple[int, int]  # a row and a column, from 0
 UNCOMPUTED = "=?"  # stands for a formula with no stored value
@@ -35,13 +35,13 @@ class Page:
     def row(self, index: int) -> list[Cell]:
         return trimmed([cell_of(value) for value in self._values[index]])
 
-    def column(self, index: int) -> Column:
+    def column(self, index: int) -> CellColumn:
         values = [row[index] if index < len(row) else "" for row in self._values]
         stored = np.array([value if type(value) in (float, int) else math.nan for value in values], float)
         texts = [b"" if type(value) in (float, int) else str(value).encode(errors="replace") for value in values]
         lengths = np.array([len(text) for text in texts], np.intp)
         ends = np.cumsum(lengths)
-        return Column(np.frombuffer(b"".join(texts), np.uint8), ends - lengths, ends, stored)
+        return CellColumn(np.frombuffer(b"".join(texts), np.uint8), ends - lengths, ends, stored)
 
 
 class Workbook:

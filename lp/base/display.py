@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING, Any, Protocol
@@ -59,3 +59,13 @@ class Tabular(Protocol):
 
 def table_of(result: Tabular) -> Table:
     return result._table()
+
+
+@dataclass
+class NotedTable(Table):
+    notes: Sequence[str] = ()
+
+    def to_frame(self) -> pd.DataFrame:
+        frame = super().to_frame()
+        frame.attrs["notes"] = list(self.notes)
+        return frame

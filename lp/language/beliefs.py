@@ -1,4 +1,4 @@
-"""Beliefs about the shape of a law beyond a point, and about where its mode lies. `posing/shapes.py` poses them."""
+"""Beliefs about the shape of a law beyond a point, and about where its mode lies."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, Q, exact, short, text
 from sharpbounds.solvers.algebra.spans import Span
 
-from .constraints import Range
 from .facts import Fact, Shape, Window, as_range
+from .quantities import Range
 
 MAX_INDEX = 50  # of a Pareto tail; far short of this it is no longer a heavy one
 

@@ -8,15 +8,15 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q
 from sharpbounds.solvers.algebra.rationals import sign
 
-from .constraints import Range
 from .functions import Function
 from .quantities import (
-    Claim,
     Distribution,
+    Inequality,
     Quantity,
-    claims_for,
+    Range,
     evident_range,
     functions_in,
+    inequalities_for,
     mean_of,
     plus_mean,
     value_of,
@@ -38,8 +38,8 @@ class Scaled(Quantity):
     def _value(self, law: Distribution) -> Q:
         return self.factor * value_of(self.inner, law) + self.shift
 
-    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
-        return claims_for(self.inner, direction * sign(self.factor), self.inside(bound), hints)
+    def _inequalities(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Inequality]:
+        return inequalities_for(self.inner, direction * sign(self.factor), self.inside(bound), hints)
 
     def _plus(self, g: Function) -> Quantity | None:
         inner = plus_mean(self.inner, g / self.factor)
@@ -70,15 +70,15 @@ class Ratio(Quantity):
             raise InputError(f"{self.words} is undefined: this law makes its denominator zero")
         return value_of(self.numerator, law) / denominator
 
-    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+    def _inequalities(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Inequality]:
         """The first hint is the sign of the denominator. If that is always zero, there is nothing to bound."""
         side, *rest = hints
         if side not in (-1, 0, 1):
             raise ValueError("the first hint is no sign")
         if not side:
-            return [Claim(self.denominator, Q(0)), Claim(-self.denominator, Q(0))]
-        keeps_sign = Claim(self.denominator * side, Q(0))
-        return [keeps_sign, *claims_for(self.excess(bound), direction * sign(side), Q(0), rest)]
+            return [Inequality(self.denominator, Q(0)), Inequality(-self.denominator, Q(0))]
+        keeps_sign = Inequality(self.denominator * side, Q(0))
+        return [keeps_sign, *inequalities_for(self.excess(bound), direction * sign(side), Q(0), rest)]
 
     def _functions(self) -> list[Function]:
         return [*functions_in(self.numerator), self.denominator]

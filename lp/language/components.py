@@ -13,28 +13,11 @@ from flint import fmpq_poly
 from sharpbounds.lp.base.numbers import Q, precision
 from sharpbounds.solvers.algebra.forms import Form
 from sharpbounds.solvers.algebra.rationals import ONE, ZERO
-from sharpbounds.solvers.algebra.spans import Even, Span
-from sharpbounds.solvers.algebra.terms import Constant, Exp, Power, Table, as_line, frozen
+from sharpbounds.solvers.algebra.spans import Span
+from sharpbounds.solvers.algebra.terms import Power
 
 from .functions import Function
 from .piecewise import Pieces, pieces
-
-# What a model needs to write a family of its own.
-__all__ = [
-    "Atoms",
-    "Constant",
-    "Even",
-    "Exp",
-    "Family",
-    "Form",
-    "Pieces",
-    "Power",
-    "Span",
-    "Table",
-    "as_line",
-    "frozen",
-    "pieces",
-]
 
 Block = tuple[Q, Q, Q]  # a uniform law from low to high, and its share
 

@@ -13,9 +13,8 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, Q, brief, exact, exact_or_infinite, short, text
 from sharpbounds.solvers.algebra.spans import Span
 
-from .constraints import Constraint, Range
 from .functions import Function
-from .quantities import Quantity, constraints_within, functions_in
+from .quantities import Constraint, Quantity, Range, constraints_within, functions_in
 
 Window = tuple[Q, Q]  # a range for the mean
 Key = tuple[int, str]  # a fact's position, and the name of one of its statements

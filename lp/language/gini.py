@@ -9,14 +9,13 @@ from typing import NamedTuple
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q
 
-from .constraints import Range
 from .functions import Function, X, constant, maximum
 from .images import atoms_in
-from .quantities import Claim, Distribution
+from .quantities import Distribution, Inequality, Range
 from .targets import Target
 
 
-class Step(NamedTuple):
+class GiniStep(NamedTuple):
     """From `start` to the next one, S (1 - S) exceeds S (1 - low - high) + low high by (S - low)(high - S)."""
 
     start: Q
@@ -24,7 +23,7 @@ class Step(NamedTuple):
     high: Q
 
 
-def area(steps: Sequence[Step]) -> Function:
+def area(steps: Sequence[GiniStep]) -> Function:
     """Its mean is the integral of those lines. It is too great if low = high, and too small if S lies between them."""
     fixed = sum((step.low * step.high * (after.start - step.start) for step, after in pairwise(steps)), Q(0))
     slopes = [1 - step.low - step.high for step in steps]
@@ -43,16 +42,16 @@ class Gini(Target):
         ranks = (2 * below - mass - 1 for below, mass in zip(accumulate(masses), masses))
         return sum((amount * rank for amount, rank in zip(amounts, ranks)), Q(0)) / sum(amounts, Q(0))
 
-    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+    def _inequalities(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Inequality]:
         """The hints are the steps, one after another."""
-        steps = [Step(*step) for step in zip(hints[::3], hints[1::3], hints[2::3], strict=True)]
+        steps = [GiniStep(*step) for step in zip(hints[::3], hints[1::3], hints[2::3], strict=True)]
         in_order = all(step.start < after.start for step, after in pairwise(steps))
         if steps[0].start or steps[-1].low or not in_order or (direction > 0 and any(s.low != s.high for s in steps)):
             raise ValueError("the steps do not cover every amount, or do not bound the area")
-        claims = [Claim(X >= 0, Q(1)), Claim((X * bound - area(steps)) * direction, Q(0))]
+        claims = [Inequality(X >= 0, Q(1)), Inequality((X * bound - area(steps)) * direction, Q(0))]
         if direction < 0:
-            claims += [Claim(X >= after.start, step.low) for step, after in pairwise(steps)]
-            claims += [Claim(X <= step.start, 1 - step.high) for step in steps]
+            claims += [Inequality(X >= after.start, step.low) for step, after in pairwise(steps)]
+            claims += [Inequality(X <= step.start, 1 - step.high) for step in steps]
         return claims
 
     def _range(self, least: Q | None) -> Range:

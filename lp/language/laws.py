@@ -13,9 +13,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sharpbounds.lp.base.display import Table
-from sharpbounds.lp.base.drawing import LOWER
+from sharpbounds.lp.base.drawing import LOWER, draw_laws
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.law_pictures import draw_laws
 from sharpbounds.lp.base.numbers import (
     Floats,
     Number,

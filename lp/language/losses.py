@@ -12,7 +12,7 @@ from sharpbounds.solvers.algebra.spans import Span
 
 from .functions import Function, X, maximum
 from .images import quantile_under
-from .quantities import Claim, Distribution, mean_of
+from .quantities import Distribution, Inequality, mean_of
 from .transport import ByOrigin
 
 Shares = tuple[Q, Q]  # the weight just inside each end of a node; between them it runs in a straight line
@@ -40,7 +40,7 @@ class Loss(ABC):
         """The t at which the mean loss is least."""
 
     @abstractmethod
-    def floors(self, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+    def floors(self, bound: Q, hints: Sequence[Q]) -> list[Inequality]:
         """Claims that put the mean loss above the bound for every t."""
 
     def least(self, law: Distribution) -> Q:
@@ -75,21 +75,21 @@ class TailLoss(Loss):
         weight = (self.of >= high) + ((self.of > low) & (self.of < high)) * share
         return self._added((self.of - t) * weight / self.tail + t)
 
-    def opening(self, start: Q, bound: Q, by_mean: bool) -> Claim:
+    def opening(self, start: Q, bound: Q, by_mean: bool) -> Inequality:
         """Settles every t below `start`: by the minorant with w = 1, or since the loss still falls there."""
         if by_mean:
-            return Claim(self._added((self.of - start) / self.tail + start), bound)
-        return Claim(self.of >= start, self.tail)
+            return Inequality(self._added((self.of - start) / self.tail + start), bound)
+        return Inequality(self.of >= start, self.tail)
 
-    def closing(self, stop: Q, share: Q = ONE) -> Claim:
+    def closing(self, stop: Q, share: Q = ONE) -> Inequality:
         """Above `stop` the loss only rises, or for a smaller share, `last_minorant` does."""
-        return Claim(self.of <= stop, 1 - self.tail / share)
+        return Inequality(self.of <= stop, 1 - self.tail / share)
 
     def last_minorant(self, stop: Q, share: Q) -> Function:
         """That with w = share above `stop`, at t = stop."""
         return self._added(maximum(self.of - stop, 0) * (share / self.tail) + stop)
 
-    def floors(self, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+    def floors(self, bound: Q, hints: Sequence[Q]) -> list[Inequality]:
         """The hints are those of `node_hints`. If something is added, a last share follows."""
         flag, *rest = hints
         last = ONE if self.plus is None else rest.pop()
@@ -100,13 +100,13 @@ class TailLoss(Loss):
             is_whole = bool(shares or not closing)
         else:
             is_whole, end = 0 < last <= 1, (cuts[-1], last)
-            closing = [self.closing(*end), Claim(self.last_minorant(*end), bound)] if is_whole else []
+            closing = [self.closing(*end), Inequality(self.last_minorant(*end), bound)] if is_whole else []
         are_weights = all(pair in BY_ORIGIN or 0 <= min(pair) <= max(pair) <= 1 for pair in shares)
         if not is_whole or len(rest) % stride != 1 or not are_weights:
             raise ValueError("the cuts do not reach the bound, or a share is not from 0 to 1")
         claims = [self.opening(cuts[0], bound, flag not in (0, _SLOPED))]
         for (low, high), pair in zip(pairwise(cuts), shares):
-            claims += [Claim(self.minorant(t, low, high, pair), bound) for t in (low, high)]
+            claims += [Inequality(self.minorant(t, low, high, pair), bound) for t in (low, high)]
         return claims + closing
 
 
@@ -133,12 +133,12 @@ class SquaredLoss(Loss):
     def best(self, law: Distribution) -> Q:
         return mean_of(law, self.of)
 
-    def opening(self, end: Q, direction: int, bound: Q, by_mean: bool) -> Claim:
+    def opening(self, end: Q, direction: int, bound: Q, by_mean: bool) -> Inequality:
         """Settles every mean beyond `end`: there is none, or the mass on the near side spreads enough."""
         inside = (end - self.of) * direction
-        return Claim(inside, Q(0)) if by_mean else Claim(maximum(inside, 0) ** 2, bound)
+        return Inequality(inside, Q(0)) if by_mean else Inequality(maximum(inside, 0) ** 2, bound)
 
-    def floors(self, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+    def floors(self, bound: Q, hints: Sequence[Q]) -> list[Inequality]:
         """The hints are by_mean for each end, then cuts. With its mean in [a, b], Var X >= E (X - a)(X - b)."""
         if bound <= 0:
             return []
@@ -147,5 +147,5 @@ class SquaredLoss(Loss):
         return [
             self.opening(cuts[0], -1, bound, bool(left)),
             self.opening(cuts[-1], 1, bound, bool(right)),
-            *(Claim((self.of - a) * (self.of - b), bound) for a, b in ranges),
+            *(Inequality((self.of - a) * (self.of - b), bound) for a, b in ranges),
         ]

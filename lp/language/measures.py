@@ -11,14 +11,13 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, Q, approximate, brief, exact, precision, probability, text
 from sharpbounds.solvers.algebra.rationals import edge
 
-from .constraints import Range
 from .facts import Fact
 from .functions import Function, X, exp, maximum
 from .images import is_x, quantile_under
 from .losses import Loss, SquaredLoss, TailLoss
 from .quantile_sums import QuantileSum
 from .quantiles import QuantileStatement, TailStatement, stated_quantile
-from .quantities import Claim, Distribution, Quantity, mean_of, top_of
+from .quantities import Distribution, Inequality, Quantity, Range, mean_of, top_of
 from .targets import Expectation, Target, stop_loss
 
 
@@ -59,12 +58,16 @@ class Quantile(Target):
     def _value(self, law: Distribution) -> Q:
         return quantile_under(law, self.level, self.of) + (0 if self.plus is None else mean_of(law, self.plus))
 
-    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+    def _inequalities(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Inequality]:
         if self.plus is not None:
             claims, cap = QuantileSum(self.level, self.of, self.plus, direction).claims(direction * bound, hints)
             alone = Quantile(self.level, self.of)
-            return claims if cap is None else claims + alone._claims(direction, direction * cap, ())
-        return [Claim(self.of <= bound, self.level) if direction > 0 else Claim(self.of >= bound, 1 - self.level, True)]
+            return claims if cap is None else claims + alone._inequalities(direction, direction * cap, ())
+        return [
+            Inequality(self.of <= bound, self.level)
+            if direction > 0
+            else Inequality(self.of >= bound, 1 - self.level, True)
+        ]
 
     def _plus(self, g: Function) -> Quantity:
         return Quantile(self.level, self.of, g if self.plus is None else self.plus + g)
@@ -108,11 +111,11 @@ class LeastLoss(Target):
     def _value(self, law: Distribution) -> Q:
         return self._loss.least(law)
 
-    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+    def _inequalities(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Inequality]:
         if direction < 0:
             return self._loss.floors(bound, hints)
         (t,) = hints
-        return [Claim(-self._loss.at(t), -bound)]
+        return [Inequality(-self._loss.at(t), -bound)]
 
     def _functions(self) -> list[Function]:
         return _parts(self._loss.of, self._loss.plus)
@@ -199,9 +202,9 @@ class ExponentialPremium(Target):
         with precision():
             return edge(arb(self.a * premium).expm1(), -direction)
 
-    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
+    def _inequalities(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Inequality]:
         mean = self.mean(bound, direction)
-        return [] if direction < 0 and bound <= 0 else [Claim(self.function * -direction, -direction * mean)]
+        return [] if direction < 0 and bound <= 0 else [Inequality(self.function * -direction, -direction * mean)]
 
     def __repr__(self) -> str:
         return f"exponential_premium({text(self.a)}, retention={text(self.retention)})"

@@ -28,12 +28,11 @@ from sharpbounds.lp.base.numbers import (
 from sharpbounds.solvers.algebra.rationals import edge
 from sharpbounds.solvers.algebra.spans import Span
 
-from .constraints import Constraint, Range
 from .facts import Fact, Window, as_range
 from .functions import Function, X
 from .laws import Discrete
 from .measures import Variance
-from .quantities import constraints_within
+from .quantities import Constraint, Range, constraints_within
 from .targets import E, Target
 
 Given = Number | tuple[Number, Number] | None

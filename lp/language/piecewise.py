@@ -13,7 +13,7 @@ from sharpbounds.solvers.algebra.forms import NOTHING, UNIT, VARIABLE, Form
 from sharpbounds.solvers.algebra.rationals import sign
 from sharpbounds.solvers.algebra.signs import split
 from sharpbounds.solvers.algebra.spans import Span, overlay
-from sharpbounds.solvers.algebra.terms import Exp, Log, Power, Table, applied, multiply
+from sharpbounds.solvers.algebra.terms import Exp, Log, Power, Tabulation, applied, multiply
 from sharpbounds.solvers.algebra.ties import sign_at
 
 from .functions import Event, Function, checked, whole_power
@@ -35,7 +35,7 @@ def pieces(f: Function, span: Span, x: Form = VARIABLE) -> Pieces:
         return [(span, Form(f.poly if x is VARIABLE else f.poly(x.poly)))]
     if f.op == "function":
         require_tabulable(span)
-        return [(span, Form.of(Table(f"{f.value.name}({x.key})", lambda t: f.value.at(x.poly(t)))))]
+        return [(span, Form.of(Tabulation(f"{f.value.name}({x.key})", lambda t: f.value.at(x.poly(t)))))]
     if f.op in ("*", "&"):
         first, second = f.args[::-1] if isinstance(f.args[1], Event) else f.args
         return merged(_masked(pieces(first, span, x), second, x))

@@ -8,7 +8,7 @@ from itertools import pairwise
 from sharpbounds.lp.base.numbers import Q
 
 from .functions import Function, constant, maximum
-from .quantities import Claim
+from .quantities import Inequality
 
 
 class QuantileSum:
@@ -34,7 +34,7 @@ class QuantileSum:
         """Its mean is not negative if q is above low."""
         return (self.y > low) - self.chance
 
-    def claims(self, most: Q, hints: Sequence[Q]) -> tuple[list[Claim], Q | None]:
+    def claims(self, most: Q, hints: Sequence[Q]) -> tuple[list[Inequality], Q | None]:
         """Claims that q + E h <= most, and the cap on q that they rely on, if any.
 
         The hints are whether there is a cap, the weight of the last term, and the first cut. Then, for each further
@@ -49,4 +49,4 @@ class QuantileSum:
         if last < 0:
             raise ValueError("a weight is negative")
         terms += [] if capped else [self.last_term(cuts[-1], last)]
-        return [Claim(-(self.h + term), -most) for term in terms], cuts[-1] if capped else None
+        return [Inequality(-(self.h + term), -most) for term in terms], cuts[-1] if capped else None

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 
 from sharpbounds.lp.base.numbers import Q, text
 
-from .constraints import Constraint, Range
 from .facts import Fact, Incomplete, Statement
 from .functions import X
 from .losses import TailLoss
-from .quantities import Claim, Quantity
+from .quantities import Constraint, Inequality, Quantity, Range
 
 
 class QuantileStatement(Statement):
@@ -61,7 +60,7 @@ def stated_quantile(facts: Sequence[Fact], level: Q, direction: int) -> Q | None
     return min((limit for limit in limits if limit is not None), key=lambda x: direction * x, default=None)
 
 
-def is_strict(claim: Claim, facts: Sequence[Fact]) -> bool:
+def is_strict(claim: Inequality, facts: Sequence[Fact]) -> bool:
     """P(X >= x) > 1 - level stands for VaR >= x. If the facts state just that, a tie will do."""
     f = claim.function
     is_quantile = claim.strict and f.op == ">=" and f.args[0].op == "X" and f.args[1].op == "number"

@@ -1,6 +1,6 @@
-"""What the engine needs of a law and of a target.
+"""What the engine needs of a law and of a target, and the constraints that every fact comes down to.
 
-Users hold these objects, so their hooks start with an underscore. A subclass fills the hooks in, and all other code
+Users hold laws and targets, so their hooks start with an underscore. A subclass fills the hooks in, and all other code
 calls the function of the same purpose here, as it would call `len` and not `__len__`.
 """
 
@@ -12,9 +12,56 @@ from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q
+from sharpbounds.solvers.algebra.spans import Span
 
-from .constraints import Constraint, Range
-from .functions import Function
+from .functions import Event, Function, X
+
+Range = tuple[Q | None, Q | None]  # None is no limit
+
+
+class Within(NamedTuple):
+    """A band of a table: the index of its family, and its amounts."""
+
+    family: int
+    span: Span
+
+    def event(self) -> Event:
+        """For a family that reaches over several bands."""
+        low, high = self.span.low, self.span.high
+        above = X == X if low is None else X > low if self.span.open_low else X >= low
+        return above if high is None else above & (X < high if self.span.open_high else X <= high)
+
+
+class Constraint(NamedTuple):
+    """low <= E function <= high."""
+
+    function: Function
+    low: Q | None
+    high: Q | None
+    size: Q | None = None  # what its rounding error is relative to; None if it has none
+    band: Within | None = None  # count only the mass of this band
+    rounded: bool = False  # its limits are irrational, and were rounded outward
+    strict: bool = False  # a law must not meet its one limit exactly, though bounds are found as if it might
+
+
+class Row(NamedTuple):
+    """sign * E function == rhs, or >= rhs."""
+
+    function: Function
+    sign: int
+    rhs: Q
+    equality: bool
+    band: Within | None = None
+
+
+def rows_of(constraint: Constraint, widening: Q) -> list[Row]:
+    """One row for an equation, else one for the lower limit and then one for the upper."""
+    f, low, high, size, band = constraint[:5]
+    margin = widening * size if size is not None else 0
+    if low is not None and low == high and not margin:
+        return [Row(f, 1, low, True, band)]
+    limits = ((1, low), (-1, high))
+    return [Row(f, sign, sign * limit - margin, False, band) for sign, limit in limits if limit is not None]
 
 
 class Distribution(ABC):
@@ -45,7 +92,7 @@ def top_of(law: Distribution) -> Q | None:
     return law._top()
 
 
-class Claim(NamedTuple):
+class Inequality(NamedTuple):
     """Every law that fits the facts has E function >= least, or > least if strict."""
 
     function: Function
@@ -60,7 +107,7 @@ class Quantity(ABC):
     def _value(self, law: Distribution) -> Q: ...
 
     @abstractmethod
-    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]: ...
+    def _inequalities(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Inequality]: ...
 
     def _plus(self, g: Function) -> Quantity | None:
         return None
@@ -82,9 +129,9 @@ def value_of(quantity: Quantity, law: Distribution) -> Q:
     return quantity._value(law)
 
 
-def claims_for(quantity: Quantity, direction: int, bound: Q, hints: Sequence[Q] = ()) -> list[Claim]:
+def inequalities_for(quantity: Quantity, direction: int, bound: Q, hints: Sequence[Q] = ()) -> list[Inequality]:
     """Linear claims that together imply the bound, whatever the hints. Bad hints raise ValueError."""
-    return quantity._claims(direction, bound, hints)
+    return quantity._inequalities(direction, bound, hints)
 
 
 def plus_mean(quantity: Quantity, g: Function) -> Quantity | None:

@@ -32,9 +32,9 @@ from sharpbounds.solvers.algebra.host import decimal_context
 from sharpbounds.solvers.algebra.rationals import HALF
 from sharpbounds.solvers.algebra.spans import Even, Span
 
-from .constraints import Constraint, Range
 from .facts import Fact, Window, constraints_of, written
 from .functions import Event, X
+from .quantities import Constraint, Range
 from .targets import P
 
 _RANKS = 50  # at most: more would widen each limit by more than their number gains

@@ -16,9 +16,9 @@ from sharpbounds.solvers.algebra.rationals import distinct
 from sharpbounds.solvers.algebra.spans import Even, Listed, Span
 
 from .components import Atoms, Family
-from .constraints import Constraint, Range, Within
 from .functions import Function
 from .laws import Law
+from .quantities import Constraint, Range, Within
 
 
 class Figure(NamedTuple):

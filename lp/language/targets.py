@@ -11,11 +11,10 @@ from sharpbounds.lp.base.numbers import Number, Q, brief, exact, exact_or_infini
 from sharpbounds.solvers.algebra.spans import Span
 
 from .combinations import Ratio, Scaled
-from .constraints import Constraint, Range
 from .facts import Fact, Statement, as_range
 from .functions import Event, Function, Operand, Symbolic, X, as_event, as_function, constant, maximum, minimum
 from .piecewise import keeps_sign
-from .quantities import Claim, Distribution, Quantity, mean_of
+from .quantities import Constraint, Distribution, Inequality, Quantity, Range, mean_of
 
 _UNIT_RANGE = Q(0), Q(1)
 _COMBINABLE = (
@@ -159,8 +158,8 @@ class Combined(Target):
     def _value(self, law: Distribution) -> Q:
         return self.quantity._value(law)
 
-    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
-        return self.quantity._claims(direction, bound, hints)
+    def _inequalities(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Inequality]:
+        return self.quantity._inequalities(direction, bound, hints)
 
     def _plus(self, g: Function) -> Quantity | None:
         return self.quantity._plus(g)
@@ -197,8 +196,8 @@ class Expectation(Target):
     def _value(self, law: Distribution) -> Q:
         return mean_of(law, self.function)
 
-    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
-        return [Claim(self.function * -direction, -direction * bound)]
+    def _inequalities(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Inequality]:
+        return [Inequality(self.function * -direction, -direction * bound)]
 
     def _functions(self) -> list[Function]:
         return [self.function]
@@ -285,8 +284,8 @@ class Conditional(Target):
             raise InputError(f"{self!r} is undefined: this law gives {self.given!r} no probability")
         return mean_of(law, self.excess(Q(0))) / chance
 
-    def _claims(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Claim]:
-        return [Claim(self.excess(bound) * -direction, Q(0))]
+    def _inequalities(self, direction: int, bound: Q, hints: Sequence[Q]) -> list[Inequality]:
+        return [Inequality(self.excess(bound) * -direction, Q(0))]
 
     def _functions(self) -> list[Function]:
         return [self.function, self.given]

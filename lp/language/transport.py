@@ -11,11 +11,11 @@ from sharpbounds.solvers.algebra.rationals import ZERO
 from sharpbounds.solvers.algebra.spans import Span
 
 from .components import Atoms, Family
-from .constraints import Constraint, Range, Within
 from .facts import Fact
 from .functions import ONE, Function, X
 from .laws import Discrete, atoms_of
 from .piecewise import Pieces
+from .quantities import Constraint, Range, Within
 
 DISTANCE = Function("distance")  # from the point that the mass came from; only `Moved` knows what to make of it
 MAX_POINTS = 10_000

@@ -12,14 +12,14 @@ from typing import Protocol
 
 from sharpbounds.lp.base.errors import VerificationError
 from sharpbounds.lp.base.numbers import Q, exact, short, text
+from sharpbounds.lp.formulation.joint import JointProgram, Marginal, known_marginal, lattice_of, posed_marginal
+from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.lp.language.facts import Fact, window_of
 from sharpbounds.lp.language.laws import Discrete, atoms_of
 from sharpbounds.lp.language.measures import ExponentialPremium, TVaR
-from sharpbounds.lp.language.quantities import claims_for, functions_in, value_of
+from sharpbounds.lp.language.quantities import functions_in, inequalities_for, value_of
 from sharpbounds.lp.language.supports import Support
 from sharpbounds.lp.language.targets import Expectation, Target
-from sharpbounds.lp.posing.joint import Joint, Marginal, known_marginal, lattice_of, posed_marginal
-from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.solvers.algebra.spans import Listed, Span
 
 from .ramps import Ramp, reach_of, shared_tail_value
@@ -151,7 +151,7 @@ class _JointProof:
             raise VerificationError("the support of the total is not the lattice of the risks")
         if (last := posed_marginal(Problem(lattice, total.facts, linked=False))) is None:
             raise VerificationError("the facts about the total cannot be checked exactly")
-        self.joint, self.target = Joint(listed, lattice, last), total.target
+        self.joint, self.target = JointProgram(listed, lattice, last), total.target
 
     def side(self, side: Fields, direction: int) -> tuple[float, Witness | None]:
         name, joint, bound, sets = side_name(direction), self.joint, side["exact"], side["multipliers"]
@@ -164,7 +164,7 @@ class _JointProof:
             losses = [joint.least_losses(some, 1 - self.target.level) for some in floors]
             enough = all(max(column) >= bound for column in zip(joint.totals, *losses))
         else:
-            claims = claims_for(self.target, direction, bound, side["hints"])
+            claims = inequalities_for(self.target, direction, bound, side["hints"])
             leasts = [joint.least_mean(some, joint.values(claim.function)) for claim, some in zip(claims, floors)]
             enough = len(claims) == len(floors) and all(
                 least is not None and (least > claim.least if claim.strict else least >= claim.least)

@@ -2,7 +2,7 @@
 
 The whole argument is weak duality. If cost(x) - y . rows(x) >= 0 at every point of the support, and y >= 0
 on each inequality, then every law that fits the facts has E cost >= y . rhs. `Program.admits` checks the
-premise in exact or ball arithmetic, and `claims_for` says which such bounds imply a bound on the target.
+premise in exact or ball arithmetic, and `inequalities_for` says which such bounds imply a bound on the target.
 """
 
 from __future__ import annotations
@@ -15,6 +15,9 @@ from typing import Any
 
 from sharpbounds.lp.base.errors import InputError, VerificationError
 from sharpbounds.lp.base.numbers import Q, brief, exact, short, text
+from sharpbounds.lp.formulation.mixtures import Part
+from sharpbounds.lp.formulation.problem import Problem
+from sharpbounds.lp.formulation.shifting import ignores_shifts, shifted_problem
 from sharpbounds.lp.language.beliefs import modes_of, with_modes
 from sharpbounds.lp.language.facts import Fact, Window, as_facts, check_facts, constraints_of, window_of, written
 from sharpbounds.lp.language.functions import Function, Opaque, X
@@ -23,13 +26,10 @@ from sharpbounds.lp.language.measures import Variance, stated_limit
 from sharpbounds.lp.language.moments import stated_variance
 from sharpbounds.lp.language.parser import CALLS, parse, parse_target
 from sharpbounds.lp.language.quantiles import is_strict
-from sharpbounds.lp.language.quantities import Claim, claims_for, evident_range
+from sharpbounds.lp.language.quantities import Inequality, evident_range, inequalities_for
 from sharpbounds.lp.language.supports import support_kind
 from sharpbounds.lp.language.targets import Conditional, Target, stops_at_zero
 from sharpbounds.lp.language.transport import WassersteinBall
-from sharpbounds.lp.posing.mixtures import Part
-from sharpbounds.lp.posing.problem import Problem
-from sharpbounds.lp.posing.shifting import ignores_shifts, shifted_problem
 from sharpbounds.solvers.algebra.rationals import distinct
 from sharpbounds.solvers.algebra.ties import Undecided
 
@@ -170,7 +170,7 @@ class _Checker:
             problem = shifted_problem(self.support, facts, window)
             facts = list(problem.facts)
 
-        def prove(claim: Claim, multipliers: list[Q]) -> None:
+        def prove(claim: Inequality, multipliers: list[Q]) -> None:
             program = problem.program(claim.function)
             require(program.rigorous, "this problem cannot be checked exactly")
             require(program.admits(multipliers), f"the multipliers of the {name} bound are not feasible")
@@ -179,17 +179,17 @@ class _Checker:
             require(enough, f"the multipliers do not reach the {name} bound")
 
         for multipliers in case["confinements"]:
-            prove(Claim(0 * X, Q(0)), multipliers)
+            prove(Inequality(0 * X, Q(0)), multipliers)
             problem.confine(multipliers)
         if "empty" in case:
-            prove(Claim(0 * X, Q(0), strict=True), case["empty"])
+            prove(Inequality(0 * X, Q(0), strict=True), case["empty"])
             return None
         if "chanceless" in case and isinstance(self.target, Conditional):
-            prove(Claim(-self.target.given, Q(0)), case["chanceless"])
+            prove(Inequality(-self.target.given, Q(0)), case["chanceless"])
             return None
         bound: Q = case["bound"]
         try:
-            claims = claims_for(self.target, direction, bound, case["hints"])
+            claims = inequalities_for(self.target, direction, bound, case["hints"])
         except (ValueError, IndexError):
             raise VerificationError(f"the hints of the {name} bound do not fit its target") from None
         require(

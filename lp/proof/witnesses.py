@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import VerificationError
 from sharpbounds.lp.base.numbers import Q, exact, outward, precision
+from sharpbounds.lp.formulation.mixtures import Part
+from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.measures import ExponentialPremium
 from sharpbounds.lp.language.piecewise import NoValue
 from sharpbounds.lp.language.quantities import functions_in, mean_of, value_of
 from sharpbounds.lp.language.targets import Conditional, Target, unscaled
-from sharpbounds.lp.posing.mixtures import Part
-from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.solvers.algebra.host import decimal_context
 
 _FIT = Q(1, 10**30)  # relative: how closely a law must fit, where its atoms or a function's values are irrational

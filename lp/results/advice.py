@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, precision, short, text
+from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.lp.language.beliefs import ParetoTail
 from sharpbounds.lp.language.combinations import Ratio
 from sharpbounds.lp.language.functions import Function
@@ -13,7 +14,6 @@ from sharpbounds.lp.language.measures import Quantile, TVaR, VaR, Variance
 from sharpbounds.lp.language.piecewise import pieces
 from sharpbounds.lp.language.quantities import functions_in
 from sharpbounds.lp.language.targets import Conditional, Expectation, Target, unscaled
-from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.solvers.algebra.growth import FLAT, Approach
 from sharpbounds.solvers.algebra.spans import Span
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.language.facts import Convex, Fact
-from sharpbounds.lp.search.found import Side
-from sharpbounds.lp.search.inquiry import Question
+from sharpbounds.lp.search.run import Question
+from sharpbounds.lp.search.sides import Side
 
 if TYPE_CHECKING:
     from sharpbounds.lp.proof.certificate import Certificate
@@ -24,9 +24,9 @@ class Answer:
 
     def solved(self) -> tuple[Side, Side]:
         """With the multipliers of both sides."""
-        lower, upper = self.sides or self.question.inquiry().sides(self.question.target)
+        lower, upper = self.sides or self.question.run().sides(self.question.target)
         if lower.deferred:  # the search is exact wherever the sweep stands in for it, so it comes to the same bound
-            searched = self.question.inquiry().side(self.question.target, -1)
+            searched = self.question.run().side(self.question.target, -1)
             lower = replace(searched, found=replace(searched.found, law=lower.found.law, value=lower.found.value))
         self.sides = lower, upper
         return self.sides

@@ -9,15 +9,14 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 from sharpbounds.lp.base.display import Table
-from sharpbounds.lp.base.drawing import LOWER, UPPER, axes
+from sharpbounds.lp.base.drawing import LOWER, UPPER, axes, draw_laws
 from sharpbounds.lp.base.errors import InputError, SolverError, nearest
-from sharpbounds.lp.base.law_pictures import draw_laws
 from sharpbounds.lp.base.numbers import Q, short
 from sharpbounds.lp.language.laws import Law
 
 from .answer import Answer
-from .escapes import Described, described_law
 from .formatting import figure, figures, formatted
+from .mass_at_infinity import Described, described_law
 from .pictures import LABEL_DIGITS, draw_dual, draw_narrowing
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from sharpbounds.lp.language.supports import Support, description_of
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.lp.proof.certificate import Certificate
 from sharpbounds.lp.proof.verify import FORMAT, VERSION
-from sharpbounds.lp.search.found import Case, Side
+from sharpbounds.lp.search.sides import Case, Side
 
 
 def write_certificate(support: Support, facts: Sequence[Fact], target: Target, sides: Sequence[Side]) -> Certificate:

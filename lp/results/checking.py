@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sharpbounds.lp.formulas.table import FORMULAS, findings
+from sharpbounds.lp.closed_forms.table import FORMULAS, findings
 from sharpbounds.lp.language.measures import VaR
 from sharpbounds.lp.language.targets import Expectation, unscaled
 from sharpbounds.lp.search.cvxpy_answers import cvxpy_bound

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from sharpbounds.lp.base.display import Table
-from sharpbounds.lp.formulas.findings import Finding
+from sharpbounds.lp.closed_forms.findings import Finding
 from sharpbounds.lp.search.cvxpy_answers import FloatBound
 
 if TYPE_CHECKING:

@@ -14,25 +14,25 @@ from sharpbounds.lp.language.measures import TVaR, VaR
 from sharpbounds.lp.language.quantities import evident_range, value_of
 from sharpbounds.lp.language.targets import Expectation, Target
 from sharpbounds.lp.search.engine import Engine
-from sharpbounds.lp.search.found import Found
-from sharpbounds.lp.search.inquiry import Inquiry
+from sharpbounds.lp.search.run import Run
+from sharpbounds.lp.search.sides import SHARP, Found
+from sharpbounds.lp.search.swept import FEWEST, Swept, is_sweepable, top_of_a_law
+from sharpbounds.lp.search.swept_levels import tvar_bounds, var_bounds
 from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
 from sharpbounds.solvers.floats.batch import Floats
 
-from .envelope import Envelope
-from .levels import tvar_bounds, var_bounds
-from .reading import SHARP, fact_notes, solve_bounds
+from .curve import Curve
+from .reading import fact_notes, solve_bounds
 from .stated import Stated
-from .swept import FEWEST, Swept, is_sweepable, top_of_a_law
 
 SWEEP_FROM = 150  # targets, from which a caller that would rather have exact bounds should ask for a curve
 
 
-def solve_curve(inquiry: Inquiry, curve: Envelope, time_limit: Number | None = None) -> Envelope:
+def solve_curve(run: Run, curve: Curve, time_limit: Number | None = None) -> Curve:
     """An end that the time limit leaves unsolved is the one that needs no facts."""
-    curve.stated = Stated(inquiry.support, inquiry.facts)
+    curve.stated = Stated(run.support, run.facts)
     with working(f"Bounding {len(curve.targets):,} targets", time_limit), suppress(OutOfTime):
-        _solve(inquiry, curve)
+        _solve(run, curve)
     for end, column in enumerate((curve.lower, curve.upper)):
         for row in np.flatnonzero(np.isnan(column)).tolist():
             column[row], curve.sharp = Found(evident_range(curve.targets[row])[end]).rounded(2 * end - 1), False
@@ -41,8 +41,8 @@ def solve_curve(inquiry: Inquiry, curve: Envelope, time_limit: Number | None = N
     return curve
 
 
-def _solve(inquiry: Inquiry, curve: Envelope) -> None:
-    engine, targets = inquiry.engine, curve.targets
+def _solve(run: Run, curve: Curve) -> None:
+    engine, targets = run.engine, curve.targets
     curve.notes = fact_notes(engine)
     if (swept := _swept(engine, targets)) is not None:
         curve.lower, curve.upper = swept
@@ -55,12 +55,12 @@ def _solve(inquiry: Inquiry, curve: Envelope) -> None:
         for turn, row in enumerate(np.flatnonzero(np.isnan(column)).tolist()):
             if is_late():
                 return
-            side = inquiry.side(targets[row], direction, restart=not (turn and linear)) if by_side else None
+            side = run.side(targets[row], direction, restart=not (turn and linear)) if by_side else None
             if side is not None and _is_sharp(side.found, targets[row]):
                 column[row], curve.proved = side.found.rounded(direction), curve.proved and side.rigorous
             else:
-                curve.record(row, solve_bounds(inquiry, targets[row]))
-    curve.notes += inquiry.solver_notes()
+                curve.record(row, solve_bounds(run, targets[row]))
+    curve.notes += run.solver_notes()
 
 
 def _swept(engine: Engine, targets: Sequence[Target]) -> Floats | None:

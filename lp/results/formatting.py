@@ -9,6 +9,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal, localcontext
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, as_decimal, outward, to_float
+from sharpbounds.lp.language.targets import Layer
 from sharpbounds.solvers.algebra.host import decimal_context
 
 _DIGITS = re.compile(r"(\.[0-9]+)?([eEfFgGn%]?)$")
@@ -68,3 +69,7 @@ def stated_figure(value: Q) -> str:
 
 def percent(share: Q) -> str:
     return f"{stated_figure(100 * share)}%"
+
+
+def layer_name(layer: Layer) -> str:
+    return f"{'unlimited' if layer.limit is None else stated_figure(layer.limit)} xs {stated_figure(layer.attachment)}"

@@ -14,15 +14,14 @@ from functools import cached_property
 import numpy as np
 
 from sharpbounds.lp.base.numbers import Q, to_float
-from sharpbounds.lp.language.constraints import Row, rows_of
 from sharpbounds.lp.language.facts import Key
 from sharpbounds.lp.language.functions import ONE, Function
 from sharpbounds.lp.language.measures import LeastLoss, TVaR, VaR, Variance, loss_of
-from sharpbounds.lp.language.quantities import claims_for, functions_in, mean_of
+from sharpbounds.lp.language.quantities import Row, functions_in, inequalities_for, mean_of, rows_of
 from sharpbounds.lp.language.supports import Figure, figures_of, own_constraints, with_figures
 from sharpbounds.lp.language.targets import Expectation
 from sharpbounds.lp.search.engine import Engine
-from sharpbounds.lp.search.found import Side
+from sharpbounds.lp.search.sides import Side
 
 from .resolving import UNKNOWN, Resolver, Slope
 from .stated import IN_SUPPORT
@@ -135,7 +134,7 @@ class _Multipliers:
         if isinstance(target, LeastLoss):
             return None if self._threshold is None else loss_of(target).at(self._threshold) * -self.direction
         assert found.bound is not None
-        claims = claims_for(target, self.direction, found.bound, found.hints) if self.side.cases else []
+        claims = inequalities_for(target, self.direction, found.bound, found.hints) if self.side.cases else []
         return claims[0].function if len(claims) == 1 else None
 
     @cached_property

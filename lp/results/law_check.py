@@ -10,28 +10,28 @@ from typing import Any
 
 import numpy as np
 
+from sharpbounds.lp.base.display import NotedTable
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.noted import NotedTable
 from sharpbounds.lp.base.numbers import Floats, short, to_float
+from sharpbounds.lp.distributions.measured import Measured
+from sharpbounds.lp.distributions.shapes import Verdict, cuts_after, judge_shape, nearest_indices
+from sharpbounds.lp.distributions.sources import Continuous
 from sharpbounds.lp.language.beliefs import FallingTail
 from sharpbounds.lp.language.components import Atoms
-from sharpbounds.lp.language.constraints import Range, Within
 from sharpbounds.lp.language.facts import Convex, Fact, Key, constraints_of, quantity_at
 from sharpbounds.lp.language.functions import Event, X, maximum
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.moments import Moments
 from sharpbounds.lp.language.piecewise import require_tabulable
+from sharpbounds.lp.language.quantities import Range, Within
 from sharpbounds.lp.language.samples import ConfidenceLimits
 from sharpbounds.lp.language.supports import Support, families_of, figures_under
 from sharpbounds.lp.language.targets import Conditional, Expectation
 from sharpbounds.lp.language.transport import WassersteinBall
-from sharpbounds.lp.outside.sources import Continuous
 from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.floats import cvx
 
 from .cross_check import joined
-from .law_shapes import Verdict, cuts_after, judge_shape, nearest_indices
-from .measured import Measured
 from .stated import IN_SUPPORT, Stated
 
 _ROUNDING = 1e-9  # relative: a law that misses a number by less obeys it, as the laws of a sharp answer do

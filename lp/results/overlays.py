@@ -12,6 +12,7 @@ import numpy as np
 from sharpbounds.lp.base.drawing import PLAIN
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Floats, Q, is_number, to_float
+from sharpbounds.lp.distributions.measured import Measured
 from sharpbounds.lp.language.facts import Fact, Statement
 from sharpbounds.lp.language.functions import Function, X
 from sharpbounds.lp.language.laws import Discrete
@@ -22,7 +23,6 @@ from sharpbounds.lp.language.supports import Support, figures_of
 from sharpbounds.lp.language.targets import Expectation, Target
 from sharpbounds.lp.language.transport import WassersteinBall
 
-from .measured import Measured
 from .stated import Stated
 
 _COLOURS = ("#2a8a57", "#8055b0", "#b8860b", "#008b9a", "#c2408c")

@@ -14,7 +14,7 @@ from sharpbounds.lp.language.components import Atoms
 from sharpbounds.lp.language.facts import keeping, labels_of
 from sharpbounds.lp.language.laws import Discrete, Law
 from sharpbounds.lp.language.targets import Expectation
-from sharpbounds.lp.search.inquiry import Inquiry
+from sharpbounds.lp.search.run import Run
 
 from .answer import Answer
 from .formatting import figure
@@ -68,8 +68,8 @@ def draw_narrowing(answer: Answer, ax: Axes) -> Axes:
     question, labels = answer.question, labels_of(answer.question.facts)
     keys = list(labels.values())
     steps = range(1, len(keys) + 1) if keys else [0]
-    inquiries = [Inquiry(question.support, keeping(question.facts, keys[:k]), question.solver) for k in steps]
-    ranges = np.array([[i.side(question.target, way).found.rounded(way) for way in (-1, 1)] for i in inquiries])
+    runs = [Run(question.support, keeping(question.facts, keys[:k]), question.solver) for k in steps]
+    ranges = np.array([[i.side(question.target, way).found.rounded(way) for way in (-1, 1)] for i in runs])
     finite = np.append(ranges[np.isfinite(ranges)], [] if np.isfinite(ranges).any() else [0])
     room = np.ptp(finite) / 8 or 1.0
     for row, (low, high) in enumerate(ranges):
@@ -79,5 +79,5 @@ def draw_narrowing(answer: Answer, ax: Axes) -> Axes:
             ax.plot(end, row, "o" if math.isfinite(bound) else arrow, color=colour)
     ax.set_yticks(range(len(ranges)), [("+ " if i else "") + name for i, name in enumerate(labels or ["the support"])])
     ax.set_ylim(len(ranges) - 0.5, -0.5)
-    notes = dict.fromkeys(f"note: {note}" for inquiry in inquiries for note in inquiry.solver_notes())
+    notes = dict.fromkeys(f"note: {note}" for run in runs for note in run.solver_notes())
     return finish(ax, "The bounds as each fact is added", "\n".join([repr(question.target), *notes]), "")

@@ -8,18 +8,19 @@ from typing import NamedTuple
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, Q, brief, short, to_float
 from sharpbounds.lp.base.progress import working
+from sharpbounds.lp.formulation.mixtures import Mixture, Part, shown
+from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.lp.language.facts import notes_on
 from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.measures import TVaR, VaR
 from sharpbounds.lp.language.quantities import evident_range, value_of
 from sharpbounds.lp.language.supports import remarks_on
 from sharpbounds.lp.language.targets import Target
-from sharpbounds.lp.posing.mixtures import Mixture, Part, shown
-from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.search.engine import Engine
-from sharpbounds.lp.search.found import Found, Side
-from sharpbounds.lp.search.inquiry import Inquiry, Question, has_python_function
 from sharpbounds.lp.search.oracle import failure_notes
+from sharpbounds.lp.search.run import Question, Run, has_python_function
+from sharpbounds.lp.search.sides import SHARP, Found, Side
+from sharpbounds.lp.search.swept_tvar import least_tvar_side
 from sharpbounds.solvers.algebra.clock import OutOfTime
 from sharpbounds.solvers.algebra.host import keeping_float_errors
 from sharpbounds.solvers.algebra.rationals import in_order, snap
@@ -27,10 +28,8 @@ from sharpbounds.solvers.algebra.rationals import in_order, snap
 from .advice import on_infinite, on_relaxations
 from .answer import Answer, why_unproved
 from .bounds import CUT_SHORT, EXHAUSTED, FALL_SHORT, NOT_ATTAINED, OUT_OF_TIME, Bounds
-from .swept_tvar import least_tvar_side
 from .witness import Margin, is_witness
 
-SHARP = 1e-9  # the largest gap of a sharp answer, relative to the bounds
 _SHARP_IN_FLOATS = 1e-5  # the same with convex facts, which conic solvers meet to about 1e-7
 _TWINS = Q(1, 2**26)  # in scales: atoms this close stand for one between them
 _LONGEST_TWIN = 1_000  # bits of that one, past which it is rounded: its fortieth power would take seconds
@@ -44,20 +43,20 @@ class _End(NamedTuple):
     notes: list[str]
 
 
-def solve_bounds(inquiry: Inquiry, target: Target, time_limit: Number | None = None) -> Bounds:
+def solve_bounds(run: Run, target: Target, time_limit: Number | None = None) -> Bounds:
     try:
         with working(f"Bounding {brief(target)}", time_limit):
-            sides = inquiry.sides(target, least_tvar_side(inquiry.engine, target))
+            sides = run.sides(target, least_tvar_side(run.engine, target))
     except OutOfTime:
         lower, upper = (Found(evident_range(target)[way > 0]).rounded(way) for way in (-1, 1))
         return Bounds(repr(target), lower, upper, gap=math.inf, notes=(OUT_OF_TIME,))
     with keeping_float_errors():
-        return _read(inquiry, target, sides)
+        return _read(run, target, sides)
 
 
-def _read(inquiry: Inquiry, target: Target, sides: tuple[Side, Side]) -> Bounds:
-    support, engine = inquiry.support, inquiry.engine
-    lower, upper = (_read_end(inquiry, sides, direction, target) for direction in (-1, 1))
+def _read(run: Run, target: Target, sides: tuple[Side, Side]) -> Bounds:
+    support, engine = run.support, run.engine
+    lower, upper = (_read_end(run, sides, direction, target) for direction in (-1, 1))
     notes, gap = lower.notes + upper.notes, max(lower.gap, upper.gap)
     negligible = (SHARP if engine.oracle.exact else _SHARP_IN_FLOATS) * _size(engine, target, lower, upper)
     sharp = gap <= negligible
@@ -71,7 +70,7 @@ def _read(inquiry: Inquiry, target: Target, sides: tuple[Side, Side]) -> Bounds:
     if not sharp and any(side.hurried for side in sides):
         notes = [note for note in notes if note not in relaxations]  # they would understate how wide it may be
         notes.append(EXHAUSTED if any(side.exhausted for side in sides) else CUT_SHORT)
-    notes += fact_notes(engine) + failure_notes(inquiry.solver, any(side.fell_back for side in sides))
+    notes += fact_notes(engine) + failure_notes(run.solver, any(side.fell_back for side in sides))
     proved = all(side.rigorous for side in sides)
     if not proved:
         notes.append(why_unproved(engine.oracle.problem.facts))
@@ -88,11 +87,11 @@ def _read(inquiry: Inquiry, target: Target, sides: tuple[Side, Side]) -> Bounds:
         lower.attained,
         upper.attained,
         tuple(notes),
-        Answer(Question(support, inquiry.facts, target, inquiry.solver), sides),
+        Answer(Question(support, run.facts, target, run.solver), sides),
     )
 
 
-def _read_end(inquiry: Inquiry, sides: tuple[Side, Side], direction: int, target: Target) -> _End:
+def _read_end(run: Run, sides: tuple[Side, Side], direction: int, target: Target) -> _End:
     side = sides[direction > 0]
     found, name = side.found, "lower" if direction < 0 else "upper"
     bound = found.rounded(direction)
@@ -112,7 +111,7 @@ def _read_end(inquiry: Inquiry, sides: tuple[Side, Side], direction: int, target
         return _End(bound, law, math.inf, False, [note])
     value = value_of(target, found.law) if found.value is None else found.value
     ends = sides[0].found.rounded(-1), sides[1].found.rounded(1)
-    margin, scale = Margin(law, inquiry.support, inquiry.facts), to_float(side.problem.scaling.scale)
+    margin, scale = Margin(law, run.support, run.facts), to_float(side.problem.scaling.scale)
     if not side.problem.shape.loose and not is_witness([margin], to_float(value), *ends, scale):
         return _End(bound, None, math.inf, False, [f"no law was found near the {name} bound"])
     attained = found.attained or value == found.bound

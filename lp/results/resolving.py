@@ -22,7 +22,7 @@ from sharpbounds.lp.language.samples import ConfidenceLimits
 from sharpbounds.lp.language.supports import figures_of
 from sharpbounds.lp.language.targets import Expectation, Target
 from sharpbounds.lp.search.engine import Engine
-from sharpbounds.lp.search.found import NoLaw, Side
+from sharpbounds.lp.search.sides import NoLaw, Side
 from sharpbounds.solvers.algebra.rationals import TWO, log2
 
 from .stated import IN_SUPPORT, Stated

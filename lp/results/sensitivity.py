@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sharpbounds.lp.base.display import NotedTable
 from sharpbounds.lp.base.drawing import LOWER, axes, finish
-from sharpbounds.lp.base.noted import NotedTable
 from sharpbounds.lp.language.supports import figures_of
 from sharpbounds.lp.language.targets import Target
-from sharpbounds.lp.search.found import Side
-from sharpbounds.lp.search.inquiry import Question
 from sharpbounds.lp.search.oracle import failure_notes
+from sharpbounds.lp.search.run import Question
+from sharpbounds.lp.search.sides import Side
 
 from .large_tables import LargeTable
 from .resolving import UNKNOWN, Resolver
@@ -66,10 +66,10 @@ class Worth:
 
 def worth(question: Question, sides: Sequence[Side], in_full: bool = True) -> Worth:
     """Unless it is `in_full`, it leaves out what takes most of the time: the slopes, and the counts of many bands."""
-    inquiry = question.inquiry()
+    run = question.run()
     if any(side.hurried for side in sides):  # a bound that was cut short cannot be compared with finished ones
-        sides = inquiry.side(question.target, -1), inquiry.side(question.target, 1)
-    resolver = Resolver(inquiry.engine, question.target, sides)
+        sides = run.side(question.target, -1), run.side(question.target, 1)
+    resolver = Resolver(run.engine, question.target, sides)
     figures = figures_of(question.support)
     bands = sum(figure.is_count for figure in figures.values())
     for_bands = LargeTable(resolver) if _FEW_BANDS < bands <= _MAX_BANDS else None
@@ -82,7 +82,7 @@ def worth(question: Question, sides: Sequence[Side], in_full: bool = True) -> Wo
         row: dict[str, Any] = {"fact": label, "narrows": 0.0}
         for (name, direction), side in zip(_SIDES.items(), sides):
             slope, without = source.slope(key, direction) if in_full else UNKNOWN, source.without(key, direction)
-            gain = _gain(side.found.rounded(direction), without, direction, inquiry.engine.oracle.exact)
+            gain = _gain(side.found.rounded(direction), without, direction, run.engine.oracle.exact)
             row["narrows"] += gain
             row |= {
                 name: slope.main,
@@ -97,7 +97,7 @@ def worth(question: Question, sides: Sequence[Side], in_full: bool = True) -> Wo
         notes.append("the counts of the bands were kept throughout")
     if bands > _MAX_BANDS:
         notes.append(f"a table of over {_MAX_BANDS:,} bands gets no rows for them; merge some, or use what_if")
-    if inquiry.engine.oracle.problem.shape.loose or question.support.outer:
+    if run.engine.oracle.problem.shape.loose or question.support.outer:
         notes.append("these figures are of bounds that hold but need not be sharp")
     return Worth(question.target, NotedTable({column: [row[column] for row in rows] for column in _COLUMNS}, notes))
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import InputError, nearest
 from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.distributions.balls import RoundedBall
 from sharpbounds.lp.language.beliefs import FallingTail, ModeRange, ParetoTail
-from sharpbounds.lp.language.constraints import Range
 from sharpbounds.lp.language.facts import Fact, Key, Shape, keeping, keys_of, labels_of, restated, statements_of
+from sharpbounds.lp.language.quantities import Range
 from sharpbounds.lp.language.samples import ConfidenceLimits
 from sharpbounds.lp.language.supports import Support, figures_of, with_figures
 from sharpbounds.lp.language.transport import WassersteinBall
-from sharpbounds.lp.outside.balls import RoundedBall
 
 IN_SUPPORT = -1  # in a key, in the place of a fact's position
 

@@ -6,11 +6,11 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from sharpbounds.lp.base.display import NotedTable
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_VALUES
-from sharpbounds.lp.base.noted import NotedTable
 from sharpbounds.lp.base.numbers import brief, listed
-from sharpbounds.lp.language import shorthand
+from sharpbounds.lp.language import coercion
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.samples import Sampled
@@ -40,7 +40,7 @@ def tabulate(
 
 def read_targets(given: Targets) -> tuple[list[Target], list[str] | None]:
     """The targets, and their names if a dictionary gave any."""
-    targets = [shorthand.target(item) if isinstance(item, str) else as_target(item) for item in _items(given)]
+    targets = [coercion.target(item) if isinstance(item, str) else as_target(item) for item in _items(given)]
     return targets, list(given) if isinstance(given, Mapping) else None
 
 

@@ -14,8 +14,8 @@ from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.targets import Layer, Target
 
 from .bounds import Bounds, figures_for
+from .formatting import layer_name
 from .overlays import overlays
-from .wording import layer_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

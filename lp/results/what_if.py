@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from sharpbounds.lp.base.display import NotedTable
 from sharpbounds.lp.base.errors import InconsistentFacts, InputError, nearest
 from sharpbounds.lp.base.limits import MAX_VALUES
-from sharpbounds.lp.base.noted import NotedTable
 from sharpbounds.lp.base.numbers import Floats, Q, listed, to_float
-from sharpbounds.lp.language.constraints import Range, rows_of
+from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.lp.language.facts import (
     Fact,
     Key,
@@ -21,18 +21,17 @@ from sharpbounds.lp.language.facts import (
     constraints_of,
     window_of,
 )
-from sharpbounds.lp.language.quantities import evident_range
+from sharpbounds.lp.language.quantities import Range, evident_range, rows_of
 from sharpbounds.lp.language.supports import Support
 from sharpbounds.lp.language.targets import Expectation, Target
-from sharpbounds.lp.posing.problem import Problem
-from sharpbounds.lp.search.found import Found
-from sharpbounds.lp.search.inquiry import Trial
 from sharpbounds.lp.search.oracle import check_solver, failure_notes
+from sharpbounds.lp.search.run import TrialRun
+from sharpbounds.lp.search.sides import Found
+from sharpbounds.lp.search.swept import FEWEST, Swept, takes
 from sharpbounds.solvers.algebra.clock import while_in_time
 
 from .reading import solve_bounds
 from .stated import IN_SUPPORT, Stated
-from .swept import FEWEST, Swept, takes
 
 
 def what_if(
@@ -57,7 +56,7 @@ def what_if(
     for row in while_in_time(np.flatnonzero(unsolved[: len(scenarios)])):
         unsolved[row] = False
         try:
-            trial = Trial(*scenarios[row], solver)
+            trial = TrialRun(*scenarios[row], solver)
             lower[row], upper[row] = bounds = solve_bounds(trial, target)
             proved, sharp, fell_back = proved and bounds.proved, sharp and bounds.sharp, fell_back or trial.fell_back
         except InconsistentFacts:

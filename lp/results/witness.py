@@ -10,11 +10,10 @@ import numpy as np
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, to_float
-from sharpbounds.lp.language.constraints import Constraint
 from sharpbounds.lp.language.facts import Convex, Fact, constraints_of, window_of
 from sharpbounds.lp.language.functions import Function, X, opaques
 from sharpbounds.lp.language.laws import Discrete, Law
-from sharpbounds.lp.language.quantities import mean_of
+from sharpbounds.lp.language.quantities import Constraint, mean_of
 from sharpbounds.lp.language.supports import Support, own_constraints
 
 # Relative errors that a witness may have. Those of one from a linear program come from floats, and from dropping masses

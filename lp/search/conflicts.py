@@ -9,6 +9,7 @@ from typing import TypeVar, cast
 
 from sharpbounds.lp.base.errors import InconsistentFacts, SharpBoundsError
 from sharpbounds.lp.base.numbers import outward, short, to_float
+from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.lp.language.facts import (
     Fact,
     Key,
@@ -25,11 +26,10 @@ from sharpbounds.lp.language.moments import EXCESS_KURTOSIS
 from sharpbounds.lp.language.piecewise import pieces
 from sharpbounds.lp.language.supports import Grouped, Support, bands_in, keeping_bands
 from sharpbounds.lp.language.targets import E
-from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.solvers.algebra.clock import OutOfTime
 
 from .engine import Engine
-from .found import NoLaw
+from .sides import NoLaw
 
 _MAX_TRIALS = 300
 _MAX_BANDS_TRIED = 5_000  # over all the trials that trace a conflict to some bands, which then take a second or two

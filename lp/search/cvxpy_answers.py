@@ -10,17 +10,18 @@ import numpy as np
 
 from sharpbounds.lp.base.errors import SharpBoundsError, SolverError
 from sharpbounds.lp.base.numbers import to_float
+from sharpbounds.lp.formulation.cvxpy_model import CvxpyModel, solve_model
+from sharpbounds.lp.formulation.mixtures import Mixture, Part
 from sharpbounds.lp.language.combinations import Ratio
 from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.measures import Quantile
 from sharpbounds.lp.language.quantities import value_of
 from sharpbounds.lp.language.targets import Expectation, Target, unscaled
-from sharpbounds.lp.posing.mixtures import Mixture, Part
 from sharpbounds.solvers.program import Infeasible
 
-from .cvxpy_model import ConvexOracle, Model, solve_model
-from .found import Side
+from .oracle import ConvexOracle
 from .searches import search
+from .sides import Side
 
 _LISTED = 200_000  # rows times points: HiGHS takes seconds on more, so a larger lattice is sampled
 _COST_BITS = 8  # the solvers' tolerances are absolute, so costs are brought to this size by an exact factor
@@ -43,10 +44,10 @@ def cvxpy_bound(target: Target, sides: Sequence[Side], direction: int) -> FloatB
     problem = side.problem
     try:
         if isinstance(target, Expectation):
-            model = Model(problem, atoms, target.function, _LISTED)
+            model = CvxpyModel(problem, atoms, target.function, _LISTED)
             value, size = _optimum(model, direction)
         else:
-            model = Model(problem, atoms, most=_LISTED)
+            model = CvxpyModel(problem, atoms, most=_LISTED)
             value = search(target, ConvexOracle(problem, "cvxpy", model), direction).rounded(direction)
             size = to_float(problem.scaling.scale)
     except Infeasible:
@@ -69,7 +70,7 @@ def _gap(target: Target, side: Side) -> float:
 
 def cvxpy_law(f: Function, side: Side, direction: int) -> tuple[Mixture, bool]:
     """CVXPY's law with the least (-1) or greatest (+1) mean of f, and whether the support was only sampled."""
-    model = Model(side.problem, atoms_of([side]), most=_LISTED)
+    model = CvxpyModel(side.problem, atoms_of([side]), most=_LISTED)
     try:
         return ConvexOracle(side.problem, "cvxpy", model).minimize(f * -direction).limit, model.sampled
     except Infeasible:
@@ -91,7 +92,7 @@ def atoms_of(sides: Sequence[Side]) -> list[Part]:
     return atoms
 
 
-def _optimum(model: Model, direction: int) -> tuple[float, float]:
+def _optimum(model: CvxpyModel, direction: int) -> tuple[float, float]:
     """The value, and the size of the terms that it adds up."""
     import cvxpy as cp
 

@@ -8,23 +8,22 @@ from dataclasses import replace
 from itertools import chain
 
 from sharpbounds.lp.base.numbers import Q, as_decimal
+from sharpbounds.lp.formulation.problem import Problem, thresholds
 from sharpbounds.lp.language.beliefs import modes_of
 from sharpbounds.lp.language.facts import Convex, Fact, statements_of, window_of
 from sharpbounds.lp.language.measures import VaR, stated_limit
 from sharpbounds.lp.language.quantities import Quantity, evident_range, functions_in
 from sharpbounds.lp.language.supports import Support
 from sharpbounds.lp.language.targets import stops_at_zero
-from sharpbounds.lp.posing.problem import Problem, thresholds
 from sharpbounds.solvers.algebra.clock import should_wind_up
-from sharpbounds.solvers.algebra.collector import uncollected
+from sharpbounds.solvers.algebra.host import uncollected
 from sharpbounds.solvers.algebra.rationals import snap
 from sharpbounds.solvers.program import Infeasible
 
-from .cvxpy_model import ConvexOracle
-from .found import FINEST, Case, NoLaw, Side
-from .oracle import ExactOracle, Oracle
+from .oracle import ConvexOracle, ExactOracle, Oracle
 from .range_search import RangeSearch
 from .searches import search
+from .sides import FINEST, Case, NoLaw, Side
 from .strictness import made_strict, strict_law
 
 # Relative errors that floats may carry, from a few roundings to a long sum.

@@ -1,4 +1,4 @@
-"""Bounds on the Gini index of a table of bands, whose shares are known. `Gini._claims` lists what they must prove.
+"""Bounds on the Gini index of a table of bands, whose shares are known. `Gini` lists what they must prove.
 
 The index is least with each band at its mean, and greatest with each at its two edges (Gastwirth). Those laws give the
 steps, and a ratio of two means then gives the bound.
@@ -13,20 +13,20 @@ from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.formulation.mixtures import Mixture, Part
+from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.lp.language.combinations import Ratio
 from sharpbounds.lp.language.components import Atoms
 from sharpbounds.lp.language.functions import ONE, X
-from sharpbounds.lp.language.gini import Gini, Step, area
+from sharpbounds.lp.language.gini import Gini, GiniStep, area
 from sharpbounds.lp.language.quantities import value_of
 from sharpbounds.lp.language.targets import Expectation
-from sharpbounds.lp.posing.mixtures import Mixture, Part
-from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.solvers.algebra.rationals import distinct, snap
 from sharpbounds.solvers.algebra.spans import Span
 
-from .found import Found
+from .fractional import Search
 from .oracle import Oracle
-from .quotient_search import Search
+from .sides import Found
 
 MAX_BANDS = 300  # the proof grows as their square
 _NUDGE = Q(1, 2**46)  # of a band's width: how far inside an edge that it does not hold an atom lies
@@ -51,11 +51,11 @@ def gini_bound(target: Gini, oracle: Oracle, direction: int, search: Search) -> 
         above = [[band.row for band in bands if band.low >= stop] for stop in cuts[1:]]
         below = [[band.row for band in bands if band.span.high is not None and band.span.high <= t] for t in cuts]
         shares = [[sum((problem.rows[i].rhs for i in rows), Q(0)) for rows in side] for side in ([*above, []], below)]
-        steps = [Step(t, low, 1 - rest) for t, low, rest in zip(cuts, *shares)]
+        steps = [GiniStep(t, low, 1 - rest) for t, low, rest in zip(cuts, *shares)]
         proofs += [_summed(problem, rows) for rows in (*above, *below)]
     else:
         means = _widest(target, oracle, bands)
-        steps = [Step(t, *(_beyond(t, bands, means),) * 2) for t in cuts]
+        steps = [GiniStep(t, *(_beyond(t, bands, means),) * 2) for t in cuts]
     found = search(Ratio(Expectation(area(steps)), X, repr(target)), oracle, direction, None)
     if direction < 0 and found.law is not None:
         parts = [part for i in range(len(bands)) for part in _gathered(bands[i].span, found.law, i)]

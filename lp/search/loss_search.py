@@ -1,27 +1,32 @@
-"""The least mean loss over every law and every t. It is not convex in t, so it is found by branch and bound.
+"""The least mean loss over every law and every t, such as the least variance. It is not convex in t.
 
 A probe solves the program at one t. The best probe so far is the incumbent, and the goal lies a tolerance under its
-value. `tvar_search` and `variance_search` then cover the values of t with nodes whose bounds reach the goal.
+value. Branch and bound then covers the values of t with nodes whose bounds reach the goal: here for the variance, and
+in `tvar_search` for TVaR. `Loss.floors` lists what each must prove.
 """
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left
+from typing import NamedTuple
 
-from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.base.numbers import Q, exact, to_float
 from sharpbounds.lp.language.losses import Loss, SquaredLoss
-from sharpbounds.solvers.algebra.clock import should_wind_up
+from sharpbounds.solvers.algebra.clock import is_late, should_wind_up
 from sharpbounds.solvers.algebra.rationals import snap
 
-from .cover import middle
-from .found import FINEST, LONG_BITS, ROUGH_SHARE
-from .oracle import Optimum
+from .branching import Node, branch_and_bound, least, middle
+from .oracle import Optimum, Oracle
+from .sides import FINEST, LONG_BITS, ROUGH_SHARE, Found, witnessed
 from .values import Values
 
 _PROBE_SHARE = Q(1, 8)  # of the search's tolerance, left to each program so that a node has room to reach the goal
 _MAX_DESCENTS = 4  # each gains less than the last, and branching finds the rest
 _END_ZONE = Q(1, 16)  # of a node: a cut this near an end would leave nearly the same node
 _OUTWARD_FACTOR, _OUTWARD_STEPS = 16, 30  # as far as 1e35 scales
+_CAUTION, _LEAST_SHARE = 2.0, 1 / 64  # of a cut beside the incumbent, since the loss is only roughly a parabola
+_LONG_DESCENT = 60  # steps, each of which takes off some part of the variance
 
 
 class Probes:
@@ -115,3 +120,81 @@ class Probes:
 def lowered(multipliers: list[Q], amount: Q) -> list[Q]:
     """The multipliers for a cost that is lower by a constant: only that of the total mass changes."""
     return [multipliers[0] - amount, *multipliers[1:]] if multipliers else []  # none, if no bound was proved
+
+
+class _Opening(NamedTuple):
+    """The proof for every mean beyond `end`: that there is none (`by_mean`), or that its variance is large."""
+
+    end: Q
+    by_mean: bool
+    bound: Q | None
+    multipliers: list[Q]
+
+
+class LeastVariance:
+    def __init__(self, loss: SquaredLoss, oracle: Oracle, goal: Q | None, rough: bool) -> None:
+        self.loss, self.oracle, self.values = loss, oracle, Values(oracle, loss.of)
+        self.probes = Probes(loss, self.values, Q(0), goal, rough)
+
+    def run(self) -> Found:
+        found = self._above_zero() if self.probes.best.value > 0 else None
+        if found is None and self.probes.best.value > 0:  # so no branching has looked for a better law
+            self.probes.descend(_LONG_DESCENT)
+            for t in self.values.span.near(self.probes.t):  # a descent stops between two points of a lattice
+                self.probes.explore(t)
+        return witnessed(found or Found(Q(0)), self.probes.best)
+
+    def _above_zero(self) -> Found | None:
+        """A proof of more than what needs none: that no variance is negative."""
+        probes = self.probes
+        left, right = self._opening(-1), self._opening(1)
+        if left is None or right is None or probes.best.value <= 0:
+            return None
+        nodes = branch_and_bound(self._node(left.end, max(left.end, right.end)), self._node, lambda: probes.goal)
+        beyond = [opening.bound for opening in (left, right) if not opening.by_mean]
+        bound = least([probes.best.value, *beyond, *(node.bound for node in nodes)])
+        if bound is None or bound <= 0:
+            return None
+        hints = [Q(left.by_mean), Q(right.by_mean), left.end, *(node.high for node in nodes)]
+        return Found(bound, [left.multipliers, right.multipliers, *(node.proof for node in nodes)], hints)
+
+    def _opening(self, direction: int) -> _Opening | None:
+        extreme = self.oracle.minimize(self.loss.of * -direction)
+        if extreme.bound is not None:
+            end = -direction * extreme.bound
+            self.probes.explore(self.values.shortened(end))
+            # The same multipliers prove the claim about X - end, once the constant is moved across.
+            return _Opening(end, True, None, lowered(extreme.multipliers, extreme.bound))
+        for end in self.probes.outwards(direction):
+            if is_late():
+                break
+            self.probes.explore(end)
+            claim = self.loss.opening(end, direction, self.probes.goal, False)
+            trial = self.oracle.minimize(claim.function, claim.least)
+            if trial.reaches(claim.least):
+                return _Opening(end, False, trial.bound, trial.multipliers)
+        return None
+
+    def _node(self, low: Q, high: Q) -> Node[list[Q]]:
+        probes = self.probes
+        trial = self.oracle.minimize((self.loss.of - low) * (self.loss.of - high), probes.goal, probes.tolerance)
+        node = Node(low, high, trial.bound, trial.multipliers, None)
+        if low < high and not trial.reaches(probes.goal) and probes.best.value > 0:
+            mean = probes.best_for(trial)
+            if trial.value + (mean - low) * (high - mean) < probes.best.value:  # the variance of that law
+                probes.explore(self.values.shortened(mean))
+            is_beside = self.values.tolerance and probes.t in (low, high)
+            node.cut = self._beside_incumbent(low, high, trial.value) if is_beside else probes.cut(low, high)
+        return node
+
+    def _beside_incumbent(self, low: Q, high: Q, value: Q) -> Q:
+        """For a node that ends at the incumbent: about the nearest cut beyond which the rest reaches the goal.
+
+        If the least loss rises by c d**2 at a distance d, the value of a node falls short by (1 - c) times the square
+        of its half-width. The part from s on then has none if s / width is (1 - sqrt(c)) / (1 + sqrt(c)).
+        """
+        width, t = high - low, self.probes.t
+        root = math.sqrt(min(max(to_float(1 - 4 * (self.probes.best.value - value) / width**2), 0), 1))
+        share = min(max(_CAUTION * (1 - root) / (1 + root), _LEAST_SHARE), 1 / 2)
+        step = width * exact(share)
+        return snap(t + step if t == low else t - step, step / 8)

@@ -5,11 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.language.constraints import Constraint
+from sharpbounds.lp.formulation.mixtures import Mixture
+from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.lp.language.functions import Function
-from sharpbounds.lp.language.quantities import mean_of
-from sharpbounds.lp.posing.mixtures import Mixture
-from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.lp.language.quantities import Constraint, mean_of
 from sharpbounds.solvers.program import Infeasible
 
 from .oracle import Optimum, Oracle

@@ -8,24 +8,26 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
+import numpy as np
 from flint import fmpq_mat
 
 from sharpbounds.lp.base.errors import InputError, nearest
-from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.language.functions import Function, X
-from sharpbounds.lp.posing.boundary import boundary_multipliers
-from sharpbounds.lp.posing.mixtures import Mixture, Part
-from sharpbounds.lp.posing.parts import in_two_parts, split_basis, with_last_row
-from sharpbounds.lp.posing.problem import Problem
-from sharpbounds.lp.posing.shapes import point_of
-from sharpbounds.solvers.algebra.collector import uncollected
+from sharpbounds.lp.base.numbers import Q, exact, to_float
+from sharpbounds.lp.formulation.boundary import boundary_multipliers
+from sharpbounds.lp.formulation.cvxpy_model import DUST, CvxpyModel, require_optimal
+from sharpbounds.lp.formulation.mixtures import Mixture, Part
+from sharpbounds.lp.formulation.problem import Problem
+from sharpbounds.lp.formulation.shapes import point_of
+from sharpbounds.lp.formulation.two_parts import in_two_parts, split_basis, with_last_row
+from sharpbounds.lp.language.functions import ONE, Function, X
+from sharpbounds.solvers.algebra.host import uncollected
 from sharpbounds.solvers.exact import rays
 from sharpbounds.solvers.exact.closure import realise
 from sharpbounds.solvers.exact.confinement import confinement
 from sharpbounds.solvers.exact.generation import TOLERANCE, solve
 from sharpbounds.solvers.floats import cvx, highs
 from sharpbounds.solvers.floats.dense import Proposer, propose, recombined
-from sharpbounds.solvers.floats.rehearsal import Rehearsal
+from sharpbounds.solvers.floats.warm_start import WarmStart
 from sharpbounds.solvers.program import RAY, Cell, Column, Infeasible, Program, Solution
 
 # Who proposes a basis. The exact solver then confirms it, or pivots on.
@@ -36,6 +38,8 @@ SOLVERS: dict[str, Proposer | None] = {
     "cvxpy": cvx.propose,
 }
 _SEARCH_TOLERANCE = Q(1, 2**34)  # 6e-11, so that a few of them together stay within the 1e-9 of a sharp answer
+_TIE = 1e-9  # relative to the largest cost
+_CONIC_TOLERANCE = Q(1, 2**25)  # 3e-8: Clarabel cannot be relied on for more
 _AS_INFINITY = 2**400  # in scales, for the cap of a Pareto tail that should have none
 _LOOSE_TOLERANCE = Q(1, 2**11)  # where a shape is imposed at knots, which itself costs more than this
 _LOOSE_PROGRAM_TOLERANCE = _LOOSE_TOLERANCE / 2**8  # of each program in such a search
@@ -157,7 +161,7 @@ class ExactOracle(Oracle):
             tolerance = _LOOSE_PROGRAM_TOLERANCE if self.problem.shape.loose else TOLERANCE
         with uncollected():
             program = self.problem.program(f)
-            solution = self._solve(program, (near and near.solution) or self.last, goal, tolerance, self._rehearsal)
+            solution = self._solve(program, (near and near.solution) or self.last, goal, tolerance, self._warm_start)
             if solution.bound is not None:
                 self.last = solution
             return self._optimum(solution)
@@ -169,9 +173,9 @@ class ExactOracle(Oracle):
         program = in_two_parts(problem.program(body), problem.program(tail), len(problem.families), share)
         start = split_basis(self._base, len(problem.families), share)
         transform = with_last_row(problem.scaling.transform)
-        is_rehearsed = self.solver == "auto" and Rehearsal.applies(program, start)
-        rehearsal = Rehearsal(program, start, transform) if is_rehearsed else None
-        solution = self._solve(program, start, goal, TOLERANCE, rehearsal, transform)
+        is_warm = self.solver == "auto" and WarmStart.applies(program, start)
+        warm_start = WarmStart(program, start, transform) if is_warm else None
+        solution = self._solve(program, start, goal, TOLERANCE, warm_start, transform)
         return None if solution.gave_up else self._optimum(solution)
 
     def is_unbounded(self, f: Function) -> bool:
@@ -203,7 +207,7 @@ class ExactOracle(Oracle):
         start: Solution | Sequence[Column],
         goal: Q | None = None,
         tolerance: Q = TOLERANCE,
-        rehearsal: Rehearsal | None = None,
+        warm_start: WarmStart | None = None,
         transform: fmpq_mat | None = None,
     ) -> Solution:
         """The transform standardises the rows, if they are not just those of the problem."""
@@ -226,17 +230,17 @@ class ExactOracle(Oracle):
             # A proposal is no more than a start, and from a poor one the solver can run off along a tail.
             if proposal and not (solution := solve(program, proposal, goal, tolerance)).gave_up:
                 return solution
-        if rehearsal and program.rational:
-            solution = solve(program, start, goal, tolerance, rehearsal)
+        if warm_start and program.rational:
+            solution = solve(program, start, goal, tolerance, warm_start)
             if not solution.gave_up:
                 return solution
         return solve(program, start, goal, tolerance)
 
     @cached_property
-    def _rehearsal(self) -> Rehearsal | None:
-        if self.solver != "auto" or not Rehearsal.applies(self._base.program, self._base.basis):
+    def _warm_start(self) -> WarmStart | None:
+        if self.solver != "auto" or not WarmStart.applies(self._base.program, self._base.basis):
             return None
-        return Rehearsal(self._base.program, self._base.basis, self.problem.scaling.transform)
+        return WarmStart(self._base.program, self._base.basis, self.problem.scaling.transform)
 
     def _part(self, column: Column, mass: Q) -> Part | None:
         """None for a ray, unless its mass stays behind: a far cap then stands for a Pareto tail with none."""
@@ -260,6 +264,56 @@ class ExactOracle(Oracle):
 
         limit = mixture(solution)
         return Optimum(solution.value, solution.bound, solution.multipliers, limit, real, solution)
+
+
+class ConvexOracle(Oracle):
+    """Answers in floats through CVXPY, so nothing that it says is proved."""
+
+    exact = False
+
+    def __init__(self, problem: Problem, solver: str, model: CvxpyModel | None = None) -> None:
+        import cvxpy as cp
+
+        if solver == "exact":
+            raise InputError("convex facts are solved in floats by CVXPY; leave solver as 'auto'")
+        super().__init__(problem, solver)
+        self._model = model or CvxpyModel(problem)
+        self._shares, _, constraints = self._model.formulate()
+        self._constraints = list(constraints.values())
+        if not cp.Problem(cp.Minimize(0), self._constraints).is_dcp():
+            raise InputError("the constraints from convex are not convex by CVXPY's rules (DCP); restate them")
+        self._first = self.minimize(ONE)
+
+    @property
+    def tolerance(self) -> Q:
+        return _CONIC_TOLERANCE
+
+    def any_law(self) -> Optimum:
+        return self._first
+
+    def minimize(
+        self, f: Function, goal: Q | None = None, tolerance: Q | None = None, near: Optimum | None = None
+    ) -> Optimum:
+        import cvxpy as cp
+
+        costs = self._model.costs(f)
+        size = np.abs(costs).max() or 1.0
+        if not np.isfinite(size):
+            raise InputError(f"{f!r} overflows a float on the support; rescale it, or narrow the support")
+        # Posed anew each time: with the costs as a Parameter, CVXPY's memory grows as the square of the points.
+        status = cvx.run(cp.Problem(cp.Minimize(costs / size @ self._shares), self._constraints))
+        if status.startswith("infeasible"):
+            raise Infeasible([])
+        require_optimal(status)
+        masses = self._shares.value
+        masses = np.where(masses > DUST, masses, 0.0)
+        masses /= masses.sum()
+        value = exact(float(costs @ masses))
+        if goal is not None and abs(to_float(value - goal)) <= _TIE * size:
+            value = goal
+        parts = [Part(family, x, exact(p)) for (family, x), p in zip(self._model.places, masses) if p]
+        law: Mixture = self._model.problem.mixture(parts)
+        return Optimum(value, value, [Q(0)], law, lambda *_: (law, True))
 
 
 def check_solver(solver: object) -> str:

@@ -11,21 +11,20 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.formulation.mixtures import Mixture
 from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.images import is_x
 from sharpbounds.lp.language.measures import Quantile, stated_limit
 from sharpbounds.lp.language.quantiles import is_strict
-from sharpbounds.lp.language.quantities import claims_for, quantile_of, value_of
-from sharpbounds.lp.posing.mixtures import Mixture
+from sharpbounds.lp.language.quantities import inequalities_for, quantile_of, value_of
 from sharpbounds.solvers.algebra.clock import is_late, should_wind_up
 from sharpbounds.solvers.algebra.rationals import ZERO, distinct, in_order, snap
 
-from .cover import middle
-from .found import FINEST, Found
+from .branching import middle
 from .loss_search import lowered
 from .oracle import Oracle
-from .tails import rises
-from .values import Values
+from .sides import FINEST, Found
+from .values import Values, rises
 
 _STRICT = Q(1, 2**80)  # how far past the level a solver must aim, where reaching it is not enough
 _TOLERANCE_SHARE = Q(1, 32)  # of the oracle's, since the law is looked for a little further in
@@ -76,7 +75,7 @@ class QuantileSearch:
 
     def _is_bound(self, x: Q, exactly: bool = False) -> bool:
         """Tries x. Unless asked `exactly`, the solver stops as soon as it can tell."""
-        (claim,) = claims_for(self.target, self.direction, x)
+        (claim,) = inequalities_for(self.target, self.direction, x)
         least = claim.least - self.shift
         best = self.oracle.minimize(self._shifted(claim.function), None if exactly else least + claim.strict * _STRICT)
         proved = best.reaches(least, is_strict(claim, self.oracle.problem.facts))

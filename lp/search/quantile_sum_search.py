@@ -1,7 +1,7 @@
 """Bounds on a VaR plus a mean, by branch and bound over the VaR. `QuantileSum.claims` lists what it must prove.
 
 All is turned so that q + E h is to be greatest. The laws with q above t meet one more linear constraint, and its
-multiplier is the weight of the term. Nodes hold the negated bound, since `cover` looks for the least.
+multiplier is the weight of the term. Nodes hold the negated bound, since `branch_and_bound` looks for the least.
 """
 
 from __future__ import annotations
@@ -10,22 +10,21 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.formulation.mixtures import Mixture
 from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.measures import Quantile
 from sharpbounds.lp.language.quantile_sums import QuantileSum
 from sharpbounds.lp.language.quantities import mean_of, value_of
-from sharpbounds.lp.posing.mixtures import Mixture
 from sharpbounds.solvers.algebra.clock import should_wind_up
 from sharpbounds.solvers.algebra.rationals import snap
 
-from .cover import Node, cover, least, middle
-from .found import ROUGH_SHARE, Found
+from .branching import Node, branch_and_bound, least, middle
 from .loss_search import lowered
 from .narrowing import SLIVER, fitting, narrowed
 from .oracle import Optimum, Oracle
 from .quantile_search import QuantileSearch
-from .tails import free_tails, rises
-from .values import Values
+from .sides import ROUGH_SHARE, Found
+from .values import Values, free_tails, rises
 
 _FINEST = Q(1, 2**38)  # relative: even on a lattice an upper bound may only be approached, so no search is exact
 _NARROWEST = _FINEST / 2**6  # relative: a node that still falls short lacks a witness, which no cut will give it
@@ -76,7 +75,7 @@ class QuantileSumSearch:
             return Found(None)
         start = self._near(self.direction * self.witness.value + most.bound)
         start = last.low if last.low - most.bound <= -self._goal() else min(start, last.low)
-        nodes = cover(self._node(start, last.low), self._node, self._goal) if start < last.low else []
+        nodes = branch_and_bound(self._node(start, last.low), self._node, self._goal) if start < last.low else []
         bound = least([most.bound - start, *(node.bound for node in nodes), *([] if self._capped else [last.bound])])
         if bound is None:
             return Found(None)

@@ -7,39 +7,77 @@ further out.
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import InputError, SolverError
 from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.formulation.mixtures import Mixture
+from sharpbounds.lp.formulation.problem import Problem, thresholds
+from sharpbounds.lp.formulation.shifting import ignores_shifts, shifted_problem
 from sharpbounds.lp.language.beliefs import ModeRange, modes_of, with_modes
-from sharpbounds.lp.language.facts import Window
+from sharpbounds.lp.language.components import Atoms
+from sharpbounds.lp.language.facts import Window, constraints_of
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.measures import Variance
 from sharpbounds.lp.language.moments import stated_variance
-from sharpbounds.lp.language.quantities import Quantity, mean_of, value_of
+from sharpbounds.lp.language.quantities import Quantity, functions_in, mean_of, value_of
 from sharpbounds.lp.language.targets import Conditional, Expectation
-from sharpbounds.lp.posing.mixtures import Mixture
-from sharpbounds.lp.posing.problem import Problem
-from sharpbounds.lp.posing.shifting import ignores_shifts, shifted_problem
 from sharpbounds.solvers.algebra.clock import should_wind_up
 from sharpbounds.solvers.algebra.rationals import distinct, simplest, snap
 from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.program import Infeasible
 
-from .cover import Node, cover, least
-from .found import LONG_BITS, Case, Found, Modes, NoChance, NoLaw, Side
-from .mode_cuts import ModeCuts, at_atoms
+from .branching import Node, branch_and_bound, least
 from .oracle import ExactOracle, Oracle
 from .searches import search
+from .sides import LONG_BITS, Case, Found, Modes, NoChance, NoLaw, Side
 from .strictness import made_strict
 
+# All are shares of the part that is cut.
+_BESIDE_END, _BESIDE_KINK = Q(1, 4), Q(1, 2**10)  # how close to the best mode; the rest of the part must fall away
+_END_ZONE = Q(1, 64)  # a cut this near an end would leave nearly the same part
+_RESOLUTION = Q(1, 2**20)  # of a mode that a law points to, so that it is a short number
 _FINEST = Q(1, 2**56)  # relative: the tolerance where the oracle itself is exact
 _ROUNDING = Q(1, 2**170)  # in scales: what irrational columns, which keep 200 bits, may leave of a bound of zero
 _MEAN_RESOLUTION = Q(1, 2**30)  # of a part: a mean that is tried need be no finer
 _MANY_STEPS = 50  # of a lattice in a range of means, which is far more than the parts that may be open
 _MOST_OPEN = 10  # parts of the range of means, for a target that makes each of them a search of its own
+
+
+class ModeCuts:
+    def __init__(self, problem: Problem, target: Quantity, low: Q, high: Q) -> None:
+        """For the whole range from low to high."""
+        stated = [constraint.function for constraint in constraints_of(problem.facts, problem.window)]
+        # At a threshold an atom at the mode changes sides, so the bound has a kink there, and often its extreme.
+        self._kinks = distinct(sorted(thresholds([*stated, *functions_in(target)], problem.span)))
+        self._ends = low, high
+
+    def at_kink(self, low: Q, high: Q) -> Q | None:
+        first, last = bisect_right(self._kinks, low), bisect_left(self._kinks, high)
+        return self._kinks[(first + last) // 2] if first < last else None
+
+    def beside(self, best: Q, low: Q, high: Q, enough: Q) -> Q | None:
+        """Close to the best mode, if it is a kink or an end. A part with `enough` of the width would reach the goal."""
+        if best not in (low, high) or best not in (*self._ends, *self._kinks):
+            return None
+        share = min(max(enough, _BESIDE_KINK), _BESIDE_END) if best in self._kinks else _BESIDE_END
+        step = (high - low) * share * (1 if best == low else -1)
+        return simplest(*sorted([best + step / 2, best + step]))
+
+
+def at_atoms(case: Case, low: Q, high: Q) -> Q | None:
+    """The centre of the atoms that the case lets its worst law have in the part. They gather at the best mode."""
+    parts = case.found.law.parts if case.found is not None and case.found.law is not None else []
+    atoms = [part for part in parts if isinstance(case.problem.families[part.family], Atoms) and low <= part.at <= high]
+    if not (mass := sum(part.mass for part in atoms)):
+        return None
+    centre, width = sum((part.at * part.mass for part in atoms), Q(0)) / mass, high - low
+    if not low + width * _END_ZONE < centre < high - width * _END_ZONE:
+        return None
+    return simplest(centre - width * _RESOLUTION, centre + width * _RESOLUTION)
 
 
 class _Best(NamedTuple):
@@ -205,14 +243,14 @@ class RangeSearch:
         for mean in window if root is None or root.cut is not None or needs_law else ():
             fix(mean)
         most_open = None if isinstance(self.target, Expectation | Conditional) else _MOST_OPEN
-        nodes = [] if self._finished() else cover(root or part(*window), part, self._goal, most_open)
+        nodes = [] if self._finished() else branch_and_bound(root or part(*window), part, self._goal, most_open)
         return [case for node in nodes for case in node.proof]
 
     def _over_modes(self, low: Q, high: Q) -> list[Case]:
         for mode in (low, high):
             self._fix_mode(mode)
         part = partial(self._modes_part, ModeCuts(self.problem, self.target, low, high))
-        nodes = [] if self._finished() else cover(part(low, high), part, self._goal)
+        nodes = [] if self._finished() else branch_and_bound(part(low, high), part, self._goal)
         return [case for node in nodes for case in node.proof]
 
     def _fix_mode(self, mode: Q) -> None:

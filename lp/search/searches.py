@@ -17,16 +17,15 @@ from sharpbounds.solvers.algebra.clock import is_late
 from sharpbounds.solvers.algebra.rationals import sign
 from sharpbounds.solvers.exact.generation import TOLERANCE
 
-from .found import FINEST, Found, witnessed
+from .fractional import conditional_bound, ratio_bound
 from .gini_search import gini_bound
+from .loss_search import LeastVariance
 from .oracle import Oracle
 from .quantile_search import QuantileSearch
 from .quantile_sum_search import QuantileSumSearch
-from .quotient_search import ratio_bound
-from .ratio_search import conditional_bound
+from .sides import FINEST, Found, witnessed
 from .tvar_search import least_tvar
 from .upper_search import upper_bound
-from .variance_search import LeastVariance
 
 _SMALLEST_FLOAT = Q(1, 2**1022)
 _PAST_GOAL = Q(1, 2**28)  # relative: a bound this far past a goal will not be the one that is reported

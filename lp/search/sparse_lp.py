@@ -8,9 +8,9 @@ import numpy as np
 
 from sharpbounds.lp.base.errors import SolverError
 from sharpbounds.lp.base.numbers import Floats
+from sharpbounds.lp.formulation.cvxpy_model import solve_model
 from sharpbounds.solvers.floats import highs
 
-from .cvxpy_model import solve_model
 from .oracle import check_solver
 
 

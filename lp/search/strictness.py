@@ -8,13 +8,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.language.constraints import Constraint
+from sharpbounds.lp.formulation.mixtures import Mixture
 from sharpbounds.lp.language.functions import Function, X
-from sharpbounds.lp.language.quantities import Quantity, mean_of, value_of
-from sharpbounds.lp.posing.mixtures import Mixture
+from sharpbounds.lp.language.quantities import Constraint, Quantity, mean_of, value_of
 
-from .found import Found
 from .oracle import Oracle
+from .sides import Found
 
 _SHARES = [Q(1, 2**bits) for bits in (40, 60, 90)]  # the first still shows in a float; the others spare a close tie
 _HARMLESS = Q(1, 2**36)  # relative: how far the blend may move the target

@@ -2,7 +2,7 @@
 
 On a node [low, high] the loss lies above a minorant that is linear in t, so a bound at the two ends holds between them.
 The minorant counts a share of the excess of each x inside the node, and any share from 0 to 1 is valid.
-`borrowed` has the proofs that need no solve of their own.
+`dual_reuse` has the proofs that need no solve of their own.
 """
 
 from __future__ import annotations
@@ -22,13 +22,12 @@ from sharpbounds.lp.language.transport import Moved
 from sharpbounds.solvers.algebra.clock import is_late, should_wind_up, time_left
 from sharpbounds.solvers.algebra.rationals import snap
 
-from .borrowed import Proof, from_above, from_both_ends, from_neighbours
-from .cover import Node, cover, least, middle
-from .found import Found, witnessed
+from .branching import Node, branch_and_bound, least, middle
+from .dual_reuse import Proof, from_above, from_both_ends, from_neighbours
 from .loss_search import Probes, lowered
 from .oracle import Optimum, Oracle
-from .tails import free_tails, rises
-from .values import Values
+from .sides import Found, witnessed
+from .values import Values, free_tails, rises
 
 _CLOSE_STARTS = (1, 2)  # scales below the incumbent
 _MARK_GROWTH = 3
@@ -167,7 +166,7 @@ class _LeastTVaR:
         probes = self.probes
         closing = self._closing() if self.loss.plus is None else self._added_closing(start)
         has_nodes = start < closing.stop or closing.multipliers
-        nodes = cover(self._node(start, closing.stop), self._node, lambda: probes.goal) if has_nodes else []
+        nodes = branch_and_bound(self._node(start, closing.stop), self._node, lambda: probes.goal) if has_nodes else []
         last = nodes[-1].high if nodes else start
         outside = [*(closing.limits if closing.multipliers else [last]), *([opening.bound] if by_mean else [])]
         bound = least([probes.best.value, *outside, *(node.bound for node in nodes)])

@@ -6,17 +6,17 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.formulation.mixtures import Mixture
 from sharpbounds.lp.language.functions import constant
 from sharpbounds.lp.language.losses import Loss, TailLoss
 from sharpbounds.lp.language.quantities import mean_of
-from sharpbounds.lp.posing.mixtures import Mixture
 from sharpbounds.solvers.algebra.clock import should_wind_up
 from sharpbounds.solvers.algebra.rationals import snap
 
-from .cover import middle
-from .found import FINEST, Found, witnessed
+from .branching import middle
 from .loss_search import lowered
 from .oracle import Optimum, Oracle
+from .sides import FINEST, Found, witnessed
 from .values import Values
 
 _SHORT_BITS = 40  # of a value of t that needs no rounding

@@ -1,26 +1,29 @@
-"""The values that a function of X takes, which a search over its quantiles or its mean moves along."""
+"""The values of a function of X, which a search over its quantiles or its mean moves along, even to infinity."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 
 from flint import fmpq_poly
 
-from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.errors import InputError, SharpBoundsError
 from sharpbounds.lp.base.numbers import Q, precision
+from sharpbounds.lp.formulation.problem import thresholds
 from sharpbounds.lp.language.functions import Function, X
 from sharpbounds.lp.language.images import is_x
 from sharpbounds.lp.language.losses import Loss
 from sharpbounds.lp.language.piecewise import Pieces, pieces
-from sharpbounds.lp.posing.problem import thresholds
+from sharpbounds.lp.language.quantities import mean_of
 from sharpbounds.solvers.algebra.forms import Form
+from sharpbounds.solvers.algebra.growth import FLAT, Approach
 from sharpbounds.solvers.algebra.rationals import distinct, in_order, snap
 from sharpbounds.solvers.algebra.spans import LINE, Even, Listed, Span
 
-from .found import LONG_BITS
 from .oracle import Oracle
+from .sides import LONG_BITS
 
 _RESOLUTION = Q(1, 2**45)  # in scales: a shift of t this small is far within the tolerance of a search
 _ROUNDED_TOLERANCE = Q(1, 2**38)  # for a finite program with irrational values
@@ -129,3 +132,26 @@ def _exactly(form: Form, x: Q) -> list[Q]:
 
 def _in_order(values: list[Q]) -> list[Q]:
     return distinct(sorted(values, key=in_order))
+
+
+def rises(oracle: Oracle, f: Function, way: int) -> bool:
+    """Whether f is shown to tend to plus infinity as X goes that way."""
+    span = oracle.problem.span
+    with suppress(SharpBoundsError), precision():
+        if span.end(way) is None and (form := pieces(f, span)[-(way > 0)][1]).smooth and not form.is_zero():
+            growth = form.growth(Approach(way))
+            return bool(growth.order > FLAT and growth.factor > 0)
+    return False
+
+
+def free_tails(oracle: Oracle) -> Iterator[tuple[int, Q]]:
+    """Each way in which no fact tells far values apart, with a mass that a law has there. Any of it can move on."""
+    problem = oracle.problem
+    if not oracle.exact or not problem.is_plain:
+        return
+    for way in (-1, 1):
+        cells = [cell for cell in problem.program().cells if cell.span.end(way) is None]
+        if len(cells) == 1 and all(not form.terms and form.poly.degree() < 1 for _, form in cells[0].rows):
+            beyond = X * way > (cells[0].span.end(-way) or Q(0)) * way
+            if (law := oracle.minimize(-beyond).realise()[0]) is not None:
+                yield way, mean_of(law, beyond)

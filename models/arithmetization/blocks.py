@@ -11,12 +11,12 @@ import numpy as np
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_TABULATED
 from sharpbounds.lp.base.numbers import Floats, Number, Q, exact, positive, short, to_float
+from sharpbounds.lp.distributions.counted import Counted
+from sharpbounds.lp.distributions.excess import excess
+from sharpbounds.lp.distributions.families import CLOSED_FORM_ERROR
+from sharpbounds.lp.distributions.quadrature import integrate
+from sharpbounds.lp.distributions.sources import Continuous, Known, as_claims, highest, is_unbounded
 from sharpbounds.lp.language.laws import Discrete
-from sharpbounds.lp.outside.counted import Counted
-from sharpbounds.lp.outside.excess import excess
-from sharpbounds.lp.outside.families import CLOSED_FORM_ERROR
-from sharpbounds.lp.outside.quadrature import integrate
-from sharpbounds.lp.outside.sources import Continuous, Known, as_claims, highest, is_unbounded
 from sharpbounds.lp.results.cross_check import Check, CrossCheck
 
 if TYPE_CHECKING:

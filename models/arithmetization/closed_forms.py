@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from sharpbounds.lp.formulas.conditions import require
+from sharpbounds.lp.closed_forms.findings import require
 
 
 def matching_weights(local: Sequence[float], k: int, span: float) -> list[float]:

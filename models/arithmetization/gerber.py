@@ -9,11 +9,11 @@ import numpy as np
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Floats, Number, to_float
+from sharpbounds.lp.distributions.quadrature import integrate
+from sharpbounds.lp.distributions.sources import Continuous, highest, tilt
 from sharpbounds.lp.language.laws import Discrete
-from sharpbounds.lp.outside.quadrature import integrate
-from sharpbounds.lp.outside.sources import Continuous, highest, tilt
+from sharpbounds.models.orders import aversion
 
-from ..orders import aversion
 from .blocks import Arithmetized, Blocks, snapped
 
 _DUST = 1e-13  # of probability: what rounding leaves where masses cancel

@@ -1,11 +1,9 @@
-"""Vilar's goal programme as it is stated: a CVXPY problem for each goal, and the cross-check that they give.
-
-`nearest` solves the same programme in a form that is made for long lattices. The two share only the integrals.
-"""
+"""Vilar's goal programme as it is stated: a CVXPY problem for each goal, its cross-check, and the law that keeps it."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,11 +12,12 @@ import numpy as np
 
 from sharpbounds.lp.base.errors import SolverError
 from sharpbounds.lp.base.numbers import Floats
+from sharpbounds.lp.formulation.cvxpy_model import is_moderate, solve_model
 from sharpbounds.lp.results.cross_check import CVXPY_TOLERANCE, Check, CrossCheck
 from sharpbounds.lp.search.cvxpy_answers import cause_of
-from sharpbounds.lp.search.cvxpy_model import is_moderate, solve_model
 
 from . import closed_forms
+from .blocks import Arithmetized
 
 MAX_GOALS = 8  # beyond this, floats cannot tell the stages apart
 _MAX_CHECKED = 20_000  # points: solved whole, the programme takes time that grows faster than the lattice
@@ -77,7 +76,7 @@ class Goals:
         """Without units, the errors are in spans."""
         import cvxpy as cp
 
-        from sharpbounds.lp.search.named_problem import NamedProblem
+        from sharpbounds.lp.formulation.named_problem import NamedProblem
 
         masses, errors, named = self._formulate()
         problems = []
@@ -188,3 +187,27 @@ class Goals:
         if self._steps > 3:  # the paper writes out no more
             return np.linalg.solve(self._powers, self.local)
         return np.array([closed_forms.matching_weights(block, 0, 1) for block in self.local.T.tolist()]).T
+
+
+class Matched(Arithmetized):
+    def __init__(self, law: Arithmetized, goals: Goals, solver_notes: Sequence[str] = ()) -> None:
+        vars(self).update(vars(law))
+        self._goals, self._solver_notes = goals, tuple(solver_notes)
+
+    @property
+    def _errors(self) -> tuple[float, ...]:
+        """Plain matching has none to report."""
+        return self.deviations or (0.0,) * (len(self._goals.local) - 1)
+
+    def notes(self) -> list[str]:
+        return [*super().notes(), *self._solver_notes]
+
+    def to_cvxpy(self) -> list[Any]:
+        """The CVXPY problems in order: one for the error of each moment, then one for ties if there can be any.
+
+        Each holds those before it at their `optimum`, a Parameter that starts as ours. See docs/cvxpy.md.
+        """
+        return self._goals.to_cvxpy(self._errors)
+
+    def _cross_check(self) -> CrossCheck:
+        return self._goals.cross_check(self.masses, self._errors)

@@ -12,8 +12,7 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Floats, Number, short, whole
 
 from .blocks import Arithmetized, Blocks
-from .goals import MAX_GOALS, Goals
-from .matched import Matched
+from .goals import MAX_GOALS, Goals, Matched
 
 MAX_MOMENTS = 20
 _NOISE = 1e-12  # of the mass of the blocks that a point belongs to

@@ -11,8 +11,7 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Floats, Number, to_float
 from sharpbounds.lp.search.sparse_lp import SparseLP, SparseSolver
 
-from .goals import MAX_GOALS, Goals
-from .matched import Matched
+from .goals import MAX_GOALS, Goals, Matched
 from .matching import Matching
 
 _STRETCH = 1_500  # blocks

@@ -12,10 +12,11 @@ import numpy as np
 from sharpbounds.lp.base.drawing import LOWER, PLAIN, UPPER, axes, finish
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, Q, distinct, positive, short, to_float, whole
-from sharpbounds.lp.language.components import Span, pieces
+from sharpbounds.lp.distributions.sources import Known, as_claims
 from sharpbounds.lp.language.functions import Function, X, constant
 from sharpbounds.lp.language.laws import Discrete, atoms_of
-from sharpbounds.lp.outside.sources import Known, as_claims
+from sharpbounds.lp.language.piecewise import pieces
+from sharpbounds.solvers.algebra.spans import Span
 
 from .matching import MAX_MOMENTS, Matching
 

@@ -8,11 +8,11 @@ from typing import Self
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.language.components import Span
-from sharpbounds.lp.language.constraints import Constraint, Range
 from sharpbounds.lp.language.functions import Event, X, maximum, minimum
+from sharpbounds.lp.language.quantities import Constraint, Range
 from sharpbounds.lp.language.samples import ConfidenceLimits, counted_limits
 from sharpbounds.lp.language.supports import Grouped
+from sharpbounds.solvers.algebra.spans import Span
 
 from .band import Band
 

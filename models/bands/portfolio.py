@@ -14,12 +14,12 @@ from sharpbounds.lp.base.errors import InputError, nearest
 from sharpbounds.lp.base.limits import MAX_MAGNITUDE
 from sharpbounds.lp.base.numbers import Floats, Number, exact, floats, from_arrow, positive, to_float
 from sharpbounds.lp.base.numbers import probability as as_level
-from sharpbounds.lp.formulas.bands import limited_bounds, variance_bound
+from sharpbounds.lp.closed_forms.bands import limited_bounds, variance_bound
 from sharpbounds.lp.language.functions import X, minimum
 from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.search.oracle import check_solver
 
-from .rows import MAX_PROGRAMS, Row, Term, VarianceBounds, range_of, solver_notes, terms_of
+from .rows import MAX_PROGRAMS, PortfolioRow, VarianceBounds, WeightedBounds, range_of, solver_notes, terms_of
 from .table import frame_columns
 
 if TYPE_CHECKING:
@@ -126,7 +126,7 @@ class BandedPortfolio:
         np.add.at(totals, classes, values)
         return np.array(totals[classes])
 
-    def _exact(self) -> tuple[list[Row], _Columns]:
+    def _exact(self) -> tuple[list[PortfolioRow], _Columns]:
         """The table as it was stated, with no rounding."""
         counts, means = _exactly(self._count), _exactly(self._mean)
         if self._total is not None:
@@ -134,7 +134,7 @@ class BandedPortfolio:
         rows = []
         for low, high, mean in zip(_exactly(self._low), self._high.tolist(), means):
             # A total that puts the mean on an edge in floats may put it just past in exact numbers.
-            rows.append(Row(low, high, max(low, min(mean, exact(high)) if math.isfinite(high) else mean)))
+            rows.append(PortfolioRow(low, high, max(low, min(mean, exact(high)) if math.isfinite(high) else mean)))
         exposures = self._exposures(counts, None if self._policies is None else _exactly(self._policies))
         return rows, _Columns(exposures, _exactly(self._q), np.array([row.mean for row in rows], dtype=object))
 
@@ -275,7 +275,7 @@ class BandedPortfolio:
         frame.attrs["notes"] = [why] if why else solver_notes(solved, solver)
         return frame
 
-    def _retained(self, retention: float, solver: str) -> tuple[list[Term], list[Term]]:
+    def _retained(self, retention: float, solver: str) -> tuple[list[WeightedBounds], list[WeightedBounds]]:
         """The terms of the mean and of the variance of the retained claims."""
         (rows, columns), kept = self._exact(), minimum(X, retention)
         expected, spread = columns.exposure * columns.q, self._weights("fixed", columns)[0]

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, Q, outward, to_float
-from sharpbounds.lp.formulas.findings import Finding
-from sharpbounds.lp.formulas.table import FORMULAS
+from sharpbounds.lp.closed_forms.findings import Finding
+from sharpbounds.lp.closed_forms.table import FORMULAS
 from sharpbounds.lp.language.functions import Function, X
 from sharpbounds.lp.language.supports import Interval
 from sharpbounds.lp.language.targets import E
@@ -19,19 +19,19 @@ from sharpbounds.lp.results.bounds import Bounds, answer_of
 from sharpbounds.lp.results.cross_check import CrossCheck, cvxpy_check, exact_check, formula_check
 from sharpbounds.lp.risk import Risk
 from sharpbounds.lp.search.cvxpy_answers import FloatBound, cvxpy_bound
-from sharpbounds.lp.search.found import Side
 from sharpbounds.lp.search.oracle import failure_notes
+from sharpbounds.lp.search.sides import Side
 
 MAX_PROGRAMS = 300  # pairs, for one answer: that many take about a second
 
 
-class Row(NamedTuple):
+class PortfolioRow(NamedTuple):
     low: Q
     high: Number
     mean: Q
 
 
-class Term(NamedTuple):
+class WeightedBounds(NamedTuple):
     """A weight of at least zero, times a mean that is bounded for one row."""
 
     weight: Q
@@ -42,14 +42,16 @@ class Term(NamedTuple):
         return answer_of(self.bounds, "sides").solved()
 
 
-def terms_of(rows: Sequence[Row], weights: Sequence[Q], payoff: Callable[[Row], Function], solver: str) -> list[Term]:
+def terms_of(
+    rows: Sequence[PortfolioRow], weights: Sequence[Q], payoff: Callable[[PortfolioRow], Function], solver: str
+) -> list[WeightedBounds]:
     solved = {
         row: Risk(Interval(row.low, row.high), E(X) == row.mean).bounds(E(payoff(row)), solver) for row in set(rows)
     }
-    return [Term(weight, solved[row]) for row, weight in zip(rows, weights)]
+    return [WeightedBounds(weight, solved[row]) for row, weight in zip(rows, weights)]
 
 
-def range_of(terms: Sequence[Term], known: Q | int = 0) -> tuple[float, float]:
+def range_of(terms: Sequence[WeightedBounds], known: Q | int = 0) -> tuple[float, float]:
     """Added up exactly, and rounded outward once."""
 
     def end(direction: int) -> float:
@@ -63,7 +65,7 @@ def range_of(terms: Sequence[Term], known: Q | int = 0) -> tuple[float, float]:
     return end(-1), end(1)
 
 
-def solver_notes(terms: Sequence[Term], solver: str) -> list[str]:
+def solver_notes(terms: Sequence[WeightedBounds], solver: str) -> list[str]:
     return failure_notes(solver, any(side.fell_back for term in terms for side in term.sides))
 
 
@@ -71,7 +73,7 @@ def solver_notes(terms: Sequence[Term], solver: str) -> list[str]:
 class VarianceBounds(Bounds):
     """Bounds on a part that the table fixes, plus a weighted sum of the variances within rows."""
 
-    _terms: Sequence[Term] = ()  # none if the formula answered
+    _terms: Sequence[WeightedBounds] = ()  # none if the formula answered
     _known: float = 0.0
     _formula: tuple[float, float] = (math.nan, math.nan)
 
@@ -86,7 +88,7 @@ class VarianceBounds(Bounds):
         checks = [exact_check(self), cvxpy_check(ends, self), formula_check(name, FORMULAS[name][0], found, self)]
         return CrossCheck(checks)
 
-    def _by_cvxpy(self, terms: Sequence[Term], direction: int) -> FloatBound:
+    def _by_cvxpy(self, terms: Sequence[WeightedBounds], direction: int) -> FloatBound:
         ends = [cvxpy_bound(answer_of(t.bounds, "target").question.target, t.sides, direction) for t in terms]
         return FloatBound(
             self._known + sum(to_float(term.weight) * end.value for term, end in zip(terms, ends)),
@@ -95,7 +97,7 @@ class VarianceBounds(Bounds):
             failure=next((end.failure for end in ends if end.failure), ""),
         )
 
-    def _solved(self, what: str) -> Sequence[Term]:
+    def _solved(self, what: str) -> Sequence[WeightedBounds]:
         if not self._terms:
             raise InputError(
                 f"the formulas gave these bounds, so they have no {what}; take at most {MAX_PROGRAMS:,} rows at a time"

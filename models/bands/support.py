@@ -20,15 +20,15 @@ from sharpbounds.lp.base.numbers import (
     short,
     text,
 )
-from sharpbounds.lp.language.components import Atoms, Family, Span
-from sharpbounds.lp.language.constraints import Constraint, Range, Within
+from sharpbounds.lp.language.components import Atoms, Family
 from sharpbounds.lp.language.facts import as_range
 from sharpbounds.lp.language.functions import ONE, Function, X
+from sharpbounds.lp.language.quantities import Constraint, Range, Within
 from sharpbounds.lp.language.supports import Figure, Grouped, Lattice, Support, ends
+from sharpbounds.solvers.algebra.spans import Span
 
-from .band import Band, Limits
+from .band import Band, Figures, Limits
 from .cumulative import flat_constraints
-from .figures import Figures
 
 MAX_BANDS = 10_000
 CLOSED = ("both", "left", "right", "neither")  # which of its edges a band holds

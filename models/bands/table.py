@@ -17,7 +17,6 @@ from sharpbounds.lp.base.numbers import (
     short,
     to_float,
 )
-from sharpbounds.lp.language.components import Span
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.gini import gini
@@ -26,6 +25,7 @@ from sharpbounds.lp.language.supports import Interval, Lattice, Support
 from sharpbounds.lp.language.targets import E
 from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.risk import Risk
+from sharpbounds.solvers.algebra.spans import Span
 
 from .band import Limits
 from .cumulative import SampledCounts

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from sharpbounds.lp.base.numbers import Floats, Number, floats, whole
-from sharpbounds.lp.formulas.conditions import require
+from sharpbounds.lp.closed_forms.findings import require
+from sharpbounds.models.orders import gerber_distance
 
-from ..orders import gerber_distance
 from .frequency import Panjer, Shifted, Tabulated, as_frequency
 
 

@@ -10,15 +10,14 @@ import numpy as np
 
 from sharpbounds.lp.base.errors import SolverError
 from sharpbounds.lp.base.numbers import Floats, Q, exact, outward, to_float
+from sharpbounds.lp.distributions.counted import Counted
+from sharpbounds.lp.distributions.quadrature import integrate
+from sharpbounds.lp.distributions.sources import Continuous, Known
 from sharpbounds.lp.language.laws import Discrete
-from sharpbounds.lp.outside.counted import Counted
-from sharpbounds.lp.outside.quadrature import integrate
-from sharpbounds.lp.outside.sources import Continuous, Known
+from sharpbounds.models.arithmetization.blocks import multiples
+from sharpbounds.models.totals.claims import Paid, positions_of
 
-from ..arithmetization.blocks import multiples
-from .claims import Paid, positions_of
-from .fft import EPSILON, Aggregate, aggregate
-from .frequency import Frequency
+from .frequency import EPSILON, Aggregate, Frequency, aggregate
 
 Bracket = tuple[float, float]
 _CHUNK = 2**15  # so that SciPy's many temporary arrays stay in the cache

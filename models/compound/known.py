@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import InputError, SolverError
 from sharpbounds.lp.base.numbers import Q, exact, short, to_float
+from sharpbounds.lp.distributions.excess import Excess, excess
+from sharpbounds.lp.distributions.sources import Known, highest
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.measures import ExponentialPremium, TVaR, VaR
 from sharpbounds.lp.language.targets import Exceedance, Layer, Target
-from sharpbounds.lp.outside.excess import Excess, excess
-from sharpbounds.lp.outside.sources import Known, highest
 from sharpbounds.lp.results.bounds import CUT_SHORT
-from sharpbounds.lp.search.masters import OutOfTime, time_left
+from sharpbounds.models.totals.claims import Paid, unit_of
+from sharpbounds.solvers.algebra.clock import OutOfTime, time_left
 
-from .claims import Paid, unit_of
 from .frequency import Frequency, cumulant_from
 from .grid import Bracket, Grid
 
@@ -32,7 +32,7 @@ _ROUNDING = 1e-14  # relative, in a mean and in the last few operations
 _BY_MOMENTS = "give the severity as a Risk with its mean and sd, which has bounds for any count"
 
 
-class Reading(NamedTuple):
+class Enclosure(NamedTuple):
     """A bracket, the part of its width that a finer lattice would remove, and what it assumes."""
 
     low: float
@@ -57,15 +57,15 @@ class KnownCompound:
         self.frequency, self.severity = frequency, severity
 
     @cached_property
-    def mean(self) -> Reading:
+    def mean(self) -> Enclosure:
         """Of the sum."""
         if self._is_zero:
-            return Reading(0.0, 0.0)
+            return Enclosure(0.0, 0.0)
         count, claim = self.frequency.expected(), excess(self.severity, 0.0)
         logs = [-math.inf if -math.inf in pair else sum(pair) for pair in zip(count.logs, claim.logs)]
         low, high = Excess(logs[0], logs[1]).ends
         error = _ROUNDING + (self.severity.error if isinstance(self.severity, Paid) else 0.0)
-        return Reading(low * (1 - error), high * (1 + error), notes=_about(count.note, claim.note))
+        return Enclosure(low * (1 - error), high * (1 + error), notes=_about(count.note, claim.note))
 
     @cached_property
     def size(self) -> float:
@@ -83,7 +83,7 @@ class KnownCompound:
 
     def brackets(
         self, targets: Sequence[Target], tolerances: Sequence[float], span: Q | None
-    ) -> tuple[list[Reading], Grid]:
+    ) -> tuple[list[Enclosure], Grid]:
         """Brackets on the given span, or on ever finer ones until they are within the tolerances or cannot be.
 
         When the time is up, it gives the last brackets, or raises OutOfTime if it has none.
@@ -101,7 +101,7 @@ class KnownCompound:
 
     def _refinements(
         self, targets: Sequence[Target], tolerances: Sequence[float], span: Q | None
-    ) -> Iterator[tuple[list[Reading], Grid]]:
+    ) -> Iterator[tuple[list[Enclosure], Grid]]:
         # Even at zero the lattice needs a length, and it must be short beside the claims in any unit of money.
         top = max(self._reach(target) for target in targets) or exact(max(_SHORT * self.size, _SHORTEST))
         for target in targets:
@@ -110,7 +110,7 @@ class KnownCompound:
         if span is not None and top / span > MAX_POINTS:
             raise InputError(f"reaching {short(top)} takes more than {MAX_POINTS:,} points; use a larger span")
         span = span or self._span(top, _FIRST_POINTS, 2**18)
-        found: list[Reading | None] = [None] * len(targets)
+        found: list[Enclosure | None] = [None] * len(targets)
         for _ in range(200):
             grid = Grid(self.frequency, self.severity, span, top, not chosen and top / span <= MAX_POINTS // 4)
             found = [_narrowed(old, self._bracket(target, grid)) for old, target in zip(found, targets)]
@@ -195,12 +195,12 @@ class KnownCompound:
             raise SolverError("the quantile is too large for a float; lower the level, or use a larger unit of money")
         return exact(float(f"{guess:.3g}"))
 
-    def _bracket(self, target: Target, grid: Grid) -> Reading | None:
+    def _bracket(self, target: Target, grid: Grid) -> Enclosure | None:
         """None if a quantile is beyond the lattice."""
         if isinstance(target, Exceedance):
             low, high = grid.cdf(target.threshold)
             k = grid.index(target.threshold)
-            return Reading(1 - high, 1 - low, grid.rounded_down.cdf[k] - grid.rounded_up.cdf[k] if k >= 0 else 0.0)
+            return Enclosure(1 - high, 1 - low, grid.rounded_down.cdf[k] - grid.rounded_up.cdf[k] if k >= 0 else 0.0)
         if isinstance(target, VaR):
             return self._value_at_risk(to_float(target.level), grid)
         if isinstance(target, ExponentialPremium):
@@ -212,7 +212,7 @@ class KnownCompound:
             width = to_float(target.limit)
             slack = _ROUNDING * width
             low, high = width - end[1] + start[0] - slack, width - end[0] + start[1] + slack
-            return Reading(max(low, 0.0), min(high, width), sum(excesses))
+            return Enclosure(max(low, 0.0), min(high, width), sum(excesses))
         if math.isinf(self.mean.low):
             return self.mean
         if isinstance(target, Layer):
@@ -221,13 +221,13 @@ class KnownCompound:
         assert isinstance(target, TVaR)
         return self._tail_value(target.level, grid)
 
-    def _value_at_risk(self, level: float, grid: Grid) -> Reading | None:
+    def _value_at_risk(self, level: float, grid: Grid) -> Enclosure | None:
         if (bracket := grid.quantile(level)) is None:
             return None
         up, down = (int((total.cdf >= level).argmax()) for total in (grid.rounded_up, grid.rounded_down))
-        return Reading(*bracket, (up - down) * grid.step)
+        return Enclosure(*bracket, (up - down) * grid.step)
 
-    def _tail_value(self, exact_level: Q, grid: Grid) -> Reading | None:
+    def _tail_value(self, exact_level: Q, grid: Grid) -> Enclosure | None:
         """The least over t of t + stop_loss(t) / (1 - level), which is reached at the quantile."""
         level, tail, total = to_float(exact_level), to_float(1 - exact_level), grid.dispersed.total
         if (t := grid.turning_point(level)) is None:
@@ -237,14 +237,14 @@ class KnownCompound:
         missed = 2 * grid.size * grid.step * total.error(grid.size - 1)
         premium = self._stop_loss(t, grid, 0.0)
         low, high = (to_float(t) + end / tail for end in (premium.low - added - missed, premium.high))
-        return Reading(max(low, self.mean.low), high, added / tail, premium.notes)
+        return Enclosure(max(low, self.mean.low), high, added / tail, premium.notes)
 
-    def _stop_loss(self, t: Q, grid: Grid, added: float) -> Reading:
+    def _stop_loss(self, t: Q, grid: Grid, added: float) -> Enclosure:
         (low, high), end, mean = grid.shortfall(t, added), to_float(t), self.mean
         slack = _ROUNDING * abs(end)
-        return Reading(mean.low - end + low - slack, max(mean.high - end + high + slack, 0.0), added, mean.notes)
+        return Enclosure(mean.low - end + low - slack, max(mean.high - end + high + slack, 0.0), added, mean.notes)
 
-    def _exponential(self, target: ExponentialPremium, grid: Grid) -> Reading:
+    def _exponential(self, target: ExponentialPremium, grid: Grid) -> Enclosure:
         """E exp(a max(S - t, 0)) = exp(-a t) E exp(a S) + a E g(max(t - S, 0))."""
         a, t = to_float(target.a), to_float(target.retention)
         growth = Excess(-math.inf, -math.inf) if self._is_zero else excess(self.severity, 0.0, target.a)
@@ -258,7 +258,7 @@ class KnownCompound:
             value = value / a * (1 + way * _ROUNDING)
             # An overflow does not show that the premium is infinite.
             ends.append(min(value, sys.float_info.max) if way < 0 and math.isfinite(total) else value)
-        return Reading(ends[0], ends[1], 2 * added * math.exp(-a * ends[0]), _about(note, growth.note))
+        return Enclosure(ends[0], ends[1], 2 * added * math.exp(-a * ends[0]), _about(note, growth.note))
 
 
 def refined(
@@ -292,7 +292,7 @@ def _about(frequency: str, severity: str) -> tuple[str, ...]:
     return tuple(f"the {name}: {note}" for name, note in (("frequency", frequency), ("severity", severity)) if note)
 
 
-def _narrowed(old: Reading | None, new: Reading | None) -> Reading | None:
+def _narrowed(old: Enclosure | None, new: Enclosure | None) -> Enclosure | None:
     """A finer lattice has more rounding error, so the bracket from a coarser one can still be the better."""
     if old is None or new is None:
         return new or (old and old._replace(coarseness=0.0))

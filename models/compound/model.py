@@ -9,21 +9,21 @@ from typing import TYPE_CHECKING, Any
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, brief, positive, short, to_float
 from sharpbounds.lp.base.progress import working
+from sharpbounds.lp.distributions.sources import Continuous, as_claims, pair_notes
+from sharpbounds.lp.language.coercion import one_target
 from sharpbounds.lp.language.measures import ExponentialPremium, TVaR, VaR
 from sharpbounds.lp.language.targets import Exceedance, Layer, Target
-from sharpbounds.lp.outside.sources import Continuous, as_claims, pair_notes
 from sharpbounds.lp.results.bounds import Bounds
-from sharpbounds.lp.results.envelope import Envelope
-from sharpbounds.lp.results.first_tries import one_target
+from sharpbounds.lp.results.curve import Curve
 from sharpbounds.lp.results.tabulating import Targets, tabulate
 from sharpbounds.lp.risk import Risk
-from sharpbounds.lp.search.masters import OutOfTime
+from sharpbounds.models.arithmetization.blocks import Arithmetized
+from sharpbounds.models.totals.payments import as_payment, paid_law, paid_pieces
+from sharpbounds.solvers.algebra.clock import OutOfTime
 
-from ..arithmetization.blocks import Arithmetized
 from .frequency import as_frequency
 from .known import KnownCompound, refined
 from .partly import PartlyKnown
-from .payments import as_payment, paid_law, paid_pieces
 from .punctual import Punctual
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ class Compound:
         span: Number | None = None,
     ) -> pd.DataFrame:
         """The brackets of `make_target(value)` for each value, from one lattice."""
-        return bracketed(self, Envelope.unsolved(make_target, values), tolerance, span).to_frame()
+        return bracketed(self, Curve.unsolved(make_target, values), tolerance, span).to_frame()
 
     def _bounds(
         self, targets: Sequence[Target], tolerance: Number | None, span: Number | None, with_laws: bool = False
@@ -134,7 +134,7 @@ class Compound:
         return f"<Compound with {short(self._count.mean)} claims expected>"
 
 
-def bracketed(total: Compound, curve: Envelope, tolerance: Number | None, span: Number | None = None) -> Envelope:
+def bracketed(total: Compound, curve: Curve, tolerance: Number | None, span: Number | None = None) -> Curve:
     for row, bounds in enumerate(total._bounds(curve.targets, tolerance, span) if curve.targets else []):
         curve.lower[row], curve.upper[row] = bounds
         curve.notes = list(dict.fromkeys([*curve.notes, *bounds.notes]))

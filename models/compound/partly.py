@@ -13,26 +13,35 @@ import numpy as np
 
 from sharpbounds.lp.base.errors import InputError, SolverError
 from sharpbounds.lp.base.numbers import Floats, Q, exact, to_float
+from sharpbounds.lp.distributions.sources import as_claims
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.functions import Function, X
 from sharpbounds.lp.language.measures import ExponentialPremium, TVaR, VaR
 from sharpbounds.lp.language.supports import Interval
 from sharpbounds.lp.language.targets import E, Layer, Target
-from sharpbounds.lp.outside.sources import as_claims
 from sharpbounds.lp.results.bounds import CUT_SHORT, Bounds
-from sharpbounds.lp.results.reading import SHARP, fact_notes
-from sharpbounds.lp.risk import Risk, inquiry_into
-from sharpbounds.lp.search.masters import OutOfTime, should_wind_up, time_left, timed
+from sharpbounds.lp.results.reading import fact_notes
+from sharpbounds.lp.risk import Risk, run_on
+from sharpbounds.lp.search.sides import SHARP
+from sharpbounds.models.extrema.laws import stop_loss_extrema
+from sharpbounds.models.totals.gridded import Gridded, Payments
+from sharpbounds.models.totals.recursion import (
+    ROUNDING,
+    OpenStage,
+    Recursion,
+    bend_of,
+    choose_grid,
+    is_convex,
+    rounding_for,
+)
+from sharpbounds.solvers.algebra.clock import OutOfTime, should_wind_up, time_left, timed
 
-from ..extrema.laws import stop_loss_extrema
 from .frequency import MAX_COUNT, Frequency
 from .grid import Bracket
-from .gridded import Amounts, Gridded
 from .known import KnownCompound, refined
-from .recursion import ROUNDING, OpenClaim, Recursion, bend_of, choose_grid, is_convex, rounding_for
 from .severities import Severities
 
-_BUDGET = 2e7  # of `Amounts.effort` in one pass, which then takes some tenths of a second
+_BUDGET = 2e7  # of `Payments.effort` in one pass, which then takes some tenths of a second
 _MAX_SPLITS, _SPLIT_BUDGET = 200, 4e8  # for one end
 _DOUBLINGS = 30  # of a grid that has not yet reached a quantile
 _POWERS = np.arange(1, 9)  # the moments whose ranges may be split
@@ -43,7 +52,7 @@ class PartlyKnown:
 
     def __init__(self, count: Frequency, risk: Risk, each: Function, tolerance: float | None, span: Q | None) -> None:
         self.count, self.risk, self.each, self.tolerance, self.span = count, risk, each, tolerance, span
-        self.amounts, self.counts = Amounts(inquiry_into(risk), each), count.listed(MAX_COUNT)
+        self.amounts, self.counts = Payments(run_on(risk), each), count.listed(MAX_COUNT)
         self.severities = Severities(count, self.amounts, tolerance)
         self._grids: dict[tuple[Q, int], Gridded] = {}
         self._recursions: dict[tuple[Q, int, int], Recursion] = {}
@@ -51,8 +60,8 @@ class PartlyKnown:
 
     def bounds(self, targets: Sequence[Target], with_laws: bool, notes: list[str]) -> list[Bounds]:
         """Many targets share a grid and its passes. Without laws or a tolerance, no explicit severity is sought."""
-        self._notes = [*fact_notes(self.amounts.inquiry.engine), *notes]
-        if not self.amounts.inquiry.engine.oracle.exact:
+        self._notes = [*fact_notes(self.amounts.run.engine), *notes]
+        if not self.amounts.run.engine.oracle.exact:
             self._notes.append("the bounds of the severity are not proved")
         ranges, ordered = [self._by_moments(target) for target in targets], {}  # the quickest method comes first
         try:
@@ -165,8 +174,8 @@ class PartlyKnown:
             spread = max(exact(high) - centre, centre - exact(low))
             facts.append(E((X - centre) ** 2) <= exact(variance * (1 + ROUNDING)) + spread**2)
         with suppress(InputError, SolverError):
-            inquiry = inquiry_into(Risk(Interval(0, math.inf), *facts))
-            lower, upper = (inquiry.side(target, way).found.rounded(way) for way in (-1, 1))
+            run = run_on(Risk(Interval(0, math.inf), *facts))
+            lower, upper = (run.side(target, way).found.rounded(way) for way in (-1, 1))
             return lower, upper
         return 0.0, math.inf
 
@@ -206,7 +215,7 @@ class PartlyKnown:
             if gridded.unbounded and direction > 0 and is_convex(target):
                 return None
             if (key := (*grid, direction)) not in self._recursions:
-                self._recursions[key] = self._over(OpenClaim(gridded), grid, direction)
+                self._recursions[key] = self._over(OpenStage(gridded), grid, direction)
             found = self._recursions[key].bound(target)
             cut_short = found is None or (direction < 0 and found >= to_float(grid[0] * grid[1]) * (1 - 1e-9))
             if not isinstance(target, VaR | TVaR) or not cut_short or (direction > 0 and to_float(top) > bound):
@@ -214,7 +223,7 @@ class PartlyKnown:
             top *= 2
         return self._recursions[key]
 
-    def _over(self, claim: OpenClaim, grid: tuple[Q, int], direction: int) -> Recursion:
+    def _over(self, claim: OpenStage, grid: tuple[Q, int], direction: int) -> Recursion:
         assert self.counts is not None
         masses, error, beyond = self.counts
         lost = beyond * self._mean[1] if beyond else 0.0
@@ -231,11 +240,11 @@ class PartlyKnown:
         sd = math.sqrt(self._moments[2]) / to_float(whole.step)
         weights = np.cumprod(width / (sd if 0 < sd < math.inf else whole.size) / _POWERS)
 
-        def claim_within(limits: Floats) -> OpenClaim:
+        def claim_within(limits: Floats) -> OpenStage:
             polytope = gridded.polytope
             for values, (low, high) in zip(powers, limits):
                 polytope = polytope.within(values, low, high)
-            return OpenClaim(gridded, polytope)
+            return OpenStage(gridded, polytope)
 
         everything = np.tile([-np.inf, np.inf], (len(_POWERS), 1))
         nodes = [(-direction * (whole.bound(target) or 0.0), next(serials), everything)]

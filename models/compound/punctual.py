@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sharpbounds.lp.outside.sources import Continuous
-from sharpbounds.lp.search.masters import time_left
-from sharpbounds.solvers.algebra.clock import require_time
+from sharpbounds.lp.distributions.sources import Continuous
+from sharpbounds.solvers.algebra.clock import require_time, time_left
 
 _FIRST_BATCH = 4  # amounts
 _QUICK = 0.05  # seconds: after a batch that took less, the next is four times as large

@@ -11,19 +11,18 @@ import numpy as np
 
 from sharpbounds.lp.base.errors import InputError, SolverError
 from sharpbounds.lp.base.numbers import Floats, Q, to_float
+from sharpbounds.lp.distributions.sources import as_claims
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.measures import ExponentialPremium
 from sharpbounds.lp.language.targets import Exceedance, Target, stop_loss
-from sharpbounds.lp.outside.sources import as_claims
+from sharpbounds.models.totals.explicit import Reader, Spread, Vertices, extremal_laws
+from sharpbounds.models.totals.gridded import Gridded, Payments
+from sharpbounds.models.totals.payments import paid_law, paid_pieces
+from sharpbounds.models.totals.smooth import Smooth, atoms_near
 
-from .explicit import Reader, Spread, Vertices, extremal_laws
-from .fft import aggregate
-from .frequency import Frequency
-from .gridded import Amounts, Gridded
+from .frequency import Frequency, aggregate
 from .known import KnownCompound
-from .payments import paid_law, paid_pieces
-from .smooth import Smooth, atoms_near
 
 _KEPT, _CLIMBS = 4, 25  # starts that are improved, and Frank-Wolfe steps from each
 _STRIDES = (1.0, 0.5, 0.2, 0.05, 0.01)
@@ -31,7 +30,7 @@ _COARSE = 1e-3  # of the mean total, or of a probability: the width to which a s
 
 
 class Severities:
-    def __init__(self, count: Frequency, amounts: Amounts, tolerance: float | None) -> None:
+    def __init__(self, count: Frequency, amounts: Payments, tolerance: float | None) -> None:
         self.count, self.amounts, self.tolerance = count, amounts, tolerance
 
     def best(
@@ -109,6 +108,6 @@ class Severities:
     @cached_property
     def _rises(self) -> bool:
         """Whether a larger claim never pays less, so that rounding a claim moves the sum the same way."""
-        found = paid_pieces(self.amounts.each, self.amounts.inquiry.support.span)
+        found = paid_pieces(self.amounts.each, self.amounts.run.support.span)
         paid = [form.poly(x) for span, form in found for x in span.ends()]
         return paid == sorted(paid)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from sharpbounds.lp.formulas.conditions import require
+from sharpbounds.lp.closed_forms.findings import require
 
 from .laws import ErlangMixture
 

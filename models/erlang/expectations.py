@@ -8,8 +8,11 @@ from flint import arb, fmpq_poly
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, exact, precision, to_float
-from sharpbounds.lp.language.components import Constant, Exp, Form, Pieces, Power, Span, as_line, pieces
 from sharpbounds.lp.language.functions import Function
+from sharpbounds.lp.language.piecewise import Pieces, pieces
+from sharpbounds.solvers.algebra.forms import Form
+from sharpbounds.solvers.algebra.spans import Span
+from sharpbounds.solvers.algebra.terms import Constant, Exp, Power, as_line
 
 POSITIVE = Span(Q(0), None, open_low=True)
 Monomial = tuple[Q | arb, Q, Q | arb]  # c, p and a in c * x**p * exp(a x)

@@ -12,14 +12,14 @@ from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Floats, Number, floats, whole
 from sharpbounds.lp.base.progress import working
+from sharpbounds.lp.distributions.sources import as_known
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.moments import raw_moments
 from sharpbounds.lp.language.supports import Lattice
 from sharpbounds.lp.language.targets import E
-from sharpbounds.lp.outside.sources import as_known
 from sharpbounds.lp.search.engine import Engine
-from sharpbounds.lp.search.found import NoLaw
+from sharpbounds.lp.search.sides import NoLaw
 
 from . import search
 from .laws import MixedErlang

@@ -23,13 +23,13 @@ from sharpbounds.lp.base.numbers import (
     to_float,
     whole,
 )
+from sharpbounds.lp.distributions.sources import as_known
 from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.laws import Discrete, Law
 from sharpbounds.lp.language.measures import ExponentialPremium
 from sharpbounds.lp.language.targets import Target
-from sharpbounds.lp.outside.sources import as_known
+from sharpbounds.models.arithmetization.rounding import round_up
 
-from ..arithmetization.rounding import round_up
 from .expectations import ErlangMeans
 
 _MANY_LEVELS = 50  # from which bisecting them together is quicker than a root finder for each

@@ -7,10 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from sharpbounds.lp.base.numbers import Number, Q, positive, short, text, whole
-from sharpbounds.lp.language.components import Even, Family, Form, Pieces, Span, Table, frozen, pieces
+from sharpbounds.lp.language.components import Family
 from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.laws import Discrete, gathered
+from sharpbounds.lp.language.piecewise import Pieces, pieces
 from sharpbounds.lp.language.supports import Support
+from sharpbounds.solvers.algebra.forms import Form
+from sharpbounds.solvers.algebra.spans import Even, Span
+from sharpbounds.solvers.algebra.terms import Tabulation, frozen
 
 from .expectations import ErlangMeans
 from .laws import MixedErlang
@@ -42,7 +46,7 @@ class _Orders(Family):
             result.append(
                 (
                     rest,
-                    Form.of(Table(f"erlang({f!r})", means.at, means.rigorous)) if poly is None else Form(poly),
+                    Form.of(Tabulation(f"erlang({f!r})", means.at, means.rigorous)) if poly is None else Form(poly),
                 )
             )
         return result

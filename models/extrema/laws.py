@@ -9,25 +9,24 @@ from dataclasses import dataclass, field
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from sharpbounds.lp.base.drawing import LOWER, UPPER
+from sharpbounds.lp.base.drawing import LOWER, UPPER, draw_laws
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.law_pictures import draw_laws
 from sharpbounds.lp.base.numbers import Number, Q, brief, distinct, exact, to_float
+from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.lp.language.facts import Convex, Shape, window_of
 from sharpbounds.lp.language.functions import Function, X, maximum
 from sharpbounds.lp.language.laws import Discrete, Law
 from sharpbounds.lp.language.piecewise import require_tabulable
 from sharpbounds.lp.language.targets import E, Expectation, stop_loss
-from sharpbounds.lp.posing.problem import Problem
 from sharpbounds.lp.results.cross_check import CrossCheck
+from sharpbounds.lp.results.curve import Curve
 from sharpbounds.lp.results.curves import SWEEP_FROM, solve_curve
-from sharpbounds.lp.results.envelope import Envelope
 from sharpbounds.lp.results.reading import fact_notes
-from sharpbounds.lp.risk import Risk, inquiry_into
-from sharpbounds.lp.search.inquiry import Inquiry
-from sharpbounds.lp.search.masters import OutOfTime, is_late
+from sharpbounds.lp.risk import Risk, run_on
+from sharpbounds.lp.search.run import Run
+from sharpbounds.models.erlang.support import Erlangs, of_order
+from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
 
-from ..erlang.support import Erlangs, of_order
 from .programs import MomentPrograms, StopLossPrograms
 
 if TYPE_CHECKING:
@@ -129,25 +128,25 @@ def stop_loss_extrema(risk: Risk, up_to: Number | None = None, solver: str = "au
     span = support.orders if isinstance(support, Erlangs) else support.span
     if span.low is None or (span.high is None and up_to is None):
         raise InputError("stop-loss extrema need a lower end, and an upper end or up_to=, the largest retention")
-    inquiry = inquiry_into(risk, solver)
-    notes = fact_notes(inquiry.engine)
+    run = run_on(risk, solver)
+    notes = fact_notes(run.engine)
     if span.high is None:
         span = span.below(span.near(exact(up_to, "up_to"))[-1]) or span
         notes.append(f"the maximum encloses the others for retentions up to {to_float(span.ends()[-1]):g} only")
-    if span.size is not None and (span.size <= 2_000 or inquiry.engine.oracle.problem.program().finite):
+    if span.size is not None and (span.size <= 2_000 or run.engine.oracle.problem.program().finite):
         require_tabulable(span)
         points = span.points()
         payoffs = [E(of_order(maximum(X - t, 0))) if isinstance(support, Erlangs) else stop_loss(t) for t in points]
-        lower, upper, proved = _bounds(inquiry, payoffs)
+        lower, upper, proved = _bounds(run, payoffs)
     else:
-        points = _grid(inquiry, span.ends()[0], span.ends()[-1])
-        _, upper, proved = _bounds(inquiry, [stop_loss(t) for t in points], (1,))
-        lower = _between(inquiry, points)
+        points = _grid(run, span.ends()[0], span.ends()[-1])
+        _, upper, proved = _bounds(run, [stop_loss(t) for t in points], (1,))
+        lower = _between(run, points)
     laws: Sequence[Law]
     laws = found = [_law(points, values, way) for values, way in ((lower, -1), (upper, 1))]
     if isinstance(support, Erlangs):
         laws, points = [support.mixing(law) for law in found], [order / support.rate for order in points]
-    notes += inquiry.solver_notes()
+    notes += run.solver_notes()
     return Extrema("stop-loss", laws[0], laws[1], proved, tuple(notes), StopLossPrograms(risk, points, solver))
 
 
@@ -157,13 +156,11 @@ def as_risk(value: Any) -> Risk:
     return value
 
 
-def _bounds(
-    inquiry: Inquiry, targets: list[Expectation], ways: Sequence[int] = (-1, 1)
-) -> tuple[list[Q], list[Q], bool]:
+def _bounds(run: Run, targets: list[Expectation], ways: Sequence[int] = (-1, 1)) -> tuple[list[Q], list[Q], bool]:
     """A few bounds are kept exact, so that their differences leave no dust. Many go to the sweep."""
-    engine = inquiry.engine
+    engine = run.engine
     if len(targets) >= SWEEP_FROM and len(ways) > 1 and engine.oracle.problem.in_x:
-        curve = solve_curve(inquiry, Envelope.unsolved(lambda i: targets[i], range(len(targets))))
+        curve = solve_curve(run, Curve.unsolved(lambda i: targets[i], range(len(targets))))
         if not math.isfinite(curve.upper[0]):
             raise _no_mean()
         return (
@@ -175,7 +172,7 @@ def _bounds(
     proved = True
     for way in ways:
         for i, target in enumerate(targets):
-            side = inquiry.side(target, way, restart=not i)
+            side = run.side(target, way, restart=not i)
             if side.found.bound is None:
                 raise _no_mean()
             found[way].append(side.found.bound)
@@ -189,9 +186,9 @@ def _no_mean() -> Exception:
     return InputError("the mean has no upper bound, so no law encloses the others; state it, or cap the support")
 
 
-def _grid(inquiry: Inquiry, low: Q, high: Q) -> list[Q]:
+def _grid(run: Run, low: Q, high: Q) -> list[Q]:
     """Retentions that are dense near the mean and at each end of a fact, and thin out geometrically."""
-    problem = inquiry.engine.oracle.problem
+    problem = run.engine.oracle.problem
     centre, scale = problem.scaling.centre, problem.scaling.scale
     cuts = distinct(sorted([low, high, *(x for c in problem.program().cells for x in c.span.ends() if low < x < high)]))
     parts = max(48 // len(cuts), 4)
@@ -202,7 +199,7 @@ def _grid(inquiry: Inquiry, low: Q, high: Q) -> list[Q]:
     return distinct(sorted(x for x in [*points, high] if low <= x <= high))
 
 
-def _between(inquiry: Inquiry, points: list[Q]) -> list[Q]:
+def _between(run: Run, points: list[Q]) -> list[Q]:
     """Values whose straight interpolation is below every transform, even between the points.
 
     For t in a cell, max(x - t, 0) is at least x - t times an indicator. The least mean of that is concave in t.
@@ -210,7 +207,7 @@ def _between(inquiry: Inquiry, points: list[Q]) -> list[Q]:
     payoffs: list[Function] = [X - t for t in points[:1]]
     for a, b in itertools.pairwise(points):
         payoffs += [(X - t) * (X > (a + b) / 2) for t in (a, b)]
-    (mean, *ends), _, _ = _bounds(inquiry, [E(f) for f in payoffs], (-1,))
+    (mean, *ends), _, _ = _bounds(run, [E(f) for f in payoffs], (-1,))
     cells = []
     for a, b, pair in zip(points, points[1:], zip(ends[::2], ends[1::2])):
         jensen = mean - (a - points[0]), mean - (b - points[0])

@@ -1,30 +1,46 @@
-"""The programs behind a pair of extrema: as CVXPY models, and cross-checked."""
+"""The programs behind extrema and roots: as CVXPY models, and cross-checked."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.errors import InputError, SharpBoundsError
 from sharpbounds.lp.base.numbers import Number, Q, exact, listed, short, text, to_float
-from sharpbounds.lp.formulas.knowledge import VARIABLE, Knowledge
+from sharpbounds.lp.closed_forms.findings import Finding
+from sharpbounds.lp.closed_forms.moment_rules import extremal_laws, extremal_orders
+from sharpbounds.lp.closed_forms.recognition import VARIABLE, Knowledge
+from sharpbounds.lp.closed_forms.table import FORMULAS
+from sharpbounds.lp.formulation.cvxpy_model import CvxpyModel, is_moderate, named_problem, warn_if_sampled
+from sharpbounds.lp.formulation.mixtures import Part, shown
 from sharpbounds.lp.language.facts import window_of
-from sharpbounds.lp.language.functions import X
+from sharpbounds.lp.language.functions import Function, X
 from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.targets import E, stop_loss
-from sharpbounds.lp.posing.mixtures import Part
 from sharpbounds.lp.results.bounds import Bounds, answer_of
-from sharpbounds.lp.results.cross_check import UNPROVED_TOLERANCE, Check, CrossCheck, cross_check_of, joined
-from sharpbounds.lp.results.reading import SHARP, solve_bounds
-from sharpbounds.lp.risk import Risk, inquiry_into
-from sharpbounds.lp.search.cvxpy_answers import atoms_of
-from sharpbounds.lp.search.cvxpy_model import Model, is_moderate, named_problem, warn_if_sampled
+from sharpbounds.lp.results.cross_check import (
+    UNPROVED_TOLERANCE,
+    Check,
+    CrossCheck,
+    cross_check_of,
+    cvxpy_check,
+    exact_check,
+    formula_check,
+    joined,
+)
+from sharpbounds.lp.results.reading import solve_bounds
+from sharpbounds.lp.risk import Risk, run_on
+from sharpbounds.lp.search.cvxpy_answers import FloatBound, atoms_of, cause_of, cvxpy_law
+from sharpbounds.lp.search.sides import SHARP
 
 _SENSES = ("min", "max")
 _MAX_MODELLED = 2_001  # retentions: each has two problems, with a cost for every point
 _MAX_CHECKED = 25  # retentions: each takes four solves
+Root = Callable[[Law | None], float]
+_FORMULA = "lattice_s_convex_extrema"
 
 
 @dataclass(frozen=True)
@@ -50,7 +66,7 @@ class MomentPrograms:
         problem, s = sides[0].problem, self.s
         scale = problem.scaling.scale
         unit = Q(1) if is_moderate(scale**s) else Q(10) ** round(math.log10(to_float(scale)))
-        model = Model(problem, atoms_of(sides), ((X - self.centre) / unit) ** s)
+        model = CvxpyModel(problem, atoms_of(sides), ((X - self.centre) / unit) ** s)
         quantity, offset = repr(E((X if unit == 1 else X / unit) ** s)), to_float(self._offset() / unit**s)
         warn_if_sampled(model, 2)
         return [named_problem(model, model.dense.cost, sense, quantity, offset) for sense in _SENSES]
@@ -82,12 +98,12 @@ class StopLossPrograms:
                 f"there are {len(wanted):,} retentions, and to_cvxpy models at most {_MAX_MODELLED:,}; "
                 "choose some with retentions="
             )
-        sides = inquiry_into(self.risk).sides(stop_loss(self.retentions[len(self.retentions) // 2]))
+        sides = run_on(self.risk).sides(stop_loss(self.retentions[len(self.retentions) // 2]))
         problem = sides[0].problem
         kinks = [
             Part(i, x, Q(0)) for i, family in enumerate(problem.families) for t in wanted for x in family.span.near(t)
         ]
-        model = Model(problem, [*atoms_of(sides), *kinks])
+        model = CvxpyModel(problem, [*atoms_of(sides), *kinks])
         warn_if_sampled(model, 2)
         targets = [(model.costs(stop_loss(t).function), f"stop_loss({text(t)})") for t in wanted]
         return [named_problem(model, costs, sense, name) for costs, name in targets for sense in _SENSES]
@@ -98,8 +114,8 @@ class StopLossPrograms:
         A row shows the first retention at which its method disagrees, or else that with the widest bounds.
         """
         stride = math.ceil(len(self.retentions) / _MAX_CHECKED)
-        inquiry = inquiry_into(self.risk, self.solver)
-        solved = [(t, solve_bounds(inquiry, stop_loss(t))) for t in self.retentions[::stride]]
+        run = run_on(self.risk, self.solver)
+        solved = [(t, solve_bounds(run, stop_loss(t))) for t in self.retentions[::stride]]
         largest = max(bounds.upper for _, bounds in solved)
         by_method: dict[str, list[tuple[Q, Check]]] = {}
         for t, bounds in sorted(solved, key=lambda pair: pair[1].lower - pair[1].upper):
@@ -115,3 +131,37 @@ class StopLossPrograms:
 def _summary(tried: Sequence[tuple[Q, Check]]) -> Check:
     t, check = next((pair for pair in tried if not pair[1].agrees), tried[0])
     return check._replace(note=joined(f"stop_loss({short(t)}), of {len(tried)} tried", check.note))
+
+
+class Choice(NamedTuple):
+    """The law of a risk with the least (-1) or greatest (+1) mean of a function."""
+
+    risk: Risk
+    function: Function
+    direction: int
+
+
+def check_roots(choices: tuple[Choice, Choice], root: Root, bounds: Bounds) -> CrossCheck:
+    """CVXPY solves the last program of each search. Were a bound wrong, its law would have another root."""
+    checks = [
+        exact_check(bounds),
+        cvxpy_check([_by_cvxpy(choice, root)._replace(gap=bounds.gap) for choice in choices], bounds, "in our search"),
+    ]
+    known = Knowledge(choices[0].risk.support, choices[0].risk.facts)
+    # z**X and exp(z X) are s-convex or s-concave for every s, so the extrema have the extreme roots.
+    for s in extremal_orders(known)[:1]:
+        with suppress(InputError):  # the moments are possible only once they are widened
+            lower, upper = sorted(map(root, extremal_laws(known, s)))
+            found = Finding(lower, upper, known.is_only(s - 1), known.is_only(s - 1))
+            checks.append(formula_check(_FORMULA, FORMULAS[_FORMULA][0], found, bounds))
+    return CrossCheck(checks)
+
+
+def _by_cvxpy(choice: Choice, root: Root) -> FloatBound:
+    risk, function, direction = choice
+    side = run_on(risk).side(E(function), direction)
+    try:
+        law, sampled = cvxpy_law(function, side, direction)
+        return FloatBound(root(shown(law, risk.support)), sampled, sampled and not side.found.attained)
+    except SharpBoundsError as error:
+        return FloatBound(math.nan, failure=cause_of(error))

@@ -13,28 +13,28 @@ import numpy as np
 from sharpbounds.lp.base.errors import InputError, SolverError
 from sharpbounds.lp.base.limits import MAX_VALUES
 from sharpbounds.lp.base.numbers import Floats, Number, Q, exact, floats, probability, short, to_float
+from sharpbounds.lp.distributions.counted import Counted
+from sharpbounds.lp.distributions.excess import excess as mean_excess
+from sharpbounds.lp.distributions.sources import as_claims
+from sharpbounds.lp.formulation.mixtures import shown
 from sharpbounds.lp.language.functions import Function, X, exp
 from sharpbounds.lp.language.laws import Discrete, Law
 from sharpbounds.lp.language.quantities import mean_of, top_of
 from sharpbounds.lp.language.targets import E, P, stop_loss
-from sharpbounds.lp.outside.counted import Counted
-from sharpbounds.lp.outside.excess import excess as mean_excess
-from sharpbounds.lp.outside.sources import as_claims
-from sharpbounds.lp.posing.mixtures import shown
 from sharpbounds.lp.results.bounds import Bounds, answer_of
 from sharpbounds.lp.results.witness import Margin, is_witness
-from sharpbounds.lp.risk import Risk, inquiry_into
-from sharpbounds.lp.search.inquiry import Inquiry
+from sharpbounds.lp.risk import Risk, run_on
 from sharpbounds.lp.search.oracle import failure_notes
+from sharpbounds.lp.search.run import Run
 
 from .laws import as_risk
-from .root_checks import Choice, Root, check_roots
+from .programs import Choice, Root, check_roots
 
 B = TypeVar("B", bound=Bounds)
 
 
 @dataclass
-class _End:
+class _RootEnd:
     bound: float
     law: Law | None
     reached: float
@@ -64,7 +64,7 @@ def extinction_bounds(risk: Risk, solver: str = "auto") -> Bounds:
     if span.low is None or span.low < 0 or span.grid is None or any(x.q != 1 for x in some):
         raise InputError("offspring are counted in whole numbers; use a support such as Lattice(0, 10)")
     barren, mean = risk.bounds(P(X == 0), solver), risk.bounds(E(X - 1), solver)
-    inquiry, solved, dying = inquiry_into(risk, solver), [mean, barren], risk.given(E(X) <= 1)
+    run, solved, dying = run_on(risk, solver), [mean, barren], risk.given(E(X) <= 1)
 
     def excess(z: float) -> Function:
         return (z**X if z else X == 0) - z
@@ -74,19 +74,19 @@ def extinction_bounds(risk: Risk, solver: str = "auto") -> Bounds:
         return solved[-1].upper > 0
 
     if mean.upper <= 0 and barren.lower > 0:
-        lower = _End(1.0, barren.minimizer, 1.0, Choice(risk, X == 0, -1))
+        lower = _RootEnd(1.0, barren.minimizer, 1.0, Choice(risk, X == 0, -1))
     elif barren.lower <= 0:
-        lower = _End(0.0, barren.minimizer, _extinction(barren.minimizer), Choice(risk, X == 0, -1))
+        lower = _RootEnd(0.0, barren.minimizer, _extinction(barren.minimizer), Choice(risk, X == 0, -1))
     else:
-        lower = _extreme_root(risk, inquiry, excess, _extinction, mean.maximizer or barren.minimizer, -1, -1)
+        lower = _extreme_root(risk, run, excess, _extinction, mean.maximizer or barren.minimizer, -1, -1)
     if barren.upper <= 0:
-        upper = _End(0.0, barren.maximizer, 0.0, Choice(risk, X == 0, 1))
+        upper = _RootEnd(0.0, barren.maximizer, 0.0, Choice(risk, X == 0, 1))
     elif mean.lower <= 0 and may_die():
-        upper = _End(1.0, solved[-1].maximizer, 1.0, Choice(dying, X == 0, 1))
+        upper = _RootEnd(1.0, solved[-1].maximizer, 1.0, Choice(dying, X == 0, 1))
     else:
-        upper = _extreme_root(risk, inquiry, excess, _extinction, barren.maximizer, 1, 1)
+        upper = _extreme_root(risk, run, excess, _extinction, barren.maximizer, 1, 1)
     lower.bound, upper.bound = max(lower.bound, 0.0), min(upper.bound, 1.0)
-    return _as_bounds(Bounds, "extinction probability", lower, upper, _extinction, inquiry, solved)
+    return _as_bounds(Bounds, "extinction probability", lower, upper, _extinction, run, solved)
 
 
 def lundberg_bounds(risk: Risk, q: Number, solver: str = "auto") -> LundbergBounds:
@@ -103,12 +103,12 @@ def lundberg_bounds(risk: Risk, q: Number, solver: str = "auto") -> LundbergBoun
     mean, large = risk.bounds(E(X), solver), risk.bounds(stop_loss(1), solver)
     _require_loading(chance, mean.upper)
 
-    excess, root, inquiry = partial(_growth, chance), partial(_lundberg, chance), inquiry_into(risk, solver)
+    excess, root, run = partial(_growth, chance), partial(_lundberg, chance), run_on(risk, solver)
     # Claims that never exceed the premium cannot ruin.
-    safe = _End(math.inf, large.minimizer, math.inf, Choice(risk, stop_loss(1).function, -1))
-    lower = _extreme_root(risk, inquiry, excess, root, large.maximizer, -1, 1) if large.upper > 0 else safe
-    upper = _extreme_root(risk, inquiry, excess, root, large.minimizer, 1, -1) if large.lower > 0 else safe
-    return _as_bounds(LundbergBounds, "Lundberg coefficient", lower, upper, root, inquiry, [mean, large])
+    safe = _RootEnd(math.inf, large.minimizer, math.inf, Choice(risk, stop_loss(1).function, -1))
+    lower = _extreme_root(risk, run, excess, root, large.maximizer, -1, 1) if large.upper > 0 else safe
+    upper = _extreme_root(risk, run, excess, root, large.minimizer, 1, -1) if large.lower > 0 else safe
+    return _as_bounds(LundbergBounds, "Lundberg coefficient", lower, upper, root, run, [mean, large])
 
 
 def ruin_probabilities(claims: Any, q: Number, surplus: Any) -> Any:
@@ -142,13 +142,13 @@ def ruin_probabilities(claims: Any, q: Number, surplus: Any) -> Any:
 
 def _extreme_root(
     risk: Risk,
-    inquiry: Inquiry,
+    run: Run,
     excess: Callable[[float], Function],
     root: Root,
     law: Law | None,
     direction: int,
     sense: int,
-) -> _End:
+) -> _RootEnd:
     """The law with the extreme mean excess at one root has a root further out, until none does.
 
     A point just beyond is a bound once every law's excess there is proved to have the sign -sense.
@@ -156,15 +156,15 @@ def _extreme_root(
     z, margin = root(law), 1e-14
     for _ in range(200):
         beyond = z * (1 + direction * margin)
-        side = inquiry.side(E(excess(beyond)), sense)
+        side = run.side(E(excess(beyond)), sense)
         if side.found.bound is not None and sense * side.found.bound <= 0 and (direction > 0 or side.found.bound):
-            return _End(beyond, law, z, Choice(risk, excess(beyond), sense), side.rigorous)
+            return _RootEnd(beyond, law, z, Choice(risk, excess(beyond), sense), side.rigorous)
         trial = None if side.found.law is None else shown(side.found.law, risk.support)
         if trial is not None and direction * ((further := root(trial)) - beyond) > 0:
             law, z = trial, further
         elif (margin := 8 * margin) > 0.5:
             break
-    return _End(0.0 if direction < 0 else math.inf, law, z, Choice(risk, excess(beyond), sense))
+    return _RootEnd(0.0 if direction < 0 else math.inf, law, z, Choice(risk, excess(beyond), sense))
 
 
 def _extinction(law: Law | None) -> float:
@@ -229,23 +229,23 @@ def _surpluses(surplus: Any) -> Floats:
     return values
 
 
-def _checked(end: _End, inquiry: Inquiry, lower: float, upper: float) -> _End:
+def _checked(end: _RootEnd, run: Run, lower: float, upper: float) -> _RootEnd:
     """Without its law, if that misses the facts or the range."""
-    margins = [] if end.law is None else [Margin(end.law, inquiry.support, inquiry.facts)]
+    margins = [] if end.law is None else [Margin(end.law, run.support, run.facts)]
     return end if is_witness(margins, end.reached, lower, upper) else replace(end, law=None, reached=math.inf)
 
 
 def _as_bounds(
-    kind: type[B], name: str, lower: _End, upper: _End, root: Root, inquiry: Inquiry, solved: Sequence[Bounds]
+    kind: type[B], name: str, lower: _RootEnd, upper: _RootEnd, root: Root, run: Run, solved: Sequence[Bounds]
 ) -> B:
     """`solved` has the other bounds that it took, those of the mean first."""
     mean = solved[0]
-    lower, upper = (_checked(end, inquiry, lower.bound, upper.bound) for end in (lower, upper))
+    lower, upper = (_checked(end, run, lower.bound, upper.bound) for end in (lower, upper))
     gap = max(0.0 if end.bound == end.reached else abs(end.bound - end.reached) for end in (lower, upper))
     sharp = gap <= 1e-9 * max(x for x in (lower.bound, upper.bound, 1e-3) if math.isfinite(x))
     proved = lower.proved and upper.proved and mean.proved
-    fell_back = inquiry.fell_back or any(side.fell_back for b in solved for side in answer_of(b, "sides").solved())
-    notes = [note for note in mean.notes if "attained" not in note] + failure_notes(inquiry.solver, fell_back)
+    fell_back = run.fell_back or any(side.fell_back for b in solved for side in answer_of(b, "sides").solved())
+    notes = [note for note in mean.notes if "attained" not in note] + failure_notes(run.solver, fell_back)
     ends = lower.bound, upper.bound, lower.law, upper.law
     checker = partial(check_roots, (lower.choice, upper.choice), root)
     return kind(name, *ends, proved, sharp, gap, sharp, sharp, tuple(dict.fromkeys(notes)), _checker=checker)

@@ -15,12 +15,11 @@ from sharpbounds.lp.base.numbers import Floats, to_float
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.measures import TVaR, VaR
 from sharpbounds.lp.language.targets import Layer, Target
-from sharpbounds.lp.search.masters import should_wind_up
-from sharpbounds.solvers.algebra.clock import require_time
+from sharpbounds.models.totals.recursion import is_convex
+from sharpbounds.solvers.algebra.clock import require_time, should_wind_up
 
-from ..compound.recursion import is_convex
-from .parts import Part
 from .profiles import NUDGE, Profile, stepped
+from .summands import Summand
 from .totals import Total, quick_value
 
 _CELLS_PER_RISK, _LEAST_CELLS = 700, 4_096  # a rearrangement falls short by about the risks over the cells
@@ -48,7 +47,7 @@ class Coupler:
     """`side` is -1 to round amounts down, and +1 up. For a convex target, means stand in wherever that is safe."""
 
     def __init__(
-        self, names: Sequence[str], parts: Sequence[Part], laws: Sequence[Profile], side: int, target: Target
+        self, names: Sequence[str], parts: Sequence[Summand], laws: Sequence[Profile], side: int, target: Target
     ) -> None:
         self.names, self.parts, self.side = names, parts, side
         self._tiny = [_tiny_atoms(law) for law in laws]

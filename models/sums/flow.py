@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from sharpbounds.lp.base.numbers import Floats
-from sharpbounds.lp.posing.joint import Joint
-from sharpbounds.lp.search.masters import resume_highs, run_highs
+from sharpbounds.lp.formulation.joint import JointProgram
+from sharpbounds.solvers.floats.highs import resume as resume_highs
+from sharpbounds.solvers.floats.highs import run as run_highs
 
 MAX_ARCS = 60_000
 
 
-def arcs_of(joint: Joint) -> int:
+def arcs_of(joint: JointProgram) -> int:
     reaches = accumulate((int(place.max()) for place in joint.places[:-1]), initial=1)
     return sum(len(place) * reach for place, reach in zip(joint.places[:-1], reaches))
 
@@ -35,7 +36,7 @@ def started(costs: Floats, rhs: Floats, by_column: tuple[Floats, Floats, Floats]
 class Flow:
     """An arc is a partial sum and an atom of the next risk. The total's atoms take the flow away."""
 
-    def __init__(self, joint: Joint, blocks: Sequence[Floats], others: Floats, rhs: Floats) -> None:
+    def __init__(self, joint: JointProgram, blocks: Sequence[Floats], others: Floats, rhs: Floats) -> None:
         from scipy import sparse
 
         self._places, self._size = joint.places, len(rhs)

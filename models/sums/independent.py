@@ -10,24 +10,23 @@ from typing import Any
 import numpy as np
 
 from sharpbounds.lp.base.numbers import Floats, Q, exact, to_float
+from sharpbounds.lp.distributions.counted import Counted
+from sharpbounds.lp.distributions.sources import Continuous
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.laws import Discrete, Law
 from sharpbounds.lp.language.measures import TVaR, VaR
 from sharpbounds.lp.language.targets import Exceedance, Layer, Target
-from sharpbounds.lp.outside.counted import Counted
-from sharpbounds.lp.outside.sources import Continuous
 from sharpbounds.lp.results.bounds import CUT_SHORT
-from sharpbounds.lp.search.masters import OutOfTime, should_wind_up
-from sharpbounds.solvers.algebra.clock import require_time
+from sharpbounds.models.totals.explicit import Reader, Spread, Vertices, extremal_laws
+from sharpbounds.models.totals.gridded import Payments
+from sharpbounds.models.totals.recursion import OpenStage, Recursion, Stage, bend_of, choose_grid, is_convex
+from sharpbounds.solvers.algebra.clock import OutOfTime, require_time, should_wind_up
 
-from ..compound.explicit import Reader, Spread, Vertices, extremal_laws
-from ..compound.gridded import Amounts
-from ..compound.recursion import Claim, OpenClaim, Recursion, bend_of, choose_grid, is_convex
-from .parts import KnownPart, OpenPart, Part
-from .products import Product, rounded_to_grid
+from .products import IndependentTotal, rounded_to_grid
+from .summands import KnownSummand, OpenSummand, Summand
 from .totals import End, quick_value
 
-_BUDGET = 1e7  # of `Amounts.effort` in one pass, which then takes some tenths of a second
+_BUDGET = 1e7  # of `Payments.effort` in one pass, which then takes some tenths of a second
 _KNOWN_SIZE = 2**16  # steps, where every law is known and a pass is a few convolutions
 _FAR = 1e-9  # the probability below the start of the grid, for a law with no lower end
 _STARTS, _SWEEPS = 3, 10  # of the search for explicit laws
@@ -37,11 +36,11 @@ _UNUSED = "independence was not used for {}, so that bound holds whatever the de
 
 
 def narrowed(
-    names: Sequence[str], parts: Sequence[Part], target: Target, ends: tuple[End, End], has_facts: bool
+    names: Sequence[str], parts: Sequence[Summand], target: Target, ends: tuple[End, End], has_facts: bool
 ) -> tuple[End, End]:
     """From the ends for unknown dependence, whose laws are of no use here. `parts` has an entry for each risk."""
     found = []
-    usable = all(isinstance(part, KnownPart) or part.span.low is not None for part in parts)
+    usable = all(isinstance(part, KnownSummand) or part.span.low is not None for part in parts)
     for direction, name, end in zip((-1, 1), ("lower", "upper"), ends):
         why = "a risk that has no lower end" if not usable else f"the {name} bound of {target!r}"
         own = End(end.bound, end.proof, notes=[_UNUSED.format(why)])
@@ -54,10 +53,10 @@ def narrowed(
     return found[0], found[1]
 
 
-class _KnownClaim:
+class _KnownStage:
     """A law less its origin, rounded outward to the grid."""
 
-    def __init__(self, part: KnownPart, origin: Q, step: Q, size: int, direction: int) -> None:
+    def __init__(self, part: KnownSummand, origin: Q, step: Q, size: int, direction: int) -> None:
         require_time()
         self.masses = rounded_to_grid(part.law, origin, step, size, direction)
         beyond = part.floating.beyond(1, to_float(origin + size * step))
@@ -78,12 +77,12 @@ def _convolved(first: Floats, second: Floats) -> Floats:
 
 
 class _Independent:
-    def __init__(self, names: Sequence[str], parts: Sequence[Part], target: Target, direction: int) -> None:
+    def __init__(self, names: Sequence[str], parts: Sequence[Summand], target: Target, direction: int) -> None:
         self.names, self.parts, self.target, self.direction = names, parts, target, direction
         self.distinct = list(dict.fromkeys(parts))
         self.origins = {part: _origin(part) for part in self.distinct}
         self.origin = sum((self.origins[part] for part in parts), Q(0))
-        self.amounts = {p: Amounts(p.inquiry, X - self.origins[p]) for p in self.distinct if isinstance(p, OpenPart)}
+        self.amounts = {p: Payments(p.run, X - self.origins[p]) for p in self.distinct if isinstance(p, OpenSummand)}
 
     def narrow(self, end: End, ceiling: float, with_laws: bool) -> None:
         """`ceiling` is the upper bound for unknown dependence, which no VaR here can pass."""
@@ -108,7 +107,7 @@ class _Independent:
         if with_laws and grid is not None and math.isfinite(end.bound):
             if not (laws := self._best_laws(grid, end.bound)):
                 return
-            law = Product(self.names, laws, -direction, bend if bend is not None else exact(end.bound))
+            law = IndependentTotal(self.names, laws, -direction, bend if bend is not None else exact(end.bound))
             end.offer(law, quick_value(law, self.target), direction)
             end.notes += law.notes
 
@@ -128,16 +127,18 @@ class _Independent:
         """Any order is valid, so this is the better of two. Known laws go last, where none can adapt to them."""
         self.gridded = {part: amounts.on_grid(*grid) for part, amounts in self.amounts.items()}
         known = {
-            p: _KnownClaim(p, self.origins[p], *grid, self.direction) for p in self.distinct if isinstance(p, KnownPart)
+            p: _KnownStage(p, self.origins[p], *grid, self.direction)
+            for p in self.distinct
+            if isinstance(p, KnownSummand)
         }
         endless = [gridded.unbounded for gridded in self.gridded.values()] + [
             math.isinf(c.excess) for c in known.values()
         ]
         if is_convex(self.target) and self.direction > 0 and any(endless):
             return None
-        claims = {part: OpenClaim(gridded) for part, gridded in self.gridded.items()}
-        first: list[Claim] = [claims[part] for part in self.parts if isinstance(part, OpenPart)]
-        last: list[Claim] = [known[part] for part in self.parts if isinstance(part, KnownPart)]
+        claims = {part: OpenStage(gridded) for part, gridded in self.gridded.items()}
+        first: list[Stage] = [claims[part] for part in self.parts if isinstance(part, OpenSummand)]
+        last: list[Stage] = [known[part] for part in self.parts if isinstance(part, KnownSummand)]
         stops = np.append(np.zeros(len(self.parts)), 1.0)
         orders = [first + last, first[::-1] + last][: 1 + (len(claims) > 1)]
         bounds = [Recursion(order, stops, grid, self.direction, self.origin).bound(self.target) for order in orders]
@@ -183,10 +184,10 @@ class _Independent:
             earlier = _added(earlier, risk.spread(picks[i]))
         return reader.score(earlier)
 
-    def _chooser(self, part: Part, grid: tuple[Q, int]) -> _Chooser:
-        if isinstance(part, KnownPart):
+    def _chooser(self, part: Summand, grid: tuple[Q, int]) -> _Chooser:
+        if isinstance(part, KnownSummand):
             return _Chooser(None, [part.law], self.origins[part], grid)
-        assert isinstance(part, OpenPart)
+        assert isinstance(part, OpenSummand)
         gridded = self.gridded[part]
         vertices = None if gridded.real is None else Vertices(gridded, grid[1])
         if vertices is not None and not len(vertices.starts()):
@@ -228,14 +229,14 @@ def _added(first: Spread, second: Spread) -> Spread:
     return Spread(masses, first.mean + second.mean)
 
 
-def _origin(part: Part) -> Q:
+def _origin(part: Summand) -> Q:
     if part.span.low is not None:
         return part.span.low
     return exact(float(f"{part.pool[0].quantiles(np.array(_FAR)):.12g}"))
 
 
-def _unit(part: Part) -> Q | None:
+def _unit(part: Summand) -> Q | None:
     span = part.span
-    if isinstance(part, KnownPart) and isinstance(part.law, Counted):
+    if isinstance(part, KnownSummand) and isinstance(part.law, Counted):
         return Q(1)
     return None if span.size is None else reduce(Q.gcd, (x - span.ends()[0] for x in span.points()), Q(0))

@@ -11,20 +11,20 @@ import numpy as np
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, to_float
-from sharpbounds.lp.language.components import Even, Span
+from sharpbounds.lp.formulation.joint import Marginal
 from sharpbounds.lp.language.facts import Fact, window_of
 from sharpbounds.lp.language.measures import TVaR, VaR
 from sharpbounds.lp.language.targets import Exceedance, Layer, Target
-from sharpbounds.lp.posing.joint import Marginal
-from sharpbounds.lp.search.found import NoLaw
-from sharpbounds.lp.search.masters import OutOfTime, should_wind_up
+from sharpbounds.lp.search.sides import NoLaw
+from sharpbounds.models.totals.recursion import is_convex
+from sharpbounds.solvers.algebra.clock import OutOfTime, should_wind_up
+from sharpbounds.solvers.algebra.spans import Even, Span
 
-from ..compound.recursion import is_convex
 from .couplings import Coupler
 from .lattice import LatticeSearch, joint_of
-from .parts import Part
 from .profiles import Profile
 from .steps import Step
+from .summands import Summand
 from .totals import End, Total, quick_value
 
 _CLOSE = 1e-7  # relative: a gap that does not repay another law
@@ -38,7 +38,7 @@ ROUNDED = "the laws shown have the amounts of continuous risks rounded to cells,
 
 class Witnesses:
     def __init__(
-        self, names: Sequence[str], parts: Sequence[Part], facts: Sequence[Fact], target: Target, direction: int
+        self, names: Sequence[str], parts: Sequence[Summand], facts: Sequence[Fact], target: Target, direction: int
     ) -> None:
         self.names, self.parts, self.facts, self.target, self.direction = names, parts, facts, target, direction
         self._tried: list[Sequence[Profile | None]] = []
@@ -146,7 +146,7 @@ class Witnesses:
             end.notes = [] if end.law is found.law else end.notes
 
 
-def _range_of(part: Part) -> tuple[float, float]:
+def _range_of(part: Summand) -> tuple[float, float]:
     """Where the laws seen so far lie, with room to spare within the support."""
     amounts = np.array([profile.exceeded(np.array([_REACH, 1 - _REACH])) for profile in part.pool])
     room = float(np.ptp(amounts)) / 2

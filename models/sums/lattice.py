@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 
 from sharpbounds.lp.base.numbers import Q, outward, text, to_float
+from sharpbounds.lp.formulation.joint import MAX_ROWS, JointProgram, Marginal, lattice_of, posed_marginal
+from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.lp.language.facts import Fact, check_facts
 from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.losses import TailLoss
 from sharpbounds.lp.language.measures import TVaR, VaR
-from sharpbounds.lp.language.quantities import claims_for, value_of
+from sharpbounds.lp.language.quantities import inequalities_for, value_of
 from sharpbounds.lp.language.targets import Expectation, Target
-from sharpbounds.lp.posing.joint import MAX_ROWS, Joint, Marginal, lattice_of, posed_marginal
-from sharpbounds.lp.posing.problem import Problem
-from sharpbounds.lp.search.masters import should_wind_up
+from sharpbounds.solvers.algebra.clock import should_wind_up
 
-from .master import FEW_ROWS, Master, Optimum
+from .master import FEW_ROWS, PathMaster, PathOptimum
 from .totals import End, Total
 
 _CLEAR = 1e-6  # a probability in floats that misses a level by this much surely misses it
@@ -29,7 +29,7 @@ _HEAVY_SOLVES = 40  # for the least TVaR, after which its bound stands as it is
 _GAP = Q(1, 2**45)  # relative: a search for the least TVaR that has come this close is done
 
 
-def joint_of(risks: Sequence[Marginal | None], facts: Sequence[Fact]) -> Joint | None:
+def joint_of(risks: Sequence[Marginal | None], facts: Sequence[Fact]) -> JointProgram | None:
     """None unless every risk is listed, and the program is within the limits."""
     listed = [risk for risk in risks if risk is not None]
     if len(listed) < len(risks) or sum(len(risk.rhs) for risk in listed) > MAX_ROWS:
@@ -38,20 +38,20 @@ def joint_of(risks: Sequence[Marginal | None], facts: Sequence[Fact]) -> Joint |
         return None
     check_facts(facts, lattice.span)
     total = posed_marginal(Problem(lattice, facts, linked=False))
-    joint = None if total is None else Joint(listed, lattice, total)
+    joint = None if total is None else JointProgram(listed, lattice, total)
     return joint if joint is not None and len(joint.rhs) <= MAX_ROWS else None
 
 
 class LatticeSearch:
     """Raises NoLaw, when asked, if no joint law fits."""
 
-    def __init__(self, joint: Joint, names: Sequence[str]) -> None:
+    def __init__(self, joint: JointProgram, names: Sequence[str]) -> None:
         self.joint, self.names, self.support = joint, names, joint.lattice
         self.is_heavy = len(joint.rhs) > FEW_ROWS  # each solve takes from tenths of a second to seconds
 
     @cached_property
-    def master(self) -> Master:
-        return Master(self.joint)
+    def master(self) -> PathMaster:
+        return PathMaster(self.joint)
 
     def end(self, target: Target, direction: int, outer: float | None = None) -> End:
         """`outer` is a bound that is already known, and likely to be close."""
@@ -71,9 +71,9 @@ class LatticeSearch:
         """Bisects in floats for the first total whose claim holds, from the inside out. Ties are decided exactly."""
         totals, places = self.joint.totals[::direction], self.joint.places[-1]
         ranks = places if direction > 0 else len(totals) - 1 - places
-        (claim,) = claims_for(target, direction, totals[0])
+        (claim,) = inequalities_for(target, direction, totals[0])
 
-        def solved(index: int) -> Optimum:
+        def solved(index: int) -> PathOptimum:
             return self.master.solve([Q(int(inside)) for inside in ranks <= index], claim.least)
 
         def shows(bound: Any, least: Any) -> bool:
@@ -108,10 +108,10 @@ class LatticeSearch:
         *risks, total = self.joint.stages
         tail, row = 1 - target.level, len(total.rhs)
         vectors = total.vectors + [vector | {row: Q(1)} for vector in total.vectors]
-        doubled = Joint(
+        doubled = JointProgram(
             risks, self.joint.lattice, Marginal(total.amounts * 2, vectors, [*total.rhs, tail], total.others)
         )
-        best = Master(doubled).solve([Q(0)] * len(total.amounts) + [-s / tail for s in total.amounts])
+        best = PathMaster(doubled).solve([Q(0)] * len(total.amounts) + [-s / tail for s in total.amounts])
         *multipliers, last = best.multipliers
         t = -last * tail
         least = self.joint.least_mean(
@@ -141,7 +141,7 @@ class LatticeSearch:
         assert best is not None
         return self._end(target, -1, least, proofs, best)
 
-    def _law(self, optimum: Optimum) -> Total:
+    def _law(self, optimum: PathOptimum) -> Total:
         stages = self.joint.stages
         amounts = [[to_float(stage.amounts[atom]) for stage, atom in zip(stages, path[:-1])] for path, _ in optimum.law]
         totals = [stages[-1].amounts[path[-1]] for path, _ in optimum.law]
@@ -153,7 +153,7 @@ class LatticeSearch:
         direction: int,
         bound: Q,
         multipliers: list[list[Q]],
-        inner: Optimum,
+        inner: PathOptimum,
         hints: Sequence[Q] = (),
     ) -> End:
         law, rounded = self._law(inner), outward(bound, direction)

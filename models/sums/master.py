@@ -8,19 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sharpbounds.lp.base.numbers import Floats, Q, to_float
-from sharpbounds.lp.posing.joint import Joint, dot
-from sharpbounds.lp.search.found import NoLaw
-from sharpbounds.lp.search.masters import (
-    ARTIFICIAL,
-    SLACK,
-    Column,
-    OutOfTime,
-    Simplex,
-    SparseSimplex,
-    Vector,
-    is_late,
-    resume_highs,
-)
+from sharpbounds.lp.formulation.joint import JointProgram, dot
+from sharpbounds.lp.search.sides import NoLaw
+from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
+from sharpbounds.solvers.exact.simplex import Simplex
+from sharpbounds.solvers.exact.sparse import SparseSimplex
+from sharpbounds.solvers.floats.highs import resume as resume_highs
+from sharpbounds.solvers.program import ARTIFICIAL, SLACK, Column, Vector
 
 from .flow import MAX_ARCS, Flow, arcs_of, started
 from .pricing import price, trace
@@ -42,7 +36,7 @@ class _Dual(NamedTuple):
     floors: list[Q | None]
 
 
-class Optimum(NamedTuple):
+class PathOptimum(NamedTuple):
     value: Q  # of the law
     bound: Q  # that the multipliers prove
     multipliers: list[Q]
@@ -51,10 +45,10 @@ class Optimum(NamedTuple):
     others: list[Q]  # the mass of each column that is in no path
 
 
-class Master:
+class PathMaster:
     """Minimises the mean of a cost for each atom of the total. The columns found for one cost serve the next."""
 
-    def __init__(self, joint: Joint) -> None:
+    def __init__(self, joint: JointProgram) -> None:
         self.joint, self.size = joint, len(joint.rhs)
         blocks = [dense(stage.vectors, len(stage.rhs)) for stage in joint.stages[:-1]]
         others = dense(joint.others, self.size)
@@ -150,7 +144,7 @@ class Master:
             self._highs.deleteCols(len(dear), (dear + self._fixed).astype(np.int32))
             self._paths = np.delete(self._paths, dear, axis=0)
 
-    def solve(self, costs: Sequence[Q], goal: Q | None = None) -> Optimum:
+    def solve(self, costs: Sequence[Q], goal: Q | None = None) -> PathOptimum:
         """The least mean in exact arithmetic; with a goal, until it is clear on which side that lies. Raises NoLaw."""
         rough = np.array([to_float(cost) for cost in costs])
         self.estimate(rough, None if goal is None or self._flow is not None else to_float(goal))
@@ -190,7 +184,7 @@ class Master:
         law = [(pool.paths[int(c.at)], m) for c, m in zip(simplex.basis, simplex.masses) if c.family >= 0 and m]
         self._last = [path for path, _ in law]
         others = {int(c.at): mass for c, mass in zip(simplex.basis, simplex.masses) if c.family == SLACK}
-        return Optimum(simplex.value(), *best, law, [others.get(i, Q(0)) for i in range(len(self._outside))])
+        return PathOptimum(simplex.value(), *best, law, [others.get(i, Q(0)) for i in range(len(self._outside))])
 
     def _rounded_dual(self, costs: Sequence[Q], size: float) -> list[_Dual]:
         """The best multipliers in floats. A degenerate basis can have far worse ones of its own."""
@@ -228,7 +222,7 @@ class Master:
 class _Pool:
     """The paths of one exact solve. A column names its path by its place here."""
 
-    def __init__(self, joint: Joint, costs: Sequence[Q]) -> None:
+    def __init__(self, joint: JointProgram, costs: Sequence[Q]) -> None:
         self.joint, self.costs = joint, costs
         self.paths: list[Path] = []
         self._seen: set[Path] = set()

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any, cast
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, brief, listed
 from sharpbounds.lp.base.progress import working
+from sharpbounds.lp.distributions.sources import Known, pair_notes
 from sharpbounds.lp.language.facts import Convex, Fact, as_facts
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.measures import TVaR, VaR
 from sharpbounds.lp.language.targets import Expectation, Target, as_target
-from sharpbounds.lp.outside.sources import Known, pair_notes
-from sharpbounds.lp.results.envelope import Envelope
+from sharpbounds.lp.results.curve import Curve
 from sharpbounds.lp.results.tabulating import Targets, tabulate
 from sharpbounds.lp.risk import Risk
 
-from .inquiry import SumInquiry
-from .parts import as_risk, likeness
+from .calculation import SumCalculation
 from .programs import to_cvxpy
+from .summands import as_risk, likeness
 from .totals import SumBounds
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ class Sum:
 
     def curve(self, make_target: Callable[[Any], Target], values: Iterable[Any]) -> pd.DataFrame:
         """The bounds of `make_target(value)` for each value: a table with `lower` and `upper` by value."""
-        curve = Envelope.unsolved(make_target, values)
+        curve = Curve.unsolved(make_target, values)
         for row, bounds in enumerate(solve_sum(self, curve.targets)):
             curve.record(row, bounds)
         return curve.to_frame()
@@ -92,7 +92,7 @@ class Sum:
 
         Its `masses` are those of the total at its `points`, and `named` has its constraints by name.
         """
-        joint = None if self.independent else SumInquiry(list(self.risks), self._groups, self.facts).joint
+        joint = None if self.independent else SumCalculation(list(self.risks), self._groups, self.facts).joint
         if joint is None or not isinstance(target, Expectation):
             raise InputError(
                 "only an expectation of risks on one short lattice, with unknown dependence and linear facts, is one "
@@ -111,10 +111,10 @@ def solve_sum(total: Sum, targets: Sequence[Target], time_limit: Number | None =
             raise InputError(
                 f"{target!r} is not bounded for a sum; ask for VaR, TVaR, stop_loss, layer, exceedance, E or P"
             )
-    inquiry, found = SumInquiry(list(total.risks), total._groups, total.facts), []
+    run, found = SumCalculation(list(total.risks), total._groups, total.facts), []
     notes = [note for name, risk in total.risks.items() for note in pair_notes(risk, f"{name}:")]
     for target in targets:
         with working(f"Bounding {brief(target)}", time_limit):
-            bounds = inquiry.bounds(target, total.independent)
+            bounds = run.bounds(target, total.independent)
         found.append(replace(bounds, notes=(*bounds.notes, *notes)))
     return found

@@ -19,15 +19,15 @@ from sharpbounds.lp.language.quantities import quantile_of
 from sharpbounds.lp.language.targets import E, Exceedance, Expectation, Layer, Target, stop_loss
 from sharpbounds.lp.proof.ramps import Ramp, reach_of
 from sharpbounds.lp.search.engine import Engine
-from sharpbounds.lp.search.found import Side
-from sharpbounds.lp.search.masters import OutOfTime, should_wind_up
+from sharpbounds.lp.search.sides import Side
+from sharpbounds.models.totals.recursion import is_convex
+from sharpbounds.solvers.algebra.clock import OutOfTime, should_wind_up
 
-from ..compound.recursion import is_convex
 from .inner import Witnesses
-from .parts import KnownPart, OpenPart, Part, proof_of
 from .profiles import Profile
 from .shares import least_tail_value
 from .steps import Search, Step, step_at
+from .summands import KnownSummand, OpenSummand, Summand, proof_of
 from .totals import End, quick_value
 
 _RETENTIONS = 4  # at which the least premium is bounded, for the least TVaR
@@ -38,13 +38,13 @@ _MAX_BREAKS = 4  # of a payoff, at which the total is bounded
 class OuterSearch:
     """Raises NoLaw, when asked, if the facts about the total conflict with the risks."""
 
-    def __init__(self, names: Sequence[str], parts: Sequence[Part], facts: Sequence[Fact], sublattice: bool) -> None:
+    def __init__(self, names: Sequence[str], parts: Sequence[Summand], facts: Sequence[Fact], sublattice: bool) -> None:
         """With `sublattice`, joint laws are sought on a coarse lattice as well as by rearrangement."""
         self.names, self.parts, self.facts, self.sublattice = names, parts, facts, sublattice
         self.support = reach_of([part.span for part in parts for _ in part.columns])
         check_facts(facts, self.support.span)
         self.searches = {way: Search(parts, way) for way in (-1, 1)}
-        self._open = [part for part in parts if isinstance(part, OpenPart)]
+        self._open = [part for part in parts if isinstance(part, OpenSummand)]
 
     def end(self, target: Target, direction: int) -> End:
         if direction < 0 and self._is_infinite(target):
@@ -93,9 +93,9 @@ class OuterSearch:
         limit = self.support.span.end(way)
         return way * min(reach, math.inf if limit is None else way * outward(limit, way))
 
-    def _alone(self, part: Part, target: Target, direction: int) -> tuple[Side | None, Profile | None]:
+    def _alone(self, part: Summand, target: Target, direction: int) -> tuple[Side | None, Profile | None]:
         """The like bound of one risk, whose law starts its pool."""
-        if not isinstance(part, OpenPart):
+        if not isinstance(part, OpenSummand):
             return None, part.pool[0]
         if isinstance(target, VaR) and direction > 0:  # its law must keep its VaR when its masses are rounded
             target = VaR(target.level - min(target.level, 1 - target.level) / 10**10)
@@ -158,7 +158,7 @@ class OuterSearch:
         """Each risk's own worst TVaR, whose proof names the best shift."""
         shifts = []
         for part, side in zip(self.parts, alone):
-            if isinstance(part, KnownPart):
+            if isinstance(part, KnownSummand):
                 shifts.append([quantile_of(part.law, target.level)] * len(part.columns))
             elif side is not None and len(side.cases) == 1 and side.found.hints:
                 shifts.append([exact(to_float(side.found.hints[0]))] * len(part.columns))
@@ -179,7 +179,7 @@ class OuterSearch:
         """Whether a risk has no mean above, and none can make up for it below."""
         if not is_convex(target):
             return False
-        known = [part for part in self.parts if isinstance(part, KnownPart) and part.span.high is None]
+        known = [part for part in self.parts if isinstance(part, KnownSummand) and part.span.high is None]
         if not any(math.isinf(part.floating.beyond(1, 0.0)[0]) for part in known):
             return False
         return all(part.ceiling(Ramp(-1, None), Q(0)).value is not None for part in self.parts)

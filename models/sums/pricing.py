@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from sharpbounds.lp.base.numbers import Floats
-from sharpbounds.lp.posing.joint import Joint, charged, least_sums
+from sharpbounds.lp.formulation.joint import JointProgram, charged, least_sums
 
 
-def price(joint: Joint, blocks: Sequence[Floats], duals: Floats, costs: Floats) -> tuple[float, Any]:
+def price(joint: JointProgram, blocks: Sequence[Floats], duals: Floats, costs: Floats) -> tuple[float, Any]:
     """The least reduced cost, and the cheapest path through each of the most promising atoms."""
     charges = [-block @ duals[a:b] for block, a, b in zip(blocks, joint.starts, joint.starts[1:])]
     places, ending = joint.places[:-1], charges.pop() + costs

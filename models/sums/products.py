@@ -10,15 +10,14 @@ import numpy as np
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Floats, Q, to_float
+from sharpbounds.lp.distributions.counted import Counted
+from sharpbounds.lp.distributions.sources import Continuous, as_known
 from sharpbounds.lp.language.laws import Discrete, Law, atoms_of
-from sharpbounds.lp.outside.counted import Counted
-from sharpbounds.lp.outside.sources import Continuous, as_known
 from sharpbounds.lp.proof.sums import MAX_ATOMS
+from sharpbounds.models.totals.smooth import Smooth, atoms_near
 from sharpbounds.solvers.algebra.clock import require_time
 
-from ..compound.smooth import Smooth, atoms_near
-from .floating import Floating
-from .profiles import profile_of
+from .profiles import Floating, profile_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,7 +53,7 @@ def rounded_to_grid(law: Law, origin: Q, step: Q, size: int, way: int) -> Floats
     return np.bincount(places.clip(0, size), masses, size + 1)
 
 
-class Product(Discrete):
+class IndependentTotal(Discrete):
     """The law of the total. `marginals` has each risk's law by name, and they are independent.
 
     Where it has too many points, amounts are rounded to the `side` given, most finely up to `reach`.

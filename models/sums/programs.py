@@ -11,12 +11,12 @@ import numpy as np
 
 from sharpbounds.lp.base.errors import InputError, SolverError
 from sharpbounds.lp.base.numbers import Floats, brief, to_float
+from sharpbounds.lp.formulation.joint import JointProgram
 from sharpbounds.lp.language.measures import TVaR, VaR
 from sharpbounds.lp.language.targets import Expectation, Target
-from sharpbounds.lp.posing.joint import Joint
 from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.results.cross_check import CVXPY_TOLERANCE, Check, CrossCheck, exact_check
-from sharpbounds.lp.search.masters import run_cvxpy
+from sharpbounds.solvers.floats.cvx import run as run_cvxpy
 
 from .master import dense
 
@@ -32,7 +32,7 @@ def _summing(groups: Any, size: int) -> Any:
     return sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), (size, len(groups)))
 
 
-def _flow(joint: Joint) -> tuple[list[Any], Any, dict[str, Any]]:
+def _flow(joint: JointProgram) -> tuple[list[Any], Any, dict[str, Any]]:
     """The masses of each risk's atoms, those of the total, and what ties them. An arc is a partial sum and an atom."""
     import cvxpy as cp
 
@@ -50,7 +50,7 @@ def _flow(joint: Joint) -> tuple[list[Any], Any, dict[str, Any]]:
     return marginals, reached, ties
 
 
-def _full(joint: Joint) -> tuple[list[Any], Any, dict[str, Any]]:
+def _full(joint: JointProgram) -> tuple[list[Any], Any, dict[str, Any]]:
     import cvxpy as cp
 
     places = joint.places[:-1]
@@ -61,7 +61,7 @@ def _full(joint: Joint) -> tuple[list[Any], Any, dict[str, Any]]:
     return marginals, _summing(totals, len(joint.totals)) @ masses, {}
 
 
-def _formulated(joint: Joint, names: Sequence[str], full: bool) -> tuple[Any, dict[str, Any]]:
+def _formulated(joint: JointProgram, names: Sequence[str], full: bool) -> tuple[Any, dict[str, Any]]:
     import cvxpy as cp
 
     marginals, total, named = _full(joint) if full else _flow(joint)
@@ -77,18 +77,18 @@ def _formulated(joint: Joint, names: Sequence[str], full: bool) -> tuple[Any, di
     return total, named
 
 
-def _points(joint: Joint) -> Floats:
+def _points(joint: JointProgram) -> Floats:
     return np.array([to_float(x) for x in joint.totals])
 
 
-def _payoffs(joint: Joint, target: Expectation) -> Floats:
+def _payoffs(joint: JointProgram, target: Expectation) -> Floats:
     return np.array([to_float(value) for value in joint.values(target.function)])
 
 
-def to_cvxpy(joint: Joint, names: Sequence[str], target: Expectation, sense: str) -> Any:
+def to_cvxpy(joint: JointProgram, names: Sequence[str], target: Expectation, sense: str) -> Any:
     import cvxpy as cp
 
-    from sharpbounds.lp.search.named_problem import NamedProblem
+    from sharpbounds.lp.formulation.named_problem import NamedProblem
 
     if sense not in ("max", "min"):
         raise InputError(f"sense must be 'max' or 'min', but {brief(sense)} was given")
@@ -99,7 +99,7 @@ def to_cvxpy(joint: Joint, names: Sequence[str], target: Expectation, sense: str
     )
 
 
-def cross_check(joint: Joint | None, target: Target, ours: Bounds) -> CrossCheck:
+def cross_check(joint: JointProgram | None, target: Target, ours: Bounds) -> CrossCheck:
     """Against CVXPY and HiGHS alone: on the full joint program where that is small, and otherwise on the flow."""
     if joint is None:
         raise InputError("only a sum on one short lattice, with unknown dependence, is a linear program to check")
@@ -112,7 +112,7 @@ def cross_check(joint: Joint | None, target: Target, ours: Bounds) -> CrossCheck
     return CrossCheck([exact_check(ours), Check("cvxpy", low, high, agrees, "CVXPY", note, in_floats=True)])
 
 
-def _solved(joint: Joint, target: Target, total: Any, constraints: list[Any]) -> tuple[float, float]:
+def _solved(joint: JointProgram, target: Target, total: Any, constraints: list[Any]) -> tuple[float, float]:
     import cvxpy as cp
 
     def least(value: Any, *more: Any) -> float:

@@ -13,18 +13,19 @@ from sharpbounds.lp.proof.ramps import shared_tail_value
 from sharpbounds.solvers.algebra.clock import require_time
 
 from .allocation import Menu, allocate
-from .floating import ALLOWANCE
-from .parts import KnownPart, Part
-from .profiles import Profile
+from .profiles import ALLOWANCE, Profile
+from .summands import KnownSummand, Summand
 from .totals import End
 
 _FRACTIONS = np.unique(np.concatenate([np.linspace(0, 1, 400), np.geomspace(1e-9, 1, 400)]))
 _ROOM = 1 - 1e-12  # so that rounding cannot make the shares add up to more than the tail
 
 
-def least_tail_value(given: Sequence[Part], tail: Q) -> End:
+def least_tail_value(given: Sequence[Summand], tail: Q) -> End:
     """A risk that is partly known counts as its lower end, which it must have."""
-    parts = [p if isinstance(p, KnownPart) else KnownPart(p.name, p.columns, Discrete([p.span.low])) for p in given]
+    parts = [
+        p if isinstance(p, KnownSummand) else KnownSummand(p.name, p.columns, Discrete([p.span.low])) for p in given
+    ]
     mass = to_float(tail)
     tried, menus = mass * _FRACTIONS[None], []
     for part in parts:
@@ -52,7 +53,7 @@ def _top_part(profile: Profile, masses: Floats) -> Floats:
     return np.asarray(masses * amounts + profile.area(np.inf) - profile.area(amounts))
 
 
-def _in_floats(part: KnownPart, way: int, mass: float) -> float:
+def _in_floats(part: KnownSummand, way: int, mass: float) -> float:
     """A floor under that integral, over the top (+1) or the bottom (-1)."""
     require_time()
     if 1 - mass >= 1:

@@ -16,13 +16,11 @@ import numpy as np
 from sharpbounds.lp.base.numbers import Floats, Q, exact, to_float
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.proof.ramps import Ramp
-from sharpbounds.lp.search.masters import should_wind_up
-from sharpbounds.solvers.algebra.clock import require_time
+from sharpbounds.solvers.algebra.clock import require_time, should_wind_up
 
 from .allocation import Menu, allocate
-from .floating import SPACING
-from .parts import Ceiling, KnownPart, OpenPart, Part
-from .profiles import Profile
+from .profiles import SPACING, Profile
+from .summands import Ceiling, KnownSummand, OpenSummand, Summand
 
 _TAILS = 1 / (1 + np.exp(np.sinh(np.linspace(-4.2, 4.2, 70))))  # from 1 - 3e-15 down to 3e-15
 _ODDS = np.exp(np.sinh(np.linspace(-2.7, 2.7, 91)))  # more tails, by their odds against those of the one that matters
@@ -59,7 +57,7 @@ class Step(NamedTuple):
         return self.ramp.fact([self.shift], [self.most])
 
 
-def step_at(parts: Sequence[Part], ramp: Ramp, shifts: list[list[Q]]) -> Step:
+def step_at(parts: Sequence[Summand], ramp: Ramp, shifts: list[list[Q]]) -> Step:
     ceilings = []
     for part, some in zip(parts, shifts):
         found = {shift: part.ceiling(ramp, shift) for shift in set(some)}
@@ -76,19 +74,19 @@ class _Plan(NamedTuple):
 class Search:
     """For Y = way * X. Every amount here is one of Y."""
 
-    def __init__(self, parts: Sequence[Part], way: int) -> None:
+    def __init__(self, parts: Sequence[Summand], way: int) -> None:
         self.parts, self.way, self.count = parts, way, sum(len(part.columns) for part in parts)
-        self.is_open = any(isinstance(part, OpenPart) for part in parts)
+        self.is_open = any(isinstance(part, OpenSummand) for part in parts)
 
-    def _pool(self, part: Part) -> list[Profile]:
+    def _pool(self, part: Summand) -> list[Profile]:
         return [profile.turned(self.way) for profile in part.pool]
 
-    def _spread(self, part: Part, tail: float) -> float:
+    def _spread(self, part: Summand, tail: float) -> float:
         tails = np.array([tail / 4, 0.9] if tail < 0.5 else [0.1, 1 - (1 - tail) / 4])
         amounts = np.array([profile.exceeded(tails) for profile in self._pool(part)])
         return max(float(np.ptp(amounts) or np.ptp(part.pool[-1].knots)), 1e-12 * float(abs(amounts).max())) or 1.0
 
-    def _grid(self, part: Part, tail: float, near: Sequence[float]) -> tuple[Floats, Floats]:
+    def _grid(self, part: Summand, tail: float, near: Sequence[float]) -> tuple[Floats, Floats]:
         """Shifts worth trying, and the atoms among them, at which a ramp may end as well as start."""
         pool = self._pool(part)
         knots = np.unique(np.concatenate([profile.knots for profile in pool]))
@@ -99,7 +97,7 @@ class Search:
         around = [x + spread * _NEAR for x in set(near) or (pool[-1].exceeded(np.array([tail])) if few else ())]
         return np.concatenate([grid, *around]), knots if few else knots[-1:]
 
-    def _premiums(self, part: Part, shifts: Floats, widths: Floats, slope: int) -> Floats:
+    def _premiums(self, part: Summand, shifts: Floats, widths: Floats, slope: int) -> Floats:
         """The greatest mean of the ramp over the pool."""
         require_time()
         most = np.full(shifts.shape, -np.inf)
@@ -138,7 +136,7 @@ class Search:
         """The least sum of premiums over the unit, for shifts that add up to the total of their width."""
         way = -1 if slope else 1  # with a slope, a premium rises with its shift
 
-        def cost_at(part: Part, uses: Floats) -> Floats:
+        def cost_at(part: Summand, uses: Floats) -> Floats:
             return self._premiums(part, way * uses, widths[:, None], slope) / unit[:, None]
 
         menus = [
@@ -228,7 +226,7 @@ class Search:
             for part, (row, premiums) in zip(self.parts, self._tables(np.array([np.inf]), mass, last)):
                 losses = (row + premiums / mass)[0]
                 own = float(row[0, losses.argmin()])
-                if isinstance(part, KnownPart) and part.pool[0].source is not None:
+                if isinstance(part, KnownSummand) and part.pool[0].source is not None:
                     own = self.way * float(part.pool[0].quantiles(np.array(1 - mass if self.way > 0 else mass)))
                 cost += len(part.columns) * float(losses.min())
                 shifts.append([own] * len(part.columns))

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import decimal
+import gc
 import os
 import threading
 import weakref
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 T = TypeVar("T")
+_pauses: set[object] = set()  # one token for each step that has turned the collector off
 
 
 class Temporarily(Generic[T]):
@@ -75,3 +78,31 @@ def decimal_context(digits: int, rounding: str) -> decimal.Context:
     """A context with every field given, since a field that is left out is copied from the host's defaults."""
     traps = [decimal.InvalidOperation, decimal.DivisionByZero, decimal.Overflow]
     return decimal.Context(digits, rounding, decimal.MIN_EMIN, decimal.MAX_EMAX, 1, 0, [], traps)
+
+
+def uncollected() -> AbstractContextManager[None]:
+    """For one step that makes many objects and no cycles. The collector's passes would take a fifth of its time."""
+    if not gc.isenabled():  # by the user, or by another step, which then turns it on again
+        return nullcontext()
+    token = object()
+
+    def pause() -> None:
+        _pauses.add(token)
+        gc.disable()
+
+    def resume() -> None:
+        gc.enable()
+        _pauses.discard(token)
+
+    return Temporarily(pause, resume)
+
+
+def _resume_in_child() -> None:
+    """A forked child lacks the thread that would turn the collector on again."""
+    if _pauses:
+        gc.enable()
+        _pauses.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_resume_in_child)

@@ -225,7 +225,7 @@ class Irrational:
         return sign_at((self - other).constant, ZERO) < 0
 
 
-class Table(Term):
+class Tabulation(Term):
     """A function known only by its values, each computed once."""
 
     smooth = False

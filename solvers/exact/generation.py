@@ -13,22 +13,22 @@ from dataclasses import replace
 from sharpbounds.solvers.algebra.clock import is_late
 from sharpbounds.solvers.algebra.errors import SolverError
 from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Overflow, Q
-from sharpbounds.solvers.floats.rehearsal import Rehearsal
+from sharpbounds.solvers.floats.warm_start import WarmStart
 from sharpbounds.solvers.program import Column, Infeasible, Program, Solution
 
 from .binding import by_binding_rows, has_spare_rows
 from .margins import Margins, any_proof, exact_proof, rounded, shifted, stretched, zero_proof
 from .newton import outline
 from .pricing import next_columns, price
-from .simplex import Master, Simplex
+from .simplex import RestrictedMaster, Simplex
 from .sparse import SparseSimplex
-from .starts import dense_start, has_long_numbers, newton_basis, rehearsed, round_limit, sparse_start
+from .starts import dense_start, has_long_numbers, newton_basis, round_limit, sparse_start, warm_started
 
 # Relative, where the optimum cannot be reached in finitely many pivots. A float keeps 53 bits, so it cannot show.
 TOLERANCE = TWO**-62
 _HORIZON = TWO**200  # in scales: an optimum still running away out here will not be reached
 _IDLE_ROUNDS = 2  # with dips but no pivot: the dips are then finer than the rounding of the columns
-_FEW_ROWS = 3  # whose exact pivots are so quick that a rehearsal in floats can wait for a second round
+_FEW_ROWS = 3  # whose exact pivots are so quick that a warm_start in floats can wait for a second round
 _COLD_ROWS = 5  # with fewer, the first law that was found is often optimal, or a pivot away
 _PLAIN_VALUE_BITS = 400  # a shorter value may be the very optimum, with multipliers that need no margin
 
@@ -38,18 +38,18 @@ def solve(
     start: Solution | Sequence[Column] = (),
     goal: Q | None = None,
     tolerance: Q = TOLERANCE,
-    rehearsal: Rehearsal | None = None,
+    warm_start: WarmStart | None = None,
 ) -> Solution:
     """Minimise, or raise Infeasible. It may stop once the bound reaches `goal`.
 
-    The start is the solution of a program with the same families, or columns to take the places of. A rehearsal
+    The start is the solution of a program with the same families, or columns to take the places of. A warm_start
     offers a better one, if that start turns out not to be optimal.
     """
     if has_spare_rows(program):
         columns = start.basis if isinstance(start, Solution) else start
         if found := by_binding_rows(program, columns, lambda part, first: _whole(part, first, goal, tolerance, None)):
             return found
-    return _whole(program, start, goal, tolerance, rehearsal)
+    return _whole(program, start, goal, tolerance, warm_start)
 
 
 def estimate(program: Program, start: Sequence[Column], tolerance: Q) -> Solution:
@@ -60,22 +60,22 @@ def estimate(program: Program, start: Sequence[Column], tolerance: Q) -> Solutio
 
 
 def _whole(
-    program: Program, start: Solution | Sequence[Column], goal: Q | None, tolerance: Q, rehearsal: Rehearsal | None
+    program: Program, start: Solution | Sequence[Column], goal: Q | None, tolerance: Q, warm_start: WarmStart | None
 ) -> Solution:
     if has_long_numbers(program):
-        rough = _roughly(program, start, Margins(program, tolerance, goal, True), rehearsal)
+        rough = _roughly(program, start, Margins(program, tolerance, goal, True), warm_start)
         if rough is not None and (found := _confirmed(rough) if rough.is_rough else rough):
             return found
-        start, rehearsal = start if rough is None else rough.basis, None
-    return _generate(program, start, Margins(program, tolerance, goal, False), rehearsal)
+        start, warm_start = start if rough is None else rough.basis, None
+    return _generate(program, start, Margins(program, tolerance, goal, False), warm_start)
 
 
 def _roughly(
-    program: Program, start: Solution | Sequence[Column], margins: Margins, rehearsal: Rehearsal | None
+    program: Program, start: Solution | Sequence[Column], margins: Margins, warm_start: WarmStart | None
 ) -> Solution | None:
     """The same rounds with a rounded master. Pricing is still exact, but the masses and the value are not."""
     try:
-        return _generate(program, start, margins, rehearsal)
+        return _generate(program, start, margins, warm_start)
     except Infeasible as proof:
         if program.value(proof.multipliers) > 0 and program.without_cost().admits(proof.multipliers):
             raise
@@ -93,7 +93,7 @@ def _confirmed(rough: Solution) -> Solution | None:
         return None
     if program.relaxed:
         return rough
-    master: Master
+    master: RestrictedMaster
     if program.sparse:
         master = SparseSimplex(program.rhs, rough.basis, (), guided=False)
     else:
@@ -107,11 +107,11 @@ def _confirmed(rough: Solution) -> Solution | None:
 
 
 def _generate(
-    program: Program, start: Solution | Sequence[Column], margins: Margins, rehearsal: Rehearsal | None
+    program: Program, start: Solution | Sequence[Column], margins: Margins, warm_start: WarmStart | None
 ) -> Solution:
     columns: list[Column] = []
-    if rehearsal and _is_cold(program, start) and (first := rehearsed(program, rehearsal, margins)):
-        master, rehearsal = first, None
+    if warm_start and _is_cold(program, start) and (first := warm_started(program, warm_start, margins)):
+        master, warm_start = first, None
     else:
         master, columns = (sparse_start if program.sparse else dense_start)(program, start, margins)
     if program.sparse and all(cell.cost.is_zero() for cell in program.cells) and not program.extra:
@@ -143,8 +143,8 @@ def _generate(
             break
 
         last_value, last_duals = value, duals
-        if rehearsal is not None and turn == int(len(program.rhs) <= _FEW_ROWS):
-            guessed = rehearsed(program, rehearsal, margins)
+        if warm_start is not None and turn == int(len(program.rhs) <= _FEW_ROWS):
+            guessed = warm_started(program, warm_start, margins)
             if guessed is not None and guessed.value() < value:
                 master, columns = guessed, columns if master.keeps_columns else []
                 continue
@@ -165,7 +165,7 @@ def _generate(
     return replace(solution, gave_up=not is_late())
 
 
-def _duals(program: Program, master: Master) -> list[Q]:
+def _duals(program: Program, master: RestrictedMaster) -> list[Q]:
     """Those of the links must follow exactly from the others, or pricing would prove nothing."""
     return program.completed(master.multipliers()) if master.is_rough else master.multipliers()
 
@@ -176,7 +176,7 @@ def _is_cold(program: Program, start: Solution | Sequence[Column]) -> bool:
     return is_any_law and len(program.rhs) >= _COLD_ROWS and program.exact
 
 
-def _runs_away(program: Program, master: Master) -> bool:
+def _runs_away(program: Program, master: RestrictedMaster) -> bool:
     if all(cell.span.bounded for cell in program.cells):
         return False
     horizon = _HORIZON * (program.scale + abs(program.centre))
@@ -185,7 +185,7 @@ def _runs_away(program: Program, master: Master) -> bool:
     return any(cell is None or not (cell.span.bounded or x in cell.span.ends()) for x, cell in places)
 
 
-def _solution(program: Program, master: Master, proof: list[Q] | None) -> Solution:
+def _solution(program: Program, master: RestrictedMaster, proof: list[Q] | None) -> Solution:
     bound = None if proof is None else program.value(proof)
     state = master.basis, master.masses, master.value()
     return Solution(program, *state, bound, proof or [], master.inverse, master.pivots, is_rough=master.is_rough)

@@ -18,7 +18,7 @@ from sharpbounds.solvers.algebra.spans import Even
 from sharpbounds.solvers.program import ARTIFICIAL, LONG_ROWS, RAY, Cell, Column, Program, Solution
 
 from .rounded import bits_for
-from .simplex import Master
+from .simplex import RestrictedMaster
 
 _MAX_STEPS = 8  # each doubles the digits, so a good start needs fewer, and a bad one is not worth more
 _MAX_ROWS = 48  # beyond this a step costs more than the pivots that it saves
@@ -43,7 +43,9 @@ class Outline:
     duals: list[Q]
 
 
-def outline(program: Program, solved: Master | Solution, duals: list[Q], dips: Sequence[Q] = ()) -> Outline | None:
+def outline(
+    program: Program, solved: RestrictedMaster | Solution, duals: list[Q], dips: Sequence[Q] = ()
+) -> Outline | None:
     """The outline of a basis, or None if Newton's method has nothing to move."""
     basis = solved.basis
     if len(basis) > _MAX_ROWS or not any(_is_fine(program, cell) for cell in program.cells):

@@ -17,7 +17,7 @@ from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.algebra.violations import violations
 from sharpbounds.solvers.program import RAY, Cell, Column, Program
 
-from .simplex import Master
+from .simplex import RestrictedMaster
 
 Dips = list[tuple[Cell, Q]]
 Atom = tuple[int, Q, Q]  # family, position and mass
@@ -110,7 +110,9 @@ def _vertex(cell: Cell) -> list[Q]:
     return [x for x in cell.span.near(-slope / (2 * bend)) if x not in cell.span.ends()] if bend > 0 else []
 
 
-def next_columns(program: Program, master: Master, dips: Dips, kept: list[Column], margin: Q = ZERO) -> list[Column]:
+def next_columns(
+    program: Program, master: RestrictedMaster, dips: Dips, kept: list[Column], margin: Q = ZERO
+) -> list[Column]:
     """The basis (or `kept`), the dips, and points that close in on each atom faster than the dips alone would."""
     basic = [(column, mass) for column, mass in zip(master.basis, master.masses) if column.family >= 0]
     at_dips = [program.column(cell, x) for cell, x in dips]
@@ -126,7 +128,7 @@ def next_columns(program: Program, master: Master, dips: Dips, kept: list[Column
     return columns
 
 
-def _narrow_enough(master: Master, dip: Column, margin: Q) -> Q:
+def _narrow_enough(master: RestrictedMaster, dip: Column, margin: Q) -> Q:
     """The share of a pair's width that leaves a dip within the margin. HiGHS could not tell a closer pair apart."""
     duals = master.multipliers()
     depth = sum((duals[i] * entry for i, entry in dip.vector.items()), ZERO) - dip.cost

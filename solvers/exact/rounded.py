@@ -15,7 +15,7 @@ from sharpbounds.solvers.algebra.clock import is_late, spend
 from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Q, log2
 from sharpbounds.solvers.program import ARTIFICIAL, Column, Program
 
-from .simplex import Master, units
+from .simplex import RestrictedMaster, units
 
 _BITS_PER_ROW = 8  # each power makes a basis about three bits worse conditioned, and half of the bits are kept spare
 _PIVOTS_PER_ROW = 50  # in one call; some three are usual, and past this it is cycling on rounding
@@ -31,7 +31,7 @@ class _Scaled(NamedTuple):
     cost: arb
 
 
-class RoundedSimplex(Master):
+class RoundedSimplex(RestrictedMaster):
     """Rows and columns are scaled to entries of about one, so that one threshold tells zero."""
 
     keeps_columns, is_rough = True, True

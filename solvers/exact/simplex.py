@@ -13,7 +13,7 @@ from sharpbounds.solvers.program import ARTIFICIAL, Column, matrix_of
 PATIENCE = 12  # pivots without progress before Bland's rule, which cannot cycle, takes over
 
 
-class Master(ABC):
+class RestrictedMaster(ABC):
     """A basis with masses >= 0. Artificial columns stand in for whatever the real ones do not yet supply."""
 
     basis: list[Column]
@@ -48,7 +48,7 @@ class Master(ABC):
         """Pivot until none of the columns improves the value. False means that it falls without limit."""
 
 
-class Simplex(Master):
+class Simplex(RestrictedMaster):
     """Keeps the whole inverse, which is quickest for a few rows or short numbers."""
 
     def __init__(

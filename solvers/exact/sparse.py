@@ -16,7 +16,7 @@ from sharpbounds.solvers.floats.refinement import Guide
 from sharpbounds.solvers.program import ARTIFICIAL, FREE, RAY, Column, Vector
 
 from .factors import Factors
-from .simplex import PATIENCE, Master
+from .simplex import PATIENCE, RestrictedMaster
 
 _HELD = -7  # in the place of a family: a column that fills the basis but must have no mass, so its cost is arbitrary
 _REFINEMENTS = 4  # to make one proposal feasible; each gains about nine digits
@@ -25,7 +25,7 @@ _MAX_PROPOSALS = 12  # for one set of columns, after which floats are taken to b
 _FIRST_PROPOSALS = 2  # of those, which take the long steps
 
 
-class SparseSimplex(Master):
+class SparseSimplex(RestrictedMaster):
     keeps_columns = True
 
     def __init__(self, rhs: Sequence[Q], start: Sequence[Column], columns: Sequence[Column], guided: bool) -> None:

@@ -9,7 +9,7 @@ from flint import fmpq_mat
 from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
 from sharpbounds.solvers.algebra.errors import SolverError
 from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Q, to_float
-from sharpbounds.solvers.floats.rehearsal import Rehearsal
+from sharpbounds.solvers.floats.warm_start import WarmStart
 from sharpbounds.solvers.program import ARTIFICIAL, FREE, LONG_ROWS, RAY, SLACK, Column, Infeasible, Program, Solution
 
 from .margins import Margins, shifted
@@ -17,7 +17,7 @@ from .newton import Outline, carried, guess, outline
 from .pricing import every_end, middles, next_columns, price, seeds, spread
 from .rounded import RoundedSimplex
 from .rounded_sparse import RoundedSparse, are_long
-from .simplex import Master, Simplex
+from .simplex import RestrictedMaster, Simplex
 from .sparse import SparseSimplex
 
 # In phase one. Irrational atoms and values are rounded to 200 bits, and leave a shortfall far below this.
@@ -41,7 +41,9 @@ def round_limit(program: Program) -> int:
     return _BASE_ROUNDS + _ROUNDS_PER_ROW * len(program.rhs)
 
 
-def sparse_start(program: Program, start: Solution | Sequence[Column], margins: Margins) -> tuple[Master, list[Column]]:
+def sparse_start(
+    program: Program, start: Solution | Sequence[Column], margins: Margins
+) -> tuple[RestrictedMaster, list[Column]]:
     """A feasible basis, and the other columns."""
     columns = every_end(program)
     if not start:
@@ -56,7 +58,7 @@ def sparse_start(program: Program, start: Solution | Sequence[Column], margins: 
         basis += [] if column is None else [column]
     if margins.is_rounded:
         was_long = isinstance(start, Solution) and (start.is_rough or are_long(start.masses))
-        master: Master = RoundedSparse(program.rhs, basis, [*columns, *program.fixed], was_long)
+        master: RestrictedMaster = RoundedSparse(program.rhs, basis, [*columns, *program.fixed], was_long)
     else:
         master = SparseSimplex(program.rhs, basis, [*columns, *program.fixed], program.guided)
     return master, columns if master.feasible else _phase_one(program, master, columns)
@@ -66,9 +68,9 @@ def _place(column: Column) -> tuple[int, int, float]:
     return column.family, column.side, to_float(column.at)  # a rational is slow to hash, and a start need not be exact
 
 
-def rehearsed(program: Program, rehearsal: Rehearsal, margins: Margins) -> Master | None:
+def warm_started(program: Program, warm_start: WarmStart, margins: Margins) -> RestrictedMaster | None:
     """The basis that floats find, if it is feasible. On an interval Newton's method then adds the last digits."""
-    basis = rehearsal.basis(program)
+    basis = warm_start.basis(program)
     if not basis or not (master := _dense_master(program, basis, margins)).feasible:
         return None
     shape = None if program.exact else outline(program, master, master.multipliers())
@@ -76,7 +78,9 @@ def rehearsed(program: Program, rehearsal: Rehearsal, margins: Margins) -> Maste
     return guessed if guessed and guessed.value() < master.value() else master
 
 
-def dense_start(program: Program, start: Solution | Sequence[Column], margins: Margins) -> tuple[Master, list[Column]]:
+def dense_start(
+    program: Program, start: Solution | Sequence[Column], margins: Margins
+) -> tuple[RestrictedMaster, list[Column]]:
     """A feasible basis, and other columns worth a look."""
     earlier = start if isinstance(start, Solution) else None
     was_optimal = earlier is not None and any(earlier.multipliers)
@@ -103,20 +107,20 @@ def dense_start(program: Program, start: Solution | Sequence[Column], margins: M
 
 def _dense_master(
     program: Program, columns: Sequence[Column], margins: Margins, inverse: fmpq_mat | None = None
-) -> Master:
+) -> RestrictedMaster:
     if margins.is_rounded:
         return RoundedSimplex(program, columns)
     return Simplex(program.rhs, columns, inverse, inverts=not has_long_numbers(program))
 
 
-def newton_basis(program: Program, shape: Outline, margins: Margins, accuracy: Q) -> Master | None:
+def newton_basis(program: Program, shape: Outline, margins: Margins, accuracy: Q) -> RestrictedMaster | None:
     """The basis that Newton's method guesses, if it is feasible."""
     columns = guess(program, shape, accuracy) if accuracy else []
     master = _dense_master(program, columns, margins) if columns else None
     return master if master is not None and master.feasible else None
 
 
-def _phase_one(program: Program, master: Master, columns: list[Column]) -> list[Column]:
+def _phase_one(program: Program, master: RestrictedMaster, columns: list[Column]) -> list[Column]:
     """Drives out the artificial columns, and returns the real ones of the basis."""
     costless = program.without_cost()
     with_cost = {id(free): cell for free, cell in zip(costless.cells, program.cells)}

@@ -25,7 +25,7 @@ _SPLITS = 14  # times that a range is quartered before its sign is given up on
 _MOST_RANGES = 64  # for each program, at once
 
 
-class Verdict(NamedTuple):
+class Optimality(NamedTuple):
     """The optimum lies from `bound` to `reached`; both are NaN unless they are within the largest gap."""
 
     bound: Floats
@@ -40,7 +40,7 @@ class Verdict(NamedTuple):
 ExactMasses = Callable[[int, Ints, Floats], Floats]
 
 
-def verdict(batch: Batch, basis: Basis, exact_masses: ExactMasses, boost: float) -> Verdict:
+def verdict(batch: Batch, basis: Basis, exact_masses: ExactMasses, boost: float) -> Optimality:
     """`boost` widens the margin beyond what the basic points need."""
     costs = basis.entries[-1]
     x, y = basis.masses(batch.rhs), basis.multipliers(costs)
@@ -65,7 +65,7 @@ def verdict(batch: Batch, basis: Basis, exact_masses: ExactMasses, boost: float)
     proved, segment, z = _is_feasible(batch, y, nodes, np.isfinite(bound) & ~evident)
     bound = np.where(evident, batch.floor, np.where(proved, np.maximum(bound, batch.floor), np.nan))
     sharp = np.abs(reached - bound) <= LARGEST_GAP * np.minimum(np.abs(reached), np.abs(bound))
-    return Verdict(
+    return Optimality(
         np.where(sharp, bound, np.nan), np.where(sharp, reached, np.nan), proved, proved | (room < 0), segment, z
     )
 

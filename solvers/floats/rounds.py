@@ -15,7 +15,7 @@ from sharpbounds.solvers.algebra.clock import is_late
 
 from .atoms import Pattern, moved_to, pattern_of, settled
 from .batch import Basis, Batch, Flags, Floats, Ints, basis_of, horner
-from .checks import ExactMasses, Verdict, verdict
+from .checks import ExactMasses, Optimality, verdict
 from .pivots import ZERO_MASS, Points, around, grid, independent, lengths_of, offered, optimise
 
 _FEWEST_LEADERS = 48  # fewer take no less time, since NumPy's calls then cost more than their arithmetic
@@ -37,7 +37,7 @@ _BOOST = 4.0  # of the margin, in each round
 
 
 class Solved(NamedTuple):
-    """For each program, what its last `Verdict` said, and the points of that basis."""
+    """For each program, what its last `Optimality` said, and the points of that basis."""
 
     bound: Floats
     reached: Floats
@@ -55,7 +55,7 @@ class Solved(NamedTuple):
             array[..., chosen] = new
 
 
-Check = Callable[[Ints, Batch, Basis, float], Verdict]
+Check = Callable[[Ints, Batch, Basis, float], Optimality]
 
 
 def solve_batch(batch: Batch, exact_masses: ExactMasses) -> Solved:
@@ -63,7 +63,7 @@ def solve_batch(batch: Batch, exact_masses: ExactMasses) -> Solved:
     solved, every = Solved.blank(*batch.rhs.shape), np.arange(batch.count)
     np.empty(2**21)  # once it has freed a block this large, glibc stops handing each array back to the system
 
-    def check(chosen: Ints, part: Batch, basis: Basis, boost: float) -> Verdict:
+    def check(chosen: Ints, part: Batch, basis: Basis, boost: float) -> Optimality:
         found = verdict(part, basis, lambda n, segment, z: exact_masses(chosen[n], segment, z), boost)
         solved.put(chosen, Solved(found.bound, found.reached, found.hopeless, basis.segment, basis.z))
         return found

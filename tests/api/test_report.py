@@ -10,8 +10,8 @@ from reference import DATA, real_data
 
 import sharpbounds as sb
 from sharpbounds import E, P, X
+from sharpbounds.lp.report.wording import fact_words
 from sharpbounds.lp.results.formatting import figures
-from sharpbounds.lp.results.wording import fact_words
 
 
 class Page(HTMLParser):
@@ -32,7 +32,7 @@ class Page(HTMLParser):
 @pytest.fixture
 def no_pictures(monkeypatch):
     """They take most of the time."""
-    monkeypatch.setattr("sharpbounds.lp.base.page.as_svg", lambda plot, size: b"")
+    monkeypatch.setattr("sharpbounds.lp.report.page.as_svg", lambda plot, size: b"")
 
 
 def page_of(risk, targets, folder, **options):

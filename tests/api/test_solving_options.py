@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from reference import DATA, close
 
-from sharpbounds.lp.formulas import classical
-from sharpbounds.lp.search.inquiry import Inquiry
+from sharpbounds.lp.closed_forms import classical
+from sharpbounds.lp.search.run import Run
 from sharpbounds.solvers.algebra.clock import OutOfTime
 
 MARKOV = ("bound", "P(X >= 8)", "--support", "0:10", "--mean", "2")
@@ -99,7 +99,7 @@ def test_a_range_that_knows_nothing_of_the_facts_has_no_cross_check(cli, monkeyp
     def late(*values):
         raise OutOfTime
 
-    monkeypatch.setattr(Inquiry, "sides", late)
+    monkeypatch.setattr(Run, "sides", late)
     status, _, err = cli(*MARKOV, "--time-limit", 1, "--cross-check")
     assert status == 4 and "time limit" in err
 

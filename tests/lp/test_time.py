@@ -20,7 +20,7 @@ from scipy import stats
 import sharpbounds as sb
 from sharpbounds import E, P, X
 from sharpbounds.lp.base import progress
-from sharpbounds.lp.search import inquiry
+from sharpbounds.lp.search import run as inquiry
 from sharpbounds.solvers.algebra import clock
 
 FOUR = sb.Risk(sb.Interval(0, 150), sb.raw_moments([11.7499, 317.5154, 15604.47, 986686.4]))

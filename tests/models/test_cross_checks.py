@@ -14,7 +14,7 @@ from scipy import stats
 import sharpbounds as sb
 from sharpbounds import E, P, X
 from sharpbounds.arithmetize import nearest_moments
-from sharpbounds.lp.formulas import lattice
+from sharpbounds.lp.closed_forms import lattice
 from sharpbounds.lp.results.cross_check import cross_check_of
 from sharpbounds.models.arithmetization import closed_forms
 from sharpbounds.solvers.floats import cvx

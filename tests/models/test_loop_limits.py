@@ -10,7 +10,7 @@ from scipy import stats
 
 import sharpbounds as sb
 from sharpbounds.lp.results import what_if
-from sharpbounds.models.sums import parts
+from sharpbounds.models.sums import summands as parts
 from sharpbounds.solvers.algebra import clock
 
 

@@ -9,7 +9,7 @@ from reference import HURRICANES, SOLVERS, checked, close, hard_problems, linpro
 
 import sharpbounds as sb
 from sharpbounds import E, P, X
-from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.lp.search.oracle import SOLVERS as PROPOSERS
 from sharpbounds.solvers.exact.generation import solve
 from sharpbounds.solvers.floats.dense import Dense, propose, recombined

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 import sharpbounds as sb
 from sharpbounds import E, P, X
-from sharpbounds.lp.posing.problem import Problem
+from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.solvers.algebra.clock import OutOfTime, timed
 from sharpbounds.solvers.algebra.rationals import Q
 from sharpbounds.solvers.exact.factors import Factors, TooLong

@@ -12,8 +12,8 @@ from scipy.optimize import linprog
 import sharpbounds as sb
 from sharpbounds import E, P, X
 from sharpbounds.lp.proof import standalone
-from sharpbounds.lp.results.swept_tvar import least_tvar_side
-from sharpbounds.lp.search.inquiry import Inquiry
+from sharpbounds.lp.search.run import Run
+from sharpbounds.lp.search.swept_tvar import least_tvar_side
 
 FLAT = sb.Risk(sb.Interval(0, 20), sb.moments(mean=2, sd=2))
 
@@ -27,7 +27,7 @@ def by_linprog(x, rows, rhs, level):
 
 
 def is_swept(risk, target):
-    return least_tvar_side(Inquiry(risk.support, risk.facts).engine, target) is not None
+    return least_tvar_side(Run(risk.support, risk.facts).engine, target) is not None
 
 
 @pytest.mark.parametrize("seed", range(4))

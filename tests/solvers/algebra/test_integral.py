@@ -13,7 +13,7 @@ from sharpbounds.solvers.algebra.integral import Integral
 from sharpbounds.solvers.algebra.quadrature import NotEnclosed
 from sharpbounds.solvers.algebra.rationals import Q
 from sharpbounds.solvers.algebra.spans import Span
-from sharpbounds.solvers.algebra.terms import Table
+from sharpbounds.solvers.algebra.terms import Tabulation
 
 CASES = {
     "branch point": (X**0.5 * exp(-X), lambda x: mpmath.sqrt(x) * mpmath.exp(-x), 0, 1),
@@ -79,7 +79,7 @@ def test_limits_are_those_of_the_closed_forms():
 
 def test_a_table_has_no_values_off_the_line():
     with pytest.raises(NotEnclosed):
-        Integral(Form.of(Table("f", lambda x: x)), Q(0))
+        Integral(Form.of(Tabulation("f", lambda x: x)), Q(0))
 
 
 def test_a_spike_between_the_nodes_is_not_missed():

@@ -14,7 +14,7 @@ from sharpbounds.solvers.algebra.forms import Form
 from sharpbounds.solvers.algebra.rationals import Q, decimal_of, outward, simplest
 from sharpbounds.solvers.algebra.signs import nonnegative
 from sharpbounds.solvers.algebra.spans import Even, Listed, Span
-from sharpbounds.solvers.algebra.terms import Table
+from sharpbounds.solvers.algebra.terms import Tabulation
 from sharpbounds.solvers.algebra.violations import violations
 
 T = fmpq_poly([0, 1])
@@ -76,7 +76,7 @@ def test_rounding_is_outward():
 def test_a_table_is_judged_beyond_what_floats_can_tell(size, origin):
     span, cubic = Span(Q(origin), Q(origin + 500), Even(Q(0), Q(1))), (T - origin) ** 3 * size / 7
     for dip, expected in ((0, []), (TINY, [origin + 321]), (10**6, [origin + 321])):
-        table = Table("cubic", lambda x, dip=dip: cubic(x) - (x == origin + 321) * dip * size)
+        table = Tabulation("cubic", lambda x, dip=dip: cubic(x) - (x == origin + 321) * dip * size)
         assert violations(Form.of(table) - Form(cubic), span) == expected
 
 
@@ -105,7 +105,7 @@ def test_a_high_degree_square_is_negative_only_if_it_is_lowered_and_has_a_root_i
 @pytest.mark.parametrize("step", [Q(1, 3), Q(1, 10**30)])
 def test_a_table_is_screened_rightly_on_parts_of_a_span_and_on_another_grid(step):
     """It keeps its floats from one call to the next, so each call must find its own among them."""
-    table = Form.of(Table("pits", lambda x: Q(-1 if x in (150 * step, 401 * step) else 1)))
+    table = Form.of(Tabulation("pits", lambda x: Q(-1 if x in (150 * step, 401 * step) else 1)))
     grid = Even(Q(0), step)
     assert violations(table, Span(Q(0), 500 * step, grid)) == [150 * step, 401 * step]
     assert violations(table, Span(100 * step, 400 * step, grid)) == [150 * step]

@@ -1,0 +1,129 @@
+"""The parts of a report that say what its ranges rest on, and what their proof does not cover."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from sharpbounds.lp.base.numbers import Q, brief
+from sharpbounds.lp.language.beliefs import FallingTail, ModeRange, ParetoTail
+from sharpbounds.lp.language.facts import Fact, Shape, notes_on
+from sharpbounds.lp.language.quantities import Range
+from sharpbounds.lp.language.samples import ConfidenceLimits, Sampled
+from sharpbounds.lp.language.supports import Support, figures_of
+from sharpbounds.lp.results.bounds import Bounds
+from sharpbounds.lp.results.formatting import figure, percent, stated_figure
+from sharpbounds.lp.results.overlays import confidence_of, law_of, samples_in
+from sharpbounds.solvers.algebra.spans import Span
+
+from .page import Html, bullets, grid, joined, tag
+from .wording import fact_words, limits_words, support_words
+
+_Belief = Shape | ModeRange | FallingTail | ParetoTail
+_MOST_ROWS = 200  # of bands or of facts
+_LONGEST = 200  # letters of a fact as it was typed
+
+
+def assumptions(support: Support, facts: Sequence[Fact], sources: Sequence[str]) -> list[Html]:
+    items = [support_words(support), *(joined([fact_words(fact), _as_typed(fact)]) for fact in facts[:_MOST_ROWS])]
+    items += [f"There are {len(facts) - _MOST_ROWS:,} more facts, in the certificate."] * (len(facts) > _MOST_ROWS)
+    others = [fact for fact in facts if not isinstance(fact, ConfidenceLimits)]  # whose words hold their note
+    notes = [f"Note: {note}." for note in notes_on(others, support.span)]
+    read = [tag("p", "How the data were read:"), bullets(list(sources))] if sources else []
+    lead = tag("p", "The ranges rest on these, and on nothing else.")
+    return [lead, bullets([*items, *notes]), *_samples(facts), *_bands(support), *_counted(facts), *read]
+
+
+def _as_typed(fact: Fact) -> Html:
+    return tag("small", tag("code", repr(fact) if len(repr(fact)) <= _LONGEST else brief(fact)))
+
+
+def _samples(facts: Sequence[Fact]) -> list[Html]:
+    rows = []
+    for fact in samples_in(facts):
+        law = law_of(fact)
+        values = law.points[0], law.quantile(0.5), law.points @ law.masses, law.quantile(0.99), law.points[-1]
+        rows.append(
+            [
+                f"{len(fact.values):,} values" if isinstance(fact, Sampled) else "As given",
+                *(figure(float(x)) for x in values),
+            ]
+        )
+    return [grid(["The data", "Least", "Median", "Mean", "99% point", "Largest"], rows, range(1, 6))] if rows else []
+
+
+def _bands(support: Support) -> list[Html]:
+    figures = [each for each in figures_of(support).values() if each.band is not None]
+    means = {each.band.family: each.limits for each in figures if each.band and not each.is_count}
+    rows = [
+        [_band_words(each.band.span), limits_words(each.limits), _mean_words(means.get(each.band.family))]
+        for each in figures
+        if each.band and each.is_count
+    ]
+    return _long_table(["Band", "Count", "Mean"], rows, 3 if means else 2)
+
+
+def _mean_words(limits: Range | None) -> str:
+    return "" if limits is None else limits_words(limits).replace("about ", "")
+
+
+def _band_words(span: Span) -> str:
+    if span.low is None or span.high is None:
+        strict = span.open_high if span.low is None else span.open_low
+        words = limits_words((span.low, span.high))
+        return words.replace("at least", "over").replace("at most", "under") if strict else words
+    low, high = "over " * span.open_low + stated_figure(span.low), "under " * span.open_high + stated_figure(span.high)
+    return low if span.low == span.high else f"{low} to {high}"
+
+
+def _counted(facts: Sequence[Fact]) -> list[Html]:
+    """A table whose counts are a sample is known here only by its running totals."""
+    tables = [fact for fact in facts if isinstance(fact, ConfidenceLimits) and not isinstance(fact, Sampled)]
+    rows = [
+        [repr(limit.event), f"{limit.rank:,}", f"{limit.size:,}"]
+        for fact in tables
+        for limit in fact.limits
+        if not limit.is_upper
+    ]
+    return _long_table(["The data", "Count", "Out of"], rows, 3)
+
+
+def _long_table(head: Sequence[str], rows: Sequence[Sequence[str]], columns: int) -> list[Html]:
+    if not rows:
+        return []
+    table = grid(head[:columns], [row[:columns] for row in rows[:_MOST_ROWS]], range(1, columns))
+    return [table, *[tag("p", f"These are the first {_MOST_ROWS} of {len(rows):,} rows.")] * (len(rows) > _MOST_ROWS)]
+
+
+def coverage(support: Support, facts: Sequence[Fact], results: Sequence[Bounds]) -> list[Html]:
+    words = []
+    if any(bounds.proved for bounds in results):
+        words.append(
+            "“Proved” means that no law that fits the assumptions has a value outside the range. That was checked in "
+            "exact or directed-rounding arithmetic, at every amount that X can take."
+        )
+    if not all(bounds.proved for bounds in results):
+        words.append("A range that is not marked as proved had no such check. The notes under the ranges say why.")
+    if any(bounds.sharp for bounds in results):
+        words.append("“Sharp” means that laws that fit come as near as makes no difference to both ends.")
+    if not all(bounds.sharp for bounds in results):
+        words.append("A range that is not sharp may be wider than the assumptions require.")
+    return [tag("p", " ".join(words), " What is not proved:"), bullets(_not_covered(support, facts))]
+
+
+def _not_covered(support: Support, facts: Sequence[Fact]) -> list[str]:
+    items = ["That the assumptions are true, or that they will stay so. A range is only as good as they are."]
+    if (confidence := confidence_of(facts)) < 1:
+        items.append(
+            "The confidence. The proof starts from limits on probabilities that the data give. If the data are "
+            f"independent draws from one law, the chance that any limit is wrong is at most "
+            f"{percent(min(1 - confidence, Q(1)))}. Inflation, trend and dependence are not allowed for."
+        )
+    if any(isinstance(fact, _Belief) for fact in facts):
+        items.append("The shape of the law or its tail. That is a belief, and no confidence level covers it.")
+    if figures_of(support) or not all(isinstance(fact, ConfidenceLimits | _Belief) for fact in facts):
+        items.append("The stated figures. They are taken as exact, with no allowance for error beyond any range given.")
+    if support.span.high is not None:
+        items.append(f"That X cannot exceed {stated_figure(support.span.high)}. Larger amounts are left out.")
+    if support.span.grid is not None:
+        items.append("That X takes no value between the points of its support.")
+    return items

@@ -1,0 +1,163 @@
+"""Targets, supports, facts and laws in plain words, for a reader who did not write them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from sharpbounds.lp.base.display import Table
+from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.distributions.balls import RoundedBall
+from sharpbounds.lp.language.beliefs import FallingTail, ModeRange, ParetoTail
+from sharpbounds.lp.language.facts import Convex, Fact, Shape, Statement
+from sharpbounds.lp.language.functions import Event, X
+from sharpbounds.lp.language.laws import Law
+from sharpbounds.lp.language.measures import ExponentialPremium, TVaR, VaR, Variance
+from sharpbounds.lp.language.moments import Moments, RawMoments, SampleMoments
+from sharpbounds.lp.language.quantities import Quantity, Range
+from sharpbounds.lp.language.samples import ConfidenceLimits, Sampled
+from sharpbounds.lp.language.supports import Interval, Lattice, Points, Support, figures_of
+from sharpbounds.lp.language.targets import Conditional, E, Expectation, Layer
+from sharpbounds.lp.language.transport import WassersteinBall
+from sharpbounds.lp.results.formatting import figure, layer_name, percent, stated_figure
+from sharpbounds.solvers.algebra.spans import Even
+
+_LISTED = 10  # points or parts, up to which each is named
+_PERIODS = (10, 100, 1000)  # at which a law with more is summed up
+_DUST = 1e-10  # a mass that is not named, unless it is the furthest out
+_MOMENTS = {"sd": "standard deviation", "kurtosis": "kurtosis (3 for a normal law)"}
+
+
+def target_words(target: Quantity) -> str:
+    """A noun with no article. A target that has no plain name keeps the one that it was typed with."""
+    match target:
+        case Layer(limit=None):
+            return f"expected excess over {stated_figure(target.attachment)} (stop-loss)"
+        case Layer():
+            return f"expected loss in {layer_name(target)}"
+        case VaR():
+            period = 1 / (1 - target.level)
+            if period.q == 1 and period > 2:
+                return f"1-in-{stated_figure(period)} amount (VaR at {percent(target.level)})"
+            return f"quantile (VaR) at {percent(target.level)}"
+        case TVaR():
+            return f"average of the largest {percent(1 - target.level)} (TVaR at {percent(target.level)})"
+        case Variance():
+            return "variance"
+        case ExponentialPremium():
+            return f"exponential premium above {stated_figure(target.retention)}, at aversion {stated_figure(target.a)}"
+        case Conditional():
+            return f"{target_words(E(target.function))}, given that {_event_words(target.given)}"
+        case Expectation(function=Event() as event):
+            return f"chance that {_event_words(event)}"
+        case Expectation() if repr(target) == repr(E(target.function)):
+            return "mean" if repr(target.function) == repr(X) else f"mean of {target.function!r}"
+    return repr(target)
+
+
+def _event_words(event: Event) -> str:
+    threshold = event.args[-1].value if event.args else None
+    if isinstance(threshold, Q):
+        known = [(X > threshold, "above"), (X >= threshold, "at least"), (X < threshold, "below")]
+        for comparison, words in [*known, (X <= threshold, "at most")]:
+            if repr(comparison) == repr(event):
+                return f"X is {words} {stated_figure(threshold)}"
+    return repr(event)
+
+
+def limits_words(limits: Range, write: Callable[[Q], str] = stated_figure) -> str:
+    low, high = limits
+    if low is not None and high is not None:
+        return write(low) if low == high else f"from {write(low)} to {write(high)}"
+    return f"at least {write(low)}" if low is not None else "any number" if high is None else f"at most {write(high)}"
+
+
+def support_words(support: Support) -> str:
+    span = support.span
+    extent = limits_words((span.low, span.high))
+    steps = f", in steps of {stated_figure(span.grid.step)}" if isinstance(span.grid, Even) else ""
+    if figures_of(support):
+        return f"X is spread over the bands as the table says{steps}. Inside a band it may lie anywhere."
+    if isinstance(support, Points):
+        points = span.points()
+        if len(points) <= _LISTED:
+            return f"X is {' or '.join(map(stated_figure, points))}."
+        return f"X takes one of {len(points):,} listed values, {extent}."
+    if isinstance(support, Interval | Lattice):
+        return f"X is {extent}{steps}{', with no upper limit' * (span.low is not None and span.high is None)}."
+    return f"The law of X is one of {support}."
+
+
+def fact_words(fact: Fact) -> str:
+    match fact:
+        case Statement():
+            words = target_words(fact.target)
+            write = percent if words.startswith("chance") else stated_figure
+            return f"The {words} is {limits_words(fact.limits, write)}."
+        case Moments():
+            parts = [f"{_MOMENTS.get(name, name)} is {limits_words(limits)}" for name, limits in fact.stated.items()]
+            return f"The {'; the '.join(parts)}."
+        case RawMoments():
+            parts = [f"mean of {name[2:-1]} is {limits_words(limits)}" for name, limits in fact.stated.items()]
+            return f"The {'; the '.join(parts)}." + " These are the sample's own." * isinstance(fact, SampleMoments)
+        case ConfidenceLimits():
+            capped = " A value at its policy limit may have been any larger." * _is_capped(fact)
+            return f"{fact.assumption[0].upper()}{fact.assumption[1:]}.{capped} {_on_confidence(fact)}"
+        case WassersteinBall():
+            return (
+                f"The law is near a given one on {len(fact.points):,} points: moving the mass of one onto the other "
+                f"takes a mean distance of at most {stated_figure(fact.radius)}."
+            )
+        case RoundedBall():
+            distance = "Kullback-Leibler divergence" if fact.name == "kl_ball" else "Wasserstein distance"
+            return f"The law is within a {distance} of {stated_figure(fact.radius)} of a given one."
+        case Convex():
+            return "The law obeys constraints that the analyst wrote as a program, which this page cannot show."
+    return _shape_words(fact)
+
+
+def _is_capped(fact: ConfidenceLimits) -> bool:
+    return isinstance(fact, Sampled) and fact.is_capped
+
+
+def _on_confidence(fact: ConfidenceLimits) -> str:
+    return f"Their sampling error is allowed for, with {percent(fact.confidence)} confidence."
+
+
+def _shape_words(fact: Fact) -> str:
+    match fact:
+        case Shape(kind="symmetric"):
+            return f"The law is symmetric about {stated_figure(fact.point)}."
+        case Shape():
+            return f"The law has one peak, at {stated_figure(fact.point)}."
+        case ModeRange():
+            return f"The law has one peak, somewhere {limits_words((fact.low, fact.high))}."
+        case FallingTail():
+            slowing = ", and the fall slows" * fact.is_convex
+            return f"Above {stated_figure(fact.beyond)}, larger amounts are ever less likely{slowing}."
+        case ParetoTail() if fact.least == fact.most:
+            return f"Above {stated_figure(fact.beyond)}, the tail is Pareto with index {stated_figure(fact.least)}."
+        case ParetoTail():
+            lighter = "" if fact.most is None else f", and no lighter than one of index {stated_figure(fact.most)}"
+            return (
+                f"Above {stated_figure(fact.beyond)}, the tail is at every point no heavier than a Pareto tail of "
+                f"index {stated_figure(fact.least)}{lighter}."
+            )
+    return f"It holds that {fact!r}."
+
+
+def law_words(law: Law, table: Table) -> list[str]:
+    """Its parts if they are few, and otherwise some quantiles. `table` is the law's, less any mass that escapes."""
+    columns = table.columns
+    starts, stops = (columns.get(name, columns.get("point")) for name in ("uniform from", "to"))
+    chances: dict[str, float] = {}
+    if starts is not None:
+        for start, stop, mass in zip(map(figure, starts), map(figure, stops), columns["mass"]):
+            place = start if start == stop else f"evenly from {start} to {stop}"
+            chances[place] = chances.get(place, 0.0) + mass
+    named = [place for row, place in enumerate(chances, 1) if chances[place] >= _DUST or row == len(chances)]
+    parts = [f"{place} with chance {figure(100 * chances[place], digits=3)}%" for place in named]
+    if 0 < len(parts) <= _LISTED:
+        return parts
+    median, *rare = law.quantile([0.5, *(1 - 1 / period for period in _PERIODS)])
+    quantiles = [f"1-in-{period:,} amount {figure(x)}" for period, x in zip(_PERIODS, rare)]
+    return [f"median {figure(median)}", *quantiles, *(f"furthest out, {part}" for part in parts[-1:])]

@@ -1,0 +1,1 @@
+"""What sums of risks and compound sums share."""
