@@ -129,7 +129,7 @@ class Discrete(Law):
         xs, ps = self._given or (self.points, self._weights)
         assert xs is not None
         weights = [Q(1)] * len(xs) if ps is None else [exact(p) for p in ps]
-        points, masses = gathered([(exact(x), p) for x, p in zip(xs, weights) if p])
+        points, masses = gathered([(exact(x), p) for x, p in zip(xs, weights, strict=True) if p])
         total = sum(masses, Q(0))
         return points, [p / total for p in masses]
 

@@ -42,7 +42,7 @@ class Total(Discrete):
     ) -> None:
         super().__init__(amounts.sum(axis=1) if totals is None else totals, masses)
         self._names, self._amounts, self._rings = list(names), amounts, [list(ring) for ring in rings]
-        self._weights, self._rounded = np.array(masses, dtype=float), set(rounded)
+        self._outcome_masses, self._rounded = np.array(masses, dtype=float), set(rounded)
         self._sums = amounts.sum(axis=1) if totals is None else np.array(totals, dtype=float)
 
     def joint(self) -> pd.DataFrame:
@@ -56,22 +56,22 @@ class Total(Discrete):
             for ring in self._rings:
                 order[ring] = np.roll(ring, int((start + stop) / 2 * len(ring)))
             tables.append(self._amounts[:, order])
-            masses.append(self._weights * (stop - start))
+            masses.append(self._outcome_masses * (stop - start))
         return pd.DataFrame(np.vstack(tables), pd.Index(np.concatenate(masses), name="mass"), self._names)
 
     def _marginal(self, columns: Sequence[int]) -> Discrete | None:
         if columns[0] in self._rounded:
             return None
         amounts = self._amounts[:, columns]
-        return Discrete(amounts.ravel(), np.repeat(self._weights, len(columns)) / len(columns))
+        return Discrete(amounts.ravel(), np.repeat(self._outcome_masses, len(columns)) / len(columns))
 
     def _shares(self, target: Target) -> dict[str, float] | None:
         if isinstance(target, TVaR):
             cut = quick_value(self, VaR(target.level))
-            above, at = self._weights * (self._sums > cut), self._weights * (self._sums == cut)
+            above, at = self._outcome_masses * (self._sums > cut), self._outcome_masses * (self._sums == cut)
             tail = above + at * max(to_float(1 - target.level) - above.sum(), 0.0) / (at.sum() or 1.0)
         elif isinstance(target, Layer) and target.limit is None:
-            tail = self._weights * (self._sums > to_float(target.attachment))
+            tail = self._outcome_masses * (self._sums > to_float(target.attachment))
         else:
             return None
         parts = tail @ self._amounts

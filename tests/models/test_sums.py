@@ -13,6 +13,7 @@ from scipy.optimize import linprog
 
 import sharpbounds as sb
 from sharpbounds import E, P, X
+from sharpbounds.models.sums.totals import Total
 
 
 def with_moments(support, *figures):
@@ -270,3 +271,9 @@ def test_a_pair_is_a_sample_and_a_note_says_so():
     bounds = sb.Sum([(0, 10), (0, 10)]).bounds(E(X))
     assert tuple(bounds) == (10, 10)
     assert "risk 2: (0, 10) was read as a sample of two values, not as a range" in str(bounds)
+
+
+def test_a_total_with_many_outcomes_can_be_a_risk_of_another_sum():
+    amounts = np.indices((150, 150)).reshape(2, -1).T.astype(float)
+    total = Total(["a", "b"], amounts, np.full(150**2, 1 / 150**2))
+    assert tuple(sb.Sum([total, [0]]).bounds(E(X))) == pytest.approx((149, 149))
