@@ -75,7 +75,7 @@ def test_a_file_uses_only_the_public_names_of_another(file):
     own |= {node.attr for node in nodes if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)}
     own |= {node.target.id for node in nodes if isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name)}
     standard = {"_replace", "_asdict", "_repr_html_"}
-    if file == "lp/distributions/precision.py":  # SciPy has no public names for these
+    if file == "lp/distributions/scipy_internals.py":  # SciPy has no public names for these
         standard |= {"_histogram", "_original_parameters", "_overrides", "_update_parameters", "_updated_ctor_param"}
     used = {name for name in private_names_used(TREES[file]) if name.startswith("_") and not name.endswith("__")}
     assert not used - own - standard

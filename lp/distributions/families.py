@@ -12,7 +12,7 @@ from typing import Any
 
 from sharpbounds.lp.base.numbers import Q, exact, to_float
 
-from .precision import integrates_density, is_kind, parts_of, truncations
+from .scipy_internals import integrates_density, is_kind, parts_of, truncations
 
 
 @dataclass(frozen=True)

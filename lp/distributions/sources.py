@@ -17,7 +17,7 @@ from sharpbounds.solvers.algebra.errors import quietly
 
 from .counted import Counted, too_long
 from .families import CLOSED_FORM_ERROR, cdf_error, parameters, tail_of
-from .precision import in_doubles
+from .scipy_internals import in_doubles
 from .quadrature import integrate
 
 

@@ -15,7 +15,7 @@ from sharpbounds.lp.base.numbers import Floats, exact, to_float
 from sharpbounds.lp.distributions.counted import Counted
 from sharpbounds.lp.distributions.excess import Excess, excess
 from sharpbounds.lp.distributions.families import family_of, parameters
-from sharpbounds.lp.distributions.precision import in_doubles
+from sharpbounds.lp.distributions.scipy_internals import in_doubles
 from sharpbounds.lp.distributions.sources import as_claims, ends_of, is_discrete
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.solvers.algebra.clock import require_time
