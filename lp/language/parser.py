@@ -212,7 +212,8 @@ class _Reader:
 
     def _compare(self, ops: list[ast.cmpop], values: list[Any]) -> Any:
         kinds = {type(op) for op in ops}
-        if len(ops) == 2 and isinstance(values[1], Target) and kinds in ({ast.LtE}, {ast.GtE}):
+        is_event = any(isinstance(value, Function) for value in values)
+        if len(ops) == 2 and isinstance(values[1], Target) and not is_event and kinds in ({ast.LtE}, {ast.GtE}):
             return values[1].between(*values[:: 2 if ast.LtE in kinds else -2])
         pairs = [self._apply(op, a, b) for op, a, b in zip(ops, values, values[1:])]
         return reduce(lambda a, b: self._apply(ast.And(), a, b), pairs)

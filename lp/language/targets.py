@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, NoReturn, overload
+from typing import Any, NoReturn, TypeVar, overload
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, Q, brief, exact, exact_or_infinite, meant_probability, text
@@ -16,11 +16,19 @@ from .functions import Event, Function, Operand, Symbolic, X, as_event, as_funct
 from .piecewise import keeps_sign
 from .quantities import Constraint, Distribution, Inequality, Quantity, Range, mean_of
 
+Other = TypeVar("Other")
+Result = TypeVar("Result")
+
 _UNIT_RANGE = Q(0), Q(1)
 _COMBINABLE = (
     "Any target can be scaled or shifted by a number. Means, probabilities and layers can be added to each other or "
     "to one VaR or TVaR, and such a sum can be divided by a mean"
 )
+
+
+def _unless_function(operator: Callable[[Any, Other], Result]) -> Callable[[Any, Other], Result]:
+    """Leaves an operation with a function of X to that function's reflected operator, where a layer is its payment."""
+    return lambda self, other: NotImplemented if isinstance(other, Function) else operator(self, other)
 
 
 class Target(Quantity, Symbolic):
@@ -50,38 +58,32 @@ class Target(Quantity, Symbolic):
         limit = exact(self._meant(other), "the number in a fact")
         return self._statement((limit if has_low else None, limit if has_high else None))
 
+    @_unless_function
     def __eq__(self, other: Any) -> Fact:  # type: ignore[override]
         return self._compared(other, True, True)
 
-    def __le__(self, other: Any) -> Fact:
+    @_unless_function
+    def __le__(self, other: Target | Number) -> Fact:
         return self._compared(other, False, True)
 
-    def __ge__(self, other: Any) -> Fact:
+    @_unless_function
+    def __ge__(self, other: Target | Number) -> Fact:
         return self._compared(other, True, False)
 
-    def __lt__(self, other: Any) -> NoReturn:
+    @_unless_function
+    def __lt__(self, other: Target | Number) -> NoReturn:
         raise InputError("a fact cannot be strict, since bounds include their limits; use ==, <= or >=")
 
     __gt__ = __ne__ = __lt__
     __hash__ = object.__hash__
 
-    @overload
-    def __add__(self, other: Function) -> Function: ...
-    @overload
-    def __add__(self, other: Target | Number) -> Target: ...
-    def __add__(self, other: Function | Target | Number) -> Function | Target:
-        if isinstance(other, Function):
-            return self._as_function() + other
+    @_unless_function
+    def __add__(self, other: Target | Number) -> Target:
         term = _term(other)
         return _sum(self, term, f"{self!r} + {term._factor()}")
 
-    @overload
-    def __sub__(self, other: Function) -> Function: ...
-    @overload
-    def __sub__(self, other: Target | Number) -> Target: ...
-    def __sub__(self, other: Function | Target | Number) -> Function | Target:
-        if isinstance(other, Function):
-            return self._as_function() - other
+    @_unless_function
+    def __sub__(self, other: Target | Number) -> Target:
         term = _term(other)
         negated = _Constant(-term.number) if isinstance(term, _Constant) else -term
         return _sum(self, negated, f"{self!r} - {term._factor()}")
@@ -93,13 +95,8 @@ class Target(Quantity, Symbolic):
     def __rsub__(self, other: Number) -> Target:
         return _term(other) - self
 
-    @overload
-    def __mul__(self, factor: Function) -> Function: ...
-    @overload
-    def __mul__(self, factor: Number) -> Target: ...
-    def __mul__(self, factor: Function | Number) -> Function | Target:
-        if isinstance(factor, Function):
-            return self._as_function() * factor
+    @_unless_function
+    def __mul__(self, factor: Number) -> Target:
         if not isinstance(size := _term(factor), _Constant):
             raise _uncombinable(f"{self._factor()} * {size._factor()}", ". Targets are not multiplied; see sb.variance")
         return self._moved(size.number, Q(0), f"{size!r} * {self._factor()}", True)
@@ -107,13 +104,8 @@ class Target(Quantity, Symbolic):
     def __rmul__(self, factor: Number) -> Target:
         return self * factor
 
-    @overload
-    def __truediv__(self, divisor: Function) -> Function: ...
-    @overload
-    def __truediv__(self, divisor: Target | Number) -> Target: ...
-    def __truediv__(self, divisor: Function | Target | Number) -> Function | Target:
-        if isinstance(divisor, Function):
-            return self._as_function() / divisor
+    @_unless_function
+    def __truediv__(self, divisor: Target | Number) -> Target:
         term = _term(divisor)
         if isinstance(term, _Constant):
             if not term.number:

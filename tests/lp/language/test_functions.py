@@ -1,5 +1,6 @@
 """Functions of X that are made with NumPy, from layers, or by a recurrence."""
 
+import operator
 import pickle
 from fractions import Fraction
 
@@ -103,3 +104,15 @@ def test_the_proof_for_a_recurrence_reads_back():
     bounds = sb.Risk(sb.Lattice(-1, 1, 0.5), E(X) == 0).bounds(E(chebyshev(20)))
     assert tuple(bounds) == (-0.5, 1)  # it is cos(20 pi / 3) at the halves, and 1 at the other points
     assert "524288 * X**20" in Certificate.from_json(bounds.certificate().to_json()).verify()
+
+
+@pytest.mark.parametrize("name", ["lt", "le", "eq", "ne", "ge", "gt", "add", "sub", "mul", "truediv"])
+def test_a_layer_is_its_payment_on_the_left_of_a_function_too(name):
+    apply, points, payments = getattr(operator, name), np.array([1.0, 2.0, 3.0, 6.0]), np.array([0.0, 1.0, 2.0, 2.0])
+    assert apply(sb.layer(1, 2), X / 2)(points).tolist() == apply(payments, points / 2).tolist()
+    with pytest.raises(sb.InputError, match="one number for the whole distribution"):
+        apply(E(X), X)
+
+
+def test_a_typed_chain_of_functions_round_a_layer_is_an_event():
+    assert parse("X / 2 <= layer(1, 2) <= X")([1, 2, 3, 6]).tolist() == [0, 1, 1, 0]
