@@ -17,7 +17,7 @@ from sharpbounds.lp.language.components import Family
 from sharpbounds.lp.language.functions import has_branches
 from sharpbounds.lp.language.piecewise import Pieces
 from sharpbounds.lp.language.quantities import Row
-from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
+from sharpbounds.solvers.algebra.clock import require_time
 from sharpbounds.solvers.algebra.forms import UNIT, Form, Term
 from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, edge, snap
 from sharpbounds.solvers.algebra.spans import Span, refinement, start_of
@@ -59,8 +59,8 @@ class Layout:
             )
         self.cells: list[list[Cell]] = []
         for index, family in enumerate(families):
-            if is_late() and index:
-                raise OutOfTime
+            if index:
+                require_time()
             counted = list(enumerate(rows)) if family.band is None else shared + by_band.get(family.band, [])
             self.cells.append([Cell(index, span, listed) for span, listed in self._cells(family, counted)])
 

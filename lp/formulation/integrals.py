@@ -12,7 +12,7 @@ from flint import arb, arb_series, fmpq_poly
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, exact, precision, short, to_float
 from sharpbounds.lp.language.piecewise import require_tabulable
-from sharpbounds.solvers.algebra.clock import OutOfTime, is_late, spend
+from sharpbounds.solvers.algebra.clock import require_time, spend
 from sharpbounds.solvers.algebra.forms import NOTHING, UNIT, Form, Term, Value
 from sharpbounds.solvers.algebra.growth import Approach, Growth
 from sharpbounds.solvers.algebra.integral import Integral, integral
@@ -176,8 +176,7 @@ def _quadrature(form: Form, start: Q) -> Term:
         from scipy.integrate import quad
 
         spend(_STEPS_PER_AVERAGE)
-        if is_late():
-            raise OutOfTime
+        require_time()
 
         def along(share: float) -> float:
             return to_float(form.near(start + (x - start) * exact(share)))

@@ -9,7 +9,7 @@ from typing import Any
 from flint import arb, arb_series, ctx, fmpq_poly
 
 from .balls import precision
-from .clock import OutOfTime, is_late
+from .clock import require_time
 from .errors import InputError
 from .forms import UNIT, Form, Term, Value, symbol_of
 from .growth import FLAT, Approach, Growth
@@ -248,8 +248,8 @@ class Tabulation(Term):
         for first in range(0, len(points), _AT_ONCE):
             known = len(self._known)
             values += map(self.at, points[first : first + _AT_ONCE])
-            if len(self._known) - known == _AT_ONCE and is_late():
-                raise OutOfTime
+            if len(self._known) - known == _AT_ONCE:
+                require_time()
         return values
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import chain
 
-from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
+from sharpbounds.solvers.algebra.clock import is_late, require_time
 from sharpbounds.solvers.algebra.rationals import ONE, ZERO, Q, sign
 from sharpbounds.solvers.program import ARTIFICIAL, SLACK, Cell, Column, Infeasible, Program, Solution
 
@@ -39,8 +39,7 @@ def by_binding_rows(program: Program, start: Sequence[Column], solve: Solver) ->
         broken = {i: room / ((sizes[i] + abs(program.rhs[i])) or ONE) for i, room in spare.items() if room < 0}
         if not broken:
             break
-        if is_late():
-            raise OutOfTime
+        require_time()
         worst = min(broken, key=broken.__getitem__)
         rows.add(worst)
         start = [*basis, program.slacks[worst]]

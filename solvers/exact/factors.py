@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from sharpbounds.solvers.algebra.clock import OutOfTime, is_late, spend
+from sharpbounds.solvers.algebra.clock import require_time, spend
 from sharpbounds.solvers.algebra.rationals import ZERO, Q
 from sharpbounds.solvers.program import Vector
 
@@ -112,5 +112,4 @@ def _watch(entry: object, most_bits: float) -> None:
         raise TooLong
     if bits > _SLOW_BITS:
         spend(bits // _BITS_PER_STEP)
-        if is_late():
-            raise OutOfTime
+        require_time()

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from flint import fmpq_mat
 
-from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
+from sharpbounds.solvers.algebra.clock import require_time
 from sharpbounds.solvers.algebra.errors import SolverError
 from sharpbounds.solvers.algebra.rationals import TWO, ZERO, Q, to_float
 from sharpbounds.solvers.floats.warm_start import WarmStart
@@ -132,8 +132,7 @@ def _phase_one(program: Program, master: RestrictedMaster, columns: list[Column]
         if shortfall <= allowed:
             master.accept()
             return columns if program.sparse else [column for column in master.basis if column.family >= 0]
-        if is_late():
-            raise OutOfTime
+        require_time()
         # Any positive value proves that no law fits, so half of it can be spent.
         multipliers = shifted(program, master.multipliers(), shortfall / 2)
         dips, decided = price(costless, multipliers)
