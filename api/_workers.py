@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from sharpbounds.solvers.algebra.host import Temporarily
+from sharpbounds.solvers.algebra.host import Temporarily, ending_with
 
 T = TypeVar("T")
 # Each worker has one core, so its numerical libraries should not start a thread for every core.
@@ -27,19 +27,18 @@ def run_all(tasks: Sequence[Callable[[], T]], jobs: int | None, receive: Callabl
         if method is None:
             multiprocessing.set_start_method(None, force=True)
 
-    if not isinstance(backend, parallel.LokyBackend):
-        with Temporarily(lambda: None, leave_start_method_open):
+    with ending_with(leave_start_method_open):
+        if not isinstance(backend, parallel.LokyBackend):
             pool = Parallel(n_jobs=jobs, return_as="generator" if backend.supports_return_generator else "list")
             results = pool(delayed(task)() for task in tasks)
-            with Temporarily(lambda: None, getattr(results, "close", lambda: None)):  # closing cancels the rest
+            with ending_with(getattr(results, "close", lambda: None)):  # closing cancels the rest
                 for result in results:
                     receive(result)
-    elif (workers := min(effective_n_jobs(jobs), len(tasks))) > 1:
-        with Temporarily(lambda: None, leave_start_method_open):
+        elif (workers := min(effective_n_jobs(jobs), len(tasks))) > 1:
             _in_processes(tasks, workers, receive)
-    else:
-        for task in tasks:
-            receive(task())
+        else:
+            for task in tasks:
+                receive(task())
 
 
 def _in_processes(tasks: Sequence[Callable[[], T]], workers: int, receive: Callable[[T], None]) -> None:

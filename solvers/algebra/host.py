@@ -48,6 +48,11 @@ class Temporarily(Generic[T]):
         self._watch = None
 
 
+def ending_with(undo: Callable[[], object]) -> Temporarily[None]:
+    """A `try ... finally` whose clean-up Ctrl-C cannot skip."""
+    return Temporarily(lambda: None, undo)
+
+
 class Turn:
     """A lock that a thread may take twice, or give up without having it. A forked child finds it free."""
 
@@ -71,7 +76,7 @@ class Turn:
 def keeping_float_errors() -> Temporarily[None]:
     """Puts back NumPy's error state, which `np.errstate` leaves changed if Ctrl-C strikes as it begins or ends."""
     before = np.geterr()
-    return Temporarily(lambda: None, lambda: np.geterr() == before or np.seterr(**before))
+    return ending_with(lambda: np.geterr() == before or np.seterr(**before))
 
 
 def decimal_context(digits: int, rounding: str) -> decimal.Context:
