@@ -34,20 +34,12 @@ class Grouped(ABC):
     """A support or a fact that comes from a table of bands, so that a conflict can be traced to some of them."""
 
     @abstractmethod
-    def _bands(self) -> list[tuple[str, Span]]: ...
+    def named_bands(self) -> list[tuple[str, Span]]:
+        """The name and the amounts of each band."""
 
     @abstractmethod
-    def _keeping(self, kept: Sequence[int]) -> Self: ...
-
-
-def bands_in(table: Grouped) -> list[tuple[str, Span]]:
-    """The name and the amounts of each band."""
-    return table._bands()
-
-
-def keeping_bands(table: Grouped, kept: Sequence[int]) -> Any:
-    """The same support or fact, less all that it says of the bands at other positions."""
-    return table._keeping(kept)
+    def keeping(self, kept: Sequence[int]) -> Self:
+        """The same support or fact, less all that it says of the bands at other positions."""
 
 
 class Support(ABC):

@@ -24,7 +24,7 @@ from sharpbounds.lp.language.facts import (
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.moments import EXCESS_KURTOSIS
 from sharpbounds.lp.language.piecewise import pieces
-from sharpbounds.lp.language.supports import Grouped, Support, bands_in, keeping_bands
+from sharpbounds.lp.language.supports import Grouped, Support
 from sharpbounds.lp.language.targets import E
 from sharpbounds.solvers.algebra.clock import OutOfTime
 
@@ -83,12 +83,12 @@ def _bands_at_fault(support: Support, facts: Sequence[Fact]) -> list[str]:
     table = next((part for part in (support, *facts) if isinstance(part, Grouped)), None)
     if table is None:
         return []
-    bands, trials = bands_in(table), count()
+    bands, trials = table.named_bands(), count()
 
     def conflict(kept: list[int]) -> bool:
         if next(trials) * len(bands) > _MAX_BANDS_TRIED:
             return False
-        loose_support, *loose_facts = (keeping_bands(table, kept) if x is table else x for x in (support, *facts))
+        loose_support, *loose_facts = (table.keeping(kept) if x is table else x for x in (support, *facts))
         return _no_law_fits(cast(Support, loose_support), cast(list[Fact], loose_facts))
 
     # Since the shares add up to one, other bands may conflict too. Those that the facts speak of come first.

@@ -74,9 +74,9 @@ class SampledCounts(ConfidenceLimits, Grouped):
         assumption = f"the {size:,} that were counted are independent draws from one law, which lies within the bands"
         super().__init__(limits, 2 * len(below), confidence, f"{size:,} in {len(spans):,} bands", assumption)
 
-    def _bands(self) -> list[tuple[str, Span]]:
+    def named_bands(self) -> list[tuple[str, Span]]:
         return self._named
 
-    def _keeping(self, kept: Sequence[int]) -> Self:
+    def keeping(self, kept: Sequence[int]) -> Self:
         edges = sorted({edge for i in kept for edge in (i - 1, i) if 0 <= edge < len(self._by_edge)})
         return self._changed([limit for edge in edges for limit in self._by_edge[edge]], self.confidence)

@@ -128,10 +128,10 @@ class Banded(Support, Grouped):
         counts, means = [band.weight for band in self.held], [band.mean for band in self.held]
         return flat_constraints(self.spans, counts, means, self._dropped)
 
-    def _bands(self) -> list[tuple[str, Span]]:
+    def named_bands(self) -> list[tuple[str, Span]]:
         return [(str(band), span) for band, span in self._possible]
 
-    def _keeping(self, kept: Sequence[int]) -> Self:
+    def keeping(self, kept: Sequence[int]) -> Self:
         """Each run of other bands becomes one band that may hold any share, even if their counts are zero."""
         chosen, held, spans, dropped = set(kept), list[Band](), list[Span](), set()
         for is_kept, run in groupby(enumerate(self._possible), lambda row: row[0] in chosen):
