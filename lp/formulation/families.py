@@ -8,7 +8,7 @@ from functools import cached_property
 from flint import fmpq_poly
 
 from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.language.components import Atoms, Block, Family, Stretch
+from sharpbounds.lp.language.components import Atoms, Family, Stretch
 from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.piecewise import Pieces, merged, pieces
 from sharpbounds.solvers.algebra.forms import NOTHING, Form
@@ -31,8 +31,8 @@ class Mirrored(Family):
         image = pieces(f, self.span, Form(fmpq_poly([2 * self.centre, -1])))
         return merged((span, (a + b) * Q(1, 2)) for span, a, b in overlay(pieces(f, self.span), image))
 
-    def blocks(self, at: Q) -> list[Block]:
-        return [(x, x, Q(1, 2)) for x in (2 * self.centre - at, at)]
+    def stretches(self, at: Q) -> list[Stretch]:
+        return [Stretch(x, x, Q(1, 2)) for x in (2 * self.centre - at, at)]
 
 
 @dataclass
@@ -89,15 +89,10 @@ class Runs(Family):
             return [first]
         return [part for part in (first.below(cut), first.above(cut, strict=True))[:: self.direction] if part]
 
-    def blocks(self, at: Q) -> list[Block] | None:
-        if isinstance(self.inner, Runs):
-            return None
-        ends = zip(self.inner.blocks(self.start), self.inner.blocks(at))
-        return [(min(near[0], far[0]), max(near[0], far[0]), near[2]) for near, far in ends]
-
     def stretches(self, at: Q) -> list[Stretch]:
         if not isinstance(self.inner, Runs):
-            return super().stretches(at)
+            ends = zip(self.inner.stretches(self.start), self.inner.stretches(at))
+            return [Stretch(min(near.low, far.low), max(near.low, far.low), near.share) for near, far in ends]
         whole, grid = self.inner.inner.span, self.span.grid
         flat = whole.below(self.start, strict=grid is not None)
         if grid is None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, short, to_float
-from sharpbounds.lp.language.components import Atoms, Block, Family, Stretch
+from sharpbounds.lp.language.components import Atoms, Family, Stretch
 from sharpbounds.lp.language.functions import ONE, Function, X
 from sharpbounds.lp.language.laws import Discrete, Law, gathered
 from sharpbounds.lp.language.piecewise import pieces
@@ -73,26 +73,18 @@ class Mixture(Distribution):
                 total += value
         return total
 
-    def blocks(self) -> list[Block]:
-        """The law as uniform stretches and atoms; empty if it is not made of those."""
-        return [
-            (low, high, share * part.mass)
-            for part in self.parts
-            for low, high, share in self._families[part.family].blocks(part.at) or ()
-        ]
-
     @property
     def atomic(self) -> bool:
         return all(isinstance(self._families[part.family], Atoms | Mirrored) for part in self.parts)
 
     def atoms(self) -> tuple[list[Q], list[Q]]:
         """The points of an atomic law in order, and their masses."""
-        return gathered([(x, mass) for x, _, mass in self.blocks()])
+        return gathered([(atom.low, atom.share) for atom in self.stretches()])
 
     def stretches(self) -> list[Stretch]:
         """The law in parts of simple shapes; empty if it is not made of those."""
         parts = ((part.mass, s) for part in self.parts for s in self._families[part.family].stretches(part.at))
-        return [stretch._replace(share=stretch.share * mass) for mass, stretch in parts]
+        return [Stretch(s.low, s.high, s.share * mass, s.kind, s.power) for mass, s in parts]
 
     def _quantile(self, level: Q) -> Q:
         if not self.parts:  # a limit whose mass has all gone to infinity: a search asks this only to choose a probe

@@ -19,8 +19,6 @@ from sharpbounds.solvers.algebra.terms import Power
 from .functions import Function
 from .piecewise import Pieces, pieces
 
-Block = tuple[Q, Q, Q]  # a uniform law from low to high, and its share
-
 
 class Stretch(NamedTuple):
     """A share of a law from low to high: "uniform", "falling" in a straight line to zero, or "Pareto" with an index."""
@@ -71,13 +69,9 @@ class Family(ABC):
     def pieces(self, f: Function) -> Pieces:
         """E f under each component, times a positive weight that is the same for every f."""
 
-    def blocks(self, at: Q) -> list[Block] | None:
-        """The component as uniform stretches and atoms, if it is made of those."""
-        return None
-
     def stretches(self, at: Q) -> list[Stretch]:
         """The component in parts of simple shapes; empty if it has none."""
-        return [Stretch(*block) for block in self.blocks(at) or ()]
+        return []
 
     def reduces(self, span: Span) -> bool:
         """Whether the weight vanishes at an end of the span."""
@@ -98,5 +92,5 @@ class Atoms(Family):
     def pieces(self, f: Function) -> Pieces:
         return pieces(f, self.span)
 
-    def blocks(self, at: Q) -> list[Block]:
-        return [(at, at, ONE)]
+    def stretches(self, at: Q) -> list[Stretch]:
+        return [Stretch(at, at, ONE)]
