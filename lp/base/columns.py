@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .errors import InputError
+from .numbers import from_arrow, with_nulls
 
 
 def columns_of(frame: Any) -> list[tuple[Any, Any]]:
@@ -24,26 +25,11 @@ def columns_of(frame: Any) -> list[tuple[Any, Any]]:
             f"expected a pandas, polars or Arrow table with distinct column names, not this {type(frame).__name__}; "
             "collect a lazy one first"
         ) from None
-    return [(name, _from_narwhals(table[name])) for name in table.columns]
+    return [(name, np.asarray(from_arrow(table[name].to_native(), keeps_type=True))) for name in table.columns]
 
 
 def _from_pandas(column: Any) -> Any:
     values = column.to_numpy()
     if values.dtype.kind == "f" and column.dtype.kind != "f" and column.hasnans:  # integers were made floats
-        return _with_nulls(column.dropna().to_numpy(), column.isna().to_numpy())
-    return values
-
-
-def _from_narwhals(column: Any) -> Any:
-    """Arrow's own conversion gives a null the last category, so only the other values are converted."""
-    nulls = column.is_null()
-    if not nulls.any():
-        return column.to_numpy()
-    return _with_nulls(column.filter(~nulls).to_numpy(), nulls.to_numpy())
-
-
-def _with_nulls(present: Any, nulls: Any) -> Any:
-    """Floats and dates have a null of their own. The rest become objects, since floats would merge long integers."""
-    values = np.full(len(nulls), None, present.dtype if present.dtype.kind in "fmM" else object)
-    values[~nulls] = present if present.ndim == 1 else np.fromiter(present, object)
+        return with_nulls(column.dropna().to_numpy(), column.isna().to_numpy(), keeps_type=True)
     return values

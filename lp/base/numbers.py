@@ -72,8 +72,8 @@ def exact_or_infinite(value: Any, direction: int, what: str) -> Q | None:
     return exact(value, what)
 
 
-def from_arrow(column: Any) -> Any:
-    """An Arrow or polars column as a NumPy array, with None for each null. Anything else is returned as it is.
+def from_arrow(column: Any, keeps_type: bool = False) -> Any:
+    """An Arrow or polars column as a NumPy array, as `with_nulls` fills it. Anything else is returned as it is.
 
     The nulls are found by the column's own mask, since Arrow converts those of a dictionary column to its last value.
     """
@@ -86,11 +86,20 @@ def from_arrow(column: Any) -> Any:
     else:
         column = column.cast(column.type.value_type) if hasattr(column.type, "index_type") else column
         present = column.drop_null().to_numpy(zero_copy_only=False)
-    if len(present) == len(column):
-        return present
-    items = np.full(len(column), None)
-    items[~np.asarray(column.is_null())] = np.fromiter(present, object)  # one by one, so that a float32 stays one
-    return items
+    return present if len(present) == len(column) else with_nulls(present, np.asarray(column.is_null()), keeps_type)
+
+
+def with_nulls(present: Any, nulls: Any, keeps_type: bool) -> Any:
+    """Objects, with None for each null, since floats would merge long integers.
+
+    With `keeps_type`, floats and dates stay as they are, and get their own null.
+    """
+    has_own_null = present.dtype.kind in "fmM"
+    values = np.full(len(nulls), None, present.dtype if keeps_type and has_own_null else object)
+    # They go in one by one where NumPy would widen a float32, or spread a list over several cells.
+    is_one_by_one = present.ndim > 1 or (has_own_null and not keeps_type)
+    values[~nulls] = np.fromiter(present, object) if is_one_by_one else present
+    return values
 
 
 def listed(values: Any, what: str, most: int = MAX_TABULATED) -> list[Any]:
