@@ -15,6 +15,7 @@ from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.laws import Discrete, atoms_of
 from sharpbounds.lp.language.measures import ExponentialPremium, TVaR, VaR
 from sharpbounds.lp.language.targets import Expectation, Target
+from sharpbounds.solvers.algebra.rationals import sign
 from sharpbounds.solvers.algebra.spans import Span
 
 from . import classical, gerber, lattice
@@ -188,12 +189,12 @@ def lattice_s_convex_extrema(known: Knowledge, f: Function) -> Finding | None:
     for _ in range(orders[0]):
         differences.append([b - a for a, b in pairwise(differences[-1])])
     for s in orders:
-        if (sign := common_sign({int(d > 0) - int(d < 0) for d in differences[s]})) is not None:
+        if (way := common_sign(set(map(sign, differences[s])))) is not None:
             means = [
                 to_float(sum((value_at(parts, x) * mass for x, mass in zip(*atoms_of(law))), Q(0)))
                 for law in extremal_laws(known, s)
             ]
-            lower, upper = means[:: sign or 1]
+            lower, upper = means[:: way or 1]
             return Finding(lower, upper, known.is_only(s - 1), known.is_only(s - 1))
     return None
 

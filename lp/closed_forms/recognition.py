@@ -24,6 +24,7 @@ from sharpbounds.lp.language.piecewise import Pieces, merged, pieces
 from sharpbounds.lp.language.quantities import Constraint
 from sharpbounds.lp.language.supports import Support, families_of, own_constraints
 from sharpbounds.solvers.algebra.forms import Form, Term
+from sharpbounds.solvers.algebra.rationals import sign
 from sharpbounds.solvers.algebra.signs import split
 from sharpbounds.solvers.algebra.spans import LINE, Even, Span
 from sharpbounds.solvers.algebra.terms import Exp, Log, Power, as_line
@@ -153,23 +154,19 @@ def value_at(parts: Pieces, x: Q) -> Q:
 
 def curvature(parts: Pieces) -> int | None:
     """1 if the pieces of an interval make a convex function, -1 if a concave one and 0 if a line. Else None."""
-    signs = {sign for span, form in parts if not span.single for sign in _bends(form, span)}
+    signs = {bend for span, form in parts if not span.single for bend in _bends(form, span)}
     for (left, before), (_, after) in pairwise(parts):
         assert left.high is not None
         values = before.near(left.high), after.near(left.high)
         if abs(values[0] - values[1]) > _NO_JUMP * max(map(abs, values)):
             return None
     for left_piece, right_piece in pairwise(piece for piece in parts if not piece[0].single):
-        signs.add(_sign(_slope(*right_piece, -1) - _slope(*left_piece, 1)))
+        signs.add(sign(_slope(*right_piece, -1) - _slope(*left_piece, 1)))
     return common_sign(signs) if parts else None
 
 
 def common_sign(signs: set[int]) -> int | None:
     return None if {-1, 1} <= signs else sum(signs)
-
-
-def _sign(x: Q) -> int:
-    return int(x > 0) - int(x < 0)
 
 
 def _slope(span: Span, form: Form, end: int) -> Q:
@@ -182,14 +179,14 @@ def _slope(span: Span, form: Form, end: int) -> Q:
 def _bends(form: Form, span: Span) -> set[int]:
     """The signs that the second derivative may have, part by part of the formula."""
     second = form.poly.derivative().derivative()
-    signs = {_sign(second[0])} if second.degree() < 1 else {side for _, side in split(Form(second), span)}
+    signs = {sign(second[0])} if second.degree() < 1 else {side for _, side in split(Form(second), span)}
     for term, weight in form.terms.items():
         if not isinstance(term, Exp | Log | Power) or weight.degree() > 0 or _line(term.argument) is None:
             return {-1, 1}
         bend = Q(-1 if isinstance(term, Log) else 1)
         if isinstance(term, Power):  # its second derivative is p (p - 1) times itself, over a square
             bend = term.exponent * (term.exponent - 1) * Form.of(term).near(span.inner())
-        signs.add(_sign(weight[0] * bend))
+        signs.add(sign(weight[0] * bend))
     return signs
 
 

@@ -8,7 +8,6 @@ are built in increasing order until some mean that must be positive cannot be.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -16,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sharpbounds.lp.base.numbers import Floats
+from sharpbounds.solvers.floats.checks import bernstein
 
 Sets = NDArray[np.int64]
 CELLS = 96
@@ -39,21 +39,11 @@ def candidates(moments: Floats, max_order: int, progress: Callable[[range], Iter
     edges = np.geomspace(low, max(low, high), CELLS + 1)
     found = [np.zeros(0, dtype=np.int64)]
     for cell in progress(range(CELLS)):
-        means = _bernstein(table, edges[cell], edges[cell + 1])
+        # Entry (c, j) is Bernstein coefficient c of E K**j on the cell.
+        means = bernstein(table.T.copy(), np.full(m + 1, edges[cell]), np.full(m + 1, edges[cell + 1]))
         sets = _grown(np.zeros((1, 0), dtype=np.int64), means[:, :, None], m, max_order)
         found.append(np.ravel_multi_index(tuple(sets[_weights_can_fit(sets, means)].T), (max_order + 1,) * m))
     return np.column_stack(np.unravel_index(np.unique(np.concatenate(found)), (max_order + 1,) * m))
-
-
-def _bernstein(table: Floats, low: float, high: float) -> Floats:
-    """Entry (c, j) is Bernstein coefficient c of E K**j on [low, high]."""
-    m = len(table) - 1
-    shift = [
-        [math.comb(k, i) * low ** (k - i) * (high - low) ** i if i <= k else 0 for k in range(m + 1)]
-        for i in range(m + 1)
-    ]
-    basis = [[math.comb(c, i) / math.comb(m, i) for i in range(m + 1)] for c in range(m + 1)]
-    return np.asarray(np.array(basis) @ np.array(shift) @ table.T)
 
 
 def _grown(sets: Sets, means: Floats, m: int, top: int) -> Sets:

@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Sequence
+from typing import TypeVar
 
-from flint import arb
+from flint import arb, fmpz
 from flint import fmpq as Q
 
 from .errors import InputError
 
 __all__ = ["Q"]
+
+T = TypeVar("T")
 
 ZERO, HALF, ONE, TWO = Q(0), Q(1, 2), Q(1), Q(2)
 MAX_EXPONENT = 300_000  # of two: exp(200,000) still fits
@@ -78,15 +81,15 @@ def edge(ball: arb, direction: int) -> Q:
     return end + direction * max(abs(end) * TWO**-190, TWO**_NEGLIGIBLE_EXPONENT)
 
 
-def to_float(value: Q) -> float:
+def to_float(value: Q | fmpz) -> float:
     """The nearest float, which is infinite past the largest."""
     try:
         return float(value)
     except OverflowError:
-        return math.inf * sign(value)
+        return math.inf if value > 0 else -math.inf
 
 
-def to_floats(values: Sequence[Q]) -> list[float]:
+def to_floats(values: Sequence[Q | fmpz]) -> list[float]:
     try:
         return list(map(float, values))
     except OverflowError:
@@ -122,6 +125,6 @@ def outward(value: Q, direction: int) -> float:
     return result + 0.0
 
 
-def distinct(ordered: Sequence[Q]) -> list[Q]:
+def distinct(ordered: Sequence[T]) -> list[T]:
     """Without repeats. A set would hash each rational, which is slow."""
     return [x for i, x in enumerate(ordered) if i == 0 or x != ordered[i - 1]]

@@ -18,8 +18,8 @@ from flint import arb, fmpq_poly
 
 from sharpbounds.solvers.algebra.balls import precision
 from sharpbounds.solvers.algebra.forms import Form, powers
-from sharpbounds.solvers.algebra.growth import Approach, Order
-from sharpbounds.solvers.algebra.rationals import ONE, ZERO, edge
+from sharpbounds.solvers.algebra.growth import Approach
+from sharpbounds.solvers.algebra.rationals import ONE, ZERO, distinct, edge
 from sharpbounds.solvers.program import Cell, Column, Infeasible, Program, Solution, ray, tail_column
 
 from .confinement import most_mass, probe_points
@@ -108,7 +108,7 @@ def _tail(cell: Cell, approach: Approach) -> _Tail:
     first_term = max((part.order for parts in leading for part in parts), default=mass_order)
     orders = [max(first_term, mass_order), *(order for parts in exact for order, _ in parts)]
     levels: list[Column] = []
-    for order in takewhile(lambda order: order >= orders[0], _descending(orders)):
+    for order in takewhile(lambda order: order >= orders[0], distinct(sorted(orders, reverse=True))):
         balls = [sum((part.factor for part in parts if part.order == order), arb(0)) for parts in leading]
         inexact_rows = [ball for ball in balls[1:] if not ball.is_exact()]
         entries = [sum((c for o, c in parts if o == order), ZERO) for parts in exact]
@@ -124,11 +124,6 @@ def _tail(cell: Cell, approach: Approach) -> _Tail:
             return _Tail(levels, column)
         levels.append(column)
     return _Tail(levels, None)
-
-
-def _descending(orders: list[Order]) -> list[Order]:
-    ranked = sorted(orders, reverse=True)
-    return [order for i, order in enumerate(ranked) if not i or order != ranked[i - 1]]
 
 
 def _descend(program: Program, tails: list[_Tail]) -> tuple[list[Column], list[int]] | None:

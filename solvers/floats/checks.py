@@ -146,7 +146,7 @@ def _is_feasible(batch: Batch, y: Floats, nodes: Floats, wanted: Flags) -> tuple
     owner, near, far = _ranges(batch, nodes, wanted)
     proved, segment, z = wanted.copy(), np.zeros(count, np.intp), np.zeros(count)
     for _ in range(_SPLITS):
-        coefficients = _bernstein(lowered.take(owner, axis=1), near, far)
+        coefficients = bernstein(lowered.take(owner, axis=1), near, far)
         (unsure,) = (~(coefficients.min(axis=0) >= 0)).nonzero()
         owner, near, far, coefficients = owner[unsure], near[unsure], far[unsure], coefficients[:, unsure]
         first, last = coefficients[0], np.where(np.isinf(far), np.inf, coefficients[-1])
@@ -179,8 +179,11 @@ def _ranges(batch: Batch, nodes: Floats, wanted: Flags) -> tuple[Ints, Floats, F
     return index % batch.low.size + negative * batch.low.size, np.maximum(left, -right), np.maximum(right, -left)
 
 
-def _bernstein(coefficients: Floats, near: Floats, far: Floats) -> Floats:
-    """The Bernstein coefficients of each polynomial on its range, or on an endless one its Taylor coefficients."""
+def bernstein(coefficients: Floats, near: Floats, far: Floats) -> Floats:
+    """The Bernstein coefficients of each polynomial on its range, or on an endless one its Taylor coefficients.
+
+    Each column of `coefficients` is a polynomial, and is overwritten.
+    """
     degree = len(coefficients) - 1
     for i in range(degree):
         for k in range(degree - 1, i - 1, -1):

@@ -11,7 +11,7 @@ from flint import fmpq_mat, fmpq_poly, fmpz
 
 from sharpbounds.solvers.algebra.clock import is_late
 from sharpbounds.solvers.algebra.forms import Form
-from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, log2, to_float
+from sharpbounds.solvers.algebra.rationals import ONE, TWO, ZERO, Q, log2, to_float, to_floats
 from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.program import SLACK, Cell, Column, Program
 
@@ -240,10 +240,7 @@ def _is_plain(cell: Cell) -> bool:
 
 def as_floats(values: Sequence[Q | fmpz]) -> Floats:
     """The nearest floats, with NaN for any that is too large or too small to bound the rounding of."""
-    try:
-        result = np.fromiter(map(float, values), float, len(values))
-    except OverflowError:
-        result = np.array([to_float(Q(value)) for value in values])
+    result = np.array(to_floats(values))
     extreme = np.flatnonzero((np.abs(result) > _EXTREME) | (np.abs(result) < 1 / _EXTREME))
     result[[n for n in extreme.tolist() if values[n]]] = np.nan
     return result
