@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 
 from sharpbounds.solvers.algebra.balls import precision
 from sharpbounds.solvers.algebra.rationals import Q, approximate, decimal_of, distinct, outward, simplest, to_float
+from sharpbounds.solvers.algebra.spans import MAX_LISTED
 
 from .errors import InputError
-from .limits import MAX_DIGITS, MAX_SAMPLE, MAX_TABULATED
+from .limits import MAX_DIGITS, MAX_SAMPLE
 
 __all__ = ["Floats", "Number", "Q", "approximate", "distinct", "outward", "precision", "to_float"]
 
@@ -102,7 +103,7 @@ def with_nulls(present: Any, nulls: Any, keeps_type: bool) -> Any:
     return values
 
 
-def listed(values: Any, what: str, most: int = MAX_TABULATED) -> list[Any]:
+def listed(values: Any, what: str, most: int = MAX_LISTED) -> list[Any]:
     values = from_arrow(values)
     if isinstance(values, str | bytes | dict) or not isinstance(values, Iterable):
         raise InputError(f"{what} must be a list of numbers, but {brief(values)} was given")

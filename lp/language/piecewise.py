@@ -7,12 +7,12 @@ from dataclasses import replace
 from functools import reduce
 
 from sharpbounds.lp.base.errors import InputError, SharpBoundsError
-from sharpbounds.lp.base.limits import MAX_DEGREE, MAX_PIECES, MAX_TABULATED
+from sharpbounds.lp.base.limits import MAX_DEGREE, MAX_PIECES
 from sharpbounds.lp.base.numbers import Q, precision, short
 from sharpbounds.solvers.algebra.forms import NOTHING, UNIT, VARIABLE, Form
 from sharpbounds.solvers.algebra.rationals import sign
 from sharpbounds.solvers.algebra.signs import split
-from sharpbounds.solvers.algebra.spans import Span, overlay
+from sharpbounds.solvers.algebra.spans import MAX_LISTED, Span, overlay
 from sharpbounds.solvers.algebra.terms import Exp, Log, Power, Tabulation, applied, multiply
 from sharpbounds.solvers.algebra.ties import sign_at
 
@@ -58,9 +58,9 @@ def keeps_sign(f: Function, span: Span, side: int) -> bool:
 
 
 def require_tabulable(span: Span) -> None:
-    if span.grid is not None and (span.size or 0) > MAX_TABULATED:
+    if span.grid is not None and (span.size or 0) > MAX_LISTED:
         raise InputError(
-            f"this needs the {span.size:,} points listed one by one, and the limit is {MAX_TABULATED:,}; "
+            f"this needs the {span.size:,} points listed one by one, and the limit is {MAX_LISTED:,}; "
             "use a coarser lattice"
         )
 

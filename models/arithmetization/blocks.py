@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.limits import MAX_TABULATED
 from sharpbounds.lp.base.numbers import Floats, Number, Q, exact, positive, short, to_float
 from sharpbounds.lp.distributions.counted import Counted
 from sharpbounds.lp.distributions.excess import excess
@@ -18,6 +17,7 @@ from sharpbounds.lp.distributions.quadrature import integrate
 from sharpbounds.lp.distributions.sources import Continuous, Known, as_claims, highest, is_unbounded
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.results.cross_check import Check, CrossCheck
+from sharpbounds.solvers.algebra.spans import MAX_LISTED
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,9 +77,9 @@ class Blocks:
         end = _default_stop(self.law, to_float(self.span), a) if stop is None else math.inf
         reach = exact(min(end, 1e300)) if stop is None else positive(stop, "the stop")
         self.count = max(int((reach / (self.span * steps) * (1 - Q(1, 10**15))).ceil()), 1)
-        if self.count * steps >= MAX_TABULATED:
+        if self.count * steps >= MAX_LISTED:
             raise InputError(
-                f"reaching {short(reach)} in spans of {short(self.span)} takes more than {MAX_TABULATED:,} points; "
+                f"reaching {short(reach)} in spans of {short(self.span)} takes more than {MAX_LISTED:,} points; "
                 "use a larger span, or a smaller stop"
             )
         self.points = multiples(self.span, self.count * steps + 1)
@@ -158,7 +158,7 @@ def _default_stop(law: Known, span: float, a: float) -> float:
         end = float(law.isf(_FAR_TAIL if law.error <= CLOSED_FORM_ERROR else 100 * law.error))
     if a and isinstance(law, Continuous | Counted) and math.isfinite(excess(law, 0.0, a).log_high):
         for _ in range(_MAX_DOUBLINGS):
-            if 2 * end >= span * (MAX_TABULATED - 1) or _lost_shares(law, end, a)[1] <= _FAR_TAIL:
+            if 2 * end >= span * (MAX_LISTED - 1) or _lost_shares(law, end, a)[1] <= _FAR_TAIL:
                 break
             end = min(2 * end, law.high)
     return end

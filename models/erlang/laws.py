@@ -10,7 +10,6 @@ import numpy as np
 
 from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.limits import MAX_TABULATED
 from sharpbounds.lp.base.numbers import (
     Floats,
     Number,
@@ -29,6 +28,7 @@ from sharpbounds.lp.language.laws import Discrete, Law
 from sharpbounds.lp.language.measures import ExponentialPremium
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.models.arithmetization.rounding import round_up
+from sharpbounds.solvers.algebra.spans import MAX_LISTED
 
 from .expectations import ErlangMeans
 
@@ -179,7 +179,7 @@ class MixedErlang(ErlangMixture):
     def __init__(self, weights: Mapping[int, Number], rate: Number) -> None:
         if not hasattr(weights, "items") or not len(weights):
             raise InputError(f"weights must map orders to weights, as in {{1: 0.5, 3: 0.5}}, not {brief(weights)}")
-        orders = [whole(order, "each order", 0, MAX_TABULATED) for order, _ in weights.items()]
+        orders = [whole(order, "each order", 0, MAX_LISTED) for order, _ in weights.items()]
         mixing = Discrete(orders, [weight for _, weight in weights.items()])
         self.rate = to_float(positive(rate, "the rate"))
         self.weights = {int(k): float(w) for k, w in zip(mixing.points, mixing.masses) if w}
