@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from sharpbounds.lp.base.errors import InputError
@@ -52,45 +53,32 @@ def fact(words: str, data: Any = None) -> Fact:
     """Given some data, the name `data` stands for them."""
     more: dict[str, Callable[..., Any]] = {} if data is None else {"data": Named(data)}
     if "_ball" in words:
-        more |= {**_Laws(), **CALLS, "kl_ball": kl_ball, "wasserstein_ball": wasserstein_ball}
+        more |= {**_distributions(), **CALLS, "kl_ball": kl_ball, "wasserstein_ball": wasserstein_ball}
     return parse_fact(coercion.spelled_out(words), more)
 
 
 def law(words: str) -> Any:
     """A SciPy distribution such as lognorm(s=1), or Discrete([1, 2], [0.5, 0.5])."""
-    value = parse(coercion.spelled_out(words), _Laws())
+    value = parse(coercion.spelled_out(words), _distributions())
     if not hasattr(value, "cdf"):
         raise InputError(f"expected a law such as lognorm(s=1) or poisson(5), but {brief(words)} was given")
     return value
 
 
-class _Laws(Mapping[str, Callable[..., Any]]):
-    """SciPy's named distributions, and nothing else of it."""
+def _distributions() -> dict[str, Callable[..., Any]]:
+    """Discrete and SciPy's named distributions, and nothing else of SciPy."""
+    from scipy import stats
 
-    def __init__(self) -> None:
-        from scipy import stats
+    kinds = stats.rv_continuous | stats.rv_discrete
+    families = {name: partial(_frozen, name, value) for name, value in vars(stats).items() if isinstance(value, kinds)}
+    return {"Discrete": Discrete, **families}
 
-        kinds = stats.rv_continuous | stats.rv_discrete
-        self._families = {name: value for name, value in vars(stats).items() if isinstance(value, kinds)}
 
-    def __getitem__(self, name: str) -> Callable[..., Any]:
-        if name == "Discrete":
-            return Discrete
-        family: Any = self._families[name]
+def _frozen(name: str, family: Any, /, *values: Any, **named: Any) -> Any:
+    def plain(value: Any) -> float:
+        return to_float(exact(value, f"each parameter of {name}"))
 
-        def frozen(*values: Any, **named: Any) -> Any:
-            def plain(value: Any) -> float:
-                return to_float(exact(value, f"each parameter of {name}"))
-
-            try:
-                return family(*map(plain, values), **{key: plain(value) for key, value in named.items()})
-            except TypeError:
-                raise InputError(f"{name} takes {family.shapes or 'no shape'}, and may take loc and scale") from None
-
-        return frozen
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(["Discrete", *self._families])
-
-    def __len__(self) -> int:
-        return len(self._families) + 1
+    try:
+        return family(*map(plain, values), **{key: plain(value) for key, value in named.items()})
+    except TypeError:
+        raise InputError(f"{name} takes {family.shapes or 'no shape'}, and may take loc and scale") from None
