@@ -119,11 +119,10 @@ class AmountReader:
     def _ask_unit(self, column: int, option: str) -> Q | None:
         if (factor := words.unit_in(self._headings.whole(column))) is None:
             return None
-        if not any(option + " " in ask for ask in self._asks):
-            self._asks.append(
-                f"the header {self._headings.shown(column)} speaks of a larger unit; "
-                f"multiply by it with {option} {factor}, or give 1 to keep it"
-            )
+        self._asks.append(
+            f"the header {self._headings.shown(column)} speaks of a larger unit; "
+            f"multiply by it with {option} {factor}, or give 1 to keep it"
+        )
         return Q(factor)
 
     def _fits(self) -> bool:

@@ -29,6 +29,7 @@ class OtherRows:
     def __init__(self, sheet: Sheet, layout: BandLayout, wanted: Array, mark: str, asks: list[str]) -> None:
         self._sheet, self._layout, self._wanted, self._mark, self._asks = sheet, layout, wanted, mark, asks
         self._edges, self._notes = list(layout.edges.values()), sheet.notes
+        self._has_asked = False
 
     def _figure(self, row: Row, column: int | None) -> Q | None:
         return figure(cell_at(row[1], column), self._mark)
@@ -156,7 +157,8 @@ class OtherRows:
         self._sheet.skipped([row[0]], "a total, which agrees with the bands")
 
     def _ask_about(self, row: Row, lines: Sequence[Line], is_sum: bool = False) -> None:
-        if not any("is no band" in ask for ask in self._asks):
+        if not self._has_asked:  # one row is enough to show the fault
+            self._has_asked = True
             cell = cell_at(row[1], self._edges[0])
             way_out = "mend it" if read_label(cell).amounts else f"if its amounts are 0, use --zero-row {row[0]}"
             advice = f"{way_out}, or leave it out with {rows_advice(lines)}"

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, brief, short
 from sharpbounds.models.bands.band import Limits
+from sharpbounds.models.bands.support import MeanOutside
 from sharpbounds.models.bands.table import Bands
 
 from . import words
@@ -231,7 +232,7 @@ class Reading:
                 else ((overall - units.rounding) * edge, (overall + units.rounding) * edge),
             )
         except InputError as error:
-            raise InputError(f"{error}{' (--scale, --rounding)' * ('outside' in str(error))}") from None
+            raise InputError(f"{error}{' (--scale, --rounding)' * isinstance(error, MeanOutside)}") from None
         bands.notes = (self._summary(figures, amounts, overall), *self._notes)
         return bands
 

@@ -14,7 +14,7 @@ from sharpbounds.lp.base.numbers import Number, Q, brief, exact, exact_or_infini
 from sharpbounds.solvers.algebra.spans import Span
 
 from .functions import Function
-from .quantities import Constraint, Quantity, Range, constraints_within, functions_in
+from .quantities import Constraint, Quantity, Range, constraints_within, functions_in, is_call
 
 Window = tuple[Q, Q]  # a range for the mean
 Key = tuple[int, str]  # a fact's position, and the name of one of its statements
@@ -203,9 +203,8 @@ class Statement(Fact):
         if low is None or high is None or low == high:
             relation = "<=" if low is None else ">=" if high is None else "=="
             return f"{self.target!r} {relation} {text(high if low is None else low)}"
-        words = repr(self.target)
-        simple = words.endswith(")") and not any(sign in _outside_parentheses(words) for sign in "+-*/")
-        return f"{words if simple else f'({words})'}.between({text(low)}, {text(high)})"
+        words = repr(self.target) if is_call(self.target) else f"({self.target!r})"
+        return f"{words}.between({text(low)}, {text(high)})"
 
 
 class Shape(Fact):
@@ -283,12 +282,3 @@ def as_facts(values: Sequence[Any]) -> tuple[Fact, ...]:
         if not isinstance(fact, Fact):
             raise InputError(f"expected a fact such as E(X) == 2 or P(X > 5) <= 0.1, but {brief(fact)} was given")
     return tuple(facts)
-
-
-def _outside_parentheses(words: str) -> str:
-    depth, kept = 0, []
-    for character in words:
-        depth += (character == "(") - (character == ")")
-        if not depth:
-            kept.append(character)
-    return "".join(kept)

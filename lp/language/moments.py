@@ -37,6 +37,7 @@ from .targets import E, Target
 
 Given = Number | tuple[Number, Number] | None
 _ORDERS = {"mean": 1, "sd": 2, "variance": 2, "skewness": 3, "kurtosis": 4}
+_RAW_ORDERS = {f"E(X**{k})" if k > 1 else "E(X)": k for k in range(1, MAX_ORDER + 1)}
 MOMENT_NAMES = tuple(_ORDERS)  # the keywords of `moments`
 EXCESS_KURTOSIS = "If it is an excess kurtosis, as SciPy, pandas and spreadsheets give, add 3"
 
@@ -140,10 +141,6 @@ class Moments(_Named):
 class RawMoments(_Named):
     """Its statements are named E(X), E(X**2) and so on."""
 
-    @staticmethod
-    def _order(name: str) -> int:
-        return int(name[5:-1] or 1)
-
     def _constraints(self, window: Window | None) -> list[Constraint]:
         return [c for name, limits in self.stated.items() for c in constraints_within(self._quantity(name)[0], limits)]
 
@@ -152,14 +149,14 @@ class RawMoments(_Named):
         return RawMoments(kept) if kept else None
 
     def _quantity(self, name: str) -> tuple[Target, Callable[[float], float]]:
-        return E(_central(Q(0), self._order(name))), float
+        return E(_central(Q(0), _RAW_ORDERS[name])), float
 
     def _describe(self, name: str) -> str:
         low, high = self.stated[name]
         return f"{name} = {short(low)}" if low == high else super()._describe(name)
 
     def __repr__(self) -> str:
-        known = {self._order(name): _written(limits) for name, limits in self.stated.items()}
+        known = {_RAW_ORDERS[name]: _written(limits) for name, limits in self.stated.items()}
         return f"raw_moments([{', '.join(known.get(k, 'None') for k in range(1, max(known) + 1))}])"
 
 
@@ -167,7 +164,7 @@ class SampleMoments(RawMoments):
     """Once a number in it is changed or dropped, it is no longer about the sample."""
 
     def __init__(self, values: Sequence[Q], sample: Floats, weights: Floats | None = None) -> None:
-        super().__init__({_raw_name(k): (value, value) for k, value in enumerate(values, 1)})
+        super().__init__({name: (value, value) for name, value in zip(_RAW_ORDERS, values)})
         self._sample, self._weights = sample, weights
 
     def law(self) -> Discrete:
@@ -221,8 +218,7 @@ def raw_moments(values: Iterable[Given]) -> Fact:
     """
     items = listed(values, "the raw moments")
     whole(len(items), "the number of moments", 1, MAX_ORDER)
-    names = [_raw_name(k) for k in range(1, len(items) + 1)]
-    stated = {name: as_range(item, name) for name, item in zip(names, items) if item is not None}
+    stated = {name: as_range(item, name) for name, item in zip(_RAW_ORDERS, items) if item is not None}
     if not stated or (None, None) in stated.values():
         raise InputError("raw_moments needs at least one moment, and a finite end for each range")
     return RawMoments(stated)
@@ -259,10 +255,6 @@ def stated_variance(facts: Iterable[Fact], direction: int) -> Q | None:
     """The tightest lower (-1) or upper (+1) limit that the facts state for the variance."""
     limits = [fact.spread[direction > 0] for fact in facts if isinstance(fact, Moments) and fact.spread]
     return min((limit for limit in limits if limit is not None), key=lambda x: direction * x, default=None)
-
-
-def _raw_name(order: int) -> str:
-    return f"E(X**{order})" if order > 1 else "E(X)"
 
 
 def _central(mean: Q, order: int) -> Function:

@@ -103,6 +103,8 @@ class Inequality(NamedTuple):
 class Quantity(ABC):
     """A number that depends on a law. A direction of -1 means its lower bound, and +1 its upper."""
 
+    _words: str | None = None  # the text of the arithmetic that made it, if any did
+
     @abstractmethod
     def _value(self, law: Distribution) -> Q: ...
 
@@ -142,6 +144,11 @@ def plus_mean(quantity: Quantity, g: Function) -> Quantity | None:
 def functions_in(quantity: Quantity) -> list[Function]:
     """The user's functions of X that it is made of."""
     return quantity._functions()
+
+
+def is_call(quantity: Quantity) -> bool:
+    """Whether it is written as one call, such as E(X), so that a method can follow it without parentheses."""
+    return quantity._words is None
 
 
 def evident_range(quantity: Quantity, least: Q | None = None) -> Range:

@@ -50,7 +50,7 @@ _WHOLE_FLOATS = 2**53  # below it, a float holds every whole number
 class Limit(NamedTuple):
     """The i-th least of n uniform numbers is a lower limit on P(X <= x), or an upper one on P(X < x)."""
 
-    event: Event
+    event: Event  # X compared with a number
     rank: int
     size: int
     is_upper: bool
@@ -245,17 +245,17 @@ def _statements(limits: Sequence[Limit], risk: float) -> list[Fact]:
     """Of the limits on one event, as ties give, only the tightest is kept."""
     from scipy.special import betainc, betaincc, betainccinv, betaincinv
 
-    tightest: dict[tuple[str, bool], tuple[Event, Q]] = {}
+    tightest: dict[tuple[str, Q, bool], tuple[Event, Q]] = {}
     for event, rank, size, is_upper in limits:
         # By symmetry, an upper limit is one less a lower limit from the other end.
         a, b = map(float, (size + 1 - rank, rank) if is_upper else (rank, size + 1 - rank))
         least = _checked_limit(betaincinv(a, b, risk), -1, partial(betainc, a, b), risk)
         if least > HALF:  # its distance from one is what matters then
             least = 1 - _checked_limit(betainccinv(b, a, risk), 1, partial(betaincc, b, a), risk)
-        key = repr(event), is_upper
+        key = event.op, event.args[1].value, is_upper
         if key not in tightest or least > tightest[key][1]:
             tightest[key] = event, least
-    return [P(event) <= 1 - p if is_upper else P(event) >= p for (_, is_upper), (event, p) in tightest.items()]
+    return [P(event) <= 1 - p if is_upper else P(event) >= p for (*_, is_upper), (event, p) in tightest.items()]
 
 
 def _checked_limit(estimate: Any, direction: int, chance_beyond: Callable[[float], Any], risk: float) -> Q:

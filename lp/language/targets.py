@@ -14,7 +14,7 @@ from .combinations import Ratio, Scaled
 from .facts import Fact, Statement, as_range
 from .functions import Event, Function, Operand, Symbolic, X, as_event, as_function, constant, maximum, minimum
 from .piecewise import keeps_sign
-from .quantities import Constraint, Distribution, Inequality, Quantity, Range, mean_of
+from .quantities import Constraint, Distribution, Inequality, Quantity, Range, is_call, mean_of
 
 Other = TypeVar("Other")
 Result = TypeVar("Result")
@@ -111,8 +111,8 @@ class Target(Quantity, Symbolic):
             if not term.number:
                 raise InputError(f"{self!r} is divided by zero; divide by another number, or by a mean")
             return self * (1 / term.number)
-        is_call = not isinstance(term, Expectation) or term._words is None
-        words = f"{self._factor()} / {term._factor() if is_call else f'({term!r})'}"
+        is_bare = not isinstance(term, Expectation) or is_call(term)
+        words = f"{self._factor()} / {term._factor() if is_bare else f'({term!r})'}"
         if not isinstance(term, Expectation) or self._plus(term.function) is None:
             raise _uncombinable(words)
         return Combined(Ratio(self, term.function, words), words, False)
@@ -144,6 +144,8 @@ class Target(Quantity, Symbolic):
 class Combined(Target):
     """The result of arithmetic on targets, under the text that makes it again."""
 
+    _words: str
+
     def __init__(self, quantity: Quantity, words: str, plain: bool) -> None:
         self.quantity, self._words, self._plain = quantity, words, plain
 
@@ -169,7 +171,6 @@ class Combined(Target):
 class Expectation(Target):
     """E f(X). Sums and multiples of these are expectations again."""
 
-    _words: str | None = None
     # Layers, and their sums and multiples, name payments too. Other means do not: X - E(X) is not X - X.
     _is_payment = False
 

@@ -121,10 +121,11 @@ def _reason(support: Support, facts: Sequence[Fact], keys: list[Key]) -> str:
         low, high = (None if x is None else to_float(x) for x in limits)
         too_high = low is not None and (high is None or low - most >= least - high)
         limit, stated = (most, low) if too_high else (least, high)
-        words = short(limit) if stated is None or short(limit) != short(stated) else repr(limit)
+        looks_equal = stated is not None and short(limit) == short(stated)
+        words = repr(limit) if looks_equal else short(limit)
         if short(least) == short(most):
             verdict = f"it is {words}"
-        elif stated is not None and least < stated < most and words != repr(limit):
+        elif stated is not None and least < stated < most and not looks_equal:
             verdict = f"it lies from {short(least)} to {short(most)}, but not there"
         elif stated == limit:  # a limit that laws only approach
             verdict = f"it is {'below' if too_high else 'above'} {short(limit)}"

@@ -33,12 +33,15 @@ class Admissibility:
     def __bool__(self) -> bool:
         return self.admissible
 
+    def _verdict(self) -> str:
+        return "admissible" if self else "not admissible"
+
     def __repr__(self) -> str:
         more = [f"and {len(self.failures) - 10:,} more"] * (len(self.failures) > 10)
-        return "\n  ".join(["admissible" if self else "not admissible", *self.failures[:10], *more])
+        return "\n  ".join([self._verdict(), *self.failures[:10], *more])
 
     def _repr_html_(self) -> str:
-        return f"<p>{repr(self).splitlines()[0]}</p>" + Table({"point": self.points, "mass": self.masses}).to_html()
+        return f"<p>{self._verdict()}</p>" + Table({"point": self.points, "mass": self.masses}).to_html()
 
 
 class Matching(Blocks):

@@ -34,6 +34,10 @@ MAX_BANDS = 10_000
 CLOSED = ("both", "left", "right", "neither")  # which of its edges a band holds
 
 
+class MeanOutside(InputError):
+    """A band's mean lies outside it, which a wrong unit or rounding may explain."""
+
+
 class Banded(Support, Grouped):
     """Each band has a family of its own, so an edge that two bands hold can count for either.
 
@@ -241,7 +245,7 @@ def _band(lower: Any, upper: Any, count: Any, mean: Any, name: str, closed: str,
     amounts = band.within(Span(None, None))
     possible = amounts and amounts.between(least, most)
     if possible is None:
-        raise InputError(
+        raise MeanOutside(
             f"{band} has a mean of {short((least + most) / 2)}, which is outside it; "
             "check the units of the totals, or allow for rounding"
         )
