@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import operator
 from collections.abc import Callable
-from functools import reduce
 from itertools import count
 from typing import Any, NoReturn
 
@@ -14,8 +12,10 @@ from flint import fmpq_poly
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_DEGREE, MAX_DEPTH, MAX_NODES, MAX_TEXT
-from sharpbounds.lp.base.numbers import MAX_BITS, Floats, Number, Q, brief, exact, is_number, text, to_float
+from sharpbounds.lp.base.numbers import MAX_BITS, Floats, Number, Q, brief, exact, is_number, to_float
 from sharpbounds.solvers.algebra.balls import callers_precision
+
+from .trees import evaluate, write
 
 _SERIALS = count(1)
 _NODES_PER_TERM = 6  # of c * X**k, with its sign
@@ -168,10 +168,10 @@ class Function(Symbolic):
         """The value at a point, or the values at an array of them, in floats."""
         points = np.asarray(x, dtype=float)
         with np.errstate(all="ignore"):
-            return np.array(np.broadcast_to(_evaluate(self, points), points.shape))[()]
+            return np.array(np.broadcast_to(evaluate(self, points), points.shape))[()]
 
     def __repr__(self) -> str:
-        return _write(self)[0]
+        return write(self)[0]
 
 
 class Event(Function):
@@ -330,17 +330,6 @@ def _shortened(f: Function) -> Function:
     return type(f)(f.op, tuple(map(_shortened, f.args))) if f.args and type(f) in (Function, Event) else f
 
 
-def _in_powers(coefficients: tuple[Q, ...]) -> Function:
-    """A sum of powers, from the highest down."""
-    terms: list[Function] = []
-    for k, c in reversed(list(enumerate(coefficients))):
-        if c:
-            size = constant(abs(c) if terms else c)
-            term = size * (X**k if k > 1 else X) if k else size
-            terms.append(-term if terms and c < 0 else term)
-    return Function("+", tuple(terms)) if len(terms) > 1 else terms[0] if terms else constant(Q(0))
-
-
 def _polynomial(f: Function) -> fmpq_poly | None:
     """The function as one polynomial, given that its arguments are."""
     op = f.op
@@ -410,85 +399,6 @@ _UFUNCS: dict[np.ufunc, Callable[..., Any]] = {
     np.log10: lambda f: log(f) / log(10),
     np.log1p: lambda f: log(1 + f),
 }
-
-_NUMPY: dict[str, Callable[..., Any]] = {
-    "+": np.add,
-    "*": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b),  # an event masks what is undefined
-    "/": np.divide,
-    "**": np.power,
-    "maximum": np.maximum,
-    "minimum": np.minimum,
-    "<": np.less,
-    "<=": np.less_equal,
-    ">": np.greater,
-    ">=": np.greater_equal,
-    "==": np.equal,
-    "!=": np.not_equal,
-    "&": np.minimum,
-    "|": np.maximum,
-    "neg": np.negative,
-    "abs": np.abs,
-    "exp": np.exp,
-    "log": np.log,
-    "~": lambda a: 1 - a,
-}
-
-
-def _evaluate(f: Function, x: Floats) -> Floats:
-    if f.op == "X":
-        return x
-    if f.op == "number":
-        return np.asarray(to_float(f.value))
-    if f.op == "function":
-        return np.array([to_float(f.value.at(exact(point))) for point in x.flat]).reshape(x.shape)
-    if f.op == "expanded":
-        return np.array([_expanded_at(f, point) for point in x.flat]).reshape(x.shape)
-    values = [_evaluate(arg, x) for arg in f.args]
-    return np.asarray(reduce(_NUMPY[f.op], values) if len(values) > 1 else _NUMPY[f.op](values[0]), dtype=float)
-
-
-def _expanded_at(f: Function, x: float) -> float:
-    """In exact arithmetic, since the terms can cancel to more digits than a float has."""
-    assert f.poly is not None
-    return (
-        to_float(f.poly(exact(x)))
-        if math.isfinite(x)
-        else to_float(f.poly[f.poly.degree()]) * x ** max(f.poly.degree(), 0)
-    )
-
-
-_COMPARISON, _UNARY, _ATOM = 0, 5, 7
-_RANKS = {"|": 1, "&": 2, "+": 3, "*": 4, "/": 4, "**": 6}
-
-
-def _write(f: Function) -> tuple[str, int]:
-    """Python text for the function, and how tightly it binds."""
-
-    def wrapped(arg: Function, least: int) -> str:
-        words, rank = _write(arg)
-        return words if rank >= least else f"({words})"
-
-    if f.op == "X":
-        return "X", _ATOM
-    if f.op == "number":
-        words = text(f.value)
-        return words, _RANKS["/"] if "/" in words else _UNARY if f.value < 0 else _ATOM
-    if f.op == "function":
-        return f"function({f.value.name!r})", _ATOM
-    if f.op == "expanded":
-        return _write(_in_powers(f.value))
-    if f.op in ("neg", "~"):
-        return ("-" if f.op == "neg" else "~") + wrapped(f.args[0], _UNARY + 1), _UNARY
-    if f.op.isalpha():
-        return f"{f.op}({', '.join(wrapped(arg, 0) for arg in f.args)})", _ATOM
-    rank = _RANKS.get(f.op, _COMPARISON)
-    words = wrapped(f.args[0], rank + (f.op == "**" or rank == _COMPARISON))
-    for arg in f.args[1:]:
-        if f.op == "+" and (arg.op == "neg" or (arg.op == "number" and arg.value < 0)):
-            words += " - " + wrapped(arg.args[0] if arg.op == "neg" else -arg, rank + 1)
-        else:
-            words += ("**" if f.op == "**" else f" {f.op} ") + wrapped(arg, rank + 1)
-    return words, rank
 
 
 X = Function("X")
