@@ -11,10 +11,9 @@ from sharpbounds.lp.base.limits import MAX_DEGREE, MAX_PIECES
 from sharpbounds.lp.base.numbers import Q, precision, short
 from sharpbounds.solvers.algebra.forms import NOTHING, UNIT, VARIABLE, Form
 from sharpbounds.solvers.algebra.rationals import sign
-from sharpbounds.solvers.algebra.signs import split
+from sharpbounds.solvers.algebra.signs import sign_at, split
 from sharpbounds.solvers.algebra.spans import MAX_LISTED, Span, overlay
 from sharpbounds.solvers.algebra.terms import Exp, Log, Power, Tabulation, applied, multiply
-from sharpbounds.solvers.algebra.ties import sign_at
 
 from .functions import Event, Function, checked, whole_power
 

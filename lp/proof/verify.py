@@ -31,7 +31,7 @@ from sharpbounds.lp.language.supports import support_kind
 from sharpbounds.lp.language.targets import Conditional, Target, stops_at_zero
 from sharpbounds.lp.language.transport import WassersteinBall
 from sharpbounds.solvers.algebra.rationals import distinct
-from sharpbounds.solvers.algebra.ties import Undecided
+from sharpbounds.solvers.algebra.signs import Undecided
 
 from .reading import Fields, read_proofs
 from .sums import check_sum, is_sum

@@ -1,4 +1,4 @@
-"""Where a formula is negative, zero and positive."""
+"""Where a formula is negative, zero and positive. A ball that holds zero is no answer: it may hide either sign."""
 
 from __future__ import annotations
 
@@ -10,11 +10,13 @@ from flint import arb, arb_series, fmpq_poly
 
 from .balls import BALL_BITS, precision
 from .enclosures import core_of, floor_on, halves
+from .errors import InputError
 from .forms import Form
 from .growth import Approach
-from .rationals import TWO, ZERO, Q, approximate, exact_range, sign, simplest
+from .rationals import TWO, ZERO, Q, approximate, exact_range, sign, simplest, to_float
 from .spans import Root, Span
-from .ties import Undecided, sign_at
+
+_MORE_BITS = (2**11, 2**15)  # the last is over twice the longest number that users can state
 
 _ROOT_BITS = 200  # as many as a column keeps of any other irrational number
 _MAX_ROOT_BITS = 2**16  # several times the longest number that users can state
@@ -26,6 +28,34 @@ _SLIVER, _NEAR_ZERO = (
 _STURM_UP_TO = 16  # in degree: beyond it, the numbers in Sturm's chain make isolating the roots far quicker
 _FIRST_BITS = 64  # for that, which mostly needs no more
 _MAX_BOXES = 5_000  # a simple root takes about 450
+
+
+class Undecided(InputError):
+    """A sign could not be settled."""
+
+
+def sign_at(form: Form, x: Q) -> int:
+    """The sign at one point. Raises Undecided rather than guess."""
+    if not form.terms:
+        return sign(form.poly(x))
+    for bits in (BALL_BITS, *_MORE_BITS):
+        with precision(bits):
+            value = form.at(x)
+            if value > 0 or value < 0 or value == 0:
+                return (value > 0) - (value < 0)
+            # Numbers that agree to 600 digits are likely to be equal, which no precision can show.
+            if bits == _MORE_BITS[0] and arb(value).is_finite() and _cancels(form, x):
+                return 0
+    raise Undecided(
+        f"cannot tell which of two functions is larger at X = {to_float(x):.10g}; compare X with a number instead"
+    )
+
+
+def _cancels(form: Form, x: Q) -> bool:
+    """Whether identities such as log(8) = 3 log(2) reduce the value to zero."""
+    import sympy
+
+    return bool(sympy.expand(sympy.expand_log(form.symbolic(x), factor=True)) == 0)
 
 
 def split(form: Form, span: Span) -> list[tuple[Span, int]]:

@@ -14,7 +14,7 @@ from .errors import InputError
 from .forms import UNIT, Form, Term, Value, symbol_of
 from .growth import FLAT, Approach, Growth
 from .rationals import ONE, ZERO, Q
-from .ties import sign_at
+from .signs import sign_at
 
 _AT_ONCE = 500  # values of a table between looks at the clock
 MAX_TERMS = 200
