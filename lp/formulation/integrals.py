@@ -15,8 +15,7 @@ from sharpbounds.lp.language.piecewise import require_tabulable
 from sharpbounds.solvers.algebra.clock import require_time, spend
 from sharpbounds.solvers.algebra.forms import NOTHING, UNIT, Form, Term, Value
 from sharpbounds.solvers.algebra.growth import Approach, Growth
-from sharpbounds.solvers.algebra.integral import Integral, integral
-from sharpbounds.solvers.algebra.quadrature import NotEnclosed
+from sharpbounds.solvers.algebra.integral import Integral, NotEnclosed, integral
 from sharpbounds.solvers.algebra.rationals import ZERO, sign
 from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.algebra.terms import Constant, Exp, Log, Power, Product, Tabulation, frozen, multiply

@@ -9,8 +9,7 @@ from sharpbounds.lp.language.piecewise import pieces
 from sharpbounds.solvers.algebra.balls import precision
 from sharpbounds.solvers.algebra.forms import Form
 from sharpbounds.solvers.algebra.growth import FLAT, Approach, size_at
-from sharpbounds.solvers.algebra.integral import Integral
-from sharpbounds.solvers.algebra.quadrature import NotEnclosed
+from sharpbounds.solvers.algebra.integral import Integral, NotEnclosed
 from sharpbounds.solvers.algebra.rationals import Q
 from sharpbounds.solvers.algebra.spans import Span
 from sharpbounds.solvers.algebra.terms import Tabulation
