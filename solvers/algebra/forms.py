@@ -21,7 +21,7 @@ class Term(ABC):
     key: str
     smooth = True  # it has series and enclosures, not only values
     rigorous = True  # its values are right to within their balls
-    screened: tuple[tuple[object, int, Any], ...] = ()  # for `screening`: a grid, an index, and floats from there on
+    screened: tuple[tuple[object, int, Any], ...] = ()  # for `violations`: a grid, an index, and floats from there on
 
     def __hash__(self) -> int:
         return hash(self.key)

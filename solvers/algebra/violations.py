@@ -7,21 +7,24 @@ from __future__ import annotations
 
 import heapq
 import math
+from collections.abc import Sequence
 from itertools import count
 from typing import Any
 
 import numpy as np
 from flint import arb, fmpq_poly
+from numpy.typing import NDArray
 
 from .balls import precision
 from .clock import spend
 from .enclosures import core_of, floor_on, halves
 from .errors import InputError
-from .forms import Form
-from .rationals import TWO, ZERO, Q, approximate, distinct, exact_range, log2, snap, to_float
-from .screening import screened
+from .forms import Form, Term, Value
+from .rationals import TWO, ZERO, Q, approximate, distinct, exact_range, log2, snap, to_float, to_floats
 from .signs import nonnegative, real_roots
 from .spans import Even, Span
+
+Floats = NDArray[Any]
 
 _MAX_BOXES = 4_000  # about a second; past it the answer is that we could not tell
 _STEPS_PER_BOX = 2  # of work, as `clock` counts it
@@ -40,6 +43,11 @@ _SAMPLES = 2_048  # of a table on an interval, evenly spaced
 _SAMPLES_PER_STEP = 16  # of work, as `clock` counts it
 _OCTAVES, _PER_OCTAVE = 48, 8  # and geometrically spaced, down to the resolution of a float
 _REFINEMENTS = 30  # halvings round a sampled dip, whose depth is then known to the square of 2**-30
+
+# Relative to the sum of the sizes of the terms. A degree of 200 and 5,000 terms would round by less than a tenth of it.
+_ROUNDING = 1e-11
+_UNDERFLOW = 1e-150  # added to every size, which covers what a number or a product can lose near zero
+_EXACT_FLOATS = 2**53  # whole numbers below it
 
 
 def violations(form: Form, span: Span, any_will_do: bool = False) -> list[Q] | None:
@@ -232,7 +240,7 @@ def _parts(box: Span, whole: Span) -> list[Span]:
 
 def _listed(form: Form, span: Span) -> list[Q] | None:
     if span.grid is not None and (span.size or 0) > _FEW_FOR_TERMS:
-        rough, errors = screened(form, span)
+        rough, errors = _screened(form, span)
         sure, first = np.where(rough < -errors, rough, 0.0), span.grid.floor(span.ends()[0])
         beside = np.pad(sure, 1)
         dips = np.flatnonzero((sure < 0) & (sure <= beside[:-2]) & (sure <= beside[2:]))
@@ -274,3 +282,57 @@ def _sampled(form: Form, span: Span) -> list[Q]:
 def _deepest_dips(points: list[Q], values: list[arb]) -> list[Q]:
     """The deepest negative local minima of a sequence."""
     return [points[i] for i in sorted(_local_minima(values), key=values.__getitem__)[:_MAX_DIPS]]
+
+
+def _screened(form: Form, span: Span) -> tuple[Floats, Floats]:
+    """The values at the points in floats, and how far each may be off, so that few need a look in exact arithmetic.
+
+    Either is infinite or NaN where floats overflow.
+    """
+    x = _float_points(span)
+    with np.errstate(all="ignore"):
+        values, sizes = _horner(form.poly, x)
+        errors = sizes * _ROUNDING
+        for term, weight in form.terms.items():
+            middles, radii = _term_values(term, span)
+            factors, sizes = _horner(weight, x)
+            values += factors * middles
+            errors += sizes * (2 * radii + (np.abs(middles) + _UNDERFLOW) * _ROUNDING)
+    return values, errors
+
+
+def _float_points(span: Span) -> Floats:
+    """The nearest floats. Where whole numbers make them, NumPy's division rounds each just once."""
+    if isinstance(span.grid, Even):
+        denominator = int(span.ends()[0].q * span.grid.step.q)
+        first, last, step = (int((x * denominator).p) for x in (span.ends()[0], span.ends()[-1], span.grid.step))
+        if max(abs(first), abs(last), step, denominator) < _EXACT_FLOATS:
+            return np.arange(first, last + 1, step, dtype=np.int64) / denominator
+    return np.array(to_floats(span.points()))
+
+
+def _term_values(term: Term, span: Span) -> Floats:
+    """The middles and the radii. The term keeps them, since every round of a solve asks for them again."""
+    assert span.grid is not None
+    first, last = span.grid.floor(span.ends()[0]), span.grid.floor(span.ends()[-1])
+    for grid, start, known in term.screened:
+        if grid is span.grid and start <= first and last < start + known.shape[1]:
+            return np.asarray(known[:, first - start : last + 1 - start])
+    found = np.array(_middles_and_radii(term.at_each(span.points())))
+    term.screened = (*term.screened, (span.grid, first, found))
+    return found
+
+
+def _horner(poly: fmpq_poly, x: Floats) -> tuple[Floats, Floats]:
+    values, sizes, reach = np.zeros(len(x)), np.full(len(x), _UNDERFLOW), np.abs(x) + _UNDERFLOW
+    for coefficient in reversed(to_floats(poly.coeffs())):
+        values, sizes = values * x + coefficient, sizes * reach + (abs(coefficient) + _UNDERFLOW)
+    return values, sizes
+
+
+def _middles_and_radii(values: Sequence[Value]) -> tuple[Floats, Floats]:
+    rationals = [value for value in values if isinstance(value, Q)]
+    if len(rationals) == len(values):
+        return np.array(to_floats(rationals)), np.zeros(len(values))
+    balls = [arb(value) for value in values]
+    return np.array([float(ball.mid()) for ball in balls]), np.array([float(ball.rad()) for ball in balls])
