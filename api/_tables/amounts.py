@@ -114,15 +114,11 @@ def _quotients(whole: Array, digits: int, decimals: int) -> tuple[Floats, Array]
 def shapes_of(column: CellColumn) -> Iterator[tuple[Array, Array]]:
     """The rows of each shape, in order, and their bytes."""
     for rows, cells in column.by_length():
-        places, kinds = distinct(masked(cells))
+        masked = np.frombuffer(cells.tobytes().translate(_MASK), np.uint8)  # with a 1 for every digit
+        places, kinds = distinct(masked.reshape(cells.shape))
         if len(kinds) == 1:
             yield rows, cells
         else:
             order = np.argsort(places.astype(np.min_scalar_type(len(kinds))), kind="stable")
             cuts = np.cumsum(np.bincount(places))[:-1]
             yield from zip(np.split(rows[order], cuts), np.split(cells.take(order, axis=0), cuts))
-
-
-def masked(cells: Array) -> Array:
-    """With a 1 for every digit."""
-    return np.frombuffer(cells.tobytes().translate(_MASK), np.uint8).reshape(cells.shape)

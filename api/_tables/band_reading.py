@@ -14,12 +14,10 @@ from sharpbounds.models.bands.table import Bands
 from . import words
 from .band_amounts import AmountReader
 from .band_columns import BandColumns
-from .band_figures import BandFigures, Series, Units, times
+from .band_figures import BandFigures, Running, Series, Units, direction_of, times
 from .band_layout import BandLayout
-from .band_others import OtherRows
-from .band_rows import agrees, figure_rows, require_apart, rows_advice, without_subtotals
+from .band_rows import OtherRows, agrees, figure_rows, require_apart, rows_advice, without_subtotals
 from .cells import Array, Row, cell_at
-from .cumulative import Running, direction_of
 from .edges import EdgeReader, Line, Placed, close_gaps, start_above_zero
 from .headings import Choice
 from .labels import read_label
