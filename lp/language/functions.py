@@ -291,20 +291,15 @@ def opaques(f: Function) -> list[Opaque]:
 
 
 def whole_power(base: fmpq_poly, exponent: int) -> fmpq_poly:
-    bits = max(base.numer().height_bits(), base.denom().bit_length())
-    if base.degree() * exponent > MAX_DEGREE or bits * exponent > 64 * MAX_BITS:
-        raise _too_large()
-    return base**exponent
+    return checked(base, exponent) ** exponent
 
 
-def checked(poly: fmpq_poly) -> fmpq_poly:
-    if poly.degree() > MAX_DEGREE or max(poly.numer().height_bits(), poly.denom().bit_length()) > 64 * MAX_BITS:
-        raise _too_large()
+def checked(poly: fmpq_poly, exponent: int = 1) -> fmpq_poly:
+    """The polynomial, unless this power of it is too large."""
+    bits = max(poly.numer().height_bits(), poly.denom().bit_length())
+    if poly.degree() * exponent > MAX_DEGREE or bits * exponent > 64 * MAX_BITS:
+        raise InputError(f"a power or product is too large: the degree may be at most {MAX_DEGREE}")
     return poly
-
-
-def _too_large() -> InputError:
-    return InputError(f"a power or product is too large: the degree may be at most {MAX_DEGREE}")
 
 
 def _too_long() -> InputError:

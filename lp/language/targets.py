@@ -74,7 +74,8 @@ class Target(Quantity, Symbolic):
     def __lt__(self, other: Target | Number) -> NoReturn:
         raise InputError("a fact cannot be strict, since bounds include their limits; use ==, <= or >=")
 
-    __gt__ = __ne__ = __lt__
+    __gt__ = __lt__
+    __ne__ = __lt__  # type: ignore[assignment]
     __hash__ = object.__hash__
 
     @_unless_function
