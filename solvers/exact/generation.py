@@ -28,7 +28,7 @@ from .starts import dense_start, has_long_numbers, newton_basis, round_limit, sp
 TOLERANCE = TWO**-62
 _HORIZON = TWO**200  # in scales: an optimum still running away out here will not be reached
 _IDLE_ROUNDS = 2  # with dips but no pivot: the dips are then finer than the rounding of the columns
-_FEW_ROWS = 3  # whose exact pivots are so quick that a warm_start in floats can wait for a second round
+_FEW_ROWS = 3  # whose exact pivots are so quick that a warm start in floats can wait for a second round
 _COLD_ROWS = 5  # with fewer, the first law that was found is often optimal, or a pivot away
 _PLAIN_VALUE_BITS = 400  # a shorter value may be the very optimum, with multipliers that need no margin
 
@@ -42,7 +42,7 @@ def solve(
 ) -> Solution:
     """Minimise, or raise Infeasible. It may stop once the bound reaches `goal`.
 
-    The start is the solution of a program with the same families, or columns to take the places of. A warm_start
+    The start is the solution of a program with the same families, or columns to take the places of. A `warm_start`
     offers a better one, if that start turns out not to be optimal.
     """
     if has_spare_rows(program):

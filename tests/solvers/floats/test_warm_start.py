@@ -11,7 +11,7 @@ from sharpbounds import X
 from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.solvers.exact.generation import solve
 from sharpbounds.solvers.exact.simplex import Simplex
-from sharpbounds.solvers.floats import warm_start as rehearsal
+from sharpbounds.solvers.floats import warm_start
 
 UNEVEN = [k * k / 150 for k in range(151)]
 
@@ -24,7 +24,7 @@ UNEVEN = [k * k / 150 for k in range(151)]
 def test_its_basis_is_optimal_on_a_grid(support, x):
     problem = Problem(support, [sb.raw_moments(HURRICANES)])
     base = solve(problem.program())
-    floats = rehearsal.Rehearsal(base.program, base.basis, problem.scaling.transform)
+    floats = warm_start.WarmStart(base.program, base.basis, problem.scaling.transform)
     masters = [Simplex(base.program.rhs, floats.basis(problem.program(sb.maximum(X - 30, 0) * way))) for way in (1, -1)]
     rows, rhs = [(x / 50) ** k for k in range(5)], [m / 50**k for k, m in enumerate([1, *HURRICANES])]
     assert all(master.feasible for master in masters)
@@ -43,7 +43,7 @@ def test_a_wild_proposal_changes_nothing(support, monkeypatch):
         return True
 
     risk = sb.Risk(support, sb.raw_moments(HURRICANES))
-    monkeypatch.setattr(rehearsal, "_optimise", wild)
+    monkeypatch.setattr(warm_start, "_optimise", wild)
     for target in (sb.stop_loss(30), sb.exceedance(60)):
         assert tuple(checked(risk.bounds(target))) == close(tuple(risk.bounds(target, "exact")), rel=1e-14)
     assert calls
