@@ -131,3 +131,8 @@ def test_text_reads_back_as_the_same_function(f):
 def test_text_is_never_evaluated(words):
     with pytest.raises(sb.InputError):
         parse_target(words)
+
+
+def test_a_mean_in_a_gap_is_not_blamed_on_a_limit():
+    with pytest.raises(sb.InconsistentFacts, match=r"it lies from 0\.5 to 2\.5, but not there"):
+        sb.Risk(sb.Points([0.5, 2.5]), sb.moments(mean=(0.5, 2.5), variance=0), E(X) == 2).bounds(E(X))

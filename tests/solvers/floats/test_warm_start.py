@@ -1,4 +1,4 @@
-"""A rehearsal only proposes. It should propose well, and a bad proposal must change no answer."""
+"""A warm start only proposes. It should propose well, and a bad proposal must change no answer."""
 
 import math
 
