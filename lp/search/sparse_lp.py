@@ -9,7 +9,7 @@ import numpy as np
 from sharpbounds.lp.base.errors import SolverError
 from sharpbounds.lp.base.numbers import Floats
 from sharpbounds.lp.formulation.cvxpy_model import solve_model
-from sharpbounds.solvers.floats import highs
+from sharpbounds.solvers.floats.highs import HighsLP, nonnegative
 
 from .oracle import check_solver
 
@@ -38,19 +38,17 @@ def _by_cvxpy(lp: SparseLP) -> tuple[Floats, Floats]:
 
 
 def _by_highs(lp: SparseLP) -> tuple[Floats, Floats]:
-    size, matrix = len(lp.cost), lp.matrix.tocsc()
-    solver = highs.run(
+    matrix = lp.matrix.tocsc()
+    solver = HighsLP(
         lp.cost,
-        (np.zeros(size), np.full(size, np.inf)),
+        nonnegative(len(lp.cost)),
         (-lp.slack, np.where(lp.tight, -lp.slack, np.inf)),
         (matrix.indptr, matrix.indices, matrix.data),
-        tuning={"presolve": "choose"},
+        presolve="choose",
     )
-    status = "kModelError" if solver is None else solver.getModelStatus().name
-    if status != "kOptimal":
-        raise SolverError(f"HiGHS ended with status {status!r}; rescale the problem")
-    solution = solver.getSolution()
-    return np.array(solution.col_value), np.array(solution.row_dual)
+    if not solver.solve():
+        raise SolverError(f"HiGHS ended with status {solver.status or 'kModelError'!r}; rescale the problem")
+    return solver.x(), solver.multipliers()
 
 
 class SparseSolver:

@@ -13,8 +13,7 @@ import numpy as np
 
 from sharpbounds.lp.base.numbers import Floats
 from sharpbounds.lp.formulation.joint import JointProgram
-from sharpbounds.solvers.floats.highs import resume as resume_highs
-from sharpbounds.solvers.floats.highs import run as run_highs
+from sharpbounds.solvers.floats.highs import PRIMAL_SIMPLEX, ByColumn, HighsLP, nonnegative
 
 MAX_ARCS = 60_000
 
@@ -24,13 +23,12 @@ def arcs_of(joint: JointProgram) -> int:
     return sum(len(place) * reach for place, reach in zip(joint.places[:-1], reaches))
 
 
-def started(costs: Floats, rhs: Floats, by_column: tuple[Floats, Floats, Floats]) -> Any:
-    """HiGHS after a first solve, ready for more costs and columns; None if it refused."""
-    highs = run_highs(costs, (np.zeros(len(costs)), np.full(len(costs), np.inf)), (rhs, rhs), by_column)
-    if highs is not None:
-        highs.setOptionValue("simplex_strategy", 4)  # primal, since new costs and columns leave the basis feasible
-        highs.setOptionValue("dual_feasibility_tolerance", 1e-10)
-    return highs
+def started(costs: Floats, rhs: Floats, matrix: ByColumn) -> HighsLP | None:
+    """The program after a first solve, ready for more costs and columns. None if HiGHS refused it."""
+    lp = HighsLP(costs, nonnegative(len(costs)), (rhs, rhs), matrix)
+    lp.solve()
+    lp.set_options(**PRIMAL_SIMPLEX, dual_feasibility_tolerance=1e-10)  # new costs and columns keep the basis feasible
+    return lp if lp.status else None
 
 
 class Flow:
@@ -56,7 +54,7 @@ class Flow:
             parts.append(sparse.csr_array((entries, (owners, rows)), (len(sums), nodes[-1])))
         self._starts = list(accumulate((part.shape[0] for part in parts), initial=0))
         matrix = sparse.vstack([*parts, sparse.csr_array(np.pad(others, ((0, 0), (0, nodes[-1] - len(rhs)))))], "csr")
-        self._highs = started(
+        self._lp = started(
             np.zeros(matrix.shape[0]),
             np.pad(rhs, (0, nodes[-1] - len(rhs))),
             (matrix.indptr, matrix.indices, matrix.data),
@@ -64,14 +62,10 @@ class Flow:
 
     def solve(self, costs: Floats) -> tuple[float, Floats, Floats] | None:
         """The least mean cost of the total's atoms, the multipliers of the joint program's rows, and the flow."""
-        if (highs := self._highs) is None:
+        if (lp := self._lp) is None:
             return None
-        highs.changeColsCost(len(costs), np.arange(*self._starts[-2:], dtype=np.int32), costs)
-        resume_highs(highs)
-        if highs.getModelStatus().name != "kOptimal":
-            return None
-        solution = highs.getSolution()
-        return highs.getObjectiveValue(), np.array(solution.row_dual[: self._size]), np.array(solution.col_value)
+        lp.change_costs(self._starts[-2], costs)
+        return (lp.value(), lp.multipliers()[: self._size], lp.x()) if lp.solve() else None
 
     def paths(self, flow: Floats) -> Any:
         """That carry the flow. Paths and arcs, both in order of their partial sums, are paired by their masses."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from sharpbounds.lp.search.sides import NoLaw
 from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
 from sharpbounds.solvers.exact.simplex import Simplex
 from sharpbounds.solvers.exact.sparse import SparseSimplex
-from sharpbounds.solvers.floats.highs import resume as resume_highs
+from sharpbounds.solvers.floats.highs import HighsLP, by_column, nonnegative
 from sharpbounds.solvers.program import ARTIFICIAL, SLACK, Column, Vector
 
 from .flow import MAX_ARCS, Flow, arcs_of, started
@@ -72,13 +73,12 @@ class PathMaster:
         self._paths = np.zeros((0, len(blocks)), dtype=int)
         self._fixed = 2 * self.size + len(others)  # columns before the paths: artificial ones, then the others
         first = np.vstack([np.eye(self.size), -np.eye(self.size), others])
-        self._highs = started((np.arange(len(first)) < 2 * self.size).astype(float), self._rhs, _by_column(first))
+        self._lp = started((np.arange(len(first)) < 2 * self.size).astype(float), self._rhs, by_column(first.T))
         self._outside = [Column(SLACK, Q(i), 0, vector, Q(0)) for i, vector in enumerate(joint.others)]
         self._last: list[Path] = []  # of the latest exact optimum
         self._generate(np.zeros(len(total.amounts)), None)
-        if self._highs is not None:
-            held = np.arange(2 * self.size, dtype=np.int32)
-            self._highs.changeColsBounds(len(held), held, np.zeros(len(held)), np.zeros(len(held)))
+        if self._lp is not None:  # the artificial columns have done their work
+            self._lp.change_limits(0, (np.zeros(2 * self.size), np.zeros(2 * self.size)))
 
     def estimate(self, costs: Floats, goal: float | None = None) -> float | None:
         """The least mean in floats, or a number on the same side of the goal. None if floats cannot tell."""
@@ -88,33 +88,35 @@ class PathMaster:
 
     def totals(self) -> Floats | None:
         """The mass at each total under the law of the latest estimate, if that came from paths."""
-        if self._highs is None or self._flow is not None:
+        if self._lp is None or self._flow is not None:
             return None
-        masses = np.array(self._highs.getSolution().col_value)[self._fixed :]
+        masses = self._lp.x()[self._fixed :]
         return np.bincount(self.joint.places[-1][self._paths[:, -1]], masses, len(self.joint.totals))
 
     def _generate(self, costs: Floats, goal: float | None) -> float | None:
-        highs, self._centre = self._highs, None
-        if highs is None or not np.isfinite(costs).all():
+        lp, self._centre = self._lp, None
+        if lp is None or not np.isfinite(costs).all():
             return None
-        columns = np.arange(len(self._paths), dtype=np.int32) + self._fixed
-        highs.changeColsCost(len(columns), columns, costs[self._paths[:, -1]])
+        lp.change_costs(self._fixed, costs[self._paths[:, -1]])
         bound = -np.inf
         if self._flow is not None and (solved := self._flow.solve(costs)) is not None:
             bound, self._centre, flow = solved
             if goal is not None:
                 return None if abs(bound - goal) <= _CLEAR else bound
-            self._add(self._flow.paths(flow), costs)
+            self._add(lp, self._flow.paths(flow), costs)
+        return lp.on_own_thread(partial(self._rounds, lp, costs, goal, bound))
+
+    def _rounds(self, lp: HighsLP, costs: Floats, goal: float | None, bound: float) -> float | None:
+        """Solve and add paths in turn, from a known lower bound, until no path gains or the goal is decided."""
         for _ in range(_FLOAT_ROUNDS):
-            resume_highs(highs)
-            if highs.getModelStatus().name != "kOptimal" or is_late():
+            if not lp.solve() or is_late():
                 return None
-            solution, value = highs.getSolution(), highs.getObjectiveValue()
+            value = lp.value()
             if goal is not None and (value < goal - _CLEAR or bound > goal + _CLEAR):
-                return float(value)
+                return value
             if value <= max(costs.min() + _FLOAT_GAP, bound + _CLEAR / 100 * (self._flow is not None)):
                 break
-            duals, centre = np.array(solution.row_dual), self._centre
+            duals, centre = lp.multipliers(), self._centre
             for trial in [duals] if centre is None else [_SMOOTHING * centre + (1 - _SMOOTHING) * duals, duals]:
                 least, paths = price(self.joint, self._blocks, trial, costs)
                 if trial @ self._rhs + least > bound:
@@ -124,24 +126,22 @@ class PathMaster:
                     break
             if not gains.any() or value - bound < _FLOAT_GAP:
                 break
-            self._thin(np.array(solution.col_dual))
-            self._add(paths[gains], costs)
-        return None if goal is not None and abs(value - goal) <= _CLEAR else float(value)
+            self._thin(lp)
+            self._add(lp, paths[gains], costs)
+        return None if goal is not None and abs(value - goal) <= _CLEAR else value
 
     def _vectors(self, paths: Any) -> Floats:
         return np.hstack([block[atoms] for block, atoms in zip(self._blocks, paths.T)])
 
-    def _add(self, paths: Any, costs: Floats) -> None:
-        starts, rows, entries = _by_column(self._vectors(paths))
-        limits = np.zeros(len(paths)), np.full(len(paths), np.inf)
-        self._highs.addCols(len(paths), costs[paths[:, -1]], *limits, len(rows), starts[:-1], rows, entries)
+    def _add(self, lp: HighsLP, paths: Any, costs: Floats) -> None:
+        lp.add_columns(costs[paths[:, -1]], nonnegative(len(paths)), by_column(self._vectors(paths).T))
         self._paths = np.vstack([self._paths, paths])
 
-    def _thin(self, reduced: Floats) -> None:
+    def _thin(self, lp: HighsLP) -> None:
         if len(self._paths) > _POOL * self.size:
-            reduced = reduced[self._fixed :]
+            reduced = lp.reduced_costs()[self._fixed :]
             dear = np.flatnonzero(reduced > max(float(np.median(reduced)), _CLEAR))
-            self._highs.deleteCols(len(dear), (dear + self._fixed).astype(np.int32))
+            lp.delete_columns(dear + self._fixed)
             self._paths = np.delete(self._paths, dear, axis=0)
 
     def solve(self, costs: Sequence[Q], goal: Q | None = None) -> PathOptimum:
@@ -201,12 +201,9 @@ class PathMaster:
 
     def _exact_start(self, pool: _Pool) -> tuple[Simplex | SparseSimplex, list[Column]]:
         """From HiGHS's basis, in which an artificial column stands for a redundant row."""
-        basic, spare = [], []
-        if self._highs is not None:
-            basis = self._highs.getBasis()
-            basic = [j for j, status in enumerate(basis.col_status) if status.name == "kBasic"]
-            spare = [i for i, status in enumerate(basis.row_status) if status.name == "kBasic"]
-            spare += [j % self.size for j in basic if j < 2 * self.size]
+        basis = None if self._lp is None else self._lp.basis()
+        basic, spare = ([], []) if basis is None else (sorted(basis.columns), sorted(basis.rows))
+        spare += [j % self.size for j in basic if j < 2 * self.size]
         columns = pool.new([self._paths[j - self._fixed].tolist() for j in basic if j >= self._fixed])
         start = columns + [self._outside[j - 2 * self.size] for j in basic if 2 * self.size <= j < self._fixed]
         columns += self._outside
@@ -257,9 +254,3 @@ def dense(vectors: Sequence[Vector], size: int) -> Floats:
         for row, entry in vector.items():
             line[row] = to_float(entry)
     return table
-
-
-def _by_column(columns: Floats) -> tuple[Floats, Floats, Floats]:
-    owners, rows = np.nonzero(columns)
-    starts = np.searchsorted(owners, np.arange(len(columns) + 1))
-    return starts.astype(np.int32), rows.astype(np.int32), columns[owners, rows]

@@ -48,7 +48,7 @@ def trace(
     """Fills in each path before its stop, with the cheapest way to the partial sum that it has there."""
     for stage in reversed(range(len(places))):
         rows, table = stops > stage, np.append(tables[stage], np.array([never], dtype=tables[stage].dtype))
-        earlier = (sums[rows, None] - places[stage]).clip(-1, len(table) - 1)
+        earlier = np.minimum(np.maximum(sums[rows, None] - places[stage], -1), len(table) - 1)  # clip is slower
         paths[rows, stage] = atoms = (table[earlier] + charges[stage]).argmin(axis=1)
         sums[rows] -= places[stage][atoms]
 

@@ -10,16 +10,17 @@ from typing import Any
 import clarabel
 import cvxpy as cp
 import numpy as np
-from cvxpy.reductions.solvers.conic_solvers import clarabel_conif, highs_conif
+from cvxpy.reductions.solvers.conic_solvers import clarabel_conif, conic_solver, highs_conif
 from scipy import sparse
 
 from sharpbounds.solvers.algebra.clock import interruptibly, time_left
 
-from . import highs
+from .highs import HighsLP
 
 
 class _Highs(highs_conif.HIGHS):  # type: ignore[misc]
     MIP_CAPABLE = False
+    invert = conic_solver.ConicSolver.invert  # it reads plain arrays, where the parent's reads HiGHS's own objects
 
     def name(self) -> str:
         return "SHARPBOUNDS_HIGHS"  # CVXPY refuses the name of a solver that it knows
@@ -28,23 +29,18 @@ class _Highs(highs_conif.HIGHS):  # type: ignore[misc]
         """Minimise c @ x subject to A @ x <= b, of which the first rows are equations."""
         cost, matrix, rhs = data["c"], data["A"].tocsc(), data["b"]
         low, high = data.get("lower_bounds"), data.get("upper_bounds")
-        endless = np.full(len(cost), np.inf)
-        solver = highs.run(
+        endless, equations = np.full(len(cost), np.inf), data["dims"].zero
+        lp = HighsLP(
             cost,
             (-endless if low is None else low, endless if high is None else high),
-            (np.where(np.arange(len(rhs)) < data["dims"].zero, rhs, -np.inf), rhs),
+            (np.where(np.arange(len(rhs)) < equations, rhs, -np.inf), rhs),
             (matrix.indptr, matrix.indices, matrix.data),
-            tuning={"presolve": "choose", **options},
+            **{"presolve": "choose", **options},
         )
-        if solver is None:
-            raise cp.SolverError("HiGHS refused the model")
-        return {
-            "solution": solver.getSolution(),
-            "info": solver.getInfo(),
-            "model_status": solver.getModelStatus().name,
-            "run_time": solver.getRunTime(),
-            "dual_ray": (None, False, np.zeros(len(rhs))),  # we use no ray, and HiGHS would solve again to find one
-        }
+        lp.solve()
+        status, duals = self.STATUS_MAP.get(lp.status, cp.SOLVER_ERROR), -lp.multipliers()
+        eq_dual, ineq_dual = np.split(duals, [equations])
+        return {"status": status, "value": lp.value(), "primal": lp.x(), "eq_dual": eq_dual, "ineq_dual": ineq_dual}
 
 
 class _Clarabel(clarabel_conif.CLARABEL):  # type: ignore[misc]

@@ -18,10 +18,9 @@ from sharpbounds.solvers.algebra.rationals import Q, to_floats
 from sharpbounds.solvers.program import Vector
 
 from .dense import Floats
-from .highs import run
+from .highs import PRIMAL_SIMPLEX, HighsBasis, HighsLP
 
 _BALANCING_PASSES = 2  # of geometric scaling; HiGHS scales once more, but only by modest factors
-_PRIMAL = {"simplex_strategy": 4}
 # From so many rows, the dual method keeps its time in step with them only by presolving a cold start, or with Devex.
 _TUNED_FROM, _COLD, _WARM = 400, {"presolve": "on"}, {"simplex_dual_edge_weight_strategy": 1}
 _LARGE = 3_000  # rows, from which presolving saves more than any start but a former basis
@@ -38,7 +37,7 @@ _RESIDUE = 2.0**-180  # what rounding to 200 bits leaves of an entry that is tru
 _LARGEST = 1e9  # a magnified mass or cost is cut to this, which is as good as infinite beside errors of size one
 _LARGEST_GAIN = 1e6  # of a column that should enter: cutting that, or costs near it, could fake an endless descent
 
-Attempts = list[tuple[Any, Mapping[str, Any]]]  # each a basis to start from, or None, and options
+Attempts = list[tuple[HighsBasis | None, Mapping[str, Any]]]  # each a basis to start from, or None, and options
 
 
 class Proposal(NamedTuple):
@@ -67,7 +66,7 @@ class Guide:
     def propose(self, costs: Sequence[Q], rhs: Sequence[Q], start: int) -> Proposal | None:
         """A first basis. HiGHS starts from so many of the first columns, and finds the rest of a basis itself."""
         cost, supply = self._costs(costs), self._supply(rhs)
-        basis = _basis(range(start), [], len(cost), len(supply)) if start else None
+        basis = HighsBasis(list(range(start)), []) if start else None
         attempts = _attempts(len(supply), len(cost), basis, start)
         error = np.abs(supply).max() or 1.0
         return self._solved(self._magnified(cost, _LARGEST_GAIN), np.zeros(len(cost)), supply, error, attempts)
@@ -85,7 +84,7 @@ class Guide:
             present[list(masses)] = _floats(masses.values())
             present /= self.column_scales
         error = max(np.abs(supply).max(), self._errors(present, at_zero=self.held, any_sign=self.free).max())
-        basis, is_large = _basis(masses, spare, len(cost), len(supply)), len(supply) >= _LARGE
+        basis, is_large = HighsBasis(list(masses), spare), len(supply) >= _LARGE
         if not error > 0:
             cost = self._magnified(cost, _MODEST if is_large else _LARGEST_GAIN)
             attempts = _attempts(len(supply), len(cost), basis, len(masses))
@@ -95,7 +94,7 @@ class Guide:
             return None
         cost = np.where(self._gains(cost) > 0, 0, cost)
         size = cost.max() / _MODEST if is_large else _typical(cost)
-        attempts = [(basis, _WARM), (basis, _PRIMAL), (None, _COLD)]
+        attempts = [(basis, _WARM), (basis, PRIMAL_SIMPLEX), (None, _COLD)]
         with np.errstate(all="ignore"):
             return self._solved(cost / (size or 1.0), present, supply, error / _MODEST if is_large else error, attempts)
 
@@ -125,8 +124,6 @@ class Guide:
         self, cost: Floats, present: Floats, supply: Floats, unit: float, attempts: Attempts
     ) -> Proposal | None:
         """For the changes in the present masses, in the given unit."""
-        import highspy
-
         with np.errstate(all="ignore"):
             shift, supply = np.clip(-present / unit, -_LARGEST, _LARGEST), supply / unit
         if not all(np.isfinite(array).all() for array in (self.entries, cost, shift, supply)):
@@ -135,36 +132,22 @@ class Guide:
         model = np.clip(cost, -_LARGEST, _LARGEST), limits, (supply, supply), (self.starts, self.rows, self.entries)
         is_refinement = present.any()
         patience = _LEAST_PATIENCE + (len(self.entries) / _ENTRIES_IN_A_SECOND) ** 2 if is_refinement else math.inf
-        for basis, options in attempts:
-            solver = run(*model, basis, options, patience)
-            if solver is not None and not solver.getInfo().basis_validity:  # as when presolving finds it infeasible
-                solver = None
-            if solver is not None and solver.getModelStatus() != highspy.HighsModelStatus.kUnknown:
+        for start, options in attempts:
+            lp = HighsLP(*model, **options)
+            if start is not None:
+                lp.set_basis(start)
+            is_optimal = lp.solve(patience)
+            basis = lp.basis() if lp.status else None
+            if basis is not None and lp.status != "kUnknown":
                 break
-        if solver is None:
-            return None
-        found = solver.getBasicVariables()[1]
-        is_optimal = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        return Proposal(found[found >= 0].tolist(), (-1 - found[found < 0]).tolist(), is_optimal)
+        return None if basis is None else Proposal(*basis, is_optimal)
 
 
-def _basis(basic: Iterable[int], spare: Iterable[int], width: int, height: int) -> Any:
-    import highspy
-
-    basis, at_bound, is_basic = highspy.HighsBasis(), highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic
-    columns, rows = [at_bound] * width, [at_bound] * height
-    for statuses, positions in ((columns, basic), (rows, spare)):
-        for position in positions:
-            statuses[position] = is_basic
-    basis.col_status, basis.row_status, basis.valid = columns, rows, True
-    return basis
-
-
-def _attempts(rows: int, columns: int, start: Any, started: int) -> Attempts:
+def _attempts(rows: int, columns: int, start: HighsBasis | None, started: int) -> Attempts:
     """The starts and options to try, given how many columns the start has. Each can fail where another copes."""
     if start is None:
         return [(None, _COLD if rows >= _TUNED_FROM else {})]
-    primal, dual = (start, _PRIMAL), (start, _WARM if rows >= _TUNED_FROM else {})
+    primal, dual = (start, PRIMAL_SIMPLEX), (start, _WARM if rows >= _TUNED_FROM else {})
     is_former_basis = 2 * started > rows  # and so nearly feasible
     if rows >= _LARGE and not is_former_basis:
         return [(None, _COLD), dual, primal]
