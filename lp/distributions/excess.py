@@ -19,6 +19,7 @@ from sharpbounds.lp.base.numbers import Floats, Q, exact, precision, short, to_f
 
 from .counted import Counted
 from .families import Tail
+from .paid import Paid, Unlisted
 from .quadrature import LOG_UNDERFLOW, log_integral
 from .sources import Continuous, Known, is_unbounded
 
@@ -68,13 +69,32 @@ def excess(law: Known, t: float, a: float | Q = 0.0) -> Excess:
     aversion = exact(a)
     weight = _Weight(t, to_float(aversion))
     with np.errstate(all="ignore"):
+        if isinstance(law, Paid) and law.unlisted is not None:
+            listed = _log_sum(law.nearest[:-1], np.log(law.weights[:-1]), weight, law.error)
+            return _joined(listed, _unlisted(law.unlisted, t, aversion))
         if not isinstance(law, Continuous | Counted):
             return Excess(*_log_sum(law.points, np.log(law.masses / law.masses.sum()), weight, 0.0))
-        if t >= law.high:
-            return Excess(_NOTHING, _NOTHING)
-        if is_unbounded(law) and law.tail is not None and _diverges(law.tail, aversion):
-            return Excess(math.inf, math.inf)
+        if (evident := _evident(law, t, aversion)) is not None:
+            return evident
         return _integrated(law, weight, aversion) if isinstance(law, Continuous) else _added(law, weight, aversion)
+
+
+def _evident(law: Continuous | Counted, t: float, a: Q) -> Excess | None:
+    """Zero or infinity, if the support or the family shows it."""
+    if t >= law.high:
+        return Excess(_NOTHING, _NOTHING)
+    return Excess(math.inf, math.inf) if is_unbounded(law) and law.tail and _diverges(law.tail, a) else None
+
+
+def _unlisted(rest: Unlisted, t: float, a: Q) -> Excess:
+    """The payment's excess is a multiple of the claim's, since h(s y) is s times the h of y at an aversion of s a."""
+    claims, slope = rest.claims, to_float(rest.slope)
+    t, a = (t - to_float(rest.intercept)) / slope, a * rest.slope
+    found = _evident(claims, t, a) or _added(claims, _Weight(t, to_float(a)), a, rest.first)
+    low, high = (end + math.log(slope) for end in found.logs)
+    if not rest.is_exact:  # an upper bound that underflows is zero, as the masses that it stands for are
+        low, high = _NOTHING, _NOTHING if high < LOG_UNDERFLOW else high
+    return Excess(low, high, found.note)
 
 
 @dataclass(frozen=True)
@@ -117,7 +137,7 @@ def _log_sum(x: Floats, log_masses: Floats, weight: _Weight, rounding: Floats | 
 
 def _integrated(law: Continuous, weight: _Weight, a: Q) -> Excess:
     marks, start = law.marks(), max(weight.t, law.low)
-    corners = np.array([corner.point for corner in law.corners])
+    corners = np.array(law.corners)
     if math.isinf(law.high):
         median, quartile, far = law.ppf(np.array([0.5, 0.75, 0.99])).tolist()
         if not math.isfinite(median):
@@ -129,27 +149,27 @@ def _integrated(law: Continuous, weight: _Weight, a: Q) -> Excess:
         ladder = ladder[ladder > base]
         cut, rest = _cut(law, law.logpdf, ladder, base, base + _MAX_EXPONENT / (weight.a or 1e-300), weight, a)
         trusted = float(marks[len(marks) - 1 - np.argmax(law.sf(marks[::-1]) > 1e4 * law.error)])
+        trusted = float(corners.max(initial=trusted))  # a pole of the claims' density may lie at a corner
     else:
         ladder, cut, rest, trusted = marks, law.high, Excess(_NOTHING, _NOTHING), law.high
-    # The last corner may lie far past the marks, and one cell up to it would step over the tail.
-    approach = np.outer(corners[-1:], 2.0 ** -np.arange(0, 60, 0.5)).ravel()
-    edges = np.unique(np.concatenate([[start, cut], marks, ladder, corners, approach]).clip(start, cut))
+    edges = np.unique(np.concatenate([[start, cut], marks, ladder]).clip(start, cut))
     for _ in range(8 if a and len(edges) > 1 else 0):  # the weight can move the mass to a narrow peak far from any mark
         peak = int(np.nan_to_num(law.logpdf(edges) + weight(edges), nan=_NOTHING).argmax())
         near = edges[max(peak - 1, 0) : peak + 2]
         edges = np.union1d(edges, np.linspace(near[0], near[-1], 12))
     low, high = log_integral(law, edges, weight, trusted) if len(edges) > 1 else (_NOTHING, _NOTHING)
     atom = float(np.log(law.cdf(start)) + weight(np.array(start))) if start > weight.t else _NOTHING
-    for point, mass, log_most in law.corners:
-        height = float(weight(np.array(point)))
+    for amount, mass, log_most in law.atoms_above_low():
+        height = float(weight(np.array(to_float(amount))))
         low = float(np.logaddexp(low, np.log(max(mass - law.error, 0.0)) + height))
         high = float(np.logaddexp(high, log_most + height))
     # A cdf that SciPy finds numerically comes with a density that is no better.
     return _joined((np.logaddexp(low, atom) - law.error, np.logaddexp(high, atom) + law.error), rest)
 
 
-def _added(law: Counted, weight: _Weight, a: Q) -> Excess:
-    start = max(math.floor(weight.t - law.low), 0)
+def _added(law: Counted, weight: _Weight, a: Q, first: int = 0) -> Excess:
+    """Over the points from step `first` on."""
+    start = max(math.floor(weight.t - law.low), first)
     listed = max(len(law.points) - 1, start)
     end, rest = law.last, Excess(_NOTHING, _NOTHING)
     if law.last > listed + _MAX_TERMS:

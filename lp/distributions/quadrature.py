@@ -33,13 +33,11 @@ class Density(Protocol):
 
     def logpdf(self, x: Any) -> Any: ...
 
-    def mass(self, left: Floats, right: Floats) -> Floats: ...
-
     def smooth_mass(self, left: Floats, right: Floats) -> Floats: ...
 
 
 def integrate(law: Density, edges: Floats, integrand: Integrand, order: int = 8) -> Floats:
-    """For each function and each cell (left, right], the integral against the law.
+    """For each function and each cell (left, right], the integral against the density. Atoms are left out.
 
     The functions must be about as smooth on a cell as a polynomial of degree `order`.
     """
@@ -56,7 +54,7 @@ def _chunk(law: Density, edges: Floats, cells: Any, integrand: Integrand, order:
     """
     first, count = cells[0], len(cells)
     left, right = np.clip(edges[cells], law.low, law.high), np.clip(edges[cells + 1], law.low, law.high)
-    whole, widths = law.mass(left, right), right - left
+    whole, widths = law.smooth_mass(left, right), right - left
     total = np.zeros((len(integrand(edges[:1, None], cells[:1, None])), count))
     left, right, cells = (array[widths > 0] for array in (left, right, cells))
     for depth in range(_MAX_DEPTH + 1):
@@ -64,7 +62,7 @@ def _chunk(law: Density, edges: Floats, cells: Any, integrand: Integrand, order:
             break
         if len(cells) > 50 * _CHUNK:
             raise SolverError("the density and the cdf of this law disagree, so it cannot be integrated")
-        mass = law.mass(left, right)
+        mass = law.smooth_mass(left, right)
         rough = _rule(law, left, right, 6)[1].sum(axis=1)
         x, weights = _rule(law, left, right, 6 + order)
         fine = weights.sum(axis=1)

@@ -17,22 +17,22 @@ from sharpbounds.solvers.algebra.errors import quietly
 
 from .counted import Counted, too_long
 from .families import CLOSED_FORM_ERROR, cdf_error, parameters, tail_of
-from .scipy_internals import in_doubles
 from .quadrature import integrate
+from .scipy_internals import in_doubles
 
 
-class Corner(NamedTuple):
-    """A point above the lower end where the density may jump, and the atom there, whose mass may be zero."""
-
-    point: float
+class Atom(NamedTuple):
+    amount: Q
     mass: float
-    log_most: float  # the logarithm of an upper bound on that mass, which may itself have underflowed
+    log_most: float  # the logarithm of an upper bound on the mass, which may itself have underflowed
 
 
 class Continuous(Law):
-    """A law with a density, apart from possible atoms at its lower end and at its corners."""
+    """A distribution with a density, apart from the `atoms` that it lists and one that it may have at its lower end."""
 
-    corners: tuple[Corner, ...] = ()
+    atoms: tuple[Atom, ...] = ()
+    corners: tuple[float, ...] = ()  # where it has those atoms, or where the density may jump
+    has_density = True  # false if the atoms hold all the mass
 
     def __init__(self, law: Any) -> None:
         self._law = law
@@ -76,9 +76,15 @@ class Continuous(Law):
         return np.asarray(mass.clip(0.0))
 
     def smooth_mass(self, left: Floats, right: Floats) -> Floats:
-        """The same without the atoms at the corners, so the integral of the density."""
-        atoms = sum(corner.mass * ((left < corner.point) & (corner.point <= right)) for corner in self.corners)
-        return np.asarray((self.mass(left, right) - atoms).clip(0.0))
+        """The same without the listed atoms, so the integral of the density."""
+        return self.mass(left, right)
+
+    def smooth_sf(self, x: Any) -> Any:
+        """P(X > x) without the listed atoms."""
+        return self.sf(x)
+
+    def atoms_above_low(self) -> list[Atom]:
+        return [atom for atom in self.atoms if to_float(atom.amount) > self.low]
 
     def marks(self) -> Floats:
         """Quantiles from as far in one tail as the cdf can tell to as far in the other."""
@@ -98,6 +104,7 @@ class Continuous(Law):
         marks = self.marks()
         edges = np.unique(np.concatenate([np.linspace(marks[:-1], marks[1:], 40).ravel(), marks]))
         ends = f(edges[[0, -1]]) @ [self.cdf(edges[0]), self.sf(edges[-1])]
+        ends += sum(atom.mass * f(to_float(atom.amount)) for atom in self.atoms_above_low())
         return exact(float(integrate(self, edges, lambda x, cell: [f(x)]).sum() + ends), f"the mean of {f!r}")
 
     def _quantile(self, level: Q) -> Q:
@@ -144,6 +151,8 @@ def lowest(law: Known) -> float:
 
 
 def highest(law: Known) -> float:
+    if getattr(law, "unlisted", None):  # a payment whose largest amounts are not listed
+        return math.inf
     return law.high if isinstance(law, Continuous) else float(law.points[law.masses > 0][-1])
 
 

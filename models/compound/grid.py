@@ -11,11 +11,11 @@ import numpy as np
 from sharpbounds.lp.base.errors import SolverError
 from sharpbounds.lp.base.numbers import Floats, Q, exact, outward, to_float
 from sharpbounds.lp.distributions.counted import Counted
+from sharpbounds.lp.distributions.paid import Paid
 from sharpbounds.lp.distributions.quadrature import integrate
 from sharpbounds.lp.distributions.sources import Continuous, Known
-from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.models.arithmetization.blocks import multiples
-from sharpbounds.models.totals.claims import Paid, positions_of
+from sharpbounds.models.totals.claims import positions_of
 
 from .frequency import EPSILON, Aggregate, Frequency, aggregate
 
@@ -49,27 +49,27 @@ class Grid:
 
     @cached_property
     def _survival(self) -> Floats:
-        """At each point, and at three beyond the last."""
+        """Of the density alone, at each point and at three beyond the last."""
         assert isinstance(self.severity, Continuous)
         values = multiples(self.span, self.size + 3)
         for start in range(0, len(values), _CHUNK):
-            values[start : start + _CHUNK] = self.severity.sf(values[start : start + _CHUNK])
+            values[start : start + _CHUNK] = self.severity.smooth_sf(values[start : start + _CHUNK])
         if np.isnan(values).any():
             raise SolverError("SciPy gives no value for the cdf of the severity at some amounts; arithmetize it first")
         return values
 
     @cached_property
     def _atoms(self) -> tuple[Floats, Floats]:
-        assert isinstance(self.severity, Discrete)
         return positions_of(self.severity, self.span, self.size)
 
     @cached_property
     def _rounded_claims(self) -> tuple[Floats, Floats]:
-        """The masses of a claim rounded up, and of one rounded down."""
-        if isinstance(self.severity, Continuous):
-            return -np.diff(self._survival, prepend=1.0), -np.diff(self._survival[1:], prepend=1.0)
+        """The masses of a claim rounded up, and of one rounded down. An atom on the lattice stays where it is."""
         positions, masses = self._atoms
         up, down = (np.bincount(way(positions).astype(int), masses, self.size + 1) for way in (np.ceil, np.floor))
+        if isinstance(self.severity, Continuous):
+            spans = -np.diff(self._survival[: self.size + 2])
+            return up + np.append(0.0, spans[:-1]), down + spans
         return up, down
 
     @cached_property
@@ -84,16 +84,15 @@ class Grid:
 
     @cached_property
     def dispersed(self) -> Dispersed:
+        positions, weights = self._atoms
+        cells = positions.astype(int)
+        shares = 1, positions > cells, positions - cells
+        masses, whole, right = (np.bincount(cells, weights * share, self.size) for share in shares)
+        doubt = 0.0
         if isinstance(self.severity, Continuous):
-            whole, right, doubt = self._shares(self.severity)
-            masses = whole - right
-            masses[0] += 1 - self._survival[0]
-        else:
-            positions, weights = self._atoms
-            cells = positions.astype(int)
-            right = np.bincount(cells, weights * (positions - cells), self.size)
-            whole, doubt = np.bincount(cells, weights * (positions > cells), self.size), 0.0
-            masses = np.bincount(cells, weights, self.size) - right
+            smooth, smooth_right, doubt = self._shares(self.severity)
+            masses, whole, right = masses + smooth, whole + smooth, right + smooth_right
+        masses = masses - right
         masses[1:] += right[:-1]
         sags = right * (whole - right) / np.maximum(whole, 1e-300)
         # Dispersal adds noise of mean zero, so half its standard deviation is a bound as well.
@@ -121,7 +120,7 @@ class Grid:
         return min(self.step * self.frequency.mean * sag, self.dispersed.excess)
 
     def _shares(self, law: Continuous) -> tuple[Floats, Floats, float]:
-        """The mass of each span, the part of it that goes to its right end, and the total error of that part.
+        """The density's mass in each span, the part of it that goes to its right end, and the total error of that part.
 
         Where the masses vary smoothly, their neighbours give that part. Elsewhere it is integrated.
         """
@@ -141,10 +140,22 @@ class Grid:
     def index(self, t: Q) -> int:
         return int((t / self.span).floor())
 
+    def index_below(self, t: Q) -> int:
+        """The last point that is less than t."""
+        return int((t / self.span).ceil()) - 1
+
     def cdf(self, t: Q) -> Bracket:
-        if t < 0:
+        """P(S <= t)."""
+        return self._cdf_at(self.index(t))
+
+    def below(self, t: Q) -> Bracket:
+        """P(S < t)."""
+        return self._cdf_at(self.index_below(t))
+
+    def _cdf_at(self, k: int) -> Bracket:
+        if k < 0:
             return 0.0, 0.0
-        low, high, k = self.rounded_up, self.rounded_down, self.index(t)
+        low, high = self.rounded_up, self.rounded_down
         return max(low.cdf[k] - low.error(k), 0.0), min(high.cdf[k] + high.error(k), 1.0)
 
     def quantile(self, level: float) -> Bracket | None:

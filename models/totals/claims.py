@@ -2,50 +2,59 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import reduce
 
 import numpy as np
 
 from sharpbounds.lp.base.numbers import Floats, Q, exact, to_float
 from sharpbounds.lp.distributions.counted import Counted
-from sharpbounds.lp.language.laws import Discrete, atoms_of
+from sharpbounds.lp.distributions.paid import Paid
+from sharpbounds.lp.distributions.sources import Continuous, Known
+from sharpbounds.lp.language.laws import EXACT_UP_TO, atoms_of
 from sharpbounds.models.arithmetization.blocks import snapped
 
-EXACT_UP_TO = 20_000  # atoms; more were given as floats
 
-
-class Paid(Discrete):
-    """Payments that stay exact however many they are: as floats, six payments of 5/6 add up to more than 5.
-
-    `amounts` and `weights` are in no order. `error` is that of the masses, as for a `Counted`.
-    """
-
-    def __init__(self, amounts: list[Q], weights: Floats, error: float) -> None:
-        self.amounts, self.weights, self.error = amounts, weights / weights.sum(), error
-        self.nearest = np.array([to_float(amount) for amount in amounts])
-        super().__init__(self.nearest, self.weights)
-
-
-def unit_of(law: Discrete) -> Q | None:
+def unit_of(law: Known) -> Q | None:
     """The largest span of a lattice that holds every claim."""
+    if isinstance(law, Continuous):
+        return None if law.has_density else _gcd(atom.amount for atom in law.atoms) or Q(1)
     if isinstance(law, Counted):
         return law.origin.gcd(Q(1))
-    if isinstance(law, Paid) or len(law.points) <= EXACT_UP_TO:
-        return reduce(Q.gcd, law.amounts if isinstance(law, Paid) else atoms_of(law)[0], Q(0)) or Q(1)
+    if isinstance(law, Paid):
+        return _gcd(law.amounts).gcd(law.unlisted.slope if law.unlisted and law.unlisted.is_exact else Q(0)) or Q(1)
+    if len(law.points) <= EXACT_UP_TO:
+        return _gcd(atoms_of(law)[0]) or Q(1)
     points = law.points[law.masses > 0]
-    unit = reduce(Q.gcd, [exact(x) for x in points[:2000].tolist()], Q(0)) or Q(1)
+    unit = _gcd(map(exact, points[:2000].tolist())) or Q(1)
     ratios = points / to_float(unit)
     return unit if (np.abs(ratios - np.rint(ratios)) <= 1e-15 * ratios).all() else None
 
 
-def positions_of(law: Discrete, span: Q, size: int) -> tuple[Floats, Floats]:
+def fitted_span(law: Known, span: Q) -> Q:
+    """A span from this one up to twice it, whose lattice holds the atoms of a continuous payment if any such does."""
+    unit = _gcd(atom.amount for atom in law.atoms) if isinstance(law, Continuous) else Q(0)
+    return unit / (unit / span).floor() if unit >= span else span
+
+
+def _gcd(amounts: Iterable[Q]) -> Q:
+    return reduce(Q.gcd, amounts, Q(0))
+
+
+def positions_of(law: Known, span: Q, size: int) -> tuple[Floats, Floats]:
     """The atoms below `size` spans, in spans, and their masses. A position is whole only if it is so exactly."""
+    if isinstance(law, Continuous):
+        amounts = [atom.amount for atom in law.atoms] or [Q(0)]
+        weights = [atom.mass for atom in law.atoms] or [1 - law.smooth_sf(0.0)]  # an atom at zero need not be listed
+        nearest = np.array([to_float(amount) for amount in amounts])
+        return _below(_exact_positions(amounts, nearest, span, size), np.array(weights), size)
     if isinstance(law, Counted):
         on_lattice = (law.origin.gcd(Q(1)) / span).q == 1
         law = law.up_to(to_float(span * size))
         if on_lattice:
             return _below(np.rint(law.points / to_float(span)), law.masses, size)
     if isinstance(law, Paid):
+        law = law.up_to(span * size)
         return _below(_exact_positions(law.amounts, law.nearest, span, size), law.weights, size)
     if len(law.points) <= EXACT_UP_TO:
         points, masses = ([to_float(x) for x in column] for column in atoms_of(law))

@@ -8,10 +8,16 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import sharpbounds as sb
 from sharpbounds import X
+from sharpbounds.lp.base.numbers import exact
+from sharpbounds.lp.distributions.sources import as_claims
+from sharpbounds.models.compound.frequency import as_frequency
+from sharpbounds.models.compound.grid import Grid
+from sharpbounds.models.totals.claims import fitted_span, unit_of
+from sharpbounds.models.totals.payments import paid_law
 from sharpbounds.solvers.algebra import clock
 
 ONE_CLAIM, THREE = sb.Discrete([1], [1]), stats.poisson(3)
@@ -84,6 +90,105 @@ def test_an_exponential_premium_weighs_the_faint_atom_at_a_limit(limit):
     bounds = sb.Compound(ONE_CLAIM, stats.expon(), each=sb.minimum(X, limit)).bounds(sb.exponential_premium(0.99))
     growth = -100 * math.expm1(-limit / 100) + math.exp(-limit / 100)
     assert holds(bounds, math.log(growth) / 0.99, 0.1)
+
+
+# Each payment, and the same in plain Python. All bend or jump at whole claims.
+ANY_SHAPE = {
+    "franchise": (X * (X > 2), lambda x: x * (x > 2)),
+    "disappearing deductible": (sb.minimum(X, 2 * sb.maximum(X - 2, 0)), lambda x: min(x, 2 * max(x - 2, 0))),
+    "benefit": (3 * (X > 5), lambda x: 3 * (x > 5)),
+    "corridor": (X - (X - 2) * (X > 2) * (X <= 5), lambda x: 2 if 2 < x <= 5 else x),
+    "falling": (sb.maximum(4 - X, 0), lambda x: max(4 - x, 0)),
+    "two ways": (abs(X - 3) + 1, lambda x: abs(x - 3) + 1),
+}
+any_shape = pytest.mark.parametrize(("each", "pays"), ANY_SHAPE.values(), ids=ANY_SHAPE)
+
+
+def panjer(mean, masses):
+    """The masses of a compound Poisson sum, as far as those of the claims go."""
+    sums = [math.exp(mean * (masses[0] - 1))]
+    for s in range(1, len(masses)):
+        sums.append(mean / s * sum(k * masses[k] * sums[s - k] for k in range(1, s + 1)))
+    return np.array(sums)
+
+
+@any_shape
+@pytest.mark.parametrize("claims", [stats.expon(scale=3), stats.gamma(0.5, scale=2)], ids=["expon", "pole"])
+def test_any_payment_on_a_continuous_claim(claims, each, pays):
+    def mean(f):  # with x = u**2, which removes the pole
+        cuts = np.sqrt([1, 2, 3, 4, 5, 1.5, 2.5, 2.75, 3.5])
+        return integrate.quad(lambda u: f(pays(u * u)) * claims.pdf(u * u) * 2 * u, 0, 13, points=cuts)[0]
+
+    one = sb.Compound(ONE_CLAIM, claims, each=each)
+    assert holds(one.bounds(sb.stop_loss(1.5), 1e-6), mean(lambda y: max(y - 1.5, 0)), 1e-6)
+    assert holds(one.bounds(sb.exceedance(2)), mean(lambda y: y > 2), 1e-4)
+    premium = sb.Compound(THREE, claims, each=each).bounds(sb.exponential_premium(0.1))
+    assert tuple(premium) == pytest.approx((30 * mean(lambda y: math.expm1(y / 10)),) * 2, rel=1e-9)
+
+
+@any_shape
+@pytest.mark.parametrize("claims", [stats.geom(0.3), stats.poisson(4), stats.randint(0, 9)], ids=lambda c: c.dist.name)
+def test_any_payment_on_whole_claims(claims, each, pays):
+    amounts = np.array([pays(x) for x in range(300)])
+    masses = np.bincount(amounts, claims.pmf(np.arange(300)), 300)
+    sums = panjer(3, masses[:13])
+    premium = 3 * masses @ np.arange(len(masses)) - 12 + sums @ np.arange(12, -1, -1)
+    growth = 30 * masses @ np.expm1(np.arange(len(masses)) / 10)
+    for severity in (claims, range(9)) if claims.dist.name == "randint" else (claims,):
+        total = sb.Compound(THREE, severity, each=each)
+        assert holds(total.bounds(sb.exceedance(12)), 1 - sums.sum(), 1e-9)
+        assert holds(total.bounds(sb.stop_loss(12)), premium, 1e-8)
+        assert tuple(total.bounds(sb.exponential_premium(0.1))) == pytest.approx((growth, growth), rel=1e-9)
+
+
+@pytest.mark.parametrize("risk", [sb.Risk((0, 8), sb.moments(mean=4)), sb.Bands([0, 3.5], [3.5, 8], [4, 5])])
+@pytest.mark.parametrize("shape", ["corridor", "two ways"])
+def test_any_payment_on_one_partly_known_claim(risk, shape):
+    each = ANY_SHAPE[shape][0]
+    (row,) = sb.Compound(ONE_CLAIM, risk, each=each).curve(sb.stop_loss, [2], span=0.25).itertuples()
+    assert (row.lower, row.upper) == pytest.approx(tuple(risk.bounds(sb.E(sb.maximum(each - 2, 0)))), abs=1e-6)
+
+
+def test_a_franchise_on_a_long_tail_of_whole_claims():
+    claims, each = stats.zipf(2.5), X * (X > 2) / 2
+    one = sb.Compound(ONE_CLAIM, claims, each=each)
+    assert holds(one.bounds(sb.stop_loss(0)), (special.zeta(1.5, 3) / special.zeta(2.5)) / 2, 1e-6)
+    assert holds(one.bounds(sb.exceedance(5000)), special.zeta(2.5, 10_001) / special.zeta(2.5), 1e-9)
+    assert sb.Compound(THREE, stats.zipf(1.5), each=each).bounds(sb.stop_loss(9)).lower == math.inf
+
+
+def test_whole_claims_whose_masses_underflow_still_count():
+    ratio = math.exp(0.69) / 2  # of each term of E exp(0.69 X) to the one before
+    growth = ratio * (1 - ratio**2000) / (1 - ratio) + ratio**2000
+    capped = sb.Compound(ONE_CLAIM, stats.geom(0.5), each=sb.minimum(X, 2000))
+    assert holds(capped.bounds(sb.exponential_premium(0.69)), math.log(growth) / 0.69, 0.1)
+    beyond = sb.Compound(ONE_CLAIM, stats.geom(0.5), each=sb.stop_loss(2000))
+    assert beyond.bounds(sb.exponential_premium(0.8)).upper == math.inf
+    assert tuple(sb.Compound(THREE, THREE, each=sb.layer(500, 10)).bounds(sb.stop_loss(0))) == (0, 0)
+
+
+@pytest.mark.parametrize("limit", [Fraction(2), Fraction(3, 10), Fraction(5, 6)])
+def test_an_atom_on_the_lattice_is_not_rounded(limit):
+    paid = paid_law(as_claims(stats.expon()), sb.minimum(X, limit))
+    span = fitted_span(paid, exact(2**-14))
+    grid, at_limit = Grid(as_frequency([2]), paid, span, exact(2 * limit), False), math.exp(-limit)
+    assert grid.below(exact(2 * limit)) == pytest.approx((1 - at_limit**2,) * 2, abs=1e-4)
+    assert grid.cdf(exact(2 * limit)) == pytest.approx((1, 1), abs=1e-8)
+    low, high = grid.below(exact(limit))
+    assert low <= stats.gamma(2).cdf(float(limit)) <= high <= low + 1e-4
+    assert grid.below(exact(0)) == (0, 0)
+
+
+def test_a_fixed_benefit_counts_the_large_claims():
+    paid, large = paid_law(as_claims(stats.expon(scale=5)), 100 * (X > 5)), stats.poisson(3 / math.e)
+    grid = Grid(as_frequency(THREE), paid, unit_of(paid), exact(200), True)
+    assert (*grid.below(exact(200)), *grid.cdf(exact(200))) == pytest.approx(large.cdf([1, 1, 2, 2]), abs=1e-9)
+
+
+def test_an_atom_of_the_claims_at_zero_gets_its_own_payment():
+    claims = sb.MixedErlang({0: 0.25, 1: 0.75}, 1)
+    total = sb.Compound(ONE_CLAIM, claims, each=X + 4 * (X <= 0))
+    assert holds(total.bounds(sb.stop_loss(2), 1e-6), 0.5 + 0.75 * math.exp(-2), 1e-6)
 
 
 def test_a_pair_is_a_sample_and_a_note_says_so():
