@@ -19,6 +19,7 @@ from sharpbounds.lp.base.numbers import Q, precision
 from sharpbounds.lp.language.beliefs import modes_of
 from sharpbounds.lp.language.components import Atoms
 from sharpbounds.lp.language.functions import Function
+from sharpbounds.lp.language.losses import TailLoss
 from sharpbounds.lp.language.piecewise import pieces
 from sharpbounds.lp.language.supports import Lattice
 from sharpbounds.solvers.algebra.rationals import ONE, ZERO, edge
@@ -131,6 +132,14 @@ class JointProgram:
         """A vector of one stage, in the rows of the whole program."""
         return {self.starts[stage] + row: entry for row, entry in vector.items()}
 
+    def with_row(self, entries: Sequence[Q], rhs: Q, at_least: bool = False) -> JointProgram:
+        """With a last row, which has an entry for each atom of the total. More entries make copies of those atoms."""
+        *risks, total = self.stages
+        row, copies = len(total.rhs), len(entries) // len(total.amounts)
+        vectors = [vector | {row: x} if x else vector for vector, x in zip(total.vectors * copies, entries)]
+        others = [*total.others, {row: -ONE}] if at_least else total.others
+        return JointProgram(risks, self.lattice, Marginal(total.amounts * copies, vectors, [*total.rhs, rhs], others))
+
     def adds_up(self, path: Sequence[int]) -> bool:
         """Whether the last atom, which is the total's, lies at the sum of the others."""
         *risks, total = (int(places[atom]) for places, atom in zip(self.places, path))
@@ -141,10 +150,15 @@ class JointProgram:
         return {row: entry for part in parts for row, entry in part.items()}
 
     def values(self, f: Function) -> list[Q]:
-        """At each total, rounded down where it is irrational."""
+        """At each atom of the total, rounded down where it is irrational."""
+        values: list[Q] = []
         with precision():
-            values = [form.at(x) for span, form in pieces(f, self.lattice.span) for x in span.points()]
-            return [value if isinstance(value, Q) else edge(value, -1) for value in values]
+            for span, form in pieces(f, self.lattice.span):
+                if not form.terms and form.poly.degree() < 1:  # as for an event, of which a search tries many
+                    values += [form.poly[0]] * (span.size or 0)
+                else:
+                    values += [x if isinstance(x, Q) else edge(x, -1) for x in map(form.at, span.points())]
+        return [values[place] for place in self.places[-1].tolist()]
 
     def admits(self, multipliers: Sequence[Q]) -> bool:
         """Whether no column outside the paths has a negative reduced cost."""
@@ -168,19 +182,30 @@ class JointProgram:
         ]
         return Priced(floors, whole, tables, never)
 
-    def least_mean(self, floors: Sequence[Q | None], values: Sequence[Q]) -> Q | None:
-        """What the floors prove of the mean of a function with these values. None if no total can be reached."""
-        sums = (floor + values[place] for floor, place in zip(floors, self.places[-1].tolist()) if floor is not None)
-        return min(sums, default=None)
+    def least_mean(self, floors: Sequence[Q | None], f: Function) -> Q | None:
+        """What the floors prove of the mean of f. None if no total can be reached."""
+        return min((floor + value for floor, value in zip(floors, self.values(f)) if floor is not None), default=None)
 
-    def least_losses(self, floors: Sequence[Q | None], tail: Q) -> list[Q]:
-        """`least_mean` of t + max(S - t, 0) / tail, for each total t. The least of these means is the TVaR."""
-        below: list[list[Q]] = [[] for _ in self.totals]
-        for floor, place in zip(floors, self.places[-1].tolist()):
-            below[place] += [] if floor is None else [floor]
-        above = [[floor + s / tail for floor in here] for here, s in zip(below, self.totals)]
+    def least_losses(self, floors: Sequence[Q | None] | None, loss: TailLoss) -> list[tuple[Q, Q]]:
+        """Each t that can be the VaR, with `least_mean` of the loss there. The least of these means is the TVaR.
+
+        With no floors it gives what needs no multipliers. Rounding the values down can only lower a TVaR.
+        """
+        values = self.values(loss.of)
+        added = [ZERO] * len(values) if loss.plus is None else self.values(loss.plus)
+        thresholds: list[Q] = []
+        below: list[list[Q]] = []  # for each threshold, the floor and the added cost at each atom with that value
+        for atom in sorted(range(len(values)), key=values.__getitem__):
+            if not thresholds or values[atom] != thresholds[-1]:
+                thresholds.append(values[atom])
+                below.append([])
+            if (floor := ZERO if floors is None else floors[atom]) is not None:
+                below[-1].append(floor + added[atom])
+        steep = [t / loss.tail for t in thresholds]
+        above = [[floor + s for floor in here] for here, s in zip(below, steep)]
         flat, rising = _running_least(below), _running_least(above[::-1])[::-1]
-        return [t + min(left + [x - t / tail for x in right]) for t, left, right in zip(self.totals, flat, rising)]
+        sides = zip(thresholds, steep, flat, rising)
+        return [(t, t + min(left + [x - s for x in right])) for t, s, left, right in sides]
 
 
 class Priced(NamedTuple):

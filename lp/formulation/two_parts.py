@@ -7,19 +7,27 @@ from dataclasses import replace
 from flint import fmpq_mat
 
 from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.language.functions import Function
 from sharpbounds.solvers.algebra.forms import UNIT
 from sharpbounds.solvers.algebra.rationals import ONE, ZERO
 from sharpbounds.solvers.program import Cell, Column, Program, Solution
 
+from .problem import Problem
 
-def in_two_parts(body: Program, tail: Program, families: int, share: Q) -> Program:
+
+def in_two_parts(problem: Problem, body: Function | None, tail: Function, share: Q) -> tuple[Program, fmpq_mat]:
     """Each atom gets a column with either cost, and a last row holds the mass of the second kind to the share.
 
-    The families of the tail are numbered on from those of the body.
+    The families of the tail are numbered on from those of the body. With the program comes the transform that
+    standardises its rows, which leaves the last as it is.
     """
-    last = len(body.rhs)
-    copies = [Cell(cell.family + families, cell.span, [*cell.rows, (last, UNIT)], cell.cost) for cell in tail.cells]
-    return replace(body, cells=[*body.cells, *copies], rhs=[*body.rhs, share], faithful=body.faithful and tail.faithful)
+    first, second, families = problem.program(body), problem.program(tail), len(problem.families)
+    last = len(first.rhs)
+    copies = [Cell(cell.family + families, cell.span, [*cell.rows, (last, UNIT)], cell.cost) for cell in second.cells]
+    faithful = first.faithful and second.faithful
+    rows = problem.scaling.transform.tolist()
+    transform = fmpq_mat([[*row, ZERO] for row in rows] + [[ZERO] * len(rows) + [ONE]])
+    return replace(first, cells=[*first.cells, *copies], rhs=[*first.rhs, share], faithful=faithful), transform
 
 
 def split_basis(whole: Solution, families: int, share: Q) -> list[Column]:
@@ -33,8 +41,3 @@ def split_basis(whole: Solution, families: int, share: Q) -> list[Column]:
         vector = column.vector | {len(whole.basis): column.vector[0]}
         basis += [column._replace(family=column.family + families, vector=vector), *([column] if left <= 0 else [])]
     return basis
-
-
-def with_last_row(transform: fmpq_mat) -> fmpq_mat:
-    """The transform of the rows, extended to leave that of the share as it is."""
-    return fmpq_mat([[*row, ZERO] for row in transform.tolist()] + [[ZERO] * transform.ncols() + [ONE]])

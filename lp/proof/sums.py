@@ -14,12 +14,17 @@ from sharpbounds.lp.base.errors import VerificationError
 from sharpbounds.lp.base.numbers import Q, exact, short, text
 from sharpbounds.lp.formulation.joint import JointProgram, Marginal, known_marginal, lattice_of, posed_marginal
 from sharpbounds.lp.formulation.problem import Problem
+from sharpbounds.lp.language.combinations import Ratio, Scaled
 from sharpbounds.lp.language.facts import Fact, window_of
+from sharpbounds.lp.language.functions import Function
+from sharpbounds.lp.language.images import is_x
 from sharpbounds.lp.language.laws import Discrete, atoms_of
-from sharpbounds.lp.language.measures import ExponentialPremium, TVaR
-from sharpbounds.lp.language.quantities import functions_in, inequalities_for, value_of
+from sharpbounds.lp.language.losses import TailLoss
+from sharpbounds.lp.language.measures import ExponentialPremium, TailMean, loss_of
+from sharpbounds.lp.language.quantities import Quantity, functions_in, inequalities_for, mean_of, value_of
 from sharpbounds.lp.language.supports import Support
-from sharpbounds.lp.language.targets import Expectation, Target
+from sharpbounds.lp.language.targets import Combined, Conditional, Expectation, Target, unscaled
+from sharpbounds.solvers.algebra.rationals import sign
 from sharpbounds.solvers.algebra.spans import Listed, Span
 
 from .ramps import Ramp, reach_of, shared_tail_value
@@ -49,6 +54,7 @@ class Checker(Protocol):
 
 
 Reader = Callable[[Fields], Checker]
+_Floors = Sequence[Q | None]  # what one set of multipliers proves, as in `Priced`
 
 
 def is_sum(proof: Fields) -> bool:
@@ -61,10 +67,9 @@ def check_sum(proof: Fields, read: Reader) -> str:
     risks = [_Risk(entry, read) for entry in stated["risks"]]
     require(bool(risks), "the sum has no risk")
     total = read(stated)
-    is_plain = isinstance(total.target, Expectation) or not functions_in(total.target)
-    require(is_plain, "the target is neither a mean nor a measure of the total itself")
     require(not total.widening, "the facts about a total are never widened")
-    sides = _RampProof(risks, total) if "steps" in proof["upper"] else _JointProof(risks, total)
+    is_off_lattice = "steps" in proof["upper"] or "shares" in proof["upper"]
+    sides = _RampProof(risks, total) if is_off_lattice else _JointProof(risks, total)
     (low, below), (high, above) = sides.side(proof["lower"], -1), sides.side(proof["upper"], 1)
     lines = [f"Proved: for every joint law of these {len(risks)} risks, whatever their dependence,"]
     lines += [f"  {line}" for risk in risks for line in risk.lines]
@@ -124,13 +129,17 @@ class _RampProof:
         return check_stated(side["bound"], proved, direction), None
 
     def _by_shares(self, shares: list[Q], direction: int) -> Q:
-        target = self.total.target
+        target, tvar = self.total.target, unscaled(self.total.target)
+        if not (isinstance(tvar, TailMean) and is_x((loss := loss_of(tvar)).of) and _is_constant(loss.plus)):
+            raise VerificationError("shares of a tail bound only a multiple of the TVaR of the total, plus a constant")
         # No risk is below its lower end, and the TVaR of a total rises with each part.
         laws = [risk.law or Discrete([risk.span.low]) for risk in self.risks if risk.span.low is not None]
-        if not (isinstance(target, TVaR) and direction < 0 and len(laws) == len(shares) == len(self.risks)):
-            raise VerificationError("shares of a tail bound only a TVaR from below, of risks with lower ends")
-        require(min(shares) >= 0 and sum(shares, Q(0)) <= 1 - target.level, "the shares are not those of the tail")
-        return shared_tail_value(laws, shares, 1 - target.level)
+        # A total that is certain is its own TVaR, so two such totals give the constant and the multiple.
+        at_zero, at_one = (value_of(target, Discrete([x])) for x in (0, 1))
+        is_floor = direction * (at_one - at_zero) < 0 and len(laws) == len(shares) == len(self.risks)
+        require(is_floor, "shares of a tail bound a TVaR only from below, of risks with lower ends")
+        require(min(shares) >= 0 and sum(shares, Q(0)) <= 1 - tvar.level, "the shares are not those of the tail")
+        return at_zero + (at_one - at_zero) * shared_tail_value(laws, shares, 1 - tvar.level)
 
     def _fact(self, step: Fields) -> Fact:
         ramp = Ramp(step["way"], step["width"], step["slope"])
@@ -154,25 +163,42 @@ class _JointProof:
         self.joint, self.target = JointProgram(listed, lattice, last), total.target
 
     def side(self, side: Fields, direction: int) -> tuple[float, Witness | None]:
+        if isinstance(side["bound"], float) and side["bound"] == direction * math.inf:  # which claims nothing
+            return side["bound"], None
         name, joint, bound, sets = side_name(direction), self.joint, side["exact"], side["multipliers"]
         rounded = check_stated(side["bound"], bound, direction)
         require(all(map(joint.admits, sets)), f"the multipliers of the {name} bound are not feasible")
         floors = [joint.priced(multipliers).floors for multipliers in sets]
         require(all(any(x is not None for x in some) for some in floors), "no total can be reached")
-        if isinstance(self.target, TVaR) and direction < 0:
-            # The TVaR is the mean loss at the VaR, which is one of the totals. No loss at t is below t.
-            losses = [joint.least_losses(some, 1 - self.target.level) for some in floors]
-            enough = all(max(column) >= bound for column in zip(joint.totals, *losses))
-        else:
-            claims = inequalities_for(self.target, direction, bound, side["hints"])
-            leasts = [joint.least_mean(some, joint.values(claim.function)) for claim, some in zip(claims, floors)]
-            enough = len(claims) == len(floors) and all(
-                least is not None and (least > claim.least if claim.strict else least >= claim.least)
-                for claim, least in zip(claims, leasts)
-            )
+        try:
+            enough = self._shows(self.target, direction, bound, side["hints"], floors)
+        except (ValueError, IndexError):
+            raise VerificationError(f"the hints of the {name} bound do not fit its target") from None
         require(enough, f"the multipliers do not reach the {name} bound")
-        law = self._law(side, name)
-        return rounded, None if math.isinf(rounded) else self._witness(law, exact(rounded))
+        return rounded, self._witness(self._law(side, name), exact(rounded), name)
+
+    def _shows(self, target: Quantity, direction: int, bound: Q, hints: list[Q], floors: Sequence[_Floors]) -> bool:
+        """Whether the floors prove the target's claims, in order. With no hints, a least TVaR is proved at every t."""
+        match target:
+            case Combined():
+                return self._shows(target.quantity, direction, bound, hints, floors)
+            case Scaled():
+                return self._shows(target.inner, direction * sign(target.factor), target.inside(bound), hints, floors)
+            case Ratio() if hints[0] in (-1, 1):
+                way = sign(hints[0])
+                keeps_sign = self._shows(Expectation(target.denominator * way), -1, Q(0), [], floors[:1])
+                return keeps_sign and self._shows(target.excess(bound), direction * way, Q(0), hints[1:], floors[1:])
+            case TailMean() if direction < 0 and not hints:
+                # The TVaR is the mean loss at the VaR, so some floor must reach the bound wherever that can lie.
+                loss = TailLoss(target.level, loss_of(target).of, loss_of(target).plus)
+                losses = [self.joint.least_losses(some, loss) for some in (None, *floors)]
+                return all(any(least >= bound for _, least in column) for column in zip(*losses))
+        claims = inequalities_for(target, direction, bound, hints)
+        leasts = [self.joint.least_mean(some, claim.function) for claim, some in zip(claims, floors)]
+        return len(claims) == len(floors) and all(
+            least is not None and (least > claim.least if claim.strict else least >= claim.least)
+            for claim, least in zip(claims, leasts)
+        )
 
     def _law(self, side: Fields, name: str) -> Discrete:
         """That of the total, once the joint law is seen to meet every row exactly."""
@@ -193,11 +219,18 @@ class _JointProof:
         require(fits and len(totals) <= MAX_ATOMS, f"the {name} law does not fit the facts")
         return Discrete(totals, masses)
 
-    def _witness(self, law: Discrete, bound: Q) -> Witness:
-        f = self.target.function if isinstance(self.target, Expectation) else None
-        rational = not isinstance(self.target, ExponentialPremium)
-        rational &= f is None or self.joint.values(f) == [-value for value in self.joint.values(-f)]
+    def _witness(self, law: Discrete, bound: Q, name: str) -> Witness:
+        core, functions = unscaled(self.target), functions_in(self.target)
+        if isinstance(core, Conditional):
+            require(mean_of(law, core.given) > 0, f"the {name} law gives the condition no chance")
+            functions = [core.excess(Q(0))]  # since its own function need have no value off the condition
+        rational = not isinstance(core, ExponentialPremium)
+        rational &= all(self.joint.values(f) == [-value for value in self.joint.values(-f)] for f in functions)
         return Witness(abs(value_of(self.target, law) - bound), rational)
+
+
+def _is_constant(f: Function | None) -> bool:
+    return f is None or (f.poly is not None and f.poly.degree() < 1)
 
 
 def _written(numbers: Sequence[Q]) -> str:

@@ -20,7 +20,7 @@ from sharpbounds.solvers.algebra.host import uncollected
 from sharpbounds.solvers.algebra.rationals import snap
 from sharpbounds.solvers.program import Infeasible
 
-from .oracle import ConvexOracle, ExactOracle, Oracle
+from .oracle import ConvexOracle, ExactOracle, ProblemOracle
 from .range_search import RangeSearch
 from .searches import search
 from .sides import FINEST, Case, NoLaw, Side
@@ -63,7 +63,7 @@ class Engine:
         if self.window is None and _has_rounded_numbers(self.facts):
             yield from _WIDENINGS
 
-    def _oracle(self, problem: Problem) -> Oracle:
+    def _oracle(self, problem: Problem) -> ProblemOracle:
         kind = ConvexOracle if any(isinstance(fact, Convex) for fact in problem.facts) else ExactOracle
         return kind(problem, self.solver)
 

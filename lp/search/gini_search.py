@@ -24,14 +24,15 @@ from sharpbounds.lp.language.targets import Expectation
 from sharpbounds.solvers.algebra.rationals import distinct, snap
 from sharpbounds.solvers.algebra.spans import Span
 
+from .dinkelbach import Verdict, dinkelbach
 from .fractional import Search
-from .oracle import Oracle
+from .oracle import ProblemOracle
 from .sides import Found
 
 MAX_BANDS = 300  # the proof grows as their square
 _NUDGE = Q(1, 2**46)  # of a band's width: how far inside an edge that it does not hold an atom lies
 _FAR = 2**46  # times its excess: where the top atom of an open band lies
-_MAX_STEPS, _CONVERGED = 60, Q(1, 2**56)  # of Dinkelbach's method, on an index from 0 to 1
+_CONVERGED = Q(1, 2**56)  # a step of Dinkelbach's method, on an index from 0 to 1
 
 
 class _Band(NamedTuple):
@@ -43,7 +44,7 @@ class _Band(NamedTuple):
     most: Q | None
 
 
-def gini_bound(target: Gini, oracle: Oracle, direction: int, search: Search) -> Found:
+def gini_bound(target: Gini, oracle: ProblemOracle, direction: int, search: Search) -> Found:
     problem, bands = oracle.problem, _bands(oracle)
     cuts = distinct(sorted([Q(0), *(x for band in bands for x in band.span.ends())]))
     proofs, means = [_summed(problem, [0])], []
@@ -67,7 +68,7 @@ def gini_bound(target: Gini, oracle: Oracle, direction: int, search: Search) -> 
     return replace(found, multipliers=multipliers, hints=[x for step in steps for x in step], value=None)
 
 
-def _bands(oracle: Oracle) -> list[_Band]:
+def _bands(oracle: ProblemOracle) -> list[_Band]:
     problem = oracle.problem
     spans = [family.span for family in problem.families if isinstance(family, Atoms)]
     shares = ((i, row.band) for i, row in enumerate(problem.rows) if row.function is ONE and row.sign > 0)
@@ -118,19 +119,21 @@ def _beyond(t: Q, bands: Sequence[_Band], means: Sequence[Q]) -> Q:
     return total
 
 
-def _widest(target: Gini, oracle: Oracle, bands: Sequence[_Band]) -> list[Q]:
+def _widest(target: Gini, oracle: ProblemOracle, bands: Sequence[_Band]) -> list[Q]:
     """The means of the bands at which the index is greatest."""
     ends = [oracle.minimize(X * way) for way in (1, -1)]
     overall = ends[0].value, None if ends[1].bound is None else -ends[1].value
-    index, means = Q(0), []
-    for _ in range(_MAX_STEPS):
-        means = _means(bands, (1 - index) / 2, *overall)
-        if not any(means):
-            break
-        index, before = snap(value_of(target, oracle.problem.mixture(_at_edges(bands, means))), _CONVERGED), index
-        if abs(index - before) <= _CONVERGED:
-            break
-    return means
+    widest: list[Q] = []
+
+    def attempt(level: Q) -> Q | Verdict:
+        means = _means(bands, (1 - level) / 2, *overall)
+        index = value_of(target, oracle.problem.mixture(_at_edges(bands, means))) if any(means) else Q(0)
+        if not widest or index >= level - _CONVERGED:  # and not those of a level that leapt past every index
+            widest[:] = means
+        return snap(index, _CONVERGED) if index > level + _CONVERGED else Verdict.PROVED
+
+    dinkelbach(attempt, Q(0), 1, Q(1), Q(0))
+    return widest
 
 
 def _means(bands: Sequence[_Band], level: Q, least: Q, most: Q | None) -> list[Q]:

@@ -16,7 +16,7 @@ from sharpbounds.lp.language.losses import Loss, SquaredLoss
 from sharpbounds.solvers.algebra.clock import is_late, should_wind_up
 from sharpbounds.solvers.algebra.rationals import snap
 
-from .branching import Node, branch_and_bound, least, middle
+from .branching import Node, cover, least, middle
 from .oracle import Optimum, Oracle
 from .sides import FINEST, LONG_BITS, ROUGH_SHARE, Found, witnessed
 from .values import Values
@@ -150,7 +150,7 @@ class LeastVariance:
         left, right = self._opening(-1), self._opening(1)
         if left is None or right is None or probes.best.value <= 0:
             return None
-        nodes = branch_and_bound(self._node(left.end, max(left.end, right.end)), self._node, lambda: probes.goal)
+        nodes = cover(self._node(left.end, max(left.end, right.end)), self._node, lambda: probes.goal)
         beyond = [opening.bound for opening in (left, right) if not opening.by_mean]
         bound = least([probes.best.value, *beyond, *(node.bound for node in nodes)])
         if bound is None or bound <= 0:

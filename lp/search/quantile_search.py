@@ -10,7 +10,7 @@ from bisect import bisect_left
 from dataclasses import replace
 from typing import NamedTuple
 
-from sharpbounds.lp.base.numbers import Q
+from sharpbounds.lp.base.numbers import Q, to_float
 from sharpbounds.lp.formulation.mixtures import Mixture
 from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.images import is_x
@@ -56,12 +56,14 @@ class QuantileSearch:
         self.outer: _Point | None = None
         self.tried: list[_Point] = []
         # A sparse program is solved to 12 digits, too few for a far tail unless it is the tail that is counted.
-        self.shift = Q(direction > 0 and oracle.exact and oracle.problem.is_sparse)
-        self.stated = stated_limit(oracle.problem.facts, target, direction)
+        self.shift = Q(direction > 0 and oracle.exact and oracle.is_sparse)
+        self.stated = stated_limit(oracle.facts, target, direction)
 
-    def run(self, goal: Q | None) -> Found:
+    def run(self, goal: Q | None, guess: float | None = None) -> Found:
         if goal is not None and self.stated is None and self.span.covers(goal) and self._is_bound(goal):
             return self._found(None)
+        if self.oracle.can_estimate and self.span.size is not None and self._is_bound(x := self._estimated(guess)):
+            return self._found(self._witness(x))
         if self._bracket():
             return Found(None, unbounded=True)
         if self.outer is None:
@@ -77,8 +79,10 @@ class QuantileSearch:
         """Tries x. Unless asked `exactly`, the solver stops as soon as it can tell."""
         (claim,) = inequalities_for(self.target, self.direction, x)
         least = claim.least - self.shift
-        best = self.oracle.minimize(self._shifted(claim.function), None if exactly else least + claim.strict * _STRICT)
-        proved = best.reaches(least, is_strict(claim, self.oracle.problem.facts))
+        aim = least + _STRICT if claim.strict and self.oracle.exact else least  # floats count a near miss as a tie
+        event = self._shifted(claim.function)
+        best = self.oracle.minimize(event) if exactly else self.oracle.decide(event, aim)
+        proved = best.reaches(least, is_strict(claim, self.oracle.facts))
         proof = (lowered(best.multipliers, -self.shift) if self.shift else best.multipliers) if proved else None
         if not proved and self.stated is not None and self.direction * (x - self.stated) >= 0:
             proved, proof = True, []  # the engine then rests the bound on the stated limit
@@ -88,6 +92,22 @@ class QuantileSearch:
         else:
             self.inner = self.tried[-1]
         return proved
+
+    def _estimated(self, guess: float | None) -> Q:
+        """Bisects by estimates for the first point that is a bound, working inward from a guess that is one."""
+        points = self.span.points()[:: self.direction]
+
+        def holds(index: int) -> bool:
+            (claim,) = inequalities_for(self.target, self.direction, points[index])
+            verdict = self.oracle.estimate(claim.function, claim.least)
+            return self._is_bound(points[index]) if verdict is None else verdict
+
+        first, last, stride = 0, len(points) - 1, 1
+        if guess is not None:
+            last = min(bisect_left(points, self.direction * guess, key=lambda x: self.direction * to_float(x)), last)
+            while (first := max(last - stride + 1, 0)) and not should_wind_up() and holds(first - 1):
+                last, stride = first - 1, 4 * stride
+        return points[bisect_left(range(last), True, first, key=lambda index: not should_wind_up() and holds(index))]
 
     def _shifted(self, event: Function) -> Function:
         return event - self.shift if self.shift else event
@@ -179,8 +199,9 @@ class QuantileSearch:
     def _witness(self, x: Q) -> Found | None:
         """A law that has its VaR at x or further out, if there is one."""
         upper, level, of = self.direction > 0, self.target.level, self.target.of
-        best = self.oracle.minimize(self._shifted(of < x if upper else of > x))
-        room = (level if upper else 1 - level) - self.shift
+        event, room = self._shifted(of < x if upper else of > x), (level if upper else 1 - level) - self.shift
+        # Where estimates are worth making, so is stopping at the first distribution that will do.
+        best = self.oracle.decide(event, room) if self.oracle.can_estimate else self.oracle.minimize(event)
         if best.value > room:
             return None
         law, attained = best.realise(room if best.value < room else None)
@@ -188,7 +209,7 @@ class QuantileSearch:
             return None
         assert self.outer is not None
         # The lower quantile of a law with atoms falls back just as its upper bound is reached.
-        falls_back = upper and x != self.outer.x and self.oracle.problem.is_discrete
+        falls_back = upper and x != self.outer.x and self.oracle.is_discrete
         return Found(None, law=law, attained=attained and not falls_back, value=value)
 
     def _found(self, witness: Found | None) -> Found:

@@ -1,7 +1,7 @@
 """Bounds on a VaR plus a mean, by branch and bound over the VaR. `QuantileSum.claims` lists what it must prove.
 
 All is turned so that q + E h is to be greatest. The laws with q above t meet one more linear constraint, and its
-multiplier is the weight of the term. Nodes hold the negated bound, since `branch_and_bound` looks for the least.
+multiplier is the weight of the term. Nodes hold the negated bound, since `cover` looks for the least.
 """
 
 from __future__ import annotations
@@ -18,13 +18,13 @@ from sharpbounds.lp.language.quantities import mean_of, value_of
 from sharpbounds.solvers.algebra.clock import should_wind_up
 from sharpbounds.solvers.algebra.rationals import snap
 
-from .branching import Node, branch_and_bound, least, middle
+from .branching import Node, cover, least, middle
 from .loss_search import lowered
-from .narrowing import SLIVER, fitting, narrowed
+from .narrowing import SLIVER, fitting
 from .oracle import Optimum, Oracle
 from .quantile_search import QuantileSearch
 from .sides import ROUGH_SHARE, Found
-from .values import Values, free_tails, rises
+from .values import Values, rises
 
 _FINEST = Q(1, 2**38)  # relative: even on a lattice an upper bound may only be approached, so no search is exact
 _NARROWEST = _FINEST / 2**6  # relative: a node that still falls short lacks a witness, which no cut will give it
@@ -50,14 +50,11 @@ class _Probe(NamedTuple):
 class QuantileSumSearch:
     def __init__(self, target: Quantile, oracle: Oracle, direction: int, goal: Q | None, rough: bool) -> None:
         assert target.plus is not None
-        self.target, self.oracle, self.direction = target, oracle, direction
+        self.target, self.oracle, self.direction, self.rough = target, oracle, direction, rough
         self.quantile = Quantile(target.level, target.of)
         self.sum = QuantileSum(target.level, target.of, target.plus, direction)
         self.values = Values(oracle, target.of, target.plus)
         self.enough = None if goal is None else direction * goal
-        # A range of means that has a law past the goal will be split, so its own optimum need not be found closely.
-        window = oracle.problem.window
-        self.rough = rough or (window is not None and window[0] < window[1])
         self.witness, self.furthest = Found(None), Found(None)  # the laws with the greatest sum and the greatest q
         self.probes: list[tuple[Q, _Probe | None]] = []
 
@@ -75,7 +72,7 @@ class QuantileSumSearch:
             return Found(None)
         start = self._near(self.direction * self.witness.value + most.bound)
         start = last.low if last.low - most.bound <= -self._goal() else min(start, last.low)
-        nodes = branch_and_bound(self._node(start, last.low), self._node, self._goal) if start < last.low else []
+        nodes = cover(self._node(start, last.low), self._node, self._goal) if start < last.low else []
         bound = least([most.bound - start, *(node.bound for node in nodes), *([] if self._capped else [last.bound])])
         if bound is None:
             return Found(None)
@@ -120,7 +117,7 @@ class QuantileSumSearch:
         y, h, chance = self.sum.y, self.sum.h, self.sum.chance
         return any(
             rises(self.oracle, y, way) and rises(self.oracle, y + h * min(mass, chance * (1 + SLIVER)), way)
-            for way, mass in free_tails(self.oracle)
+            for way, mass in self.oracle.free_tails()
             if mass > chance
         )
 
@@ -141,13 +138,13 @@ class QuantileSumSearch:
     def _weighted(self, gain: Function, low: Q) -> tuple[Q, Optimum, Mixture | None]:
         """The greatest mean gain where q can be above low: the weight and the optimum that prove it, and a limit."""
         spare = self.sum.spare(low)
-        fewer = narrowed(self.oracle, spare, Q(0))
+        fewer = self.oracle.narrowed(spare, Q(0))
         best = fewer and fewer.oracle.minimize(-gain)
         weight = fewer.price(best) if fewer and best else Q(0)
         if best is not None and (best.bound is None or not self.oracle.exact):  # nothing is proved either way
             return weight, best, best.limit
         # If the constraint leaves no law, or confines them, then only a weight that is large enough will do.
-        is_known = fewer and len(fewer.oracle.problem.confinements) == len(self.oracle.problem.confinements)
+        is_known = fewer and not fewer.is_confined
         enough = self._goal() if best is None else best.value - _FINEST * self._size()
         for _ in range(_MAX_RAISES):
             trial = self.oracle.minimize(-(gain + spare * weight))
@@ -164,7 +161,7 @@ class QuantileSumSearch:
             if known == t:
                 return probe
         reached, probe = self.sum.y >= t, None
-        if (fewer := narrowed(self.oracle, reached, self.sum.chance)) is not None:
+        if (fewer := self.oracle.narrowed(reached, self.sum.chance)) is not None:
             best = fewer.oracle.minimize(-self.sum.h)
             probe = _Probe(-best.value, fewer.price(best), best.limit)
             if self.witness.value is None or t + probe.value > self.direction * self.witness.value:

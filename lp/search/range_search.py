@@ -21,17 +21,17 @@ from sharpbounds.lp.language.beliefs import ModeRange, modes_of, with_modes
 from sharpbounds.lp.language.components import Atoms
 from sharpbounds.lp.language.facts import Window, constraints_of
 from sharpbounds.lp.language.functions import X
-from sharpbounds.lp.language.measures import Variance
+from sharpbounds.lp.language.measures import Quantile, Variance
 from sharpbounds.lp.language.moments import stated_variance
 from sharpbounds.lp.language.quantities import Quantity, functions_in, mean_of, value_of
-from sharpbounds.lp.language.targets import Conditional, Expectation
+from sharpbounds.lp.language.targets import Conditional, Expectation, unscaled
 from sharpbounds.solvers.algebra.clock import should_wind_up
 from sharpbounds.solvers.algebra.rationals import distinct, simplest, snap
 from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.program import Infeasible
 
-from .branching import Node, branch_and_bound, least
-from .oracle import ExactOracle, Oracle
+from .branching import Node, cover, least
+from .oracle import ExactOracle, ProblemOracle
 from .searches import search
 from .sides import LONG_BITS, Case, Found, Modes, NoChance, NoLaw, Side
 from .strictness import made_strict
@@ -88,7 +88,7 @@ class _Best(NamedTuple):
 
 
 class RangeSearch:
-    def __init__(self, whole: Oracle, target: Quantity, direction: int) -> None:
+    def __init__(self, whole: ProblemOracle, target: Quantity, direction: int) -> None:
         """`whole` is the oracle for the whole of both ranges."""
         self.whole, self.problem, self.target, self.direction = whole, whole.problem, target, direction
         self.best: _Best | None = None
@@ -144,6 +144,8 @@ class RangeSearch:
             oracle.restart()
             # A part that falls short of the goal will be cut, so it does not matter by just how much.
             is_rough = window is None and mode is not None and self._modes_inside(mode.low, mode.high) is not None
+            # Each part of a range of means is a long search for a VaR plus a mean, so there it is rough too.
+            is_rough |= window is not None and window[0] < window[1] and isinstance(unscaled(self.target), Quantile)
             found = search(self.target, oracle, self.direction, self._turned(self._goal()), is_rough)
         except Infeasible as proof:
             return Case(problem, None, proof.multipliers, mode=mode)
@@ -243,14 +245,14 @@ class RangeSearch:
         for mean in window if root is None or root.cut is not None or needs_law else ():
             fix(mean)
         most_open = None if isinstance(self.target, Expectation | Conditional) else _MOST_OPEN
-        nodes = [] if self._finished() else branch_and_bound(root or part(*window), part, self._goal, most_open)
+        nodes = [] if self._finished() else cover(root or part(*window), part, self._goal, most_open)
         return [case for node in nodes for case in node.proof]
 
     def _over_modes(self, low: Q, high: Q) -> list[Case]:
         for mode in (low, high):
             self._fix_mode(mode)
         part = partial(self._modes_part, ModeCuts(self.problem, self.target, low, high))
-        nodes = [] if self._finished() else branch_and_bound(part(low, high), part, self._goal)
+        nodes = [] if self._finished() else cover(part(low, high), part, self._goal)
         return [case for node in nodes for case in node.proof]
 
     def _fix_mode(self, mode: Q) -> None:

@@ -20,7 +20,7 @@ from sharpbounds.solvers.exact.generation import TOLERANCE
 from .fractional import conditional_bound, ratio_bound
 from .gini_search import gini_bound
 from .loss_search import LeastVariance
-from .oracle import Oracle
+from .oracle import Oracle, ProblemOracle
 from .quantile_search import QuantileSearch
 from .quantile_sum_search import QuantileSumSearch
 from .sides import FINEST, Found, witnessed
@@ -32,10 +32,18 @@ _PAST_GOAL = Q(1, 2**28)  # relative: a bound this far past a goal will not be t
 _FLOAT_GAP = Q(1, 2**50)  # relative: a wider gap would show in a float
 
 
-def search(target: Quantity, oracle: Oracle, direction: int, goal: Q | None = None, rough: bool = False) -> Found:
+def search(
+    target: Quantity,
+    oracle: Oracle,
+    direction: int,
+    goal: Q | None = None,
+    rough: bool = False,
+    guess: float | None = None,
+) -> Found:
     """The lower (-1) or upper (+1) bound. The search may stop at any bound that is as good as `goal`.
 
-    If it is `rough`, a bound that laws keep from the goal need not be sharp either.
+    If it is `rough`, a bound that laws keep from the goal need not be sharp either. A `guess` is a valid bound that
+    is likely to be close, and only saves time.
     """
     match target:
         case Expectation():
@@ -45,15 +53,15 @@ def search(target: Quantity, oracle: Oracle, direction: int, goal: Q | None = No
         case Conditional():
             return conditional_bound(target, oracle, direction)
         case Combined():
-            return search(target.quantity, oracle, direction, goal, rough)
+            return search(target.quantity, oracle, direction, goal, rough, guess)
         case Scaled():
-            return _scaled(target, oracle, direction, goal)
+            return _scaled(target, oracle, direction, goal, rough)
         case Ratio():
             return ratio_bound(target, oracle, direction, goal, partial(search, rough=True))
-        case Gini():
+        case Gini() if isinstance(oracle, ProblemOracle):  # it reads the bands of a table
             return gini_bound(target, oracle, direction, search)
         case Quantile() if target.plus is None:
-            return QuantileSearch(target, oracle, direction).run(goal)
+            return QuantileSearch(target, oracle, direction).run(goal, guess)
         case Quantile():
             return QuantileSumSearch(target, oracle, direction, goal, rough).run()
         case LeastLoss() if direction > 0:
@@ -76,7 +84,7 @@ def _expectation(target: Expectation, oracle: Oracle, direction: int, goal: Q | 
     # An optimum can be so small that the solver takes it for zero, and stops at an absolute tolerance.
     may_be_tiny = direction > 0 and evident_range(target)[0] == 0
     size, gap = abs(best.value) or (_SMALLEST_FLOAT if may_be_tiny else 0), best.value - best.bound
-    if size and gap > size * _FLOAT_GAP and not oracle.problem.is_sparse and not is_late():
+    if size and gap > size * _FLOAT_GAP and not oracle.is_sparse and not is_late():
         closer = oracle.minimize(cost, tolerance=FINEST**2 * size / gap, near=best)
         best = closer if closer.reaches(best.bound) else best
     assert best.bound is not None
@@ -86,10 +94,11 @@ def _expectation(target: Expectation, oracle: Oracle, direction: int, goal: Q | 
     return found
 
 
-def _scaled(target: Scaled, oracle: Oracle, direction: int, goal: Q | None) -> Found:
+def _scaled(target: Scaled, oracle: Oracle, direction: int, goal: Q | None, rough: bool) -> Found:
     # Only a VaR that stands alone may rest its bound on a stated limit.
     inner = Quantile(target.inner.level) if isinstance(target.inner, VaR) else target.inner
-    found = search(inner, oracle, direction * sign(target.factor), None if goal is None else target.inside(goal))
+    inner_goal = None if goal is None else target.inside(goal)
+    found = search(inner, oracle, direction * sign(target.factor), inner_goal, rough)
     return replace(found, bound=target.outside(found.bound), value=target.outside(found.value), tight=False)
 
 

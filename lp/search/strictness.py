@@ -5,6 +5,7 @@ Bounds are found as if a law might meet the limit. A law that does is then blend
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from sharpbounds.lp.base.numbers import Q
@@ -28,11 +29,11 @@ def strict_law(oracle: Oracle) -> Mixture | None:
     if oracle.strict is not None:
         return oracle.strict
     law = oracle.any_law().realise()[0]
-    tight = [c for c in oracle.problem.constraints if c.strict]
+    tight = list(oracle.strict_limits)
     while law is not None and (tight := _unmet(law, tight)):
         better = _least(oracle, tight)
-        if better is None and oracle.problem.span.grid is None:
-            gap = oracle.problem.scaling.scale * _JUST_BELOW
+        if better is None and oracle.span.grid is None:
+            gap = oracle.scale * _JUST_BELOW
             tight = [c._replace(function=X < c.function.args[1].value - gap) for c in tight]
             better = _least(oracle, tight)
         law = None if better is None else law.blended(better, Q(1, 2))
@@ -47,22 +48,17 @@ def _least(oracle: Oracle, tight: list[Constraint]) -> Mixture | None:
     return law if law is not None and len(_unmet(law, tight)) < len(tight) else None
 
 
-def _unmet(law: Mixture, constraints: list[Constraint]) -> list[Constraint]:
-    return [c for c in constraints if c.strict and c.high is not None and mean_of(law, c.function) >= c.high]
+def _unmet(law: Mixture, constraints: Sequence[Constraint]) -> list[Constraint]:
+    return [c for c in constraints if c.high is not None and mean_of(law, c.function) >= c.high]
 
 
 def made_strict(found: Found, oracle: Oracle, target: Quantity) -> Found:
-    if (
-        found.law is None
-        or found.bound is None
-        or not oracle.exact
-        or not _unmet(found.law, oracle.problem.constraints)
-    ):
+    if found.law is None or found.bound is None or not oracle.exact or not _unmet(found.law, oracle.strict_limits):
         return found
     if (strict := strict_law(oracle)) is None:
         return replace(found, law=None, value=None, attained=False, tight=False)
     before = value_of(target, found.law)
-    size = max(abs(found.bound), abs(before)) or oracle.problem.scaling.scale * _JUST_BELOW
+    size = max(abs(found.bound), abs(before)) or oracle.scale * _JUST_BELOW
     for share in _SHARES:
         law = strict.blended(found.law, share)
         value = value_of(target, law)

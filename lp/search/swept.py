@@ -7,15 +7,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sharpbounds.lp.base.numbers import Q, outward
+from sharpbounds.lp.base.numbers import Q, outward, to_float
 from sharpbounds.lp.formulation.families import Mirrored, Runs
 from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.lp.language.components import Atoms
 from sharpbounds.lp.language.quantities import evident_range
-from sharpbounds.lp.language.targets import Expectation
+from sharpbounds.lp.language.targets import Expectation, Layer
 from sharpbounds.solvers.algebra.clock import OutOfTime
 from sharpbounds.solvers.algebra.errors import SolverError
-from sharpbounds.solvers.algebra.spans import Span
+from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.exact.closure import uses_limits
 from sharpbounds.solvers.exact.generation import solve
 from sharpbounds.solvers.floats.batch import Floats, Ints
@@ -103,6 +103,32 @@ class Swept:
         high = math.inf if None in highs else outward(max(highs), 1)
         segments = self._sweep.segments([self.problem.program(target.function) for target in targets])
         return Costs(segments, (low, high), np.zeros(len(targets)))
+
+
+class SweptLosses:
+    """Encloses the least of t + stop_loss(t) / tail over the first points t of a lattice, which is the least TVaR."""
+
+    def __init__(self, swept: Swept, lattice: Even, count: int) -> None:
+        self._swept, self._lattice = swept, lattice
+        origin, steps = to_float(lattice.origin), to_float(lattice.step) * np.arange(count)
+        self._t, self._error = origin + steps, ROUNDING * (abs(origin) + steps)
+        self._premiums, self._reached = np.zeros(count), np.full(count, np.nan)
+
+    def sweep(self, chosen: Ints) -> None:
+        """Bounds the least premium at these points, and so at those before them."""
+        layers = [Layer(self._lattice.point(i), None) for i in chosen.tolist()]
+        found = self._swept.sides(layers, np.arange(len(chosen)), np.full(len(chosen), -1))
+        self._premiums[chosen], self._reached[chosen] = found
+        # No premium is less than a later one, which so stands in for one that is missing.
+        self._premiums = np.fmax.accumulate(np.append(self._premiums, 0.0)[::-1])[:0:-1]
+
+    def floors(self, tail: Q) -> Floats:
+        """A floor under the mean loss at each point."""
+        return self._t - self._error + self._premiums * ((1 - ROUNDING) / to_float(tail))
+
+    def ceiling(self, tail: Q) -> float:
+        """A mean loss that distributions are known to approach. It is NaN until one is known."""
+        return float(np.fmin.reduce(self._t + self._error + self._reached * ((1 + ROUNDING) / to_float(tail))))
 
 
 def _exactly(program: Program, start: Sequence[Column]) -> tuple[float, float]:

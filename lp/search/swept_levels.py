@@ -7,15 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from sharpbounds.lp.base.numbers import Q, exact, outward, to_float
-from sharpbounds.lp.formulation.two_parts import in_two_parts, with_last_row
+from sharpbounds.lp.formulation.two_parts import in_two_parts
 from sharpbounds.lp.language.functions import X
-from sharpbounds.lp.language.targets import Exceedance, Layer
+from sharpbounds.lp.language.targets import Exceedance
 from sharpbounds.solvers.algebra.spans import Even
 from sharpbounds.solvers.floats.batch import Floats
 from sharpbounds.solvers.floats.sweep import Sweep
 
 from .sides import SHARP
-from .swept import ROUNDING, Swept
+from .swept import ROUNDING, Swept, SweptLosses
 
 _POINTS_PER_LEVEL = 300  # of a lattice: sweeping that many takes as long as one exact search
 _MOST_POINTS = 200_000
@@ -38,10 +38,10 @@ def _greatest_tvar(swept: Swept, tails: Sequence[Q]) -> Floats:
     problem, program, count = swept.problem, swept.program, len(tails)
     if not problem.is_plain:
         return np.full(count, np.nan)
-    doubled = in_two_parts(program, problem.program(X), len(problem.families), tails[0])
+    doubled, transform = in_two_parts(problem, None, X, tails[0])
     if not Sweep.applies(doubled):
         return np.full(count, np.nan)
-    sweep = Sweep(doubled, with_last_row(problem.scaling.transform), problem.scaling.interior())
+    sweep = Sweep(doubled, transform, problem.scaling.interior())
     shares = np.array([to_float(tail) for tail in tails])
     order, upper = np.argsort(shares, kind="stable"), np.empty(count)
     sides = [[*program.rhs, tail] for tail in tails]
@@ -59,13 +59,10 @@ def _least_tvar(swept: Swept, tails: Sequence[Q], upper: Floats) -> Floats:
     part = span.below(exact(upper.max())) if np.isfinite(upper).all() else span  # no VaR is above its TVaR
     if part is None or part.size is None or part.size > min(_POINTS_PER_LEVEL * len(tails), _MOST_POINTS):
         return lower
-    points = part.points()
-    t = np.array([to_float(point) for point in points])
-    bound, reached = swept.sides([Layer(point, None) for point in points], np.arange(len(t)), np.full(len(t), -1))
-    bound = np.fmax.accumulate(np.append(bound, 0.0)[::-1])[:0:-1]  # a later premium will do for one that is missing
-    for n, tail in enumerate(map(to_float, tails)):
-        least = (t - ROUNDING * np.abs(t) + bound * ((1 - ROUNDING) / tail)).min()
-        best = np.fmin.reduce(t + ROUNDING * np.abs(t) + reached * ((1 + ROUNDING) / tail))
+    losses = SweptLosses(swept, Even(span.low, span.grid.step), part.size)
+    losses.sweep(np.arange(part.size))
+    for n, tail in enumerate(tails):
+        least, best = losses.floors(tail).min(), losses.ceiling(tail)
         if best - least <= SHARP * min(abs(least), abs(best)):
             lower[n] = least
     return lower

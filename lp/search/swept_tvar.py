@@ -8,18 +8,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from sharpbounds.lp.base.numbers import Floats, Q, outward, to_float
+from sharpbounds.lp.base.numbers import Q, outward
 from sharpbounds.lp.language.losses import TailLoss
 from sharpbounds.lp.language.measures import TVaR
-from sharpbounds.lp.language.targets import Layer, Target
+from sharpbounds.lp.language.targets import Target
 from sharpbounds.solvers.algebra.clock import time_left
 from sharpbounds.solvers.algebra.spans import Even
+from sharpbounds.solvers.floats.batch import Floats
 
 from .engine import Engine
 from .oracle import Optimum, Oracle
 from .sides import Found, Side, witnessed
 from .strictness import made_strict
-from .swept import ROUNDING, Swept, is_sweepable
+from .swept import Swept, SweptLosses, is_sweepable
 
 _FEWEST_POINTS, _MOST_POINTS = 20, 200_000  # a search is as quick on fewer, and on more the arrays grow slow
 _AT_ONCE = 600  # points in one round, which then takes about twice as long as for a few
@@ -30,10 +31,10 @@ _LEAST_TIME = 1.0  # seconds: with less, only a search is sure to have a bound i
 
 def least_tvar_side(engine: Engine, target: Target) -> Side | None:
     """None unless the target is a TVaR on a finite lattice with no shape, and the sweep settles it."""
-    oracle, span = engine.oracle, engine.oracle.problem.span
+    oracle, span = engine.oracle, engine.oracle.span
     if type(target) is not TVaR or not isinstance(span.grid, Even) or time_left() < _LEAST_TIME:
         return None
-    if span.low is None or oracle.tolerance or not oracle.problem.is_plain or not is_sweepable(engine):
+    if span.low is None or oracle.tolerance or not oracle.has_atoms or not is_sweepable(engine):
         return None
     oracle.restart()
     loss, first_law = TailLoss(target.level), oracle.any_law()
@@ -53,21 +54,15 @@ def least_tvar_side(engine: Engine, target: Target) -> Side | None:
 
 def _floors(swept: Swept, lattice: Even, count: int, tail: Q, ceiling: float) -> Floats:
     """Under the mean loss at each of the first points. They are made close only where they are below the ceiling."""
-    origin, steps = to_float(lattice.origin), to_float(lattice.step) * np.arange(count)
-    t = origin + steps - ROUNDING * (abs(origin) + steps)
-    premiums, is_swept, floors = np.zeros(count), np.zeros(count, bool), t
+    losses, is_swept = SweptLosses(swept, lattice, count), np.zeros(count, bool)
     for _ in range(_ROUNDS):
-        wanted = np.flatnonzero((floors <= ceiling) & ~is_swept)
+        wanted = np.flatnonzero((losses.floors(tail) <= np.fmin(ceiling, losses.ceiling(tail))) & ~is_swept)
         if len(wanted) < _MOST_TIES:
             break
         chosen = wanted[:: -1 - len(wanted) // _AT_ONCE][::-1]
-        layers = [Layer(lattice.point(i), None) for i in chosen.tolist()]
-        premiums[chosen], reached = swept.sides(layers, np.arange(len(chosen)), np.full(len(chosen), -1))
+        losses.sweep(chosen)
         is_swept[chosen] = True
-        premiums = np.fmax.accumulate(np.append(premiums, 0.0)[::-1])[:0:-1]  # none is less than a later one
-        floors = t + premiums * ((1 - ROUNDING) / to_float(tail))
-        ceiling = np.fmin.reduce(t[chosen] + reached / to_float(tail), initial=ceiling)
-    return floors
+    return losses.floors(tail)
 
 
 def _least(oracle: Oracle, loss: TailLoss, lattice: Even, floors: Floats) -> Optimum | None:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left, bisect_right
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
@@ -18,16 +19,15 @@ from sharpbounds.lp.language.functions import maximum, minimum
 from sharpbounds.lp.language.images import is_x
 from sharpbounds.lp.language.losses import BY_ORIGIN, Shares, TailLoss, node_hints
 from sharpbounds.lp.language.quantities import mean_of
-from sharpbounds.lp.language.transport import Moved
 from sharpbounds.solvers.algebra.clock import is_late, should_wind_up, time_left
 from sharpbounds.solvers.algebra.rationals import snap
 
-from .branching import Node, branch_and_bound, least, middle
+from .branching import Node, cover, least, middle
 from .dual_reuse import Proof, from_above, from_both_ends, from_neighbours
 from .loss_search import Probes, lowered
 from .oracle import Optimum, Oracle
 from .sides import Found, witnessed
-from .values import Values, free_tails, rises
+from .values import Values, rises
 
 _CLOSE_STARTS = (1, 2)  # scales below the incumbent
 _MARK_GROWTH = 3
@@ -38,6 +38,8 @@ _STRAIGHT = Q(3, 4)  # the ratio of two chords' slopes: 1 along a line, and at m
 _NEARLY_ALL = Q(15, 16)  # of what a probe covers, which leaves room to round the cut
 _FIRST_SHARES = Q(1, 4), Q(3, 4)  # each favours the end nearer the incumbent, which has less to spare
 _MAX_SHARES = 3  # tried on one node, before splitting it is the better bet
+_MAX_SLOW_SOLVES = 40  # in a search by floors, after which its bound stands as it is
+_CLOSED_GAP = Q(1, 2**45)  # relative: a search by floors that has come this close is done
 
 
 class _Closing(NamedTuple):
@@ -51,6 +53,8 @@ class _Closing(NamedTuple):
 
 def least_tvar(loss: TailLoss, oracle: Oracle, goal: Q | None, rough: bool) -> Found:
     values = Values(oracle, loss.of, loss.plus)
+    if (floors := oracle.loss_floors(loss, None)) is not None:
+        return _by_floors(loss, values, floors, goal)
     if loss.plus is not None:
         any_loss = loss.at(values.centre)  # which the target is never above
         if oracle.minimize(any_loss).bound is None:
@@ -60,9 +64,33 @@ def least_tvar(loss: TailLoss, oracle: Oracle, goal: Q | None, rough: bool) -> F
     return _LeastTVaR(loss, values, goal, rough).run()
 
 
+def _by_floors(loss: TailLoss, values: Values, first: list[tuple[Q, Q]], goal: Q | None) -> Found:
+    """Where the multipliers for one t bound the loss at every other, solving at the lowest floor needs no nodes.
+
+    The proof has no hints, which tells the checker to find the same floors.
+    """
+    oracle, found, tried = values.oracle, Found(None), set[int]()
+    floors = [floor for _, floor in first]
+    bound = min(floors)
+    while (lowest := floors.index(bound)) not in tried and (not oracle.is_sparse or len(tried) < _MAX_SLOW_SOLVES):
+        tried.add(lowest)
+        optimum = oracle.minimize(loss.at(values.shortened(first[lowest][0])))
+        value = loss.least(optimum.limit)
+        if found.value is None or value < found.value:
+            found = witnessed(replace(found, value=value), optimum)
+        found.multipliers.append(optimum.multipliers)
+        floors = [max(old, new) for old, (_, new) in zip(floors, oracle.loss_floors(loss, optimum) or first)]
+        bound = min(floors)
+        assert found.value is not None
+        is_close = found.value - bound <= abs(found.value) * _CLOSED_GAP
+        if is_close or (goal is not None and bound >= goal) or should_wind_up():
+            break
+    return replace(found, bound=bound)
+
+
 def _runs_away(loss: TailLoss, oracle: Oracle) -> bool:
     """Far out, a mass counts first towards the tail if it is at the top, and last if it is at the bottom."""
-    for way, mass in free_tails(oracle):
+    for way, mass in oracle.free_tails():
         top, bottom = min(mass, loss.tail), max(mass - loss.level, Q(0))
         moved = (maximum(loss.of, 0) * top + minimum(loss.of, 0) * bottom) / loss.tail
         if mass and rises(oracle, -(moved if loss.plus is None else moved + loss.plus * mass), way):
@@ -77,7 +105,7 @@ class _LeastTVaR:
         # The last that worked on a node below the incumbent, and on one above it.
         self.shares = list(_FIRST_SHARES) if loss.plus is None else [loss.tail] * 2
         # Thresholds are where the loss has kinks, if there are many or the function has some of its own.
-        self.by_marks = self.oracle.problem.is_sparse or not is_x(loss.of)
+        self.by_marks = self.oracle.is_sparse or not is_x(loss.of)
         self.watched, self.failures = self.probes.best, 0  # an incumbent, and the nodes beside it that fell short
 
     def run(self) -> Found:
@@ -117,7 +145,7 @@ class _LeastTVaR:
 
     def _starts(self) -> list[tuple[Q, bool]]:
         """Below the least VaR the loss still falls, so a start close under it saves the costly distant probes."""
-        if self.oracle.problem.is_sparse:
+        if self.oracle.is_sparse:
             return [*((t, False) for t in self._marks(-1)), *product(self.probes.outwards(-1), (False, True))]
         scale = self.values.scale
         close = [self.probes.t - k * scale for k in _CLOSE_STARTS] if self.values.tolerance else []
@@ -136,7 +164,7 @@ class _LeastTVaR:
 
     def _closing(self) -> _Closing:
         """Above the greatest VaR the loss only rises. Many facts hold that close, so the nodes can stop there."""
-        for t in self._marks(1) if self.oracle.problem.is_sparse else ():
+        for t in self._marks(1) if self.oracle.is_sparse else ():
             if t >= self.probes.goal or should_wind_up():
                 break
             claim = self.loss.closing(t)
@@ -166,7 +194,7 @@ class _LeastTVaR:
         probes = self.probes
         closing = self._closing() if self.loss.plus is None else self._added_closing(start)
         has_nodes = start < closing.stop or closing.multipliers
-        nodes = branch_and_bound(self._node(start, closing.stop), self._node, lambda: probes.goal) if has_nodes else []
+        nodes = cover(self._node(start, closing.stop), self._node, lambda: probes.goal) if has_nodes else []
         last = nodes[-1].high if nodes else start
         outside = [*(closing.limits if closing.multipliers else [last]), *([opening.bound] if by_mean else [])]
         bound = least([probes.best.value, *outside, *(node.bound for node in nodes)])
@@ -194,7 +222,7 @@ class _LeastTVaR:
             return node
         # A node with the incumbent inside has no room to spare there, so it is cut first.
         is_aside = not low < probes.t < high
-        is_sparse, is_level = self.oracle.problem.is_sparse, self._is_level(ends)
+        is_sparse, is_level = self.oracle.is_sparse, self._is_level(ends)
         if self._has_origins and is_aside and (is_sparse or is_level) and not should_wind_up():
             by_origin, _ = self._solved(low, high, ends, BY_ORIGIN[low >= probes.t])  # exact at the nearer end
             if by_origin.reaches(probes.goal):
@@ -241,12 +269,12 @@ class _LeastTVaR:
     @cached_property
     def _has_atoms(self) -> bool:
         """Whether each column is one value of t, so that a reduced cost can be read there."""
-        return self.oracle.exact and is_x(self.loss.of) and self.oracle.problem.is_plain
+        return self.oracle.has_atoms and is_x(self.loss.of)
 
     @cached_property
     def _has_origins(self) -> bool:
         """Whether mass comes from the centre of a ball. No common share suits both that from above and from below."""
-        return self._has_atoms and isinstance(self.oracle.problem.families[0], Moved)
+        return self._has_atoms and self.oracle.has_origins
 
     def _solved(self, low: Q, high: Q, starts: list[Optimum], shares: Shares) -> tuple[Node[Proof], list[Optimum]]:
         minorants = (self.loss.minorant(t, low, high, shares) for t in (low, high))

@@ -36,7 +36,7 @@ class _Tangent(NamedTuple):
 
 def upper_bound(loss: Loss, oracle: Oracle, goal: Q | None) -> Found:
     # The law in two parts tends to sit on the strict limit of a stated VaR, and then attains nothing.
-    found = _by_parts(loss, oracle, goal) if isinstance(loss, TailLoss) and not oracle.problem.has_strict else None
+    found = _by_parts(loss, oracle, goal) if isinstance(loss, TailLoss) and not oracle.strict_limits else None
     return found or _by_cuts(loss, oracle, goal)
 
 
@@ -48,10 +48,9 @@ def _by_parts(loss: TailLoss, oracle: Oracle, goal: Q | None) -> Found | None:
         return None
     *multipliers, price = best.multipliers
     t = -price * loss.tail
-    proof, claim = lowered(multipliers, t), oracle.problem.program(-loss.at(t))
-    if not claim.rigorous or not claim.admits(proof):  # as when t cannot be told from an irrational atom
-        return None
-    return witnessed(Found(-best.bound, [proof], [t]), best)
+    proof = lowered(multipliers, t)
+    least = oracle.proved_by(-loss.at(t), proof)  # which fails when t cannot be told from an irrational atom
+    return None if least is None else witnessed(Found(-least, [proof], [t]), best)
 
 
 def _by_cuts(loss: Loss, oracle: Oracle, goal: Q | None) -> Found:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 
@@ -16,7 +15,6 @@ from sharpbounds.lp.language.functions import Function, X
 from sharpbounds.lp.language.images import is_x
 from sharpbounds.lp.language.losses import Loss
 from sharpbounds.lp.language.piecewise import Pieces, pieces
-from sharpbounds.lp.language.quantities import mean_of
 from sharpbounds.solvers.algebra.forms import Form
 from sharpbounds.solvers.algebra.growth import FLAT, Approach
 from sharpbounds.solvers.algebra.rationals import distinct, in_order, snap
@@ -35,18 +33,18 @@ class Values:
     """Those of `of`, in a target that adds the mean of `plus`. Only the speed of a search depends on them."""
 
     def __init__(self, oracle: Oracle, of: Function = X, plus: Function | None = None) -> None:
-        self.oracle, self.problem, self.of, self.plus = oracle, oracle.problem, of, plus
+        self.oracle, self.of, self.plus = oracle, of, plus
 
     @cached_property
     def _pieces(self) -> Pieces:
         with suppress(InputError):  # it may be undefined in a gap between bands
-            return pieces(self.of, self.problem.span)
+            return pieces(self.of, self.oracle.span)
         return []
 
     @cached_property
     def span(self) -> Span:
         """A set that holds them all, with a grid if they are rational and lie apart."""
-        whole = self.problem.span
+        whole = self.oracle.span
         if is_x(self.of):
             return whole
         if whole.grid is None or not self._pieces:
@@ -57,7 +55,7 @@ class Values:
             factors = [c for _, form in self._pieces for c in form.poly(index).coeffs()]
             step = Q(math.gcd(*(int(c.p) for c in factors)) or 1, math.lcm(*(int(c.q) for c in factors)))
             return Span(None, None, Even(Q(0), step))
-        if whole.size is None or not self.problem.program(self.of).rational:
+        if whole.size is None or not self.oracle.is_rational(self.of):
             return LINE
         values = _in_order([form.near(x) for span, form in self._pieces for x in span.points()])
         return Span(values[0], values[-1], Listed(values))
@@ -66,8 +64,8 @@ class Values:
     def marks(self) -> list[Q]:
         """Its rational values where the support, a fact or one of the two functions has a threshold, in order."""
         if is_x(self.of) and self.plus is None:
-            return self.problem.marks
-        places = [*self.problem.marks, *thresholds([] if self.plus is None else [self.plus], self.problem.span)]
+            return self.oracle.marks
+        places = [*self.oracle.marks, *thresholds([] if self.plus is None else [self.plus], self.oracle.span)]
         found = [form.poly[0] for _, form in self._pieces if not form.terms and form.poly.degree() < 1]
         for span, form in self._pieces:
             ends = [x for x in span.ends() if span.root_at(x) is None]
@@ -77,19 +75,19 @@ class Values:
     @cached_property
     def _typical(self) -> list[Q]:
         """Its values in the middle of the law, and a scale to either side."""
-        centre, scale = self.problem.scaling.centre, self.problem.scaling.scale
-        places = [self.problem.span.near(centre + k * scale)[0] for k in (0, -1, 1)]
+        centre, scale = self.oracle.centre, self.oracle.scale
+        places = [self.oracle.span.near(centre + k * scale)[0] for k in (0, -1, 1)]
         values = [form.near(x) for x in places for span, form in self._pieces if span.holds(x)]
         return [value and snap(value, abs(value) * _RESOLUTION) for value in values] or [Q(0)]
 
     @cached_property
     def centre(self) -> Q:
-        return self.problem.scaling.centre if is_x(self.of) else self._typical[0]
+        return self.oracle.centre if is_x(self.of) else self._typical[0]
 
     @cached_property
     def scale(self) -> Q:
         if is_x(self.of):
-            return self.problem.scaling.scale
+            return self.oracle.scale
         spreads = (max((abs(x - self.centre) for x in xs), default=Q(0)) for xs in (self._typical, self.marks))
         return next(filter(None, spreads), abs(self.centre) or Q(1))
 
@@ -97,7 +95,7 @@ class Values:
     def least_size(self) -> Q:
         """A smaller amount gets no finer tolerance: that would chase zero for ever."""
         if is_x(self.of) and self.plus is None:
-            return self.problem.least_size
+            return self.oracle.least_size
         if self.plus is None and self.marks and self.marks[0] > 0:
             return Q(0)
         return self.scale * _LEAST_SHARE
@@ -105,13 +103,9 @@ class Values:
     @cached_property
     def tolerance(self) -> Q:
         costs = [f for f in (self.of, self.plus) if f is not None and not is_x(f)]
-        if self.oracle.tolerance or all(self._is_exact(f) for f in costs):
+        if self.oracle.tolerance or all(map(self.oracle.is_exact, costs)):
             return self.oracle.tolerance
         return _ROUNDED_TOLERANCE
-
-    def _is_exact(self, f: Function) -> bool:
-        program = self.problem.program(f)
-        return program.rational and program.exact
 
     def first_guess(self, loss: Loss) -> Q:
         """The best t for some law that fits. All the mass of a limit may have gone to infinity."""
@@ -136,22 +130,9 @@ def _in_order(values: list[Q]) -> list[Q]:
 
 def rises(oracle: Oracle, f: Function, way: int) -> bool:
     """Whether f is shown to tend to plus infinity as X goes that way."""
-    span = oracle.problem.span
+    span = oracle.span
     with suppress(SharpBoundsError), precision():
         if span.end(way) is None and (form := pieces(f, span)[-(way > 0)][1]).smooth and not form.is_zero():
             growth = form.growth(Approach(way))
             return bool(growth.order > FLAT and growth.factor > 0)
     return False
-
-
-def free_tails(oracle: Oracle) -> Iterator[tuple[int, Q]]:
-    """Each way in which no fact tells far values apart, with a mass that a law has there. Any of it can move on."""
-    problem = oracle.problem
-    if not oracle.exact or not problem.is_plain:
-        return
-    for way in (-1, 1):
-        cells = [cell for cell in problem.program().cells if cell.span.end(way) is None]
-        if len(cells) == 1 and all(not form.terms and form.poly.degree() < 1 for _, form in cells[0].rows):
-            beyond = X * way > (cells[0].span.end(-way) or Q(0)) * way
-            if (law := oracle.minimize(-beyond).realise()[0]) is not None:
-                yield way, mean_of(law, beyond)

@@ -1,32 +1,37 @@
-"""The exact bounds of a sum on one lattice, each from a few solves of the program over joint laws."""
+"""The exact bounds of a sum on one lattice. Its joint distributions are an oracle, so the shared searches serve it."""
 
 from __future__ import annotations
 
 import math
-from bisect import bisect_left
+from collections import deque
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sharpbounds.lp.base.numbers import Q, outward, text, to_float
+from sharpbounds.lp.base.numbers import Floats, Q, text, to_float
 from sharpbounds.lp.formulation.joint import MAX_ROWS, JointProgram, Marginal, lattice_of, posed_marginal
+from sharpbounds.lp.formulation.mixtures import Mixture, Part
 from sharpbounds.lp.formulation.problem import Problem
+from sharpbounds.lp.language.components import Atoms
 from sharpbounds.lp.language.facts import Fact, check_facts
-from sharpbounds.lp.language.functions import Function
+from sharpbounds.lp.language.functions import Function, constant
 from sharpbounds.lp.language.losses import TailLoss
-from sharpbounds.lp.language.measures import TVaR, VaR
-from sharpbounds.lp.language.quantities import inequalities_for, value_of
-from sharpbounds.lp.language.targets import Expectation, Target
-from sharpbounds.solvers.algebra.clock import should_wind_up
+from sharpbounds.lp.language.quantities import mean_of, value_of
+from sharpbounds.lp.language.targets import Target
+from sharpbounds.lp.search.oracle import Narrowed, Optimum, Oracle
+from sharpbounds.lp.search.searches import search
+from sharpbounds.lp.search.sides import NoLaw
+from sharpbounds.solvers.algebra.clock import OutOfTime
+from sharpbounds.solvers.algebra.rationals import to_floats
 
-from .master import FEW_ROWS, PathMaster, PathOptimum
+from .master import FEW_ROWS, Path, PathMaster, PathOptimum
 from .totals import End, Total
 
-_CLEAR = 1e-6  # a probability in floats that misses a level by this much surely misses it
-_HEAVY_SOLVES = 40  # for the least TVaR, after which its bound stands as it is
-_GAP = Q(1, 2**45)  # relative: a search for the least TVaR that has come this close is done
+_CLEAR = 1e-6  # of the largest cost: a mean in floats that misses a goal by this much surely misses it
+_KEPT = 16  # estimates, which is as many as one bisection makes
 
 
 def joint_of(risks: Sequence[Marginal | None], facts: Sequence[Fact]) -> JointProgram | None:
@@ -43,127 +48,161 @@ def joint_of(risks: Sequence[Marginal | None], facts: Sequence[Fact]) -> JointPr
 
 
 class LatticeSearch:
-    """Raises NoLaw, when asked, if no joint law fits."""
+    """Bounds any target of the total. Raises NoLaw, when asked, if no joint distribution fits."""
 
     def __init__(self, joint: JointProgram, names: Sequence[str]) -> None:
         self.joint, self.names, self.support = joint, names, joint.lattice
-        self.is_heavy = len(joint.rhs) > FEW_ROWS  # each solve takes from tenths of a second to seconds
+        self.oracle = JointOracle(joint)
+        self.is_heavy = self.oracle.is_sparse  # each solve takes from tenths of a second to seconds
+
+    def end(self, target: Target, direction: int, outer: float | None = None) -> End:
+        """`outer` is a bound that is already known, and likely to be close."""
+        found = search(target, self.oracle, direction, guess=outer)
+        rounded = found.rounded(direction)
+        proof: dict[str, Any] = {"bound": rounded if math.isfinite(rounded) else text(None, direction)}
+        if found.bound is None:
+            return End(rounded, proof, value=rounded if found.unbounded else None)
+        witness = found.law or self.oracle.any_law().limit
+        assert isinstance(witness, JointMixture)
+        proof |= {
+            "exact": str(found.bound),
+            "hints": [str(hint) for hint in found.hints],
+            "multipliers": [[str(y) for y in multipliers[1:]] for multipliers in found.multipliers],
+            "law": [{"atoms": list(path), "mass": str(mass)} for path, mass in witness.outcomes],
+            "others": [str(mass) for mass in witness.others],
+        }
+        value = value_of(target, witness)
+        attained = value == found.bound
+        return End(rounded, proof, witness.shown(self.names), rounded if attained else to_float(value), attained)
+
+
+class JointMixture(Mixture):
+    """The distribution of a total, with the mass on each path of the joint program and on each of its `others`."""
+
+    def __init__(self, joint: JointProgram, outcomes: Sequence[tuple[Path, Q]], others: Sequence[Q]) -> None:
+        span, totals = joint.lattice.span, joint.stages[-1].amounts
+        super().__init__(span, [Atoms(span)], [Part(0, totals[path[-1]], mass) for path, mass in outcomes])
+        self.joint, self.outcomes, self.others = joint, outcomes, others
+
+    def blended(self, other: Mixture, share: Q) -> JointMixture:
+        assert isinstance(other, JointMixture)
+        masses: dict[Path, Q] = {}
+        for outcomes, weight in ((self.outcomes, share), (other.outcomes, 1 - share)):
+            for path, mass in outcomes if weight else ():
+                masses[path] = masses.get(path, Q(0)) + weight * mass
+        others = [share * mine + (1 - share) * theirs for mine, theirs in zip(self.others, other.others)]
+        return JointMixture(self.joint, list(masses.items()), others)
+
+    def shown(self, names: Sequence[str]) -> Total:
+        risks = self.joint.stages[:-1]
+        amounts = [[to_float(risk.amounts[atom]) for risk, atom in zip(risks, path)] for path, _ in self.outcomes]
+        return Total(names, np.array(amounts), [part.mass for part in self.parts], [part.at for part in self.parts])
+
+
+class LatticeOracle(Oracle):
+    """What the oracles of a joint program have in common."""
+
+    can_estimate = True
+
+    def __init__(self, joint: JointProgram) -> None:
+        low, high = joint.totals[0], joint.totals[-1]
+        scale = (high - low) / 4 or Q(1)
+        super().__init__(joint.lattice.span, (low + high) / 2, scale, scale / 2**10 if low < 0 else Q(0))
+        self.joint = joint
+
+    def any_law(self) -> Optimum:
+        return self.minimize(constant(Q(0)))
+
+
+@dataclass
+class _JointOptimum(Optimum):
+    floors: Sequence[Q | None] | None = None  # what its multipliers prove, as in `Priced`
+
+
+class JointOracle(LatticeOracle):
+    """Solves the joint program exactly.
+
+    The recursion that prices paths allows for a total mass of one by itself. So the first multiplier, which searches
+    take for that of the mass, belongs to no row, and a certificate leaves it out.
+    """
+
+    exact = True
+
+    def __init__(self, joint: JointProgram, whole: JointProgram | None = None) -> None:
+        """If `joint` has rows that a search added, the witnesses are given as those of the `whole` program."""
+        super().__init__(joint)
+        self.whole, self.is_sparse = whole or joint, len(joint.rhs) > FEW_ROWS
+        self._latest: Optimum | None = None
+        self._estimated = deque[Floats](maxlen=_KEPT)  # distributions in floats; one can refute many goals
 
     @cached_property
     def master(self) -> PathMaster:
         return PathMaster(self.joint)
 
-    def end(self, target: Target, direction: int, outer: float | None = None) -> End:
-        """`outer` is a bound that is already known, and likely to be close."""
-        if isinstance(target, Expectation):
-            best = self.master.solve(self._costs(target.function * -direction))
-            return self._end(target, direction, -direction * best.bound, [best.multipliers], best)
-        if isinstance(target, VaR):
-            return self._quantile(target, direction, outer)
-        assert isinstance(target, TVaR)
-        return self._most_tail_value(target) if direction > 0 else self._least_tail_value(target)
+    def minimize(
+        self, f: Function, goal: Q | None = None, tolerance: Q | None = None, near: Optimum | None = None
+    ) -> Optimum:
+        costs = self.joint.values(f)
+        # The master also stops once it refutes a goal, but a search then wants the optimum.
+        is_refuted = goal is not None and self._estimate(costs, goal) is False
+        return self._solve(f, costs, None if is_refuted else goal)
 
-    def _costs(self, f: Function) -> list[Q]:
-        values = self.joint.values(f)
-        return [values[place] for place in self.joint.places[-1].tolist()]
+    def decide(self, f: Function, goal: Q) -> Optimum:
+        return self._solve(f, self.joint.values(f), goal)
 
-    def _quantile(self, target: VaR, direction: int, outer: float | None) -> End:
-        """Bisects in floats for the first total whose claim holds, from the inside out. Ties are decided exactly."""
-        totals, places = self.joint.totals[::direction], self.joint.places[-1]
-        ranks = places if direction > 0 else len(totals) - 1 - places
-        (claim,) = inequalities_for(target, direction, totals[0])
+    def _solve(self, f: Function, costs: Sequence[Q], goal: Q | None) -> Optimum:
+        try:
+            self._latest = self._optimum(self.master.solve(costs, goal))
+        except OutOfTime:  # a search keeps what it has proved so far if it gets an answer, however weak
+            if self._latest is None:
+                raise
+            value, zeros = mean_of(self._latest.limit, f), [Q(0)] * len(self._latest.multipliers)
+            return _JointOptimum(value, min(costs), zeros, self._latest.limit, self._latest.realise)
+        return self._latest
 
-        def solved(index: int) -> PathOptimum:
-            return self.master.solve([Q(int(inside)) for inside in ranks <= index], claim.least)
+    def any_law(self) -> Optimum:
+        return self._latest or super().any_law()
 
-        def shows(bound: Any, least: Any) -> bool:
-            return bool(bound > least if claim.strict else bound >= least)
+    def narrowed(self, f: Function, least: Q) -> Narrowed | None:
+        oracle = JointOracle(self.joint.with_row(self.joint.values(f), least, at_least=True), self.whole)
+        try:
+            oracle.any_law()
+        except (NoLaw, OutOfTime):
+            return None
+        return Narrowed(oracle, -1)
 
-        least, beaten = to_float(claim.least), np.zeros(len(totals), dtype=bool)
+    def estimate(self, f: Function, goal: Q) -> bool | None:
+        return self._estimate(self.joint.values(f), goal)
 
-        def holds(index: int) -> bool:
-            if beaten[index]:
-                return False
-            estimate = self.master.estimate((ranks <= index).astype(float), least)
-            if estimate is None:
-                return shows(solved(index).bound, claim.least)
-            if (masses := self.master.totals()) is not None:  # one law can refute the claims of many totals
-                beaten[np.cumsum(masses[::direction]) < least - _CLEAR] = True
-            return estimate > least
+    def _estimate(self, costs: Sequence[Q], goal: Q) -> bool | None:
+        rough, level = np.array(to_floats(costs)), to_float(goal)
+        if any(rough @ masses < level - _CLEAR * abs(rough).max() for masses in self._estimated):
+            return False
+        if (least := self.master.estimate(rough, level)) is None:
+            return None
+        if (masses := self.master.totals()) is not None:
+            self._estimated.append(masses[self.joint.places[-1]])
+        return least > level
 
-        first, last, stride = 0, len(totals) - 1, 1
-        if outer is not None:
-            last = min(bisect_left(totals, direction * outer, key=lambda x: direction * to_float(x)), last)
-            while (first := max(last - stride + 1, 0)) and not should_wind_up() and holds(first - 1):
-                last, stride = first - 1, 4 * stride
-        index = bisect_left(range(last), True, first, key=lambda index: should_wind_up() or holds(index))
-        inner, proof, stride = solved(index - 1), solved(index), 1
-        while not shows(proof.bound, claim.least):  # floats misled the search, or it was cut short
-            index = len(totals) - 1 if should_wind_up() else min(index + stride, len(totals) - 1)
-            inner, proof, stride = proof, solved(index), 2 * stride
-        return self._end(target, direction, totals[index], [proof.multipliers], inner)
+    def minimize_in_parts(self, body: Function, tail: Function, share: Q, goal: Q | None) -> Optimum | None:
+        atoms = len(self.joint.stages[-1].amounts)
+        doubled = self.joint.with_row([Q(0)] * atoms + [Q(1)] * atoms, share)
+        try:
+            return self._optimum(PathMaster(doubled).solve(self.joint.values(body) + self.joint.values(tail)))
+        except OutOfTime:
+            return None
 
-    def _most_tail_value(self, target: TVaR) -> End:
-        """One program, in which each total is in the tail or not. The multiplier of the tail's mass gives the VaR."""
-        *risks, total = self.joint.stages
-        tail, row = 1 - target.level, len(total.rhs)
-        vectors = total.vectors + [vector | {row: Q(1)} for vector in total.vectors]
-        doubled = JointProgram(
-            risks, self.joint.lattice, Marginal(total.amounts * 2, vectors, [*total.rhs, tail], total.others)
-        )
-        best = PathMaster(doubled).solve([Q(0)] * len(total.amounts) + [-s / tail for s in total.amounts])
-        *multipliers, last = best.multipliers
-        t = -last * tail
-        least = self.joint.least_mean(
-            self.joint.priced(multipliers).floors, self.joint.values(-TailLoss(target.level).at(t))
-        )
-        assert least is not None
-        law = [((*path[:-1], path[-1] % len(total.amounts)), mass) for path, mass in best.law]
-        return self._end(target, 1, -least, [multipliers], best._replace(law=law), [t])
+    def proved_by(self, f: Function, multipliers: list[Q]) -> Q | None:
+        rows = multipliers[1:]
+        return self.joint.least_mean(self.joint.priced(rows).floors, f) if self.joint.admits(rows) else None
 
-    def _least_tail_value(self, target: TVaR) -> End:
-        """The least over totals t of a least mean loss. The multipliers for one t bound every other as well."""
-        joint, loss = self.joint, TailLoss(target.level)
-        bounds, tried, proofs = list(joint.totals), set[int](), []
-        best, value, place = None, None, 0
-        while place not in tried and (not self.is_heavy or len(tried) < _HEAVY_SOLVES):
-            tried.add(place)
-            found = self.master.solve(self._costs(loss.at(joint.totals[place])))
-            law = self._law(found)
-            if value is None or value_of(target, law) < value:
-                best, value = found, value_of(target, law)
-            proofs.append(found.multipliers)
-            bounds = list(map(max, bounds, joint.least_losses(found.floors, loss.tail)))
-            least = min(bounds)
-            if value - least <= abs(value) * _GAP or should_wind_up():
-                break
-            place = bounds.index(least)
-        assert best is not None
-        return self._end(target, -1, least, proofs, best)
+    def loss_floors(self, loss: TailLoss, optimum: Optimum | None) -> list[tuple[Q, Q]]:
+        return self.joint.least_losses(optimum.floors if isinstance(optimum, _JointOptimum) else None, loss)
 
-    def _law(self, optimum: PathOptimum) -> Total:
-        stages = self.joint.stages
-        amounts = [[to_float(stage.amounts[atom]) for stage, atom in zip(stages, path[:-1])] for path, _ in optimum.law]
-        totals = [stages[-1].amounts[path[-1]] for path, _ in optimum.law]
-        return Total(self.names, np.array(amounts), [mass for _, mass in optimum.law], totals)
-
-    def _end(
-        self,
-        target: Target,
-        direction: int,
-        bound: Q,
-        multipliers: list[list[Q]],
-        inner: PathOptimum,
-        hints: Sequence[Q] = (),
-    ) -> End:
-        law, rounded = self._law(inner), outward(bound, direction)
-        value = value_of(target, law)
-        proof = {
-            "bound": rounded if math.isfinite(rounded) else text(None, direction),
-            "exact": str(bound),
-            "hints": [str(hint) for hint in hints],
-            "multipliers": [[str(y) for y in some] for some in multipliers],
-            "law": [{"atoms": list(path), "mass": str(mass)} for path, mass in inner.law],
-            "others": [str(mass) for mass in inner.others],
-        }
-        return End(rounded, proof, law, rounded if value == bound else to_float(value), value == bound)
+    def _optimum(self, found: PathOptimum) -> Optimum:
+        """Copies of an atom of the total are that atom, and the slacks of added rows are left out."""
+        atoms = len(self.whole.stages[-1].amounts)
+        outcomes = [((*path[:-1], path[-1] % atoms), mass) for path, mass in found.law]
+        law = JointMixture(self.whole, outcomes, found.others[: len(self.whole.others)])
+        multipliers = [Q(0), *found.multipliers]
+        return _JointOptimum(found.value, found.bound, multipliers, law, lambda *_: (law, True), floors=found.floors)

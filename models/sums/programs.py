@@ -3,26 +3,32 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_left
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sharpbounds.lp.base.errors import InputError, SolverError
-from sharpbounds.lp.base.numbers import Floats, brief, to_float
+from sharpbounds.lp.base.numbers import Floats, Q, brief, to_float
 from sharpbounds.lp.formulation.joint import JointProgram
-from sharpbounds.lp.language.measures import TVaR, VaR
+from sharpbounds.lp.formulation.mixtures import Mixture
+from sharpbounds.lp.language.components import Atoms
+from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.targets import Expectation, Target
 from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.results.cross_check import CVXPY_TOLERANCE, Check, CrossCheck, exact_check
+from sharpbounds.lp.search.oracle import Narrowed, Optimum, float_optimum
+from sharpbounds.lp.search.searches import search
+from sharpbounds.solvers.algebra.rationals import to_floats
 from sharpbounds.solvers.floats.cvx import run as run_cvxpy
 
+from .lattice import LatticeOracle
 from .master import dense
 
 MAX_POINTS = 50_000  # of the full joint program
 MAX_ARCS = 2_000_000  # of the flow
-_TIE = 1e-9  # a probability this close to a level is taken to be at it
+_LEAST_SLACK = 1e-9  # between the two answers, where both are near zero
 
 
 def _summing(groups: Any, size: int) -> Any:
@@ -66,7 +72,7 @@ def _formulated(joint: JointProgram, names: Sequence[str], full: bool) -> tuple[
 
     marginals, total, named = _full(joint) if full else _flow(joint)
     for name, stage, masses in zip([*names, "the total"], joint.stages, [*marginals, total[joint.places[-1]]]):
-        rows, rhs = dense(stage.vectors, len(stage.rhs)).T, np.array([to_float(x) for x in stage.rhs])
+        rows, rhs = dense(stage.vectors, len(stage.rhs)).T, np.array(to_floats(stage.rhs))
         sizes = np.maximum(abs(rows).max(axis=1), abs(rhs))
         sizes[sizes == 0] = 1.0
         means = (rows / sizes[:, None]) @ masses
@@ -77,12 +83,8 @@ def _formulated(joint: JointProgram, names: Sequence[str], full: bool) -> tuple[
     return total, named
 
 
-def _points(joint: JointProgram) -> Floats:
-    return np.array([to_float(x) for x in joint.totals])
-
-
-def _payoffs(joint: JointProgram, target: Expectation) -> Floats:
-    return np.array([to_float(value) for value in joint.values(target.function)])
+def _payoffs(joint: JointProgram, f: Function) -> Floats:
+    return np.array(to_floats(joint.values(f)))
 
 
 def to_cvxpy(joint: JointProgram, names: Sequence[str], target: Expectation, sense: str) -> Any:
@@ -94,9 +96,8 @@ def to_cvxpy(joint: JointProgram, names: Sequence[str], target: Expectation, sen
         raise InputError(f"sense must be 'max' or 'min', but {brief(sense)} was given")
     total, named = _formulated(joint, names, full=False)
     word, objective = ("greatest", cp.Maximize) if sense == "max" else ("least", cp.Minimize)
-    return NamedProblem(
-        f"The {word} {target!r}", objective(_payoffs(joint, target) @ total), named, _points(joint), total
-    )
+    mean = _payoffs(joint, target.function) @ total[joint.places[-1]]
+    return NamedProblem(f"The {word} {target!r}", objective(mean), named, np.array(to_floats(joint.totals)), total)
 
 
 def cross_check(joint: JointProgram | None, target: Target, ours: Bounds) -> CrossCheck:
@@ -105,40 +106,43 @@ def cross_check(joint: JointProgram | None, target: Target, ours: Bounds) -> Cro
         raise InputError("only a sum on one short lattice, with unknown dependence, is a linear program to check")
     full = math.prod(len(place) for place in joint.places[:-1]) <= MAX_POINTS
     total, named = _formulated(joint, [str(i) for i in range(len(joint.stages) - 1)], full)
-    low, high = _solved(joint, target, total, list(named.values()))
-    slack = CVXPY_TOLERANCE * max(abs(ours.lower), abs(ours.upper), _TIE / CVXPY_TOLERANCE)
-    agrees = all(-slack <= inward <= slack + ours.gap for inward in (low - ours.lower, ours.upper - high))
+    oracle = _CvxpyOracle(joint, total[joint.places[-1]], list(named.values()))
+    # Floats cannot show that there is no bound, so only the finite ends are checked.
+    ends = {way: end for way, end in ((-1, ours.lower), (1, ours.upper)) if math.isfinite(end)}
+    found = {way: search(target, oracle, way).rounded(way) for way in ends}
+    slack = max([_LEAST_SLACK, *(CVXPY_TOLERANCE * abs(end) for end in ends.values())])
+    agrees = all(-slack <= way * (end - found[way]) <= slack + ours.gap for way, end in ends.items())
+    low, high = (found.get(way, math.nan) for way in (-1, 1))
     note = "the full joint program" if full else "the flow through partial sums"
     return CrossCheck([exact_check(ours), Check("cvxpy", low, high, agrees, "CVXPY", note, in_floats=True)])
 
 
-def _solved(joint: JointProgram, target: Target, total: Any, constraints: list[Any]) -> tuple[float, float]:
-    import cvxpy as cp
+class _CvxpyOracle(LatticeOracle):
+    """Solves the joint program in floats. `masses` is the expression for the masses at the atoms of the total."""
 
-    def least(value: Any, *more: Any) -> float:
-        problem = cp.Problem(cp.Minimize(value), [*constraints, *more])
-        # Presolve takes masses as small as its tolerance for a conflict.
-        status = run_cvxpy(
-            problem, presolve="off", primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10
-        )
-        if status != cp.OPTIMAL:
+    exact = False
+
+    def __init__(self, joint: JointProgram, masses: Any, constraints: list[Any]) -> None:
+        super().__init__(joint)
+        self._masses, self._constraints = masses, constraints
+
+    def minimize(
+        self, f: Function, goal: Q | None = None, tolerance: Q | None = None, near: Optimum | None = None
+    ) -> Optimum:
+        costs = _payoffs(self.joint, f)
+        if (status := self._run(costs / (abs(costs).max() or 1.0) @ self._masses)) != "optimal":
             raise SolverError(f"CVXPY could not solve the joint program: it is {status}")
-        return float(problem.value)
+        places = [(0, x) for x in self.joint.stages[-1].amounts]
+        return float_optimum(costs, self._masses.value, places, partial(Mixture, self.span, [Atoms(self.span)]), goal)
 
-    if isinstance(target, Expectation):
-        return least(_payoffs(joint, target) @ total), -least(-_payoffs(joint, target) @ total)
-    assert isinstance(target, VaR | TVaR)
-    points, level = _points(joint), to_float(target.level)
-    if isinstance(target, VaR):
-        low, high = (
-            points[
-                bisect_left(points[:-1], True, key=lambda x: way * least(way * (points <= x) @ total) >= level - _TIE)
-            ]
-            for way in (-1, 1)
-        )
-        return float(low), float(high)
-    best = math.inf
-    for t in points:  # no loss at t is below t
-        best = best if t >= best else min(best, t + least(np.maximum(points - t, 0) @ total) / (1 - level))
-    tail = cp.Variable(len(points), nonneg=True)
-    return best, -least(-points @ tail, tail <= total, cp.sum(tail) == 1 - level) / (1 - level)
+    def narrowed(self, f: Function, least: Q) -> Narrowed | None:
+        row = _payoffs(self.joint, f) @ self._masses >= to_float(least)
+        oracle = _CvxpyOracle(self.joint, self._masses, [*self._constraints, row])
+        return Narrowed(oracle, -1) if oracle._run(0) == "optimal" else None
+
+    def _run(self, cost: Any) -> str:
+        import cvxpy as cp
+
+        problem = cp.Problem(cp.Minimize(cost), self._constraints)
+        # Presolve takes masses as small as its tolerance for a conflict.
+        return run_cvxpy(problem, presolve="off", primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10)

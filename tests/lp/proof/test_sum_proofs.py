@@ -68,3 +68,47 @@ def test_a_claim_cannot_be_narrowed_with_the_same_multipliers():
         end["exact"] = str(int(end["bound"]))
         with pytest.raises(sb.VerificationError, match="do not reach"):
             sb.Certificate(content).verify()
+
+
+def with_shares_for(target, side, bound):
+    """The first risk is 7 in the whole tail, and the second at least 0, so the TVaR is at least 7."""
+    content = json.loads(STORED.read_text())
+    (proof,) = content["proofs"] = [content["proofs"][SHARES]]
+    proof["problem"]["target"] = target.format(proof["problem"]["target"])
+    for name, end in (("lower", "-inf"), ("upper", "inf")):
+        proof[name] = {"bound": end, "steps": [], "total": {"cases": []}}
+    proof[side] = {"bound": bound, "shares": ["1/10", "0"]}
+    return sb.Certificate(content)
+
+
+@pytest.mark.parametrize(
+    ("target", "side", "bound"),
+    [
+        ("{} + 3", "lower", 10),
+        ("2 * {} - 1", "lower", 13),
+        ("20 - 2 * {}", "upper", 6),
+    ],
+)
+def test_shares_bound_a_multiple_of_the_tvar_at_one_end_only(target, side, bound):
+    with_shares_for(target, side, bound).verify()
+    with pytest.raises(sb.VerificationError, match="only from below"):
+        with_shares_for(target, "upper" if side == "lower" else "lower", bound).verify()
+
+
+@pytest.mark.parametrize("target", ["{} - E(X)", "{} / E(X)", "TVaR(0.9, of=-X)", "variance()"])
+def test_shares_bound_no_other_target(target):
+    with pytest.raises(sb.VerificationError, match="only a multiple of the TVaR"):
+        with_shares_for(target, "lower", 7).verify()
+
+
+def test_steps_prove_a_target_that_is_no_mean():
+    """With no step at all, the total is one risk on the reach of the others: its sd is at most 7 / 2."""
+    risks = [sb.Risk((0, 4), sb.E(sb.X) == 1), [0, 3]]
+    content = json.loads(sb.Sum(risks).bounds(sb.E(sb.X)).certificate().to_json())
+    target = sb.variance(of=2 * sb.X)
+    (alone,) = json.loads(sb.Risk((0, 7)).bounds(target).certificate().to_json())["proofs"]
+    (proof,) = content["proofs"]
+    proof["problem"]["target"] = repr(target)
+    for side in ("lower", "upper"):
+        proof[side] = {"bound": alone[side]["bound"], "steps": [], "total": {"cases": alone[side]["cases"]}}
+    assert "0.0 <= variance(of=2 * X) <= 49.0" in sb.Certificate(content).verify()
