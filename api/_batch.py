@@ -21,15 +21,15 @@ from sharpbounds.lp.base.columns import columns_of
 from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.errors import InputError, SharpBoundsError, nearest
 from sharpbounds.lp.base.limits import MAX_ORDER
-from sharpbounds.lp.base.numbers import Number, brief, positive, whole
+from sharpbounds.lp.base.numbers import Number, brief, positive, whole, widened
 from sharpbounds.lp.base.progress import working
 from sharpbounds.lp.language import coercion
 from sharpbounds.lp.language.facts import Fact, as_facts
 from sharpbounds.lp.language.moments import MOMENT_NAMES, moments, raw_moments
 from sharpbounds.lp.language.supports import Interval, Lattice, Support
 from sharpbounds.lp.language.targets import Target, as_target
-from sharpbounds.lp.results.reading import solve_bounds
-from sharpbounds.lp.risk import Risk, run_on
+from sharpbounds.lp.model import calculation_of
+from sharpbounds.lp.risk import Risk
 
 from . import _typed
 from ._from_claims import ASSUMED_SUPPORT, Use, facts_of, names_data, support_of
@@ -140,9 +140,10 @@ def _values(column: Any) -> list[Any]:
     """With a blank for each null."""
     import pandas as pd
 
-    return [
-        value if not pd.api.types.is_scalar(value) or pd.notna(value) else "" for value in pd.Series(column).tolist()
-    ]
+    series = pd.Series(column)
+    if series.dtype.kind == "f":
+        series = pd.Series(widened(np.asarray(series)))
+    return [value if not pd.api.types.is_scalar(value) or pd.notna(value) else "" for value in series.tolist()]
 
 
 def _stated_segments(table: Any) -> tuple[list[Record], list[str]]:
@@ -251,12 +252,12 @@ def _solve_chunk(
 ) -> list[tuple[Any, ...]]:
     rows: list[tuple[Any, ...]] = []
     for record in records:
-        run, assumed = None, [ASSUMED_SUPPORT] * (support is None and "claims" in record)
+        calculation, assumed = None, [ASSUMED_SUPPORT] * (support is None and "claims" in record)
         for target in targets:
             try:
-                run = run or run_on(_risk(record, support).given(*facts))
+                calculation = calculation or calculation_of(_risk(record, support).given(*facts))
                 with working("", shown=False):  # so that a worker does not write over the batch's own progress
-                    b = solve_bounds(run, target, time_limit)
+                    b = calculation.bounds(target, time_limit)
                 notes = "; ".join([*b.notes, *assumed])
                 rows.append((record["segment"], b.target, b.lower, b.upper, b.proved, b.sharp, notes, ""))
             except SharpBoundsError as error:

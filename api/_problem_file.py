@@ -39,9 +39,7 @@ _TOP = {
     "sensitivity": bool,
     "time_limit": int | Decimal,
 }
-_SUM: dict[str, Any] = {
-    key: _TOP[key] for key in ("version", "title", "facts", "targets", "moments", "raw_moments", "time_limit")
-}
+_SUM: dict[str, Any] = {key: kind for key, kind in _TOP.items() if key not in ("support", "data", "solver")}
 _SUM |= {"risks": dict, "independent": bool}
 _MOMENTS = dict.fromkeys(MOMENT_NAMES, object)
 _DATA = {

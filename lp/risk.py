@@ -1,7 +1,4 @@
-"""A risk: a support, and what is known of the law on it.
-
-Only what `bounds` needs is imported here. The other methods import their own, so that a short program stays small.
-"""
+"""A risk: a support, and what is known of the law on it."""
 
 from __future__ import annotations
 
@@ -11,7 +8,6 @@ from typing import TYPE_CHECKING, Any, Never
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.files import PathLike
 from sharpbounds.lp.base.numbers import Number
-from sharpbounds.lp.base.progress import working
 from sharpbounds.lp.formulation.cvxpy_model import CvxpyModel, to_cvxpy, within_reach
 from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.lp.language.beliefs import modes_of
@@ -20,16 +16,16 @@ from sharpbounds.lp.language.facts import Fact, as_facts, check_facts, window_of
 from sharpbounds.lp.language.supports import Support
 from sharpbounds.lp.language.targets import Expectation, Target, as_target
 from sharpbounds.lp.results.bounds import Bounds
-from sharpbounds.lp.results.reading import solve_bounds
+from sharpbounds.lp.results.risk_calculation import RiskCalculation
 from sharpbounds.lp.search.run import Run
+
+from .model import Model, Targets
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from sharpbounds.lp.results.tabulating import Targets
 
-
-class Risk:
+class Risk(Model):
     """Every law on a support that fits some facts. It never changes; `given` makes a new one.
 
     A pair (low, high) stands for an Interval, and text such as "0:100" is read as on the command line.
@@ -53,6 +49,9 @@ class Risk:
     def facts(self) -> tuple[Fact, ...]:
         return self._facts
 
+    def _calculation(self, solver: str = "auto") -> RiskCalculation:
+        return RiskCalculation(run_on(self, solver))
+
     def given(self, *more_facts: Fact) -> Risk:
         """The same risk with more facts."""
         return Risk(self.support, *self.facts, *more_facts)
@@ -66,19 +65,16 @@ class Risk:
         After `time_limit` seconds it gives the best valid range found by then, which need not be sharp.
         """
         target = one_target(target, solver, more)
-        return solve_bounds(run_on(self, solver), target, time_limit)
+        return self._calculation(solver).bounds(target, time_limit)
 
     def table(self, targets: Targets, solver: str = "auto", *, time_limit: Number | None = None) -> pd.DataFrame:
         """`lower`, `upper`, `proved` and `sharp` by target, and `sample` if the facts come from one.
 
         A target may be text, such as "10 xs 10". A dictionary names the rows. `time_limit` is for each target.
         """
-        from sharpbounds.lp.results.tabulating import tabulate
-
         if isinstance(solver, Target):
             raise InputError("table takes its targets in one list, as in table([first, second])")
-        run = run_on(self, solver)
-        return tabulate(lambda each: [solve_bounds(run, t, time_limit) for t in each], targets, self.facts)
+        return self._tabulate(self._calculation(solver), targets, time_limit)
 
     def report(
         self, targets: Targets, path: PathLike, solver: str = "auto", *, time_limit: Number | None = None
@@ -87,27 +83,11 @@ class Risk:
 
         The targets are as for `table`. `time_limit` is for each target, and for each further part of the page.
         """
-        from sharpbounds.lp.report.document import Report, check_report_path, save_report
-        from sharpbounds.lp.results.tabulating import read_targets
-
-        check_report_path(path)
-        run, (each, names) = run_on(self, solver), read_targets(targets)
-        results = [solve_bounds(run, target, time_limit) for target in each]
-        save_report(Report(run, each, results, names, sources=self._sources(), time_limit=time_limit).html(), path)
+        self._report(self._calculation(solver), targets, path, time_limit, self._sources())
 
     def _sources(self) -> Sequence[str]:
         """How its data were read from a file, if they were."""
         return ()
-
-    def check(self, law: Any) -> pd.DataFrame:
-        """Whether a SciPy distribution, a Discrete or a sample obeys each fact: `stated`, its `value`, and `holds`.
-
-        The last row is for the support. If every row holds, the law's value of any target lies within its bounds.
-        """
-        from sharpbounds.lp.results.law_check import check_law
-        from sharpbounds.lp.results.tabulating import indexed_frame
-
-        return indexed_frame(check_law(self.support, self.facts, law))
 
     def curve(
         self,
@@ -121,12 +101,9 @@ class Risk:
 
         `time_limit` is for the whole curve. Every row is then valid, but need not be sharp.
         """
-        from sharpbounds.lp.results.curve import Curve
-        from sharpbounds.lp.results.curves import solve_curve
+        return self._curve(self._calculation(solver), make_target, values, time_limit)
 
-        return solve_curve(run_on(self, solver), Curve.unsolved(make_target, values), time_limit).to_frame()
-
-    def what_if(
+    def what_if(  # type: ignore[override]  # so no stated number may be called solver
         self,
         target: Target | str,
         vary: Mapping[Any, Iterable[Any]] | None = None,
@@ -142,12 +119,7 @@ class Risk:
         `vary` takes names that are not identifiers, as in the rows of `Bounds.sensitivity`, or facts.
         `time_limit` is for the whole table.
         """
-        from sharpbounds.lp.results.what_if import what_if
-
-        varied = {**(vary or {}), **named}
-        with working("Varying the facts", time_limit):
-            frame = what_if(self.support, self.facts, one_target(target, solver, ()), varied, solver).to_frame()
-        return frame.set_index(list(frame.columns[: len(varied)]))
+        return self._what_if(self._calculation(solver), target, {**(vary or {}), **named}, time_limit)
 
     def to_cvxpy(self, target: Target, sense: str = "max") -> Any:
         """The `cvxpy.Problem` for one bound of an expectation, with standardised rows.

@@ -10,7 +10,7 @@ from reference import ROOT
 ROOMS = [
     *("solvers/algebra", "solvers/program.py", "solvers/floats", "solvers/exact"),
     *("lp/base", "lp/language", "lp/closed_forms", "lp/distributions", "lp/formulation", "lp/proof"),
-    *("lp/search", "lp/results", "lp/report", "lp/risk.py", "models", "api"),
+    *("lp/search", "lp/results", "lp/report", "lp/model.py", "lp/risk.py", "models", "api"),
 ]
 NEVER = {
     "lp/closed_forms": {"solvers/program.py", "solvers/floats", "solvers/exact"},

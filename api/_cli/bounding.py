@@ -7,17 +7,16 @@ from typing import Any
 
 from sharpbounds import _typed
 from sharpbounds._problem_file import read_problem
+from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.language import coercion
+from sharpbounds.lp.model import calculation_of
 from sharpbounds.lp.proof.certificate import Certificate, vouch
 from sharpbounds.lp.results.curve import Curve
-from sharpbounds.lp.results.curves import solve_curve
-from sharpbounds.lp.risk import run_on
 from sharpbounds.models.sums.model import Sum
 
 from . import options
 from .output import emit_picture, emit_table, note_on_input, print_notes, time_limit_of
 from .reporting import report
-from .sums import report_sum
 
 TARGET_HELP = 'such as "stop_loss(30)", "TVaR(0.99)" or "P(X > 50)"'
 
@@ -73,13 +72,13 @@ def add_commands(commands: Any) -> None:
 
 def _bound(args: Namespace) -> None:
     targets = [coercion.target(words) for words in args.targets]
-    report(args, options.risk_of(args)[0], targets)
+    report(args, calculation_of(options.risk_of(args)[0], solver=args.solver or "auto"), targets)
 
 
 def _curve(args: Namespace) -> None:
     curve = Curve.unsolved(_typed.target_maker(args.target), _typed.grid(args.at))
     risk, claims = options.risk_of(args)
-    solve_curve(run_on(risk, args.solver or "auto"), curve, time_limit_of(args))
+    calculation_of(risk, solver=args.solver or "auto").curve(curve, time_limit_of(args))
     laws = {words.strip(): _typed.law(words) for words in args.law or ()}
     emit_picture(args, lambda ax: curve.plot(ax, law=laws or claims))
     print_notes(curve.notes)
@@ -91,10 +90,10 @@ def _run(args: Namespace) -> None:
     args.solver, args.sensitivity = args.solver or problem.solver, args.sensitivity or problem.sensitivity
     args.time_limit = args.time_limit or problem.time_limit
     note_on_input(args, problem.notes)
-    if isinstance(problem.risk, Sum):
-        report_sum(args, problem.risk, problem.targets, problem.title)
-    else:
-        report(args, problem.risk, problem.targets, title=problem.title)
+    chosen = {} if args.solver == "auto" else {"solver": args.solver}
+    if chosen and isinstance(problem.risk, Sum):
+        raise InputError("a sum has no --solver; leave that out")
+    report(args, calculation_of(problem.risk, **chosen), problem.targets, title=problem.title)
 
 
 def _verify(args: Namespace) -> None:

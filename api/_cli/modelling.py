@@ -14,9 +14,9 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import exact, to_float
 from sharpbounds.lp.language import coercion
 from sharpbounds.lp.language.parser import parse
+from sharpbounds.lp.model import calculation_of
 from sharpbounds.lp.results.curve import Curve
-from sharpbounds.lp.results.tabulating import bounds_table
-from sharpbounds.models.compound.model import Compound, bracketed
+from sharpbounds.models.compound.model import Compound
 from sharpbounds.models.erlang.fits import erlang_fits
 from sharpbounds.models.extrema.laws import s_convex_extrema, stop_loss_extrema
 from sharpbounds.models.extrema.roots import extinction_bounds, lundberg_bounds
@@ -24,7 +24,8 @@ from sharpbounds.models.extrema.roots import extinction_bounds, lundberg_bounds
 from . import options
 from .bounding import TARGET_HELP
 from .options import number
-from .output import CrossChecks, bounds_text, emit_picture, emit_table, print_json, print_notes
+from .output import CrossChecks, bounds_text, emit_picture, emit_table, print_json, print_notes, time_limit_of
+from .reporting import report
 from .tabular import add_band_options, bands_of
 
 _LAW_HELP = "a law as in SciPy, such as lognorm(s=1), or Discrete([1,2],[0.5,0.5])"
@@ -113,18 +114,16 @@ def _add_arithmetize(parser: ArgumentParser) -> None:
 
 
 def _add_compound(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "targets",
-        nargs="+",
-        metavar="TARGET",
-        help='stop_loss, layer, exponential_premium, TVaR, VaR or exceedance, as in "VaR(0.99)"',
-    )
+    parser.add_argument("targets", nargs="+", metavar="TARGET", help=f"of the total, {TARGET_HELP}")
     parser.add_argument(
         "--frequency", required=True, help="poisson(MEAN), nbinom(N,P), binom(N,P) or Discrete([...],[...])"
     )
     parser.add_argument("--severity", help=_LAW_HELP + "; or use --data, --bands, or --support with facts")
     parser.add_argument("--bands", metavar="FILE", help="a grouped table of the claims")
     parser.add_argument("--each", metavar="PAYMENT", help='what one claim pays, such as "layer(5, 10)" or "min(X, 10)"')
+    parser.add_argument(
+        "--given", action="append", default=[], metavar="FACT", help='a fact about the total, such as "E(X) == 600"'
+    )
     parser.add_argument("--tolerance", help="the widest bracket to accept")
     parser.add_argument(
         "--at",
@@ -133,7 +132,7 @@ def _add_compound(parser: ArgumentParser) -> None:
     )
     options.add_facts(parser)
     add_band_options(parser.add_argument_group("reading bands"), has_facts=True)
-    options.add_output(parser, table=True)
+    options.add_questions(parser, has_proofs=False)
 
 
 def _extrema(args: Namespace) -> None:
@@ -244,20 +243,19 @@ def _compound(args: Namespace) -> None:
     else:
         severity = options.sample_of(args) if args.severity is None else _typed.law(args.severity)
     each = None if args.each is None else parse(coercion.spelled_out(args.each))
-    total, tolerance = Compound(_typed.law(args.frequency), severity, each), number(args.tolerance, "the tolerance")
-    if args.at is not None and len(args.targets) == 1:
-        curve = bracketed(total, Curve.unsolved(_typed.target_maker(args.targets[0]), _typed.grid(args.at)), tolerance)
-        emit_picture(args, curve.plot)
-        print_notes(curve.notes)
-        table = curve.table()
-        if not (args.json or args.out):  # the note says what these are, and columns of False would read as failure
-            table = Table({name: table.columns[name] for name in (curve.name, "lower", "upper")})
-        return emit_table(args, table)
-    if args.at is not None or args.plot:
+    total = Compound(_typed.law(args.frequency), severity, each).given(*map(_typed.fact, args.given))
+    calculation = calculation_of(total, tolerance=number(args.tolerance, "the tolerance"))
+    if args.at is None and not args.plot:
+        return report(args, calculation, [coercion.target(words) for words in args.targets])
+    if args.at is None or len(args.targets) > 1:
         raise InputError("--plot is for a curve, which takes one TARGET and --at")
-    results = [total.bounds(target, tolerance) for target in [coercion.target(words) for words in args.targets]]
-    if args.out:
-        table = bounds_table(results)
-        print_notes(table.notes)
-        return emit_table(args, table, [b.to_dict() for b in results])
-    return print_json(args, [b.to_dict() for b in results]) if args.json else print(bounds_text(results))
+    if args.report or args.check or args.sensitivity or args.what_if:
+        raise InputError("--report, --check, --sensitivity and --what-if are for targets, not a curve; leave out --at")
+    curve = Curve.unsolved(_typed.target_maker(args.targets[0]), _typed.grid(args.at))
+    calculation.curve(curve, time_limit_of(args))
+    emit_picture(args, curve.plot)
+    print_notes(curve.notes)
+    table = curve.table()
+    if not (args.json or args.out):  # the note says what these are, and columns of False would read as failure
+        table = Table({name: table.columns[name] for name in (curve.name, "lower", "upper")})
+    return emit_table(args, table)

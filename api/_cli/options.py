@@ -119,15 +119,21 @@ def add_output(parser: ArgumentParser, table: bool = False, plot: bool = True) -
 
 
 def add_reporting(parser: ArgumentParser) -> None:
-    group = add_output(parser, table=True)
+    """For one risk."""
+    group = add_questions(parser)
     group.add_argument(
         "--plot-kind",
         choices=[*KINDS, "tower"],
         default=KINDS[0],
         help="which picture of the first target (default: laws), or the tower of all the layers",
     )
+    add_solver(group)
+
+
+def add_questions(parser: ArgumentParser, has_proofs: bool = True) -> Any:
+    """What any model answers beside its bounds."""
+    group = add_output(parser, table=True)
     group.add_argument("--report", metavar="FILE", help="write one .html page with the ranges, their basis and proof")
-    group.add_argument("--certificate", metavar="FILE", help="save the proof, for `sharpbounds verify`")
     group.add_argument("--check", metavar="LAW", help="say whether a law such as lognorm(s=1) obeys each fact")
     group.add_argument("--sensitivity", action="store_true", help="say what each fact is worth")
     group.add_argument(
@@ -137,9 +143,12 @@ def add_reporting(parser: ArgumentParser) -> None:
         metavar="NAME=START:STOP:STEP",
         help="tabulate the bounds as a stated number varies; at most twice",
     )
-    add_solver(group)
     add_time_limit(group)
-    add_cross_check(group)
+    parser.set_defaults(certificate=None, cross_check=False, plot_kind=KINDS[0])
+    if has_proofs:
+        group.add_argument("--certificate", metavar="FILE", help="save the proof, for `sharpbounds verify`")
+        add_cross_check(group)
+    return group
 
 
 def add_time_limit(group: Any, scope: str = "each target") -> None:

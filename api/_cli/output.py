@@ -13,8 +13,9 @@ from sharpbounds._tables.writing import json_text, records, write_table
 from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.drawing import save_picture
 from sharpbounds.lp.base.errors import SolverError
+from sharpbounds.lp.base.notes import Code, without_codes
 from sharpbounds.lp.language import coercion
-from sharpbounds.lp.results.bounds import NOT_ATTAINED, Bounds, printed_notes, verdict_of
+from sharpbounds.lp.results.bounds import Bounds, printed_notes, verdict_of
 from sharpbounds.lp.results.cross_check import Checkable, cross_check_of
 from sharpbounds.lp.results.tower import Tower
 
@@ -31,9 +32,8 @@ def notes_last() -> Iterator[None]:
         sys.stdout.flush()
     finally:
         _NOTES.reset(token)
-        for note in dict.fromkeys(notes):
-            if NOT_ATTAINED not in note:
-                print(f"note: {note}", file=sys.stderr)
+        for note in without_codes(dict.fromkeys(notes), Code.NOT_ATTAINED):
+            print(f"note: {note}", file=sys.stderr)
 
 
 def print_notes(notes: Iterable[str]) -> None:
@@ -67,7 +67,7 @@ def emit_picture(args: Namespace, plot: Callable[[Any], Any]) -> None:
 
 def emit_bounds_picture(args: Namespace, tower: Tower) -> None:
     """The tower of all the targets, or another kind of picture of the first."""
-    kind = getattr(args, "plot_kind", "laws")
+    kind = args.plot_kind
     emit_picture(args, tower.plot if kind == "tower" else lambda ax: tower.results[0].plot(kind, ax))
 
 

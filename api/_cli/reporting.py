@@ -1,4 +1,4 @@
-"""What bound, bands and run have in common: they solve some targets, and say all that was asked of them."""
+"""What the commands on any model have in common: they solve some targets, and say all that was asked of them."""
 
 from __future__ import annotations
 
@@ -11,27 +11,29 @@ from typing import Any
 
 from sharpbounds import __version__, _typed
 from sharpbounds._tables.writing import records, require_writable, write_table
-from sharpbounds.lp.base.display import NotedTable, Table
+from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import brief
 from sharpbounds.lp.language.facts import notes_on
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.lp.proof.certificate import combined
 from sharpbounds.lp.report.document import Report, check_report_path, save_report
-from sharpbounds.lp.results.bounds import Bounds, answer_of, law_for
-from sharpbounds.lp.results.law_check import check_law
-from sharpbounds.lp.results.reading import solve_bounds
+from sharpbounds.lp.results.bounds import Bounds, law_for, source_of
+from sharpbounds.lp.results.calculation import Calculation
+from sharpbounds.lp.results.risk_calculation import RiskCalculation
 from sharpbounds.lp.results.tabulating import bounds_table, with_sample
 from sharpbounds.lp.results.tower import Tower
 from sharpbounds.lp.results.what_if import what_if
-from sharpbounds.lp.risk import Risk, run_on
+from sharpbounds.models.sums.totals import SumBounds
 
 from .output import CrossChecks, bounds_text, emit_bounds_picture, print_json, print_notes, time_limit_of
 
-Extras = dict[str, NotedTable]  # the tables that options add to one target, by their key in JSON
+Extras = dict[str, Table]  # the tables that options add to one target, by their key in JSON
 
 
-def report(args: Namespace, risk: Risk, targets: Sequence[Target], title: str = "", summary: str = "") -> None:
+def report(
+    args: Namespace, calculation: Calculation, targets: Sequence[Target], title: str = "", summary: str = ""
+) -> None:
     """Everything is solved, then saved, then printed, so that an error leaves no partial result.
 
     A `summary` of the input takes the place of the worst cases.
@@ -40,24 +42,24 @@ def report(args: Namespace, risk: Risk, targets: Sequence[Target], title: str = 
         check_report_path(args.report)
     if args.out:
         require_writable(args.out)
-    checked = {} if args.check is None else {"check": check_law(risk.support, risk.facts, _typed.law(args.check))}
-    run = run_on(risk, args.solver or "auto")
-    results = [solve_bounds(run, target, time_limit_of(args)) for target in targets]
+    (support, facts), seconds = calculation.stated[None], time_limit_of(args)
+    checked = {} if args.check is None else {"check": calculation.check(_typed.law(args.check))}
+    results = calculation.solve_all(targets, seconds)
     plain, checks = bounds_table(results), CrossChecks(args, results)
-    table = with_sample(plain, targets, risk.facts)
-    extras = [_extras(args, risk, target, bounds) for target, bounds in zip(targets, results)]
+    table = with_sample(plain, targets, facts)
+    extras = [_extras(args, calculation, target, bounds) for target, bounds in zip(targets, results)]
 
     certificate = args.certificate and combined([bounds.certificate() for bounds in results])
-    page = args.report and Report(run, targets, results, None, title, _sources(args), time_limit_of(args)).html()
-    emit_bounds_picture(args, Tower(targets, results, risk.facts))
+    page = args.report and Report(calculation, targets, results, None, title, _sources(args), seconds).html()
+    emit_bounds_picture(args, Tower(targets, results, facts))
     if page:
         save_report(page, args.report)
     if certificate:
         certificate.save(args.certificate)
     if args.out and not (args.out == "-" and args.json):
-        write_table(table, args.out, args.strict_json, _about(risk, [*args.input_notes, *table.notes]))
+        write_table(table, args.out, args.strict_json, _about(calculation, [*args.input_notes, *table.notes]))
 
-    about_facts = notes_on(risk.facts, risk.support.span)  # said once, and not again for each target
+    about_facts = notes_on(facts, support.span)  # said once, and not again for each target
     on_sample = [note for note in table.notes if note not in plain.notes]
     on_extras = [note for extra in (checked, *extras) for added in extra.values() for note in added.notes]
     print_notes(dict.fromkeys([*about_facts, *on_sample, *on_extras]))
@@ -74,9 +76,8 @@ def report(args: Namespace, risk: Risk, targets: Sequence[Target], title: str = 
         parts.append(f"In the sample itself\n{own.to_text('  ', None)}")
     parts += [f"Whether {args.check.strip()} obeys the facts\n{t.to_text('  ', None)}" for t in checked.values()]
     for i, (bounds, extra) in enumerate(zip(results, extras)):
-        parts += _paragraphs(bounds, extra, not (summary or args.out or args.report)) + checks.paragraphs(
-            bounds.target, i
-        )
+        with_law = isinstance(calculation, RiskCalculation) and not (summary or args.out or args.report)
+        parts += _paragraphs(bounds, extra, with_law) + checks.paragraphs(bounds.target, i)
     print("\n\n".join(parts), file=sys.stderr if args.out == "-" else sys.stdout)
     return checks.require_agreement()
 
@@ -87,12 +88,12 @@ def _sources(args: Namespace) -> list[str]:
     return [*(f"the file is {Path(path).name}" for path in paths), *args.input_notes]
 
 
-def _extras(args: Namespace, risk: Risk, target: Target, bounds: Bounds) -> Extras:
+def _extras(args: Namespace, calculation: Calculation, target: Target, bounds: Bounds) -> Extras:
     extras = {}
     if args.sensitivity:
-        extras["sensitivity"] = answer_of(bounds, "sensitivity").worth().table
+        extras["sensitivity"] = source_of(bounds).worth(bounds).table
     if vary := dict(map(_varied, args.what_if)):
-        extras["what_if"] = what_if(risk.support, risk.facts, target, vary, args.solver or "auto")
+        extras["what_if"] = what_if(calculation, target, vary, time_limit_of(args))
     return extras
 
 
@@ -101,6 +102,9 @@ def _paragraphs(bounds: Bounds, extras: Extras, with_law: bool) -> list[str]:
     if with_law and bounds.maximizer is not None:
         table, remarks = law_for(bounds, 1)
         parts.append("\n  ".join([f"Worst case for {bounds.target}\n{table.to_text('  ')}", *remarks]))
+    if isinstance(bounds, SumBounds) and bounds.shares:
+        shares = Table({"risk": list(bounds.shares), "share": list(bounds.shares.values())})
+        parts.append(f"Shares of the worst case for {bounds.target}\n{shares.to_text('  ')}")
     if "sensitivity" in extras:
         parts.append(f"What each fact is worth to {bounds.target}\n{_worth_text(extras['sensitivity'])}")
     if "what_if" in extras:
@@ -108,13 +112,12 @@ def _paragraphs(bounds: Bounds, extras: Extras, with_law: bool) -> list[str]:
     return parts
 
 
-def _about(risk: Risk, notes: Sequence[str]) -> list[tuple[str, str]]:
-    return [
-        ("support", repr(risk.support)),
-        *(("fact", repr(fact)) for fact in risk.facts),
-        *(("note", note) for note in notes),
-        ("version", f"sharpbounds {__version__}"),
-    ]
+def _about(calculation: Calculation, notes: Sequence[str]) -> list[tuple[str, str]]:
+    rows = [("known", words) for words in calculation.known()]
+    for name, (support, facts) in calculation.stated.items():
+        of = "" if name is None else f" of {name}"
+        rows += [(f"support{of}", repr(support)), *((f"fact{of}", repr(fact)) for fact in facts)]
+    return [*rows, *(("note", note) for note in notes), ("version", f"sharpbounds {__version__}")]
 
 
 def _varied(words: str) -> tuple[str, list[Any]]:

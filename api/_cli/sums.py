@@ -1,27 +1,21 @@
-"""The command sum, and the report on a total of several risks."""
+"""The command sum."""
 
 from __future__ import annotations
 
-import sys
 from argparse import Action, ArgumentParser, Namespace
-from collections.abc import Sequence
 from typing import Any
 
 from sharpbounds import _typed
 from sharpbounds._problem_file import named_risks
 from sharpbounds._tables.bands import read_bands
-from sharpbounds._tables.writing import require_writable, write_table
-from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.language import coercion
-from sharpbounds.lp.language.targets import Target
-from sharpbounds.lp.proof.certificate import combined
-from sharpbounds.lp.results.tabulating import bounds_table
-from sharpbounds.lp.results.tower import Tower
-from sharpbounds.models.sums.model import Sum, solve_sum
+from sharpbounds.lp.model import calculation_of
+from sharpbounds.models.sums.model import Sum
 
 from . import options
-from .output import CrossChecks, bounds_text, emit_bounds_picture, print_json, print_notes, time_limit_of
+from .output import print_notes
+from .reporting import report
 
 _EXAMPLE = '"VaR(0.99)" --risk fire --support 0:20 --mean 4 --sd 3 --risk flood --law "lomax(3)" --copies 2'
 
@@ -38,10 +32,7 @@ def add_commands(commands: Any) -> None:
     )
     parser.add_argument("--independent", action="store_true", help="otherwise, nothing is known of the dependence")
     _add_risk(parser)
-    group = options.add_output(parser, table=True)
-    group.add_argument("--certificate", metavar="FILE", help="save the proof, for `sharpbounds verify`")
-    options.add_cross_check(group)
-    options.add_time_limit(group)
+    options.add_questions(parser)
     parser.set_defaults(sections=())
 
 
@@ -77,7 +68,7 @@ def _sum(args: Namespace) -> None:
         raise InputError(f"--{min(given).replace('_', '-')} describes one risk; put it after --risk NAME")
     risks = named_risks((section.risk, _risk(section), section.copies) for section in sections)
     problem = Sum(risks, *options.stated_facts(total), independent=args.independent)
-    report_sum(args, problem, targets)
+    report(args, calculation_of(problem), targets)
 
 
 def _given(section: Namespace) -> set[str]:
@@ -106,29 +97,3 @@ def _risk(section: Namespace) -> Any:
 def _require_none(others: set[str], option: str) -> None:
     if others:
         raise InputError(f"{option} says what the risk is, so leave out --{min(others).replace('_', '-')}")
-
-
-def report_sum(args: Namespace, total: Sum, targets: Sequence[Target], preface: str = "") -> None:
-    """Everything is solved, then saved, then printed, so that an error leaves no partial result."""
-    asked = vars(args)  # `run` has options that only a single risk can answer
-    if any(map(asked.get, ("sensitivity", "what_if", "check", "report"))) or asked.get("solver") not in (None, "auto"):
-        raise InputError("a sum has no --sensitivity, --what-if, --check, --report or --solver; leave that out")
-    if args.out:
-        require_writable(args.out)
-    results = solve_sum(total, targets, time_limit_of(args))
-    checks = CrossChecks(args, results)
-    certificate = args.certificate and combined([bounds.certificate() for bounds in results])
-    emit_bounds_picture(args, Tower(targets, results, ()))
-    if certificate:
-        certificate.save(args.certificate)
-    if args.out and not (args.out == "-" and args.json):
-        write_table(bounds_table(results), args.out, args.strict_json)
-    if args.json:
-        return print_json(args, [bounds.to_dict() | checks.content(i) for i, bounds in enumerate(results)])
-    parts = [*([preface] if preface else []), bounds_text(results)]
-    for i, bounds in enumerate(results):
-        if bounds.shares:
-            shares = Table({"risk": list(bounds.shares), "share": list(bounds.shares.values())})
-            parts.append(f"Shares of the worst case for {bounds.target}\n{shares.to_text('  ')}")
-        parts += checks.paragraphs(bounds.target, i)
-    return print("\n\n".join(parts), file=sys.stderr if args.out == "-" else sys.stdout)

@@ -11,6 +11,7 @@ from sharpbounds._tables.bands import read_bands
 from sharpbounds._tables.writing import print_csv, require_writable
 from sharpbounds.lp.base.display import table_of
 from sharpbounds.lp.language import coercion
+from sharpbounds.lp.model import calculation_of
 from sharpbounds.models.bands.design import design_bands
 from sharpbounds.models.bands.support import CLOSED
 from sharpbounds.models.bands.table import Bands
@@ -132,7 +133,8 @@ def _bands(args: Namespace) -> None:
     targets = [coercion.target(words) for words in args.targets or _SUMMARY]
     bands = bands_of(args, args.file)
     summary = "" if args.targets else table_of(bands).to_text(most=None)
-    report(args, bands.given(*map(_typed.fact, args.fact)), targets, summary=summary)
+    risk = bands.given(*map(_typed.fact, args.fact))
+    report(args, calculation_of(risk, solver=args.solver or "auto"), targets, summary=summary)
 
 
 def _design(args: Namespace) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING, Any, Protocol
@@ -18,6 +18,7 @@ class Table:
     """Named columns that print without importing pandas, which takes longer than most solves."""
 
     columns: Mapping[str, Any]
+    notes: Sequence[str] = ()
 
     def _rows(self, most: int | None, digits: int = 10) -> list[list[str]]:
         length = len(next(iter(self.columns.values())))
@@ -46,6 +47,24 @@ class Table:
 
         return pd.DataFrame(dict(self.columns))
 
+    def to_result(
+        self, keys: int = 1, picture: Callable[..., Any] | None = None, in_full: bool = False
+    ) -> pd.DataFrame:
+        """Indexed by its first `keys` columns, with its notes. `Frame` describes the other arguments."""
+        import pandas as pd
+
+        from .frames import Frame
+
+        names, columns = list(self.columns), list(self.columns.values())
+        if keys == 1:
+            index = pd.Index(columns[0], name=names[0], tupleize_cols=False)
+        else:
+            index = self.to_frame().set_index(names[:keys]).index
+        frame = Frame(dict(zip(names[keys:], columns[keys:])), index)
+        frame.attrs["notes"] = list(self.notes)
+        vars(frame).update(_picture=picture, _in_full=in_full)
+        return frame
+
 
 def _cell(value: Any, digits: int) -> str:
     return f"{value + 0.0:.{digits}g}" if isinstance(value, float) else "" if value is None else str(value)
@@ -59,13 +78,3 @@ class Tabular(Protocol):
 
 def table_of(result: Tabular) -> Table:
     return result._table()
-
-
-@dataclass
-class NotedTable(Table):
-    notes: Sequence[str] = ()
-
-    def to_frame(self) -> pd.DataFrame:
-        frame = super().to_frame()
-        frame.attrs["notes"] = list(self.notes)
-        return frame

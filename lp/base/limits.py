@@ -1,7 +1,5 @@
 """The stated limits on input. docs/limits.md gives them to users."""
 
-from sharpbounds.solvers.algebra.spans import MAX_LISTED
-
 MAX_ORDER = 40  # of a moment
 MAX_DEGREE = 100  # of any polynomial
 MAX_NODES = 5_000  # operations in one function
@@ -11,7 +9,6 @@ MAX_ROWS = 20_000  # of the facts; a range takes two
 MAX_DENSE_ROWS = 1_000  # of those that have one formula for the whole support, as a moment has
 MAX_ENTRIES = 1_000_000  # bands times the rows of other facts
 MAX_MOVES = 100_000  # points of the centre of a Wasserstein ball, times the rows of a shape beside it
-MAX_TABULATED = MAX_LISTED  # points that are listed one by one
 MAX_SAMPLE = 50_000_000  # values in a sample
 MAX_LATTICE = 10**36  # points of a finite lattice
 MAX_DIGITS = 4_000  # in the numerator or denominator of a number

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.limits import MAX_TABULATED
 from sharpbounds.lp.base.numbers import Floats, exact, to_float
 from sharpbounds.lp.language.laws import Discrete
+from sharpbounds.solvers.algebra.spans import MAX_LISTED
 
 from .families import parameters, tail_of
 
@@ -50,7 +50,7 @@ class Counted(Discrete):
             masses = self._masses(np.arange(end + 1))
             if abs(masses.sum() - 1) <= 1e-12 + self.rounding(end):
                 return masses, False
-        if self.last < MAX_TABULATED:
+        if self.last < MAX_LISTED:
             masses = self._masses(np.arange(self.last + 1))
             if not abs(masses.sum() - 1) < 1e-6:
                 raise InputError(f"the masses of {what} add up to {masses.sum():.10g}, not 1; check its parameters")
@@ -91,7 +91,7 @@ class Counted(Discrete):
         end = min(top - self.low + 2, self.last)
         if end < len(self.points):
             return self
-        if end > MAX_TABULATED + 2:
+        if end > MAX_LISTED + 2:
             if self.is_long:
                 raise too_long("the law")
             end = len(self.points)

@@ -99,7 +99,7 @@ def _way(value: Any) -> str:
     return ""
 
 
-def one_target(given: Any, solver: Any, more: tuple[Any, ...]) -> Target:
+def one_target(given: Any, solver: Any = None, more: tuple[Any, ...] = ()) -> Target:
     """The target of a call to `bounds`, whose other arguments may hold more of them by mistake."""
     if isinstance(given, list | tuple | dict) or any(isinstance(other, Target) for other in (solver, *more)):
         raise InputError("bounds takes one target; for several, call table([first, second])")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import islice
 
 from sharpbounds.lp.base.numbers import Q, brief
 from sharpbounds.lp.language.beliefs import FallingTail, ModeRange, ParetoTail
@@ -11,6 +12,7 @@ from sharpbounds.lp.language.quantities import Range
 from sharpbounds.lp.language.samples import ConfidenceLimits, Sampled
 from sharpbounds.lp.language.supports import Support, figures_of
 from sharpbounds.lp.results.bounds import Bounds
+from sharpbounds.lp.results.calculation import Calculation
 from sharpbounds.lp.results.formatting import figure, percent, stated_figure
 from sharpbounds.lp.results.overlays import confidence_of, law_of, samples_in
 from sharpbounds.solvers.algebra.spans import Span
@@ -23,14 +25,23 @@ _MOST_ROWS = 200  # of bands or of facts
 _LONGEST = 200  # letters of a fact as it was typed
 
 
-def assumptions(support: Support, facts: Sequence[Fact], sources: Sequence[str]) -> list[Html]:
+def assumptions(calculation: Calculation, sources: Sequence[str]) -> list[Html]:
+    parts = [tag("p", "The ranges rest on these, and on nothing else.")]
+    parts += [bullets(known[:_MOST_ROWS])] if (known := calculation.known()) else []
+    for name, (support, facts) in islice(calculation.stated.items(), _MOST_ROWS):
+        if name is not None:
+            parts.append(tag("h3", f"Of {name}, which X stands for here"))
+        parts += [bullets(_stated(support, facts)), *_samples(facts), *_bands(support), *_counted(facts)]
+    if max(len(known), len(calculation.stated)) > _MOST_ROWS:
+        parts.append(tag("p", f"Only the first {_MOST_ROWS} risks are shown."))
+    return parts + ([tag("p", "How the data were read:"), bullets(list(sources))] if sources else [])
+
+
+def _stated(support: Support, facts: Sequence[Fact]) -> list[str]:
     items = [support_words(support), *(joined([fact_words(fact), _as_typed(fact)]) for fact in facts[:_MOST_ROWS])]
     items += [f"There are {len(facts) - _MOST_ROWS:,} more facts, in the certificate."] * (len(facts) > _MOST_ROWS)
     others = [fact for fact in facts if not isinstance(fact, ConfidenceLimits)]  # whose words hold their note
-    notes = [f"Note: {note}." for note in notes_on(others, support.span)]
-    read = [tag("p", "How the data were read:"), bullets(list(sources))] if sources else []
-    lead = tag("p", "The ranges rest on these, and on nothing else.")
-    return [lead, bullets([*items, *notes]), *_samples(facts), *_bands(support), *_counted(facts), *read]
+    return [*items, *(f"Note: {note}." for note in notes_on(others, support.span))]
 
 
 def _as_typed(fact: Fact) -> Html:
@@ -94,7 +105,7 @@ def _long_table(head: Sequence[str], rows: Sequence[Sequence[str]], columns: int
     return [table, *[tag("p", f"These are the first {_MOST_ROWS} of {len(rows):,} rows.")] * (len(rows) > _MOST_ROWS)]
 
 
-def coverage(support: Support, facts: Sequence[Fact], results: Sequence[Bounds]) -> list[Html]:
+def coverage(calculation: Calculation, results: Sequence[Bounds]) -> list[Html]:
     words = []
     if any(bounds.proved for bounds in results):
         words.append(
@@ -107,10 +118,11 @@ def coverage(support: Support, facts: Sequence[Fact], results: Sequence[Bounds])
         words.append("“Sharp” means that laws that fit come as near as makes no difference to both ends.")
     if not all(bounds.sharp for bounds in results):
         words.append("A range that is not sharp may be wider than the assumptions require.")
-    return [tag("p", " ".join(words), " What is not proved:"), bullets(_not_covered(support, facts))]
+    return [tag("p", " ".join(words), " What is not proved:"), bullets(_not_covered(calculation))]
 
 
-def _not_covered(support: Support, facts: Sequence[Fact]) -> list[str]:
+def _not_covered(calculation: Calculation) -> list[str]:
+    facts, supports = calculation.all_facts(), [stated.support for stated in calculation.stated.values()]
     items = ["That the assumptions are true, or that they will stay so. A range is only as good as they are."]
     if (confidence := confidence_of(facts)) < 1:
         items.append(
@@ -120,10 +132,11 @@ def _not_covered(support: Support, facts: Sequence[Fact]) -> list[str]:
         )
     if any(isinstance(fact, _Belief) for fact in facts):
         items.append("The shape of the law or its tail. That is a belief, and no confidence level covers it.")
-    if figures_of(support) or not all(isinstance(fact, ConfidenceLimits | _Belief) for fact in facts):
+    if any(map(figures_of, supports)) or not all(isinstance(fact, ConfidenceLimits | _Belief) for fact in facts):
         items.append("The stated figures. They are taken as exact, with no allowance for error beyond any range given.")
-    if support.span.high is not None:
-        items.append(f"That X cannot exceed {stated_figure(support.span.high)}. Larger amounts are left out.")
-    if support.span.grid is not None:
-        items.append("That X takes no value between the points of its support.")
+    for name, (support, _) in islice(calculation.stated.items(), _MOST_ROWS):
+        if (high := support.span.high) is not None:
+            items.append(f"That {name or 'X'} cannot exceed {stated_figure(high)}. Larger amounts are left out.")
+        if support.span.grid is not None:
+            items.append(f"That {name or 'X'} takes no value between the points of its support.")
     return items

@@ -18,12 +18,12 @@ from sharpbounds.lp.base.progress import working
 from sharpbounds.lp.language.facts import notes_on
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.lp.proof.certificate import MEDIA_TYPE, combined
-from sharpbounds.lp.results.bounds import Bounds, answer_of, figures_for, law_for, printed_notes, verdict_of
+from sharpbounds.lp.results.bounds import Bounds, figures_for, law_for, printed_notes, reached_by, source_of, verdict_of
+from sharpbounds.lp.results.calculation import Calculation
 from sharpbounds.lp.results.formatting import figure, figures, percent
 from sharpbounds.lp.results.overlays import confidence_of
 from sharpbounds.lp.results.tabulating import bounds_table, with_sample
 from sharpbounds.lp.results.tower import MAX_ROWS, Tower
-from sharpbounds.lp.search.run import Run
 from sharpbounds.solvers.algebra.clock import OutOfTime
 
 from .basis import assumptions, coverage
@@ -53,7 +53,7 @@ def save_report(words: str, path: PathLike) -> None:
 
 @dataclass
 class Report:
-    run: Run
+    calculation: Calculation
     targets: Sequence[Target]
     results: Sequence[Bounds]
     names: Sequence[str] | None = None
@@ -64,14 +64,13 @@ class Report:
     def html(self) -> str:
         if not self.targets:
             raise InputError("a report needs at least one target, such as [stop_loss(30), VaR(0.99)]")
-        support, facts = self.run.support, self.run.facts
         sections: dict[str, Sequence[str]] = {
             "The ranges": self._ranges(),
-            "The data and the assumptions": assumptions(support, facts, self.sources),
+            "The data and the assumptions": assumptions(self.calculation, self.sources),
             "What each fact is worth": self._worth(),
             "Pictures": self._pictures(),
             "The worst case": self._worst(),
-            "What “proved” covers here": coverage(support, facts, self.results),
+            "What “proved” covers here": coverage(self.calculation, self.results),
             "The certificate": self._certificate(),
         }
         parts = [tag("section", tag("h2", name), *content) for name, content in sections.items()]
@@ -81,10 +80,10 @@ class Report:
         if self.names is not None:
             return str(self.names[row])
         words = target_words(self.targets[row])
-        return words if words == repr(self.targets[row]) else words[0].upper() + words[1:]
+        return repr(self.targets[row]) if words is None else words[0].upper() + words[1:]
 
     def _ranges(self) -> list[Html]:
-        facts, plain = self.run.facts, bounds_table(self.results)
+        (support, facts), plain = self.calculation.stated[None], bounds_table(self.results)
         table = with_sample(plain, self.targets, facts)
         sample = [table.columns["sample"]] if "sample" in table.columns else []
         rows = []
@@ -95,11 +94,11 @@ class Report:
                 [joined([self._name(row), *typed]), *ends, *(figure(c[row]) for c in sample), verdict_of(bounds)]
             )
         head = ["Quantity", "At least", "At most", *["In the sample"] * len(sample), "Status"]
-        lead = "X is the amount in question, and its law is its distribution. No curve was fitted: each range covers "
-        lead += "every law that fits the assumptions below. Ranges are rounded outward."
-        if 0 < (confidence := confidence_of(facts)) < 1:
+        lead = f"X is {self.calculation.subject}, and its law is its distribution. No curve was fitted: each range "
+        lead += "covers every law that fits the assumptions below. Ranges are rounded outward."
+        if 0 < (confidence := confidence_of(self.calculation.all_facts())) < 1:
             lead += f" If the assumptions are right, all the ranges hold at once with {percent(confidence)} confidence."
-        said = notes_on(facts, self.run.support.span)  # under the assumptions
+        said = notes_on(facts, support.span)  # under the assumptions
         notes = printed_notes(self.results, said, [self._name(row) for row in range(len(rows))])
         notes += [f"note: {note}" for note in table.notes if note not in plain.notes]
         return [tag("p", lead), grid(head, rows, range(1, len(head) - 1)), bullets([_sentence(n) for n in notes])]
@@ -117,7 +116,7 @@ class Report:
             rows.append([f"{self._name(row)}: {' to '.join(figures_for(self.results[row]))}"])
             try:
                 with working("Dropping each fact", self.time_limit):
-                    table = answer_of(self.results[row], "sensitivity").worth(in_full=False).table
+                    table = source_of(self.results[row]).worth(self.results[row], in_full=False).table
             except (SharpBoundsError, OutOfTime) as error:
                 rows.append([_left_out(error), "", ""])
             else:
@@ -136,7 +135,7 @@ class Report:
         ]
 
     def _pictures(self) -> list[Html]:
-        tower, parts = Tower(self.targets, self.results, self.run.facts), []
+        tower, parts = Tower(self.targets, self.results, self.calculation.stated[None].facts), []
         if 1 < (layers := len(tower.layers())) <= MAX_ROWS:
             caption = "Each layer's expected loss lies on its bar. An arrow is an end beyond the axis."
             parts.append(picture(tower.plot, "The tower of layers", caption, 1.4 + _ROW_HEIGHT * layers))
@@ -145,7 +144,7 @@ class Report:
     def _tail(self) -> Html:
         try:
             with working("Drawing the tail", self.time_limit):
-                curve = tail_curve(self.run, self.targets, self.results)
+                curve = tail_curve(self.calculation, self.targets, self.results)
         except (SharpBoundsError, OutOfTime) as error:  # the ranges stand without it
             return tag("p", f"The picture of the tail. {_left_out(error)}")
         caption = (
@@ -156,11 +155,12 @@ class Report:
         return picture(curve.plot, "The band for the chance of exceeding each amount", caption)
 
     def _worst(self) -> list[Html]:
-        rows = [[self._name(row), _worst_words(self.results[row], self.targets[row])] for row in self._detailed()]
+        rows = [[self._name(row), _worst_words(self.results[row])] for row in self._detailed()]
         lead = (
-            "For each quantity, a law that fits the assumptions and gives its highest value, or all but. It is no "
-            "forecast: if it looks absurd, say why as one more fact, and the range may narrow. Figures are rounded, "
-            "and amounts of negligible chance are left out, though a stated quantile may rest on one."
+            f"For each quantity, {self.calculation.witness} that fits the assumptions and gives its highest value, or "
+            "all but. It is no forecast: if it looks absurd, say why as one more fact, and the range may narrow. "
+            "Figures are rounded, and amounts of negligible chance are left out, though a stated quantile may rest on "
+            "one."
         )
         parts = [tag("p", lead), grid(["Quantity", "The law"], rows), *self._on_the_rest()]
         if (first := next((row for row in self._detailed() if self.results[row].maximizer), None)) is not None:
@@ -184,7 +184,8 @@ class Report:
             "where FILE is this page or that certificate. It prints the facts and the range that each proof is about. "
             "Compare them with this page, whose own text it does not check."
         )
-        how += " A sample appears as the limits on probabilities that it gives." * (confidence_of(self.run.facts) < 1)
+        if confidence_of(self.calculation.all_facts()) < 1:
+            how += " A sample appears as the limits on probabilities that it gives."
         return [
             tag("p", f"The proof of {covered} is inside this file, as ", link, ". To check it, with no solver, run"),
             tag("pre", "sharpbounds verify FILE"),
@@ -210,16 +211,16 @@ def _worth_rows(table: Mapping[str, Any]) -> list[list[str]]:
     return rows or [["There is no fact to drop.", "", ""]]
 
 
-def _worst_words(bounds: Bounds, target: Target) -> str:
+def _worst_words(bounds: Bounds) -> str:
     if math.isinf(bounds.upper):
         return "None, since no finite upper bound was found."
     if (law := bounds.maximizer) is None:
         return "None is available: the notes under the ranges say why. The range holds all the same."
     table, remarks = law_for(bounds, 1)
     words = _sentence("; ".join([*law_words(law, table), *remarks]))
-    return (
-        words if bounds.sharp else f"{words} It is the worst that was found, and gives {figure(law.evaluate(target))}."
-    )
+    if bounds.sharp or (reached := reached_by(bounds, 1)) is None:
+        return words
+    return f"{words} It is the worst that was found, and gives {figure(reached)}."
 
 
 def _left_out(error: BaseException) -> str:

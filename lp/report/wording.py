@@ -9,14 +9,15 @@ from sharpbounds.lp.base.numbers import Q
 from sharpbounds.lp.distributions.balls import RoundedBall
 from sharpbounds.lp.language.beliefs import FallingTail, ModeRange, ParetoTail
 from sharpbounds.lp.language.facts import Convex, Fact, Shape, Statement
-from sharpbounds.lp.language.functions import Event, X
+from sharpbounds.lp.language.functions import Event
 from sharpbounds.lp.language.laws import Law
-from sharpbounds.lp.language.measures import ExponentialPremium, TVaR, VaR, Variance
+from sharpbounds.lp.language.measures import ExponentialPremium
 from sharpbounds.lp.language.moments import Moments, RawMoments, SampleMoments
+from sharpbounds.lp.language.payoffs import Kind, payoff_of, threshold_of
 from sharpbounds.lp.language.quantities import Quantity, Range
 from sharpbounds.lp.language.samples import ConfidenceLimits, Sampled
 from sharpbounds.lp.language.supports import Interval, Lattice, Points, Support, figures_of
-from sharpbounds.lp.language.targets import Conditional, E, Expectation, Layer
+from sharpbounds.lp.language.targets import Conditional, E, Expectation, is_plain_mean
 from sharpbounds.lp.language.transport import WassersteinBall
 from sharpbounds.lp.results.formatting import figure, layer_name, percent, stated_figure
 from sharpbounds.solvers.algebra.spans import Even
@@ -27,41 +28,39 @@ _DUST = 1e-10  # a mass that is not named, unless it is the furthest out
 _MOMENTS = {"sd": "standard deviation", "kurtosis": "kurtosis (3 for a normal law)"}
 
 
-def target_words(target: Quantity) -> str:
-    """A noun with no article. A target that has no plain name keeps the one that it was typed with."""
-    match target:
-        case Layer(limit=None):
-            return f"expected excess over {stated_figure(target.attachment)} (stop-loss)"
-        case Layer():
-            return f"expected loss in {layer_name(target)}"
-        case VaR():
-            period = 1 / (1 - target.level)
-            if period.q == 1 and period > 2:
-                return f"1-in-{stated_figure(period)} amount (VaR at {percent(target.level)})"
-            return f"quantile (VaR) at {percent(target.level)}"
-        case TVaR():
-            return f"average of the largest {percent(1 - target.level)} (TVaR at {percent(target.level)})"
-        case Variance():
-            return "variance"
-        case ExponentialPremium():
-            return f"exponential premium above {stated_figure(target.retention)}, at aversion {stated_figure(target.a)}"
-        case Conditional():
-            return f"{target_words(E(target.function))}, given that {_event_words(target.given)}"
-        case Expectation(function=Event() as event):
-            return f"chance that {_event_words(event)}"
-        case Expectation() if repr(target) == repr(E(target.function)):
-            return "mean" if repr(target.function) == repr(X) else f"mean of {target.function!r}"
-    return repr(target)
+def target_words(target: Quantity) -> str | None:
+    """A noun with no article, or None for a target that has no plain name."""
+    payoff = payoff_of(target)
+    if isinstance(target, Conditional):
+        return f"{target_words(E(target.function)) or E(target.function)}, given that {_event_words(target.given)}"
+    if isinstance(target, Expectation) and isinstance(target.function, Event):
+        return f"chance that {_event_words(target.function)}"
+    if payoff.is_bare and (layer := payoff.layer) is not None:
+        is_limited = layer.width is not None
+        excess = f"expected excess over {stated_figure(layer.start)} (stop-loss)"
+        return f"expected loss in {layer_name(layer)}" if is_limited else excess
+    if isinstance(target, ExponentialPremium):
+        return f"exponential premium above {stated_figure(target.retention)}, at aversion {stated_figure(target.a)}"
+    if payoff.is_bare and payoff.is_of_x:
+        return _measure_words(payoff.kind, payoff.level)
+    return f"mean of {target.function!r}" if isinstance(target, Expectation) and is_plain_mean(target) else None
+
+
+def _measure_words(kind: Kind, level: Q) -> str:
+    if kind is Kind.TAIL_MEAN:
+        return f"average of the largest {percent(1 - level)} (TVaR at {percent(level)})"
+    if kind is not Kind.QUANTILE:
+        return "variance" if kind is Kind.VARIANCE else "mean"
+    if (period := 1 / (1 - level)).q == 1 and period > 2:
+        return f"1-in-{stated_figure(period)} amount (VaR at {percent(level)})"
+    return f"quantile (VaR) at {percent(level)}"
 
 
 def _event_words(event: Event) -> str:
-    threshold = event.args[-1].value if event.args else None
-    if isinstance(threshold, Q):
-        known = [(X > threshold, "above"), (X >= threshold, "at least"), (X < threshold, "below")]
-        for comparison, words in [*known, (X <= threshold, "at most")]:
-            if repr(comparison) == repr(event):
-                return f"X is {words} {stated_figure(threshold)}"
-    return repr(event)
+    if (jump := threshold_of(event)) is None:
+        return repr(event)
+    above, below = ("at least", "below") if jump.inclusive else ("above", "at most")
+    return f"X is {above if jump.weight > 0 else below} {stated_figure(jump.start)}"
 
 
 def limits_words(limits: Range, write: Callable[[Q], str] = stated_figure) -> str:
@@ -90,9 +89,10 @@ def support_words(support: Support) -> str:
 def fact_words(fact: Fact) -> str:
     match fact:
         case Statement():
-            words = target_words(fact.target)
-            write = percent if words.startswith("chance") else stated_figure
-            return f"The {words} is {limits_words(fact.limits, write)}."
+            target = fact.target
+            is_chance = isinstance(target, Expectation | Conditional) and isinstance(target.function, Event)
+            limits = limits_words(fact.limits, percent if is_chance else stated_figure)
+            return f"The {target_words(target) or repr(target)} is {limits}."
         case Moments():
             parts = [f"{_MOMENTS.get(name, name)} is {limits_words(limits)}" for name, limits in fact.stated.items()]
             return f"The {'; the '.join(parts)}."

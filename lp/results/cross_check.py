@@ -66,9 +66,7 @@ class CrossCheck:
         return Table(columns)
 
     def to_frame(self) -> pd.DataFrame:
-        from sharpbounds.lp.base.whole_frame import WholeFrame
-
-        return WholeFrame(self.table().to_frame().set_index("method"))
+        return self.table().to_result(in_full=True)
 
 
 class Checkable(Protocol):

@@ -63,18 +63,10 @@ class Curve:
         """A column `proved` or `sharp` appears only to say that the rows are not."""
         plain = [to_float(v) if isinstance(v, Q) else v for v in self.values]
         flags = {name: [False] * len(plain) for name in ("proved", "sharp") if not getattr(self, name)}
-        return Table({self.name: plain, "lower": self.lower, "upper": self.upper, **flags})
+        return Table({self.name: plain, "lower": self.lower, "upper": self.upper, **flags}, self.notes)
 
     def to_frame(self) -> pd.DataFrame:
-        import pandas as pd
-
-        from sharpbounds.lp.base.frames import pictured
-
-        columns = dict(self.table().columns)
-        index = pd.Index(columns.pop(self.name), name=self.name, tupleize_cols=False)
-        frame = pd.DataFrame(columns, index)
-        frame.attrs["notes"] = self.notes
-        return pictured(frame, self.plot)
+        return self.table().to_result(picture=self.plot)
 
     def plot(self, ax: Axes | None = None, law: Any = None) -> Axes:
         """`law` is a fitted law or a sample, or a list or dictionary of them."""

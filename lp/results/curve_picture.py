@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,10 +12,11 @@ from sharpbounds.lp.base.drawing import LOWER, PLAIN, UPPER, amount_axis, chance
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Floats, is_number
 from sharpbounds.lp.language.facts import Fact
-from sharpbounds.lp.language.functions import X, maximum, minimum
+from sharpbounds.lp.language.functions import X, minimum
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.measures import TVaR, VaR
-from sharpbounds.lp.language.targets import E, Layer, P, Target, exceedance, layer, stop_loss
+from sharpbounds.lp.language.payoffs import payoff_of
+from sharpbounds.lp.language.targets import E, P, Target, exceedance, layer, stop_loss
 
 from .formatting import figure, percent
 from .overlays import Overlay, TailPoint, confidence_of, overlays, tail_points
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_ROWS = 120  # at which a law is evaluated: each may take an integral
+_FINEST = 500  # rows that are compared with a family: what lies between closer ones cannot be seen
 _SMOOTH = 300  # points of a fitted law's tail
 _DEEPEST = 1e-2  # of the least upper bound: a lower bound further down sets no axis
 _LONG_RUN = 1000  # the ratio of the largest premium to the least, from which their axis is logarithmic
@@ -43,12 +45,10 @@ _BELOW = Trend("probability", rises=True)
 _Family = tuple[Callable[[Any], Target], Trend]
 _FAMILIES: list[_Family] = [
     (exceedance, EXCEEDANCE),
-    (lambda t: P(X > t), EXCEEDANCE),
     (lambda t: P(X >= t), EXCEEDANCE._replace(quantity="chance of reaching")),
     (lambda t: P(X <= t), _BELOW),
     (lambda t: P(X < t), _BELOW),
     (stop_loss, _STOP_LOSS),
-    (lambda t: E(maximum(X - t, 0)), _STOP_LOSS),
     (lambda t: E(minimum(X, t)), Trend("limited mean", rises=True, straight=-1)),
     (VaR, Trend("VaR", rises=True, argument="level")),
     (TVaR, Trend("TVaR", rises=True, argument="level")),
@@ -61,22 +61,24 @@ def trend_of(values: Sequence[Any], targets: Sequence[Target]) -> Trend | None:
     """None unless each target is that of a known family at its value."""
     if len(targets) < 2 or not all(map(is_number, values)):
         return None
+    every = -(-len(targets) // _FINEST)
+    keys = [payoff_of(target).key for target in targets[::every]]
     families = [*_FAMILIES, *_layers_like(targets[0])]
-    return next((trend for make, trend in families if _makes(make, values, targets)), None)
+    return next((trend for make, trend in families if _makes(make, values[::every], keys)), None)
 
 
 def _layers_like(first: Target) -> list[_Family]:
-    if not isinstance(first, Layer) or (limit := first.limit) is None:
+    if (own := payoff_of(first).layer) is None or (limit := own.width) is None:
         return []
     return [
         (lambda t: layer(t, limit), Trend("layer premium", rises=False)),
-        (lambda t: layer(first.attachment, t), Trend("layer premium", rises=True, straight=-1)),
+        (lambda t: layer(own.start, t), Trend("layer premium", rises=True, straight=-1)),
     ]
 
 
-def _makes(make: Callable[[Any], Target], values: Sequence[Any], targets: Sequence[Target]) -> bool:
+def _makes(make: Callable[[Any], Target], values: Sequence[Any], keys: Sequence[Hashable]) -> bool:
     try:
-        return all(repr(make(value)) == repr(target) for value, target in zip(values, targets))
+        return all(payoff_of(make(value)).key == key for value, key in zip(values, keys))
     except InputError:  # such as a level above 1
         return False
 

@@ -9,9 +9,10 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal, localcontext
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, as_decimal, outward, to_float
-from sharpbounds.lp.language.targets import Layer
+from sharpbounds.lp.language.polylines import Rise
 from sharpbounds.solvers.algebra.host import decimal_context
 
+LABEL_DIGITS = 5  # of a bound in a picture
 _DIGITS = re.compile(r"(\.[0-9]+)?([eEfFgGn%]?)$")
 _WORKING_DIGITS = 800  # enough to hold any float exactly
 _FEW, _MOST = 4, 7  # significant digits of a figure, and of the ends of a narrow range
@@ -71,5 +72,5 @@ def percent(share: Q) -> str:
     return f"{stated_figure(100 * share)}%"
 
 
-def layer_name(layer: Layer) -> str:
-    return f"{'unlimited' if layer.limit is None else stated_figure(layer.limit)} xs {stated_figure(layer.attachment)}"
+def layer_name(layer: Rise) -> str:
+    return f"{'unlimited' if layer.width is None else stated_figure(layer.width)} xs {stated_figure(layer.start)}"

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sharpbounds.lp.base.display import NotedTable
+from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Floats, short, to_float
 from sharpbounds.lp.distributions.measured import Measured
@@ -41,7 +41,7 @@ _NUMERICAL = "judged numerically"
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
-def check_law(support: Support, facts: Sequence[Fact], given: Any) -> NotedTable:
+def check_law(support: Support, facts: Sequence[Fact], given: Any) -> Table:
     """A row for each stated number, and a last one for the support."""
     law, stated = Measured(given), Stated(support, facts)
     figures, notes = figures_under(support, law.mean)
@@ -55,7 +55,7 @@ def check_law(support: Support, facts: Sequence[Fact], given: Any) -> NotedTable
         rows[label] = _wording(None if key[0] == IN_SUPPORT else facts[key[0]], limits), *verdict
     rows["support"] = str(support), *_on_support(law, support)
     columns = dict(zip(("stated", "value", "holds", "note"), map(list, zip(*rows.values()))))
-    return NotedTable({"fact": list(rows), **columns}, notes)
+    return Table({"fact": list(rows), **columns}, notes)
 
 
 def _wording(fact: Fact | None, limits: Range | None) -> str:

@@ -5,21 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
 from sharpbounds.lp.base.display import Table, table_of
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import short, to_float
+from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.lp.language.functions import Event, Function
 from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.piecewise import pieces
 from sharpbounds.lp.language.quantities import functions_in
-from sharpbounds.lp.language.targets import Expectation
+from sharpbounds.lp.language.targets import Expectation, Target
 from sharpbounds.solvers.algebra.spans import Span
 
-from .answer import Answer
+from .bounds import Described
 from .formatting import figure
 
 _PLACES = {"point", "uniform from", "from", "to"}  # the columns of a law's table that hold amounts
@@ -28,22 +28,16 @@ _FAR = 1e4  # times the largest amount that the question names, or that holds a 
 _CARRIED = 1e-6  # of that amount: a smaller part of the mean is not worth a word
 
 
-class Described(NamedTuple):
-    table: Table  # less the mass that escapes
-    remarks: list[str]  # each goes on from the table, as "and a vanishing mass..." does
-
-
-def described_law(law: Law, answer: Answer | None, bound: float) -> Described:
+def described_law(law: Law, target: Target, problem: Problem, bound: float) -> Described:
     table = table_of(law)
-    if answer is None or not table.columns.keys() & _PLACES:
+    if not table.columns.keys() & _PLACES:
         return Described(table, [])
-    kept, escapes = _less_escapes(table, answer, bound)
-    return Described(kept, escapes + _beside_thresholds(kept.columns.get("point", []), answer))
+    kept, escapes = _less_escapes(table, target, problem, bound)
+    return Described(kept, escapes + _beside_thresholds(kept.columns.get("point", []), target, problem))
 
 
-def _beside_thresholds(points: Sequence[float], answer: Answer) -> list[str]:
+def _beside_thresholds(points: Sequence[float], target: Target, problem: Problem) -> list[str]:
     """An atom just past a jump of the target prints as the jump itself, where it would count for nothing."""
-    problem, target = answer.solved()[1].problem, answer.question.target
     events = [f for f in functions_in(target) if isinstance(f, Event)]
     return [
         f"where {short(x)} stands for an amount just {'above' if point > x else 'below'} it"
@@ -53,7 +47,7 @@ def _beside_thresholds(points: Sequence[float], answer: Answer) -> list[str]:
     ]
 
 
-def _less_escapes(table: Table, answer: Answer, bound: float) -> Described:
+def _less_escapes(table: Table, target: Target, problem: Problem, bound: float) -> Described:
     if min(table.columns["mass"]) >= _VANISHING:
         return Described(table, [])
     places = [name for name in table.columns if name in _PLACES]
@@ -61,8 +55,10 @@ def _less_escapes(table: Table, answer: Answer, bound: float) -> Described:
     starts, stops, masses = columns[places[0]], columns[places[-1]], columns["mass"]
     is_pareto = np.char.startswith(columns.get("part", np.full(len(masses), "")), "Pareto")
     real = masses >= _VANISHING
-    reach = np.abs(np.append(starts[real], stops[real & ~is_pareto])).max(initial=_largest_named(answer, bound))
-    span, kept, escapes = answer.question.support.span, np.full(len(masses), True), []
+    reach = np.abs(np.append(starts[real], stops[real & ~is_pareto])).max(
+        initial=_largest_named(target, problem, bound)
+    )
+    span, kept, escapes = problem.support.span, np.full(len(masses), True), []
     for way, end, outer in ((-1, span.low, starts), (1, span.high, stops)):
         beyond = way * outer > _FAR * reach
         if end is None and (gone := beyond & ~real & ~is_pareto).any():
@@ -78,9 +74,8 @@ def _escape(way: int, carried: float) -> str:
     return f"{words}, carrying about {figure(carried)} of the mean" if carried else words
 
 
-def _largest_named(answer: Answer, bound: float) -> float:
+def _largest_named(target: Target, problem: Problem, bound: float) -> float:
     """A rare atom near a threshold of the question, or at its VaR, is a real one."""
-    problem, target = answer.solved()[1].problem, answer.question.target
     functions = [*functions_in(target), *problem.functions]
     amounts = [to_float(problem.scaling.scale), *_thresholds(functions, problem.span)]
     return max(map(abs, amounts if isinstance(target, Expectation) else [*amounts, bound]))

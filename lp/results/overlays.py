@@ -14,9 +14,10 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Floats, Q, is_number, to_float
 from sharpbounds.lp.distributions.measured import Measured
 from sharpbounds.lp.language.facts import Fact, Statement
-from sharpbounds.lp.language.functions import Function, X
+from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.moments import SampleMoments
+from sharpbounds.lp.language.payoffs import threshold_of
 from sharpbounds.lp.language.quantiles import QuantileStatement
 from sharpbounds.lp.language.samples import ConfidenceLimits, Sampled
 from sharpbounds.lp.language.supports import Support, figures_of
@@ -127,15 +128,10 @@ def _of_fact(fact: Fact) -> list[TailPoint]:
 
 def _of_event(event: Function, low: Q | None, high: Q | None) -> list[TailPoint]:
     """Nothing, unless the event compares X with a number."""
-    threshold = event.args[-1].value if event.args else None
-    if not isinstance(threshold, Q):
+    if (jump := threshold_of(event)) is None:
         return []
-    at = _floats((threshold, threshold))
-    if repr(event) in (repr(X > threshold), repr(X >= threshold)):
-        return [TailPoint(at, _floats((low, high)))]
-    if repr(event) in (repr(X < threshold), repr(X <= threshold)):
-        return [TailPoint(at, _floats([None if p is None else 1 - p for p in (high, low)]))]
-    return []
+    beyond = (low, high) if jump.weight > 0 else [None if p is None else 1 - p for p in (high, low)]
+    return [TailPoint(_floats((jump.start, jump.start)), _floats(beyond))]
 
 
 def _floats(limits: Sequence[Q | None]) -> tuple[float, float]:

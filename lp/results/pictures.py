@@ -13,20 +13,17 @@ from sharpbounds.lp.base.numbers import exact, to_float
 from sharpbounds.lp.language.components import Atoms
 from sharpbounds.lp.language.facts import keeping, labels_of
 from sharpbounds.lp.language.laws import Discrete, Law
-from sharpbounds.lp.language.targets import Expectation
-from sharpbounds.lp.search.run import Run
+from sharpbounds.lp.language.targets import Expectation, Target
+from sharpbounds.lp.search.run import Question, Run
+from sharpbounds.lp.search.sides import Side
 
-from .answer import Answer
-from .formatting import figure
+from .formatting import LABEL_DIGITS, figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-LABEL_DIGITS = 5
 
-
-def draw_dual(answer: Answer, law: Law | None, ax: Axes) -> Axes:
-    side, target = answer.solved()[1], answer.question.target
+def draw_dual(target: Target, side: Side, law: Law | None, ax: Axes) -> Axes:
     problem = side.problem
     if not (
         isinstance(target, Expectation)
@@ -64,8 +61,8 @@ def draw_dual(answer: Answer, law: Law | None, ax: Axes) -> Axes:
     return finish(ax, f"Why {target!r} is at most {most}", "x", "")
 
 
-def draw_narrowing(answer: Answer, ax: Axes) -> Axes:
-    question, labels = answer.question, labels_of(answer.question.facts)
+def draw_narrowing(question: Question, ax: Axes) -> Axes:
+    labels = labels_of(question.facts)
     keys = list(labels.values())
     steps = range(1, len(keys) + 1) if keys else [0]
     runs = [Run(question.support, keeping(question.facts, keys[:k]), question.solver) for k in steps]

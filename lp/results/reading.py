@@ -3,121 +3,84 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from dataclasses import replace
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Number, Q, brief, short, to_float
-from sharpbounds.lp.base.progress import working
+from sharpbounds.lp.base.notes import Code, Note, without_codes
+from sharpbounds.lp.base.numbers import Q, short, to_float
 from sharpbounds.lp.formulation.mixtures import Mixture, Part, shown
 from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.lp.language.facts import notes_on
-from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.measures import TVaR, VaR
-from sharpbounds.lp.language.quantities import evident_range, value_of
+from sharpbounds.lp.language.quantities import value_of
 from sharpbounds.lp.language.supports import remarks_on
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.lp.search.engine import Engine
 from sharpbounds.lp.search.oracle import failure_notes
 from sharpbounds.lp.search.run import Question, Run, has_python_function
-from sharpbounds.lp.search.sides import SHARP, Found, Side
+from sharpbounds.lp.search.sides import SHARP, Side
 from sharpbounds.lp.search.swept_tvar import least_tvar_side
-from sharpbounds.solvers.algebra.clock import OutOfTime
-from sharpbounds.solvers.algebra.host import keeping_float_errors
 from sharpbounds.solvers.algebra.rationals import in_order, snap
 
 from .advice import on_infinite, on_relaxations
 from .answer import Answer, why_unproved
-from .bounds import CUT_SHORT, EXHAUSTED, FALL_SHORT, NOT_ATTAINED, OUT_OF_TIME, Bounds
-from .witness import Margin, is_witness
+from .bounds import Bounds, bounds_from
+from .outcome import Evidence, Outcome, Stop
+from .witness import Margin
 
 _SHARP_IN_FLOATS = 1e-5  # the same with convex facts, which conic solvers meet to about 1e-7
 _TWINS = Q(1, 2**26)  # in scales: atoms this close stand for one between them
 _LONGEST_TWIN = 1_000  # bits of that one, past which it is rounded: its fortieth power would take seconds
 
 
-class _End(NamedTuple):
-    bound: float
-    law: Law | None
-    gap: float
-    attained: bool
-    notes: list[str]
-
-
-def solve_bounds(run: Run, target: Target, time_limit: Number | None = None) -> Bounds:
-    try:
-        with working(f"Bounding {brief(target)}", time_limit):
-            sides = run.sides(target, least_tvar_side(run.engine, target))
-    except OutOfTime:
-        lower, upper = (Found(evident_range(target)[way > 0]).rounded(way) for way in (-1, 1))
-        return Bounds(repr(target), lower, upper, gap=math.inf, notes=(OUT_OF_TIME,))
-    with keeping_float_errors():
-        return _read(run, target, sides)
-
-
-def _read(run: Run, target: Target, sides: tuple[Side, Side]) -> Bounds:
+def solve_bounds(run: Run, target: Target) -> Bounds:
+    """Raises OutOfTime if the time ends before any law is found to fit."""
+    sides = run.sides(target, least_tvar_side(run.engine, target))
     support, engine = run.support, run.engine
-    lower, upper = (_read_end(run, sides, direction, target) for direction in (-1, 1))
-    notes, gap = lower.notes + upper.notes, max(lower.gap, upper.gap)
-    negligible = (SHARP if engine.oracle.exact else _SHARP_IN_FLOATS) * _size(engine, target, lower, upper)
-    sharp = gap <= negligible
-    lower, upper = (end._replace(attained=end.attained and end.gap <= negligible) for end in (lower, upper))
-    if relaxations := on_relaxations(engine.oracle.problem, target):
-        lower, upper = (end._replace(law=None, attained=False) for end in (lower, upper))
-        notes, gap, sharp = [note for note in notes if "attained" not in note] + relaxations, math.inf, False
-    sharp = sharp and not support.outer
-    if not sharp and math.isfinite(gap) and not support.outer:
-        notes.append(f"the laws {FALL_SHORT} by up to {gap:.3g}")
-    if not sharp and any(side.hurried for side in sides):
-        notes = [note for note in notes if note not in relaxations]  # they would understate how wide it may be
-        notes.append(EXHAUSTED if any(side.exhausted for side in sides) else CUT_SHORT)
+    ends = _outcome(run, sides[0], -1, target), _outcome(run, sides[1], 1, target)
+    negligible = (SHARP if engine.oracle.exact else _SHARP_IN_FLOATS) * _size(engine, target, *ends)
+    notes = on_relaxations(engine.oracle.problem, target)
+    for end in ends if notes else ():
+        end.drop_witness()
+        end.notes = without_codes(end.notes, Code.NOT_ATTAINED)
+    if any(side.hurried for side in sides):
+        notes = []  # they would understate how wide the range may be
     notes += fact_notes(engine) + failure_notes(run.solver, any(side.fell_back for side in sides))
-    proved = all(side.rigorous for side in sides)
-    if not proved:
+    if not all(side.rigorous for side in sides):
         notes.append(why_unproved(engine.oracle.problem.facts))
-    notes += remarks_on(support, lower.bound, upper.bound)
-    return Bounds(
-        repr(target),
-        lower.bound,
-        upper.bound,
-        lower.law,
-        upper.law,
-        proved,
-        sharp,
-        gap,
-        lower.attained,
-        upper.attained,
-        tuple(notes),
-        Answer(Question(support, run.facts, target, run.solver), sides),
+    notes += remarks_on(support, ends[0].bound, ends[1].bound)
+    answer, scale = Answer(Question(support, run.facts, target, run.solver), sides), engine.oracle.problem.scaling.scale
+    return bounds_from(
+        target, ends, answer, notes, negligible=negligible, scale=to_float(scale), is_outer=support.outer
     )
 
 
-def _read_end(run: Run, sides: tuple[Side, Side], direction: int, target: Target) -> _End:
-    side = sides[direction > 0]
+def _outcome(run: Run, side: Side, direction: int, target: Target) -> Outcome:
     found, name = side.found, "lower" if direction < 0 else "upper"
-    bound = found.rounded(direction)
+    end = Outcome(
+        found.rounded(direction),
+        exact=found.bound,
+        evidence=Evidence.PROOF if side.rigorous else Evidence.TOLERANCE,
+        stop=Stop.WORK if side.exhausted else Stop.TIME if side.hurried else Stop.FINISHED,
+    )
     if found.bound is None and found.unbounded:
-        return _End(bound, None, 0.0, False, [on_infinite(target, side.problem.span, direction)])
+        return replace(end, value=end.bound, notes=[on_infinite(target, side.problem.span, direction)])
     if found.bound is None:
-        return _End(bound, None, math.inf, False, [f"no finite {name} bound was proved, though there may be one"])
+        return replace(end, notes=[f"no finite {name} bound was proved, though there may be one"])
     if found.law is None:
-        return _End(bound, None, math.inf, False, [f"no law was found near the {name} bound"])
-    law = shown(_tidied(found.law, side, target), side.problem.support)
-    if math.isinf(bound):
-        return _End(bound, law, math.inf, False, [f"the {name} bound is finite, but too large for a float"])
+        return replace(end, notes=[f"no law was found near the {name} bound"])
+    end.law = shown(_tidied(found.law, side, target), side.problem.support)
+    if math.isinf(end.bound):
+        return replace(end, notes=[f"the {name} bound is finite, but too large for a float"])
     if not side.rigorous and _rests_on_cut(side, target):
-        note = (
-            f"the {name} bound uses mass where the sampled tail ends, so the true one may be further out, or infinite"
-        )
-        return _End(bound, law, math.inf, False, [note])
+        why = "uses mass where the sampled tail ends, so the true one may be further out, or infinite"
+        return replace(end, notes=[f"the {name} bound {why}"])
     value = value_of(target, found.law) if found.value is None else found.value
-    ends = sides[0].found.rounded(-1), sides[1].found.rounded(1)
-    margin, scale = Margin(law, run.support, run.facts), to_float(side.problem.scaling.scale)
-    if not side.problem.shape.loose and not is_witness([margin], to_float(value), *ends, scale):
-        return _End(bound, None, math.inf, False, [f"no law was found near the {name} bound"])
-    attained = found.attained or value == found.bound
-    is_blend = side.problem.has_strict  # then another law may attain it
-    notes = [] if attained or is_blend else [f"the {name} bound {NOT_ATTAINED}"]
-    return _End(bound, law, abs(to_float(value) - bound), attained, notes)
+    end.value, end.attained = to_float(value), found.attained or value == found.bound
+    end.margins = [Margin(end.law, run.support, run.facts)]
+    if not end.attained and not side.problem.has_strict:  # under a strict limit, another law may attain it
+        end.notes = [Note(f"the {name} bound is approached but not attained", Code.NOT_ATTAINED)]
+    return end
 
 
 def _rests_on_cut(side: Side, target: Target) -> bool:
@@ -127,7 +90,7 @@ def _rests_on_cut(side: Side, target: Target) -> bool:
     return has_python_function(problem.facts, target) and any(problem.is_near_cut(part.at) for part in law.parts)
 
 
-def _size(engine: Engine, target: Target, lower: _End, upper: _End) -> float:
+def _size(engine: Engine, target: Target, lower: Outcome, upper: Outcome) -> float:
     """What the gap of a sharp answer is small beside."""
     size = max((abs(end.bound) for end in (lower, upper) if math.isfinite(end.bound)), default=0.0)
     if isinstance(target, VaR | TVaR):

@@ -1,27 +1,32 @@
-"""What each fact is worth: how far it narrows the range, and the slopes of the bounds in its number."""
+"""What each fact is worth: how far it narrows the range, and the slopes of the bounds in its number.
+
+The slopes are difference quotients over a small step to either side. Unlike the dual multipliers, these serve every
+model and target, speak in the user's own numbers, and tell both slopes at a kink.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sharpbounds.lp.base.display import NotedTable
+from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.drawing import LOWER, axes, finish
+from sharpbounds.lp.base.numbers import Q, short, to_float
+from sharpbounds.lp.language.beliefs import FallingTail, ModeRange
+from sharpbounds.lp.language.facts import Key, Shape
+from sharpbounds.lp.language.samples import ConfidenceLimits
 from sharpbounds.lp.language.supports import figures_of
 from sharpbounds.lp.language.targets import Target
-from sharpbounds.lp.search.oracle import failure_notes
-from sharpbounds.lp.search.run import Question
-from sharpbounds.lp.search.sides import Side
+from sharpbounds.solvers.algebra.rationals import TWO, log2
 
-from .large_tables import LargeTable
-from .resolving import UNKNOWN, Resolver
-from .stated import IN_SUPPORT
+from .stated import IN_SUPPORT, Stated
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 _SIDES = {"lower": -1, "upper": 1}
@@ -30,11 +35,30 @@ _COLUMNS = [
     *(name + suffix for suffix in ("", "_binds", "_kink", "_down", "_without") for name in _SIDES),
     "narrows",
 ]
-_SAME = 1e-9  # relative: two sharp bounds that differ by less may be one
-_SAME_IN_FLOATS = 1e-7
-_FEW_BANDS = 12  # up to which every slope is found by solving again
-_MAX_BANDS = 1_000  # that get rows: each row takes a pass over the whole table
+_OF_CONFIDENCE_LIMITS = Q(1, 2**30)  # the relative error that their rounding to ten digits leaves in a bound
 _MAX_BARS = 20
+
+
+class Slope(NamedTuple):
+    """For a fall in the number and for a rise, and whether they differ. NaN where no law fits."""
+
+    down: float
+    up: float
+    kink: bool = False
+
+    @property
+    def main(self) -> float:
+        return (self.down + self.up) / 2 if not self.kink else self.down if math.isnan(self.up) else self.up
+
+
+UNKNOWN = Slope(math.nan, math.nan)
+
+
+class Change(NamedTuple):
+    """What one stated number does to one bound."""
+
+    slope: Slope
+    without: float  # the bound once the number is dropped; NaN if the problem needs it
 
 
 @dataclass
@@ -42,7 +66,10 @@ class Worth:
     """The table of `Bounds.sensitivity`."""
 
     target: Target
-    table: NotedTable
+    table: Table
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.table.to_result(picture=self.plot)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         ax = axes(ax)
@@ -64,26 +91,17 @@ class Worth:
         )
 
 
-def worth(question: Question, sides: Sequence[Side], in_full: bool = True) -> Worth:
-    """Unless it is `in_full`, it leaves out what takes most of the time: the slopes, and the counts of many bands."""
-    run = question.run()
-    if any(side.hurried for side in sides):  # a bound that was cut short cannot be compared with finished ones
-        sides = run.side(question.target, -1), run.side(question.target, 1)
-    resolver = Resolver(run.engine, question.target, sides)
-    figures = figures_of(question.support)
-    bands = sum(figure.is_count for figure in figures.values())
-    for_bands = LargeTable(resolver) if _FEW_BANDS < bands <= _MAX_BANDS else None
-    skips_counts = bands > _FEW_BANDS and not in_full
+def worth_from(
+    target: Target, bounds: Sequence[float], changes: dict[str, list[Change]], same: float, notes: Sequence[str]
+) -> Worth:
+    """From the changes in the two bounds, by label. Two bounds whose relative difference is under `same` may be one."""
     rows = []
-    for label, key in resolver.stated.labels().items():
-        if key[0] == IN_SUPPORT and (bands > _MAX_BANDS or (skips_counts and figures[key[1]].is_count)):
-            continue
-        source = for_bands if key[0] == IN_SUPPORT and for_bands else resolver
+    for label, pair in changes.items():
         row: dict[str, Any] = {"fact": label, "narrows": 0.0}
-        for (name, direction), side in zip(_SIDES.items(), sides):
-            slope, without = source.slope(key, direction) if in_full else UNKNOWN, source.without(key, direction)
-            gain = _gain(side.found.rounded(direction), without, direction, run.engine.oracle.exact)
-            row["narrows"] += gain
+        for (name, direction), bound, (slope, without) in zip(_SIDES.items(), bounds, pair):
+            # How far in the fact brings this end: 0 for an end that is infinite either way, and NaN if unknown.
+            gain = 0.0 if math.isclose(without, bound, rel_tol=same) else direction * (without - bound)
+            row["narrows"] += float(np.maximum(gain, 0.0))
             row |= {
                 name: slope.main,
                 f"{name}_binds": abs(slope.down) > 0 or abs(slope.up) > 0 or gain > 0,
@@ -92,18 +110,69 @@ def worth(question: Question, sides: Sequence[Side], in_full: bool = True) -> Wo
                 f"{name}_without": without,
             }
         rows.append(row)
-    notes = failure_notes(question.solver, resolver.fell_back) + (for_bands.notes() if for_bands and in_full else [])
-    if skips_counts:
-        notes.append("the counts of the bands were kept throughout")
-    if bands > _MAX_BANDS:
-        notes.append(f"a table of over {_MAX_BANDS:,} bands gets no rows for them; merge some, or use what_if")
-    if run.engine.oracle.problem.shape.loose or question.support.outer:
-        notes.append("these figures are of bounds that hold but need not be sharp")
-    return Worth(question.target, NotedTable({column: [row[column] for row in rows] for column in _COLUMNS}, notes))
+    return Worth(target, Table({column: [row[column] for row in rows] for column in _COLUMNS}, notes))
 
 
-def _gain(bound: float, without: float, direction: int, is_exact: bool) -> float:
-    """How far in the fact brings this end. It is 0 for an end that is infinite either way, and NaN if unknown."""
-    if math.isclose(without, bound, rel_tol=_SAME if is_exact else _SAME_IN_FLOATS):
-        return 0.0
-    return float(np.maximum(direction * (without - bound), 0.0))
+def slope_of(
+    stated: Stated, key: Key, bound: Q | None, moved: Callable[[Q], Q | float], scale: Q, accuracy: Q
+) -> Slope:
+    """`moved` gives the bound once the number has moved by a step: infinite if there is none, and NaN if no law fits.
+
+    `scale` is a typical spread of the variable, and `accuracy` the relative error of a bound, which sets the step.
+    """
+    fact = None if key[0] == IN_SUPPORT else stated.facts[key[0]]
+    is_point = isinstance(fact, Shape | ModeRange | FallingTail)
+    # On a lattice, the point of a shape moves only in whole steps.
+    if bound is None or stated.limits(key) is None or (is_point and stated.support.span.grid is not None):
+        return UNKNOWN
+    # The unit is a change that is large for the number.
+    if fact is None:
+        unit = figures_of(stated.support)[key[1]].unit
+    elif isinstance(fact, ConfidenceLimits):
+        unit, accuracy = min(fact.confidence, 1 - fact.confidence), max(accuracy, _OF_CONFIDENCE_LIMITS)
+    elif key[1] == "mean" or is_point:
+        unit = scale
+    else:
+        unit = max((abs(x) for x in stated.limits(key) or () if x), default=Q(1))
+    return _Quotients(bound, moved, TWO ** log2(unit), accuracy).slope()
+
+
+@dataclass
+class _Quotients:
+    bound: Q
+    moved: Callable[[Q], Q | float]
+    unit: Q
+    accuracy: Q
+
+    def slope(self) -> Slope:
+        step = self.unit * TWO ** (log2(self.accuracy) * 2 // 5)
+        size = to_float(abs(self.bound))
+        linear = 30 * to_float(step / self.unit) * size
+        down, up = self._quotients(step)
+        for _ in range(6):  # a step that leaves the possible on both sides, or moves the bound far, is too long
+            changes = [abs(slope) * to_float(step) for slope in (down, up) if not math.isnan(slope)]
+            if changes and (not size or max(changes) <= linear):
+                break
+            longer, step = (down, up), step / 32
+            down, up = self._quotients(step)
+            if any(abs(new) > 16 * abs(old) > 0 for new, old in zip((down, up), longer)):
+                down, up = (new * math.inf if abs(new) > 16 * abs(old) else new for new, old in zip((down, up), longer))
+                break
+        if math.isnan(down) or math.isnan(up) or math.isinf(down) or math.isinf(up):
+            return Slope(down, up, not (math.isnan(down) and math.isnan(up)))
+        if short(down) == short(up) or abs(up - down) <= 64 * self._noise(step):
+            return Slope(down, up)
+        # Curvature makes the two differ as well, but then the difference shrinks with the step.
+        closer = self._quotients(step / 8)
+        return Slope(down, up, abs(closer[1] - closer[0]) > abs(up - down) / 2)
+
+    def _noise(self, step: Q) -> float:
+        return to_float(2 * self.accuracy * abs(self.bound) / step) + 1e-25 / to_float(self.unit)
+
+    def _quotients(self, step: Q) -> tuple[float, float]:
+        down, up = (self._quotient(way * step) for way in (-1, 1))
+        return (0.0 if abs(down) <= self._noise(step) else down), (0.0 if abs(up) <= self._noise(step) else up)
+
+    def _quotient(self, step: Q) -> float:
+        moved = self.moved(step)
+        return moved * to_float(step) if isinstance(moved, float) else to_float((moved - self.bound) / step)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sharpbounds.lp.base.errors import InputError, nearest
 from sharpbounds.lp.base.numbers import Q
 from sharpbounds.lp.distributions.balls import RoundedBall
 from sharpbounds.lp.language.beliefs import FallingTail, ModeRange, ParetoTail
@@ -25,18 +24,9 @@ class Stated(NamedTuple):
     def labels(self) -> dict[str, Key]:
         return {name: (IN_SUPPORT, name) for name in figures_of(self.support)} | labels_of(self.facts)
 
-    def key_of(self, name: str) -> Key:
-        """By its label, or by the name of an argument that only one fact has."""
-        labels = self.labels()
-        if name in labels:
-            return labels[name]
-        keywords = [pair for index, fact in enumerate(self.facts) for pair in _keywords(index, fact)]
-        keys = [key for keyword, key in keywords if keyword == name]
-        if len(keys) > 1:
-            raise InputError(f"several facts have a {name}; name one of them, such as {self.facts[keys[0][0]]!r}")
-        if not keys:
-            raise InputError(f"no stated number is called {name!r}; {nearest(name, [*labels, *dict(keywords)])}")
-        return keys[0]
+    def keywords(self) -> list[tuple[str, Key]]:
+        """The names that the facts' numbers have as arguments."""
+        return [pair for index, fact in enumerate(self.facts) for pair in _keywords(index, fact)]
 
     def limits(self, key: Key) -> Range | None:
         index, name = key

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from sharpbounds.lp.base.display import NotedTable
+from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.limits import MAX_VALUES
-from sharpbounds.lp.base.numbers import brief, listed
+from sharpbounds.lp.base.notes import prefixed
+from sharpbounds.lp.base.numbers import Number, brief, listed
 from sharpbounds.lp.language import coercion
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.laws import Discrete
@@ -17,28 +18,25 @@ from sharpbounds.lp.language.samples import Sampled
 from sharpbounds.lp.language.targets import Target, as_target
 
 from .bounds import Bounds
+from .calculation import Calculation
 from .overlays import law_of, samples_in
 from .tower import Tower
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Targets = Target | str | Iterable[Target | str] | Mapping[str, Target | str]
 
-
-def tabulate(
-    solve: Callable[[Sequence[Target]], Sequence[Bounds]], given: Targets, facts: Sequence[Fact] = ()
-) -> pd.DataFrame:
-    """The `table` of a model. `solve` gets every target at once, so that it can share work among them."""
-    targets, names = read_targets(given)
-    results = solve(targets) if targets else []
+def tabulate(calculation: Calculation, given: Any, time_limit: Number | None) -> pd.DataFrame:
+    """The `table` of a model."""
+    (targets, names), facts = read_targets(given), calculation.stated[None].facts
+    results = calculation.solve_all(targets, time_limit) if targets else []
     table = with_sample(bounds_table(results), targets, facts)
     if names is not None:
         table.columns = {**table.columns, "target": names}
-    return indexed_frame(table, Tower(targets, results, facts, names).plot)
+    return table.to_result(picture=Tower(targets, results, facts, names).plot, in_full=True)
 
 
-def read_targets(given: Targets) -> tuple[list[Target], list[str] | None]:
+def read_targets(given: Any) -> tuple[list[Target], list[str] | None]:
     """The targets, and their names if a dictionary gave any."""
     targets = [coercion.target(item) if isinstance(item, str) else as_target(item) for item in _items(given)]
     return targets, list(given) if isinstance(given, Mapping) else None
@@ -52,17 +50,21 @@ def _items(given: Any) -> list[Any]:
     return listed(given.values() if isinstance(given, Mapping) else given, "the targets", MAX_VALUES)
 
 
-def bounds_table(results: Sequence[Bounds]) -> NotedTable:
-    """A note that every row has is given once. Any other names its target."""
+def bounds_table(results: Sequence[Bounds]) -> Table:
     columns: dict[str, Any] = {
         name: [getattr(bounds, name) for bounds in results] for name in ("target", "lower", "upper", "proved", "sharp")
     }
+    return Table(columns, notes_of(results))
+
+
+def notes_of(results: Sequence[Bounds]) -> list[str]:
+    """A note that every result has is given once. Any other names its target."""
     shared = [note for bounds in results[:1] for note in bounds.notes if all(note in b.notes for b in results)]
-    own = [f"on {bounds.target}: {note}" for bounds in results for note in bounds.notes if note not in shared]
-    return NotedTable(columns, [*shared, *own])
+    own = [prefixed(f"on {b.target}", note) for b in results for note in b.notes if note not in shared]
+    return [*shared, *own]
 
 
-def with_sample(table: NotedTable, targets: Sequence[Target], facts: Sequence[Fact]) -> NotedTable:
+def with_sample(table: Table, targets: Sequence[Target], facts: Sequence[Fact]) -> Table:
     """With the sample's own value of each target, if the facts come from one. Of several, the first is taken."""
     samples = samples_in(facts)
     if not samples:
@@ -72,7 +74,7 @@ def with_sample(table: NotedTable, targets: Sequence[Target], facts: Sequence[Fa
         notes.append("the sample's own values are of the claims as the policy limits capped them")
     if any(law_of(other).to_dict() != law.to_dict() for other in samples[1:]):
         notes.append("the facts come from several samples, and the column is of the first")
-    return NotedTable({**table.columns, "sample": [_value(law, target) for target in targets]}, notes)
+    return Table({**table.columns, "sample": [_value(law, target) for target in targets]}, notes)
 
 
 def _value(law: Discrete, target: Target) -> float:
@@ -80,15 +82,3 @@ def _value(law: Discrete, target: Target) -> float:
         return law.evaluate(target)
     except InputError:  # no claim meets the target's condition, or one lies where it has no value
         return math.nan
-
-
-def indexed_frame(table: NotedTable, picture: Callable[..., Any] | None = None) -> pd.DataFrame:
-    """By its first column, and with its notes in view."""
-    from sharpbounds.lp.base.frames import set_picture
-
-    from .noted_frame import NotedFrame
-
-    frame = NotedFrame(table.to_frame().set_index(next(iter(table.columns))))
-    frame.attrs["notes"] = list(table.notes)
-    set_picture(frame, picture)
-    return frame

@@ -11,7 +11,9 @@ from sharpbounds.lp.base.drawing import LOWER, PLAIN, UPPER, amount_axis, axes, 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Floats
 from sharpbounds.lp.language.facts import Fact
-from sharpbounds.lp.language.targets import Layer, Target
+from sharpbounds.lp.language.payoffs import payoff_of
+from sharpbounds.lp.language.polylines import Rise
+from sharpbounds.lp.language.targets import Target
 
 from .bounds import Bounds, figures_for
 from .formatting import layer_name
@@ -29,10 +31,11 @@ class Tower(NamedTuple):
     facts: Sequence[Fact]
     names: Sequence[str] | None = None
 
-    def layers(self) -> dict[int, Layer]:
+    def layers(self) -> dict[int, Rise]:
         """By row of the table, from the lowest up."""
-        found = [(row, target) for row, target in enumerate(self.targets) if isinstance(target, Layer)]
-        return dict(sorted(found, key=lambda pair: pair[1].attachment))
+        payoffs = enumerate(map(payoff_of, self.targets))
+        found = [(row, payoff.layer) for row, payoff in payoffs if payoff.is_bare and payoff.layer is not None]
+        return dict(sorted(found, key=lambda pair: pair[1].start))
 
     def plot(self, ax: Axes | None = None, law: Any = None) -> Axes:
         """Only the layers, if there are any, since a quantile on their axis would dwarf them."""
@@ -51,18 +54,17 @@ class Tower(NamedTuple):
             ax.plot(np.where(outside, np.nan, at), places, "D", color=overlay.colour, markersize=4, label=label)
             if outside.any():
                 ax.plot(at[outside], places[outside], "x", color=overlay.colour, clip_on=False)
-        labels = [f"{self._name(row)}\n{' to '.join(figures_for(self.results[row]))}" for row in rows]
+        labels = [f"{self._name(row, layers.get(row))}\n{' to '.join(figures_for(self.results[row]))}" for row in rows]
         ax.set_yticks(range(len(rows)), labels, parse_math=False, fontsize="small" if len(rows) < 12 else "xx-small")
         ax.set_ylim(-0.6, len(rows) - 0.4)
         if layers:
             return finish(ax, "The range for each layer", "expected loss to the layer", "")
         return finish(ax, "The range of each target", "", "")
 
-    def _name(self, row: int) -> str:
-        target = self.targets[row]
+    def _name(self, row: int, layer: Rise | None) -> str:
         if self.names is not None:
             return str(self.names[row])
-        return layer_name(target) if isinstance(target, Layer) else repr(target)
+        return repr(self.targets[row]) if layer is None else layer_name(layer)
 
 
 def _draw_ranges(ax: Axes, lower: Floats, upper: Floats) -> None:

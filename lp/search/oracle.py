@@ -12,6 +12,7 @@ import numpy as np
 from flint import fmpq_mat
 
 from sharpbounds.lp.base.errors import InputError, nearest
+from sharpbounds.lp.base.notes import Code, Note
 from sharpbounds.lp.base.numbers import Floats, Q, exact, to_float
 from sharpbounds.lp.formulation.boundary import boundary_multipliers
 from sharpbounds.lp.formulation.cvxpy_model import DUST, CvxpyModel, require_optimal
@@ -199,7 +200,7 @@ class ProblemOracle(Oracle):
         self.strict_limits = [constraint for constraint in problem.constraints if constraint.strict]
         self.is_discrete, self.is_sparse = problem.is_discrete, problem.is_sparse
         self.has_atoms = self.exact and problem.is_plain
-        self.has_origins = self.has_atoms and isinstance(problem.families[0], Moved)
+        self.has_origins = self.has_atoms and any(isinstance(family, Moved) for family in problem.families[:1])
         self.rigorous = self.exact  # every bound since the last restart is proved
         self.fell_back = False  # the solver that was asked for failed on some program since the last restart
 
@@ -464,4 +465,4 @@ def check_solver(solver: object) -> str:
 
 def failure_notes(solver: str, failed: bool) -> list[str]:
     words = f"the solver {solver!r} failed on a program, and the exact solver went on without it"
-    return [words] if failed else []
+    return [Note(words, Code.FELL_BACK)] if failed else []

@@ -19,7 +19,7 @@ from sharpbounds.lp.language.functions import X, minimum
 from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.search.oracle import check_solver
 
-from .rows import MAX_PROGRAMS, PortfolioRow, VarianceBounds, WeightedBounds, range_of, solver_notes, terms_of
+from .rows import MAX_PROGRAMS, PortfolioRow, RowSum, WeightedBounds, range_of, solver_notes, terms_of
 from .table import frame_columns
 
 if TYPE_CHECKING:
@@ -198,7 +198,7 @@ class BandedPortfolio:
         notes += [
             f"row {i + 1} is open-ended, and needs a cap to bound this" for i in np.flatnonzero(np.isinf(within))[:5]
         ]
-        return VarianceBounds(
+        return Bounds(
             name,
             lower,
             upper,
@@ -207,9 +207,7 @@ class BandedPortfolio:
             lower_attained=True,
             upper_attained=math.isfinite(upper),
             notes=tuple(notes),
-            _terms=terms,
-            _known=formula[0],
-            _formula=formula,
+            _source=RowSum(terms, formula),
         )
 
     def variance(self, model: str = "fixed", solver: str = "auto") -> Bounds:

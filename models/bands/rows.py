@@ -15,7 +15,8 @@ from sharpbounds.lp.language.functions import Function, X
 from sharpbounds.lp.language.supports import Interval
 from sharpbounds.lp.language.targets import E
 from sharpbounds.lp.proof.certificate import Certificate, combined
-from sharpbounds.lp.results.bounds import Bounds, answer_of
+from sharpbounds.lp.results.answer import answer_of
+from sharpbounds.lp.results.bounds import Bounds, Source
 from sharpbounds.lp.results.cross_check import CrossCheck, cvxpy_check, exact_check, formula_check
 from sharpbounds.lp.risk import Risk
 from sharpbounds.lp.search.cvxpy_answers import FloatBound, cvxpy_bound
@@ -39,7 +40,7 @@ class WeightedBounds(NamedTuple):
 
     @property
     def sides(self) -> tuple[Side, Side]:
-        return answer_of(self.bounds, "sides").solved()
+        return answer_of(self.bounds).solved()
 
 
 def terms_of(
@@ -69,37 +70,36 @@ def solver_notes(terms: Sequence[WeightedBounds], solver: str) -> list[str]:
     return failure_notes(solver, any(side.fell_back for term in terms for side in term.sides))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class VarianceBounds(Bounds):
-    """Bounds on a part that the table fixes, plus a weighted sum of the variances within rows."""
+@dataclass
+class RowSum(Source):
+    """Of bounds on a part that the table fixes, plus a weighted sum of the variances within rows."""
 
-    _terms: Sequence[WeightedBounds] = ()  # none if the formula answered
-    _known: float = 0.0
-    _formula: tuple[float, float] = (math.nan, math.nan)
+    terms: Sequence[WeightedBounds]  # none if the formula answered
+    formula: tuple[float, float]  # the lower end is the fixed part
 
-    def certificate(self) -> Certificate:
+    def certificate(self, bounds: Bounds) -> Certificate:
         """The proof of the range of the variance within each row. The bounds are a weighted sum of those."""
         return combined([term.bounds.certificate() for term in self._solved("certificate")])
 
-    def _cross_check(self) -> CrossCheck:
+    def cross_check(self, bounds: Bounds) -> CrossCheck:
         terms = [term for term in self._solved("cross-check") if term.weight]
         ends = [self._by_cvxpy(terms, direction) for direction in (-1, 1)]
-        found, name = Finding(*self._formula, sharp_lower=True, sharp_upper=True), "variance_bound"
-        checks = [exact_check(self), cvxpy_check(ends, self), formula_check(name, FORMULAS[name][0], found, self)]
-        return CrossCheck(checks)
+        found, name = Finding(*self.formula, sharp_lower=True, sharp_upper=True), "variance_bound"
+        by_formula = formula_check(name, FORMULAS[name][0], found, bounds)
+        return CrossCheck([exact_check(bounds), cvxpy_check(ends, bounds), by_formula])
 
     def _by_cvxpy(self, terms: Sequence[WeightedBounds], direction: int) -> FloatBound:
-        ends = [cvxpy_bound(answer_of(t.bounds, "target").question.target, t.sides, direction) for t in terms]
+        ends = [cvxpy_bound(answer_of(t.bounds).question.target, t.sides, direction) for t in terms]
         return FloatBound(
-            self._known + sum(to_float(term.weight) * end.value for term, end in zip(terms, ends)),
+            self.formula[0] + sum(to_float(term.weight) * end.value for term, end in zip(terms, ends)),
             any(end.sampled for end in ends),
             any(end.may_fall_short for end in ends),
             failure=next((end.failure for end in ends if end.failure), ""),
         )
 
     def _solved(self, what: str) -> Sequence[WeightedBounds]:
-        if not self._terms:
+        if not self.terms:
             raise InputError(
                 f"the formulas gave these bounds, so they have no {what}; take at most {MAX_PROGRAMS:,} rows at a time"
             )
-        return self._terms
+        return self.terms

@@ -23,6 +23,7 @@ from sharpbounds.solvers.algebra.clock import require_time
 MAX_COUNT = 2_000  # of a tabulated count: each value costs a pass over the transform
 _MAX_CUT = 1e-6  # the most probability that a count may have beyond that
 _ROUNDING = 2.0**-50  # relative, of a few operations
+_SUM_ROUNDING = 1e-11  # relative, of a sum over the counts
 _NEGLIGIBLE = 1e-15  # the probability of the counts that a list leaves out
 _FEW_TERMS = 64  # of a generating function are enough within half the unit disc
 _CHUNK = 2**14  # values of a generating function, between looks at the clock
@@ -59,6 +60,20 @@ class Frequency(ABC):
     def expected(self) -> Excess:
         """The mean of the count as it was given, with any tail that `transform` leaves out."""
         return excess(Discrete([self.mean]), 0.0)
+
+    def variance_of_sum(self, mean: tuple[float, float], square: tuple[float, float]) -> tuple[float, float]:
+        """Its range, from those of the first two moments of a claim: E N E Y**2 + (Var N - E N) (E Y)**2."""
+        if not self.mean or not mean[1]:
+            return 0.0, 0.0
+        if self.error > _SUM_ROUNDING:  # the tail that was cut may hold much of the variance
+            return 0.0, math.inf
+        extra, ends = self.variance - self.mean, []
+        for way, second in zip((-1, 1), square):
+            first = mean[way * extra > 0] if extra else 0.0
+            ends.append(
+                second if math.isinf(second) else self.mean * second * (1 + way * _SUM_ROUNDING) + extra * first * first
+            )
+        return max(ends[0], 0.0), max(ends[1], 0.0)
 
     def padded(self, kept: float) -> Frequency:
         """The count that leaves this one when each claim is kept with this probability (Gerber's Remark)."""

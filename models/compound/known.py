@@ -5,22 +5,29 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 from sharpbounds.lp.base.errors import InputError, SolverError
+from sharpbounds.lp.base.notes import Code, Note
 from sharpbounds.lp.base.numbers import Q, exact, short, to_float
 from sharpbounds.lp.distributions.excess import Excess, excess
+from sharpbounds.lp.distributions.measured import Measured
+from sharpbounds.lp.distributions.paid import Paid
 from sharpbounds.lp.distributions.sources import Known, highest
-from sharpbounds.lp.language.laws import Discrete
-from sharpbounds.lp.language.measures import ExponentialPremium, TVaR, VaR
-from sharpbounds.lp.language.targets import Exceedance, Layer, Target
-from sharpbounds.lp.results.bounds import CUT_SHORT
-from sharpbounds.models.totals.claims import Paid, unit_of
+from sharpbounds.lp.language.functions import X
+from sharpbounds.lp.language.payoffs import Kind, Payoff
+from sharpbounds.lp.language.polylines import Rise
+from sharpbounds.lp.language.quantities import Quantity
+from sharpbounds.lp.language.targets import E
+from sharpbounds.lp.results.outcome import Ends, Outcome, Stop
+from sharpbounds.models.totals.claims import fitted_span, unit_of
 from sharpbounds.solvers.algebra.clock import OutOfTime, time_left
+from sharpbounds.solvers.algebra.spans import Even, Span
 
 from .frequency import Frequency, cumulant_from
-from .grid import Bracket, Grid
+from .grid import Grid
 
 MAX_POINTS = 2**22
 _DEFAULT = 1e-4  # the tolerance: for a probability, and otherwise of the mean total
@@ -29,6 +36,8 @@ _SHORT, _SHORTEST = 1e-9, 1e-200  # the length of a lattice at zero: of the mean
 _TIMED_GROWTH = 8  # of the points from one lattice to the next, so that a time limit wastes little work
 _MAX_SKEW = 10  # the most that a first guess at a quantile takes the mean claim to be, in high quantiles
 _ROUNDING = 1e-14  # relative, in a mean and in the last few operations
+_UNDECIDED = "it may be infinite, or too large for a float"
+NO_CEILING = f"no upper bound was found, so {_UNDECIDED}"
 _BY_MOMENTS = "give the severity as a Risk with its mean and sd, which has bounds for any count"
 
 
@@ -50,6 +59,12 @@ class Enclosure(NamedTuple):
             return 0.0
         rest = self.width - self.coarseness
         return self.coarseness / (tolerance - rest if rest < tolerance else rest)
+
+
+class Brackets(NamedTuple):
+    found: list[Enclosure]
+    grid: Grid
+    stop: Stop = Stop.FINISHED
 
 
 class KnownCompound:
@@ -81,53 +96,66 @@ class KnownCompound:
     def _is_zero(self) -> bool:
         return not self.frequency.mean or not highest(self.severity)
 
-    def brackets(
-        self, targets: Sequence[Target], tolerances: Sequence[float], span: Q | None
-    ) -> tuple[list[Enclosure], Grid]:
-        """Brackets on the given span, or on ever finer ones until they are within the tolerances or cannot be.
+    @cached_property
+    def variance(self) -> Enclosure:
+        if self._is_zero:
+            return Enclosure(0.0, 0.0)
+        claims = Measured(self.severity)
+        note = "the second moment was integrated numerically" * claims.is_numerical
+        low, high = self.frequency.variance_of_sum(claims.bracket(E(X)), claims.bracket(E(X * X)))
+        return Enclosure(low, high, notes=_about("", note))
+
+    def scale_of(self, payoff: Payoff) -> float:
+        """A typical value, of which the default tolerance is a part."""
+        size, line = self.size or 1.0, payoff.mean_line
+        if line is None or not line.rises:
+            return size * size if payoff.kind is Kind.VARIANCE else size
+        jumps = sum(abs(to_float(rise.weight)) for rise in line.rises if rise.is_jump)
+        return jumps + size * max((abs(to_float(rise.weight)) for rise in line.rises if not rise.is_jump), default=0.0)
+
+    def brackets(self, payoffs: Sequence[Payoff], tolerances: Sequence[float], span: Q | None) -> Brackets:
+        """On the given span, or on ever finer ones until they are within the tolerances or cannot be.
 
         When the time is up, it gives the last brackets, or raises OutOfTime if it has none.
         """
-        last = None
+        refinements = self._refinements(payoffs, tolerances, span)
+        last = next(refinements)
         try:
-            for last in self._refinements(targets, tolerances, span):  # noqa: B007  (only the last is wanted)
-                pass
+            for finer in refinements:
+                last = finer
         except OutOfTime:
-            if last is None:
-                raise
-            return [reading._replace(notes=(*reading.notes, CUT_SHORT)) for reading in last[0]], last[1]
-        assert last is not None
+            return last._replace(stop=Stop.TIME)
         return last
 
     def _refinements(
-        self, targets: Sequence[Target], tolerances: Sequence[float], span: Q | None
-    ) -> Iterator[tuple[list[Enclosure], Grid]]:
+        self, payoffs: Sequence[Payoff], tolerances: Sequence[float], span: Q | None
+    ) -> Iterator[Brackets]:
         # Even at zero the lattice needs a length, and it must be short beside the claims in any unit of money.
-        top = max(self._reach(target) for target in targets) or exact(max(_SHORT * self.size, _SHORTEST))
-        for target in targets:
-            self._require_room(target)
+        top = max(self._reach(payoff) for payoff in payoffs) or exact(max(_SHORT * self.size, _SHORTEST))
+        for payoff in payoffs:
+            self._require_room(payoff)
         chosen, before = span is not None, math.inf
         if span is not None and top / span > MAX_POINTS:
             raise InputError(f"reaching {short(top)} takes more than {MAX_POINTS:,} points; use a larger span")
         span = span or self._span(top, _FIRST_POINTS, 2**18)
-        found: list[Enclosure | None] = [None] * len(targets)
+        found: list[Enclosure | None] = [None] * len(payoffs)
         for _ in range(200):
             grid = Grid(self.frequency, self.severity, span, top, not chosen and top / span <= MAX_POINTS // 4)
-            found = [_narrowed(old, self._bracket(target, grid)) for old, target in zip(found, targets)]
+            found = [_narrowed(old, self._bracket(payoff, grid)) for old, payoff in zip(found, payoffs)]
             brackets = [bracket for bracket in found if bracket is not None]
             if len(brackets) < len(found):  # a quantile lies further out, or the claims are rounded too coarsely
-                for target, bracket in zip(targets, found):
+                for payoff, bracket in zip(payoffs, found):
                     if bracket is None:
-                        self._require_resolved(target, grid)
+                        self._require_resolved(payoff, grid)
                 top *= Q(3, 2)
                 if not chosen:
                     span = self._span(top, min(int(top / span * Q(5, 4)), MAX_POINTS))
                 elif top / span > MAX_POINTS:
                     break
-                if top / span > MAX_POINTS // 2 and top > 1000 * max(self._reach(target) for target in targets):
+                if top / span > MAX_POINTS // 2 and top > 1000 * max(self._reach(payoff) for payoff in payoffs):
                     break
                 continue
-            yield brackets, grid
+            yield Brackets(brackets, grid)
             misses = [bracket.shortcoming(limit) for bracket, limit in zip(brackets, tolerances)]
             worst = max(misses)
             widest = max(
@@ -136,25 +164,25 @@ class KnownCompound:
             if chosen or worst <= 1 or 2 * grid.size > MAX_POINTS or widest > 0.9 * before or self._is_exact(span):
                 return
             # Rounding errs with the span, and dispersal with its square.
-            order = 1 if isinstance(targets[misses.index(worst)], Exceedance | VaR) else 2
+            hardest = payoffs[misses.index(worst)]
+            order = 1 if hardest.kind is Kind.QUANTILE or (hardest.line and hardest.line.has_jumps) else 2
             before = widest if grid.size > 64 * self.frequency.mean else math.inf
             growth = min(max(worst ** (1 / order) * 1.1, 2), math.inf if math.isinf(time_left()) else _TIMED_GROWTH)
             span = self._span(top, int(min(growth * grid.size, MAX_POINTS)))
         raise self._out_of_reach()
 
-    def _require_room(self, target: Target) -> None:
+    def _require_room(self, payoff: Payoff) -> None:
         """Rounded up, each claim above zero takes a step of the lattice, whatever its span."""
-        if isinstance(target, VaR) and self.frequency.mean > MAX_POINTS:
-            count, share, level = self.frequency, 1 - float(self.severity.cdf(0.0)), to_float(target.level)
+        if payoff.kind is Kind.QUANTILE and self.frequency.mean > MAX_POINTS:
+            count, share, level = self.frequency, 1 - float(self.severity.cdf(0.0)), to_float(payoff.level)
             variance = share**2 * count.variance + share * (1 - share) * count.mean
             if share * count.mean - math.sqrt(variance * (1 - level) / level) > MAX_POINTS:  # Cantelli's inequality
                 raise self._out_of_reach()
 
-    def _require_resolved(self, target: Target, grid: Grid) -> None:
+    def _require_resolved(self, payoff: Payoff, grid: Grid) -> None:
         """No longer lattice can reach a level that is within the error of the cdf of 1."""
-        assert isinstance(target, VaR | TVaR)
-        total = grid.rounded_up if isinstance(target, VaR) else grid.dispersed.total
-        if to_float(1 - target.level) <= (error := total.error(grid.size // 2) - total.wrapped):
+        total = grid.rounded_up if payoff.kind is Kind.QUANTILE else grid.dispersed.total
+        if to_float(1 - payoff.level) <= (error := total.error(grid.size // 2) - total.wrapped):
             raise SolverError(
                 f"the level is too close to 1 for the lattice to resolve: with {short(self.frequency.mean)} claims "
                 f"expected, the cdf of the sum may be off by {error:.2g}; lower the level, or {_BY_MOMENTS}"
@@ -167,59 +195,65 @@ class KnownCompound:
         )
 
     @cached_property
-    def _unit(self) -> Q | None:
-        return unit_of(self.severity) if isinstance(self.severity, Discrete) else None
+    def unit(self) -> Q | None:
+        return unit_of(self.severity)
 
     def _is_exact(self, span: Q) -> bool:
-        return self._unit is not None and span == self._unit
+        return self.unit is not None and span == self.unit
 
     def _span(self, top: Q, points: int, exact_up_to: int = 0) -> Q:
         """The claims' own lattice if it is affordable, and otherwise a power of two."""
-        if self._unit is not None and top / self._unit <= min(max(4 * points, exact_up_to), MAX_POINTS):
-            return self._unit
+        if self.unit is not None and top / self.unit <= min(max(4 * points, exact_up_to), MAX_POINTS):
+            return self.unit
         span = Q(2) ** math.floor(math.log2(to_float(top) / points))
-        return span * 2 if top / span > MAX_POINTS else span
+        return fitted_span(self.severity, span * 2 if top / span > MAX_POINTS else span)
 
-    def _reach(self, target: Target) -> Q:
+    def _reach(self, payoff: Payoff) -> Q:
         """How far the lattice must go; for a quantile, a first guess."""
-        if isinstance(target, Layer):
-            return max(target.attachment + (target.limit or 0), Q(0))
-        if isinstance(target, Exceedance | ExponentialPremium):
-            return max(target.threshold if isinstance(target, Exceedance) else target.retention, Q(0))
-        assert isinstance(target, VaR | TVaR)
+        if payoff.bend is not None:
+            return max(payoff.bend, Q(0))
         count = self.frequency.mean
-        largest = self.severity.quantile(min(max(1 - to_float(1 - target.level) / max(count, 1), 0.5), 1 - _ROUNDING))
+        largest = self.severity.quantile(min(max(1 - to_float(1 - payoff.level) / max(count, 1), 0.5), 1 - _ROUNDING))
         # A tail that is barely integrable has a mean far beyond its quantiles.
         body = min(self.size, _MAX_SKEW * count * largest) if largest else self.size
         if not math.isfinite(guess := 1.1 * (largest + body)):
             raise SolverError("the quantile is too large for a float; lower the level, or use a larger unit of money")
         return exact(float(f"{guess:.3g}"))
 
-    def _bracket(self, target: Target, grid: Grid) -> Enclosure | None:
+    def _bracket(self, payoff: Payoff, grid: Grid) -> Enclosure | None:
         """None if a quantile is beyond the lattice."""
-        if isinstance(target, Exceedance):
-            low, high = grid.cdf(target.threshold)
-            k = grid.index(target.threshold)
+        match payoff.kind:
+            case Kind.QUANTILE:
+                return self._value_at_risk(to_float(payoff.level), grid)
+            case Kind.TAIL_MEAN:
+                return self.mean if math.isinf(self.mean.low) else self._tail_value(payoff.level, grid)
+            case Kind.EXPONENTIAL:
+                return self._exponential(payoff.level, payoff.bend or Q(0), grid)
+            case Kind.VARIANCE:
+                return self.variance
+        assert payoff.line is not None
+        if payoff.line.slope:
+            return self.mean
+        return _weighted_sum([(to_float(rise.weight), self._unit_rise(rise, grid)) for rise in payoff.line.rises])
+
+    def _unit_rise(self, rise: Rise, grid: Grid) -> Enclosure:
+        """The mean of a jump or a layer with a weight of one."""
+        if rise.is_jump:
+            low, high = grid.below(rise.start) if rise.inclusive else grid.cdf(rise.start)
+            k = grid.index_below(rise.start) if rise.inclusive else grid.index(rise.start)
             return Enclosure(1 - high, 1 - low, grid.rounded_down.cdf[k] - grid.rounded_up.cdf[k] if k >= 0 else 0.0)
-        if isinstance(target, VaR):
-            return self._value_at_risk(to_float(target.level), grid)
-        if isinstance(target, ExponentialPremium):
-            return self._exponential(target, grid)
-        if isinstance(target, Layer) and target.limit is not None:
-            ends = target.attachment, target.attachment + target.limit
+        if rise.width is not None:
+            ends = rise.start, rise.start + rise.width
             excesses = [grid.excess_from(t) for t in ends]
             start, end = map(grid.shortfall, ends, excesses)
-            width = to_float(target.limit)
+            width = to_float(rise.width)
             slack = _ROUNDING * width
             low, high = width - end[1] + start[0] - slack, width - end[0] + start[1] + slack
             return Enclosure(max(low, 0.0), min(high, width), sum(excesses))
         if math.isinf(self.mean.low):
             return self.mean
-        if isinstance(target, Layer):
-            found = self._stop_loss(target.attachment, grid, grid.excess_from(target.attachment))
-            return found._replace(low=max(found.low, 0.0))
-        assert isinstance(target, TVaR)
-        return self._tail_value(target.level, grid)
+        found = self._stop_loss(rise.start, grid, grid.excess_from(rise.start))
+        return found._replace(low=max(found.low, 0.0))
 
     def _value_at_risk(self, level: float, grid: Grid) -> Enclosure | None:
         if (bracket := grid.quantile(level)) is None:
@@ -244,13 +278,13 @@ class KnownCompound:
         slack = _ROUNDING * abs(end)
         return Enclosure(mean.low - end + low - slack, max(mean.high - end + high + slack, 0.0), added, mean.notes)
 
-    def _exponential(self, target: ExponentialPremium, grid: Grid) -> Enclosure:
+    def _exponential(self, aversion: Q, retention: Q, grid: Grid) -> Enclosure:
         """E exp(a max(S - t, 0)) = exp(-a t) E exp(a S) + a E g(max(t - S, 0))."""
-        a, t = to_float(target.a), to_float(target.retention)
-        growth = Excess(-math.inf, -math.inf) if self._is_zero else excess(self.severity, 0.0, target.a)
+        a, t = to_float(aversion), to_float(retention)
+        growth = Excess(-math.inf, -math.inf) if self._is_zero else excess(self.severity, 0.0, aversion)
         added = grid.dispersed.excess if t > 0 else 0.0
         ends = []
-        for way, log_growth, part in zip((-1, 1), growth.logs, grid.shortfall(target.retention, added, a)):
+        for way, log_growth, part in zip((-1, 1), growth.logs, grid.shortfall(retention, added, a)):
             claim = cumulant_from(log_growth, a) * (1 + way * _ROUNDING)
             total, note = self.frequency.cumulant(claim, way)
             exponent = total * (1 + way * _ROUNDING) - a * t + way * _ROUNDING * abs(a * t)
@@ -261,31 +295,64 @@ class KnownCompound:
         return Enclosure(ends[0], ends[1], 2 * added * math.exp(-a * ends[0]), _about(note, growth.note))
 
 
-def refined(
-    known: KnownCompound, targets: Sequence[Target], tolerance: float | None, span: Q | None
-) -> tuple[list[Bracket], list[str]]:
-    """Brackets within the tolerance, and notes. Raises SolverError if one that was given cannot be met."""
-    limits = [
-        tolerance or _DEFAULT * (1.0 if isinstance(target, Exceedance) else known.size or 1.0) for target in targets
-    ]
-    readings, grid = known.brackets(targets, limits, span)
-    notes = [f"bracketed in floats on a span of {short(grid.span)}, with rounding and wrap-around counted in"]
-    notes += dict.fromkeys(note for reading in readings for note in reading.notes)
-    missed = [row for row, (reading, limit) in enumerate(zip(readings, limits)) if reading.width > limit]
-    if missed and CUT_SHORT not in notes:
-        row = max(missed, key=lambda row: readings[row].width)
-        target, (low, high, *_) = targets[row], readings[row]
-        undecided = "it may be infinite, or too large for a float"
-        if tolerance is not None:
-            advice = undecided.capitalize() if math.isinf(high) else f"Raise the tolerance to {1.05 * (high - low):.2g}"
-            raise SolverError(
-                f"cannot bracket {target!r} within {tolerance:g}: the best found, on {grid.size:,} points, is "
-                f"[{float(low)!r}, {float(high)!r}]. {advice}"
-            )
-        more = f" and {len(missed) - 1:,} more" if len(missed) > 1 else ""
-        found = f"no upper bound was found, so {undecided}" if math.isinf(high) else f"the width is {high - low:.2g}"
-        notes.append(f"the default tolerance of {limits[row]:.2g} was missed for {target!r}{more}: {found}")
-    return [(reading.low, reading.high) for reading in readings], notes
+@dataclass
+class Bracketing:
+    """A `Method`. Raises SolverError if a tolerance that was given cannot be met."""
+
+    known: KnownCompound
+    tolerance: float | None
+    step: Q | None  # of the lattice, if the user has fixed it
+
+    @property
+    def span(self) -> Span:
+        return span_of_total(self.known.unit)
+
+    def takes(self, payoff: Payoff) -> bool:
+        return payoff.mean_line is not None or payoff.is_of_x or payoff.kind is Kind.EXPONENTIAL
+
+    def limits(self, payoffs: Sequence[Payoff]) -> list[float]:
+        return [self.tolerance or _DEFAULT * self.known.scale_of(payoff) for payoff in payoffs]
+
+    def ends(self, payoffs: Sequence[Payoff]) -> list[Ends]:
+        limits = self.limits(payoffs)
+        found, grid, stop = self.known.brackets(payoffs, limits, self.step)
+        how = f"bracketed in floats on a span of {short(grid.span)}, with rounding and wrap-around counted in"
+        notes = [Note(how, Code.BRACKET), *dict.fromkeys(note for each in found for note in each.notes)]
+        missed = [row for row, (each, limit) in enumerate(zip(found, limits)) if each.width > limit]
+        if missed and not stop:
+            row = max(missed, key=lambda row: found[row].width)
+            target, (low, high, *_) = payoffs[row].core, found[row]
+            if self.tolerance is not None:
+                raise missed_tolerance(target, self.tolerance, low, high, f", on {grid.size:,} points,")
+            more = f" and {len(missed) - 1:,} more" if len(missed) > 1 else ""
+            why = NO_CEILING if math.isinf(high) else f"the width is {high - low:.2g}"
+            notes.append(f"the default tolerance of {limits[row]:.2g} was missed for {target!r}{more}: {why}")
+        return [
+            (Outcome(float(each.low), notes=list(notes), stop=stop), Outcome(float(each.high), stop=stop))
+            for each in found
+        ]
+
+
+def span_of_total(unit: Q | None) -> Span:
+    """For payments that are multiples of the unit, if they have one."""
+    return Span(Q(0), None, None if unit is None else Even(Q(0), unit))
+
+
+def missed_tolerance(target: Quantity, tolerance: float, low: float, high: float, how: str = "") -> SolverError:
+    advice = _UNDECIDED.capitalize() if math.isinf(high) else f"Raise the tolerance to {1.05 * (high - low):.2g}"
+    best = f"[{float(low)!r}, {float(high)!r}]"
+    return SolverError(f"cannot bracket {target!r} within {tolerance:g}: the best found{how} is {best}. {advice}")
+
+
+def _weighted_sum(terms: Sequence[tuple[float, Enclosure]]) -> Enclosure:
+    if len(terms) == 1 and terms[0][0] == 1:
+        return terms[0][1]
+    ends = []
+    for way in (-1, 1):
+        values = [weight * (term.high if way * weight > 0 else term.low) for weight, term in terms]
+        ends.append(sum(values) + way * _ROUNDING * sum(abs(x) for x in values if math.isfinite(x)))
+    coarseness = sum(abs(weight) * term.coarseness for weight, term in terms)
+    return Enclosure(ends[0], ends[1], coarseness, tuple(note for _, term in terms for note in term.notes))
 
 
 def _about(frequency: str, severity: str) -> tuple[str, ...]:

@@ -2,187 +2,185 @@
 
 from __future__ import annotations
 
-import heapq
 import math
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
-from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
 from sharpbounds.lp.base.errors import InputError, SolverError
+from sharpbounds.lp.base.notes import Code, Note
 from sharpbounds.lp.base.numbers import Floats, Q, exact, to_float
 from sharpbounds.lp.distributions.sources import as_claims
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.functions import Function, X
-from sharpbounds.lp.language.measures import ExponentialPremium, TVaR, VaR
-from sharpbounds.lp.language.supports import Interval
-from sharpbounds.lp.language.targets import E, Layer, Target
-from sharpbounds.lp.results.bounds import CUT_SHORT, Bounds
+from sharpbounds.lp.language.payoffs import Kind, Payoff
+from sharpbounds.lp.language.supports import Interval, Lattice
+from sharpbounds.lp.language.targets import E
+from sharpbounds.lp.results.outcome import Ends, Outcome, Stop
 from sharpbounds.lp.results.reading import fact_notes
+from sharpbounds.lp.results.witness import Margin
 from sharpbounds.lp.risk import Risk, run_on
-from sharpbounds.lp.search.sides import SHARP
+from sharpbounds.lp.search.branching import branch_and_bound
 from sharpbounds.models.extrema.laws import stop_loss_extrema
 from sharpbounds.models.totals.gridded import Gridded, Payments
 from sharpbounds.models.totals.recursion import (
     ROUNDING,
     OpenStage,
     Recursion,
-    bend_of,
     choose_grid,
-    is_convex,
+    is_recursed,
     rounding_for,
 )
 from sharpbounds.solvers.algebra.clock import OutOfTime, should_wind_up, time_left, timed
 
 from .frequency import MAX_COUNT, Frequency
 from .grid import Bracket
-from .known import KnownCompound, refined
+from .known import NO_CEILING, Bracketing, KnownCompound, span_of_total
 from .severities import Severities
 
 _BUDGET = 2e7  # of `Payments.effort` in one pass, which then takes some tenths of a second
 _MAX_SPLITS, _SPLIT_BUDGET = 200, 4e8  # for one end
 _DOUBLINGS = 30  # of a grid that has not yet reached a quantile
+_IN_FLOATS = Note("bounded in floats, with rounding and the counts that were cut off allowed for", Code.IN_FLOATS)
 _POWERS = np.arange(1, 9)  # the moments whose ranges may be split
 
 
-class PartlyKnown:
-    """The state of one call."""
+class _Box(NamedTuple):
+    """Limits on the severity's moments, and the bound within them, turned so that less is further out."""
 
-    def __init__(self, count: Frequency, risk: Risk, each: Function, tolerance: float | None, span: Q | None) -> None:
-        self.count, self.risk, self.each, self.tolerance, self.span = count, risk, each, tolerance, span
+    bound: float
+    limits: Floats
+    can_split: bool = True
+
+
+class PartlyKnown:
+    """A `Method`. Without laws or a tolerance, no explicit severity is sought. `step` is that of a fixed lattice."""
+
+    def __init__(
+        self, count: Frequency, risk: Risk, each: Function, tolerance: float | None, step: Q | None, with_laws: bool
+    ) -> None:
+        self.count, self.risk, self.each, self.tolerance, self.step = count, risk, each, tolerance, step
         self.amounts, self.counts = Payments(run_on(risk), each), count.listed(MAX_COUNT)
-        self.severities = Severities(count, self.amounts, tolerance)
+        self.span = span_of_total(self.amounts.unit)
+        self.severities = Severities(count, self.amounts, tolerance) if with_laws or tolerance else None
         self._grids: dict[tuple[Q, int], Gridded] = {}
         self._recursions: dict[tuple[Q, int, int], Recursion] = {}
-        self._notes: list[str] = []
-
-    def bounds(self, targets: Sequence[Target], with_laws: bool, notes: list[str]) -> list[Bounds]:
-        """Many targets share a grid and its passes. Without laws or a tolerance, no explicit severity is sought."""
-        self._notes = [*fact_notes(self.amounts.run.engine), *notes]
+        self._notes = [_IN_FLOATS, *fact_notes(self.amounts.run.engine)]
         if not self.amounts.run.engine.oracle.exact:
-            self._notes.append("the bounds of the severity are not proved")
-        ranges, ordered = [self._by_moments(target) for target in targets], {}  # the quickest method comes first
-        try:
-            with timed(time_left() / 3):
-                ordered = self._by_order(targets)
-        except OutOfTime:
-            self._notes.append(CUT_SHORT)
-        reach = max(Q(0), *(bend_of(target) or Q(0) for target in targets)) if targets else Q(0)
-        return [
-            self._bounds(t, [ranges[row], ordered.get(row, ranges[row])], reach, with_laws)
-            for row, t in enumerate(targets)
-        ]
+            self._notes.append(Note("the bounds of the severity are not proved", Code.IN_DOUBT))
 
-    def _bounds(self, target: Target, ranges: list[Bracket], reach: Q, with_laws: bool) -> Bounds:
-        ends, laws, gaps, notes = [], [], [], []
-        for direction in (-1, 1):
-            bound = direction * min(direction * pair[direction > 0] for pair in ranges)
-            recursion, law, value = None, None, -direction * math.inf
-            try:
-                with timed(time_left() / (2 if direction < 0 else 1)):
-                    recursion = self._recursion(target, direction, reach, bound)
-                    found = None if recursion is None else recursion.bound(target)
-                    bound = bound if found is None else direction * min(direction * bound, direction * found)
-                    if (with_laws or self.tolerance) and math.isfinite(bound):
-                        grid = self._search_grid(target, recursion, bound)
-                        law, value = self.severities.best(target, direction, self._gridded(grid), grid, bound)
-                    is_wide = law is not None and self.tolerance and direction * (bound - value) > self.tolerance
-                    if is_wide and self.tolerance and recursion and found is not None:
-                        split = self._split(target, recursion, value + direction * self.tolerance)
-                        bound = direction * min(direction * bound, direction * split)
-            except OutOfTime:
-                notes.append(CUT_SHORT)
-            if recursion is None and not isinstance(target, ExponentialPremium) and math.isfinite(bound):
-                notes.append("the recursion would take too long, so it was not used")
-            ends.append(bound)
-            laws.append(law)
-            gaps.append(max(direction * (bound - value), 0.0) if law is not None else math.inf)
-        gap = max(gaps) if math.isinf(max(gaps)) else min(max(gaps), ends[1] - ends[0])
-        sharp = gap <= SHARP * max(map(abs, ends)) < math.inf
-        notes.insert(0, "bounded in floats, with rounding and the counts that were cut off allowed for")
-        if self.tolerance and gap > self.tolerance:
-            notes.append(f"the tolerance of {self.tolerance:g} was not met for {target!r}: the gap is {gap:.3g}")
-        elif with_laws and not sharp and math.isfinite(gap):
-            notes.append(f"the severities found fall short of the bounds by up to {gap:.3g}")
-        notes = list(dict.fromkeys(notes + self._notes))
-        return Bounds(repr(target), ends[0], ends[1], laws[0], laws[1], False, sharp, gap, notes=tuple(notes))
+    def takes(self, payoff: Payoff) -> bool:
+        return is_recursed(payoff) or payoff.is_of_x or payoff.kind is Kind.EXPONENTIAL
 
-    def _by_order(self, targets: Sequence[Target]) -> dict[int, Bracket]:
+    def ends(self, payoffs: Sequence[Payoff]) -> list[Ends]:
+        """Many payoffs share a grid and its passes."""
+        ranges = [self._by_moments(payoff) for payoff in payoffs]  # the quickest method comes first
+        ordered: dict[int, Bracket] = {}
+        stop = Stop.TIME
+        with suppress(OutOfTime), timed(time_left() / 3):
+            ordered, stop = self._by_order(payoffs)
+        reach = max([Q(0), *(payoff.bend or Q(0) for payoff in payoffs if is_recursed(payoff))])
+        found = []
+        for row, (payoff, own) in enumerate(zip(payoffs, ranges)):
+            lower, upper = (Outcome(bound, notes=list(self._notes), stop=stop) for bound in own)
+            for direction, end, bound in zip((-1, 1), (lower, upper), ordered.get(row, own)):
+                end.tighten(bound, direction)
+                try:
+                    with timed(time_left() / (2 if direction < 0 else 1)):
+                        self._improve(end, payoff, direction, reach)
+                except OutOfTime:
+                    end.stop = Stop.TIME
+            for end in (lower, upper):  # a witness's own bracket may reach past the range
+                end.value = None if end.value is None else min(max(end.value, lower.bound), upper.bound)
+            found.append((lower, upper))
+        return found
+
+    def _improve(self, end: Outcome, payoff: Payoff, direction: int, reach: Q) -> None:
+        """By the recursion, and then against the best severity that can be found."""
+        recursion = found = None
+        if is_recursed(payoff) and (payoff.has_level or (payoff.line and payoff.line.rises)):
+            recursion = self._recursion(payoff, direction, reach, end.bound)
+            if recursion is None and math.isfinite(end.bound):
+                end.notes.append("the recursion would take too long, so it was not used")
+            if recursion is not None and (found := recursion.bound(payoff)) is not None:
+                end.tighten(found, direction)
+        if self.severities is None or math.isinf(end.bound):
+            return
+        grid = self._search_grid(payoff, recursion, end.bound)
+        if (best := self.severities.best(payoff, direction, self._gridded(grid), grid, end.bound)) is None:
+            return
+        end.law, end.value = best
+        end.margins = [Margin(end.law, self.risk.support, self.risk.facts)]
+        if self.tolerance and end.gap > self.tolerance and recursion and found is not None:
+            end.tighten(self._split(payoff, recursion, end.value + direction * self.tolerance), direction)
+            end.stop = Stop.TIME if should_wind_up() else end.stop
+
+    def _by_order(self, payoffs: Sequence[Payoff]) -> tuple[dict[int, Bracket], Stop]:
         """Compounding keeps the stop-loss order (Gerber, Propositions 1 and 2), so the extrema bound the sum."""
         risk, reach = self.risk, Q(0)
-        if any(isinstance(target, ExponentialPremium) for target in targets):
+        if any(payoff.kind is Kind.EXPONENTIAL for payoff in payoffs):
             if self.each is not X:
                 raise InputError(
                     "the exponential premium takes each= only with a known severity; state the payment as the Risk"
                 )
             if risk.support.span.high is None:
                 raise InputError("the exponential premium of claims with no cap has no bound; give them an upper end")
-        rows = [row for row, t in enumerate(targets) if is_convex(t) or isinstance(t, ExponentialPremium)]
-        if not rows or self.each is not X or math.isinf(self._mean[1]):
-            return {}
-        chosen = [targets[row] for row in rows]
-        for target in chosen if risk.support.span.high is None else ():
-            if isinstance(target, TVaR):
-                reach = max(
-                    reach, exact(1.01 * self.count.mean * self._mean[1]) / (1 - target.level)
-                )  # Markov, for VaR
-            elif isinstance(target, Layer):
-                reach = max(reach, target.attachment)
+        chosen = {row: p for row, p in enumerate(payoffs) if p.is_convex or p.kind is Kind.EXPONENTIAL}
+        chosen = {row: p for row, p in chosen.items() if p.has_level or not p.is_of_x}  # the mean needs no order
+        if not chosen or self.each is not X or math.isinf(self._payment[1]):
+            return {}, Stop.FINISHED
+        for payoff in chosen.values() if risk.support.span.high is None else ():
+            markov = exact(1.01 * self.count.mean * self._payment[1]) / (1 - payoff.level)  # above the VaR
+            reach = max(reach, markov if payoff.bend is None else payoff.bend)
         sides = []
         for law in stop_loss_extrema(risk, up_to=reach):
-            known = KnownCompound(self.count, as_claims(law))
-            try:
-                sides.append(refined(known, chosen, self.tolerance, self.span))
-            except SolverError:  # the tolerance is reported on once, at the end
-                sides.append(refined(known, chosen, None, self.span))
-        self._notes += [
-            note for _, notes in sides for note in notes[1:] if "tolerance" not in note or "no upper" in note
-        ]
-        return {row: (low[0], high[1]) for row, low, high in zip(rows, sides[0][0], sides[1][0])}
+            known, some = KnownCompound(self.count, as_claims(law)), list(chosen.values())
+            sides.append(known.brackets(some, Bracketing(known, self.tolerance, self.step).limits(some), self.step))
+        self._notes += [note for side in sides for each in side.found for note in each.notes]
+        self._notes += [NO_CEILING] * any(each.low < each.high == math.inf for each in sides[1].found)
+        brackets = {row: (low.low, high.high) for row, low, high in zip(chosen, sides[0].found, sides[1].found)}
+        return brackets, max(side.stop for side in sides)
 
     @cached_property
-    def _mean(self) -> Bracket:
-        """Of one payment."""
+    def _payment(self) -> Bracket:
+        """The mean of one."""
         return self.amounts.range_of(E(self.each))
 
     @cached_property
-    def _moments(self) -> tuple[float, float, float]:
-        """The least and greatest mean of the sum, and its greatest variance."""
-        counts, (low, high) = self.count.expected().ends, self._mean
+    def _mean(self) -> Bracket:
+        counts, (low, high) = self.count.expected().ends, self._payment
         if not counts[1] or not high:
-            return 0.0, 0.0, 0.0
-        square = self.amounts.range_of(E(self.each * self.each))[1]
-        extra = self.count.variance - self.count.mean
-        variance = (
-            self.count.mean * square * (1 + ROUNDING) + extra * (high if extra > 0 else low) ** 2
-            if square < math.inf
-            else square
-        )
-        least = min(max(counts[0] * low, 0.0) * (1 - ROUNDING), 1e99) if low else 0.0
-        return least, counts[1] * high * (1 + ROUNDING), math.inf if self.count.error > ROUNDING else max(variance, 0.0)
+            return 0.0, 0.0
+        return min(max(counts[0] * low, 0.0) * (1 - ROUNDING), 1e99) if low else 0.0, counts[1] * high * (1 + ROUNDING)
 
-    def _by_moments(self, target: Target) -> Bracket:
+    @cached_property
+    def _variance(self) -> Bracket:
+        return self.count.variance_of_sum(self._payment, self.amounts.range_of(E(self.each * self.each)))
+
+    def _by_moments(self, payoff: Payoff) -> Bracket:
         """The sum as one risk with its mean and variance, which is loose but holds for any count."""
-        if isinstance(target, ExponentialPremium):
-            return 0.0, math.inf
-        low, high, variance = self._moments
-        facts: list[Fact] = [E(X).between(low, high)]
-        if math.isfinite(variance + high):
-            centre = exact((low + high) / 2)
-            spread = max(exact(high) - centre, centre - exact(low))
-            facts.append(E((X - centre) ** 2) <= exact(variance * (1 + ROUNDING)) + spread**2)
+        if payoff.is_of_x and not payoff.has_level:
+            return self._mean if payoff.kind is Kind.MEAN else self._variance
         with suppress(InputError, SolverError):
-            run = run_on(Risk(Interval(0, math.inf), *facts))
-            lower, upper = (run.side(target, way).found.rounded(way) for way in (-1, 1))
-            return lower, upper
+            if payoff.kind is not Kind.EXPONENTIAL:
+                unit = self.amounts.unit  # on whose lattice the payoff was put in its normal form
+                support = (
+                    Lattice(0, math.inf, unit)
+                    if unit and payoff.line and payoff.line.has_jumps
+                    else Interval(0, math.inf)
+                )
+                run = run_on(Risk(support, *moment_facts(self._mean, (0.0, self._variance[1]))))
+                lower, upper = (run.side(payoff.core, way).found.rounded(way) for way in (-1, 1))
+                return lower, upper
         return 0.0, math.inf
 
     def _grid(self, top: Q) -> tuple[Q, int] | None:
         if self.counts is None:
             return None
-        claims, unit = len(self.counts.masses), self.span or self.amounts.unit
+        claims, unit = len(self.counts.masses), self.step or self.amounts.unit
         return choose_grid(
             top or self.amounts.typical, unit, lambda step, size: claims * self.amounts.effort(step, size), _BUDGET
         )
@@ -192,33 +190,31 @@ class PartlyKnown:
             self._grids[grid] = self.amounts.on_grid(*grid)
         return self._grids[grid]
 
-    def _search_grid(self, target: Target, recursion: Recursion | None, bound: float) -> tuple[Q, int]:
+    def _search_grid(self, payoff: Payoff, recursion: Recursion | None, bound: float) -> tuple[Q, int]:
         if recursion is not None:
             return recursion.step, recursion.size
-        top = exact(float(f"{abs(bound):.3g}")) if isinstance(target, VaR | TVaR) else bend_of(target)
+        top = exact(float(f"{abs(bound):.3g}")) if payoff.has_level else payoff.bend
         top = max(top or Q(0), self.amounts.typical)
         return choose_grid(top, self.amounts.unit, self.amounts.effort, _BUDGET) or (top / 32, 33)
 
-    def _recursion(self, target: Target, direction: int, reach: Q, bound: float) -> Recursion | None:
-        """On a grid that is long enough for the target."""
-        if isinstance(target, ExponentialPremium):
-            return None
+    def _recursion(self, payoff: Payoff, direction: int, reach: Q, bound: float) -> Recursion | None:
+        """On a grid that is long enough for the payoff."""
         top = reach
-        if isinstance(target, VaR | TVaR):  # a power of two, so that the levels of a curve share their passes
-            guess = self._moments[0] + 2 * math.sqrt(self._moments[2])
-            guess = guess if 0 < guess < math.inf else self._moments[0] or to_float(self.amounts.typical)
+        if payoff.has_level:  # a power of two, so that the levels of a curve share their passes
+            guess = self._mean[0] + 2 * math.sqrt(self._variance[1])
+            guess = guess if 0 < guess < math.inf else self._mean[0] or to_float(self.amounts.typical)
             top = Q(2) ** math.ceil(math.log2(min(guess, bound) if direction > 0 and bound > 0 else guess))
         for _ in range(_DOUBLINGS):
             if (grid := self._grid(top)) is None:
                 return None
             gridded = self._gridded(grid)
-            if gridded.unbounded and direction > 0 and is_convex(target):
+            if gridded.unbounded and direction > 0 and payoff.is_unlimited:
                 return None
             if (key := (*grid, direction)) not in self._recursions:
                 self._recursions[key] = self._over(OpenStage(gridded), grid, direction)
-            found = self._recursions[key].bound(target)
+            found = self._recursions[key].bound(payoff)
             cut_short = found is None or (direction < 0 and found >= to_float(grid[0] * grid[1]) * (1 - 1e-9))
-            if not isinstance(target, VaR | TVaR) or not cut_short or (direction > 0 and to_float(top) > bound):
+            if not payoff.has_level or not cut_short or (direction > 0 and to_float(top) > bound):
                 break
             top *= 2
         return self._recursions[key]
@@ -226,18 +222,18 @@ class PartlyKnown:
     def _over(self, claim: OpenStage, grid: tuple[Q, int], direction: int) -> Recursion:
         assert self.counts is not None
         masses, error, beyond = self.counts
-        lost = beyond * self._mean[1] if beyond else 0.0
+        lost = beyond * self._payment[1] if beyond else 0.0
         return Recursion([claim] * (len(masses) - 1), masses, grid, direction, None, error, lost)
 
-    def _split(self, target: Target, whole: Recursion, goal: float) -> float:
+    def _split(self, payoff: Payoff, whole: Recursion, goal: float) -> float:
         """Branch and bound on the severity's moments: within a narrow range of them, adapting its law gains little."""
         direction, grid = whole.direction, (whole.step, whole.size)
-        gridded, serials = self._gridded(grid), count()
-        masses = gridded.spread(rounding_for(direction, is_convex(target)), whole.size)[0][: gridded.polytope.laws]
+        gridded = self._gridded(grid)
+        masses = gridded.spread(rounding_for(direction, payoff.is_convex), whole.size)[0][: gridded.polytope.laws]
         width = max(masses.shape[1] - 1, 1)
         powers = (masses @ (np.arange(masses.shape[1])[:, None] / width) ** _POWERS).T
         # By Taylor's theorem, on the scale of the sum's own spread.
-        sd = math.sqrt(self._moments[2]) / to_float(whole.step)
+        sd = math.sqrt(self._variance[1]) / to_float(whole.step)
         weights = np.cumprod(width / (sd if 0 < sd < math.inf else whole.size) / _POWERS)
 
         def claim_within(limits: Floats) -> OpenStage:
@@ -246,30 +242,38 @@ class PartlyKnown:
                 polytope = polytope.within(values, low, high)
             return OpenStage(gridded, polytope)
 
-        everything = np.tile([-np.inf, np.inf], (len(_POWERS), 1))
-        nodes = [(-direction * (whole.bound(target) or 0.0), next(serials), everything)]
-        work = len(whole.claims) * whole.size * self.amounts.effort(*grid)
-        for _ in range(int(min(max(_SPLIT_BUDGET / (2 * work + 1), 8), _MAX_SPLITS))):
-            if nodes[0][0] >= -direction * goal:
-                break
-            if should_wind_up():
-                self._notes.append(CUT_SHORT)
-                break
-            key, _, limits = nodes[0]
-            batch = claim_within(limits).batch
+        enough = -direction * goal
+
+        def halves(box: _Box) -> list[_Box]:
+            nonlocal enough
+            batch = claim_within(box.limits).batch
             costs = np.pad(np.vstack([powers, -powers]), ((0, 0), (0, len(batch.polytope.caps))))
             lows, highs = batch.least(costs).reshape(2, -1) * [[1], [-1]]
             k = int(((highs - lows) * weights).argmax())
-            children = []
-            for side in (0, 1):
-                narrower = limits.copy()
-                narrower[k, side] = (lows[k] + highs[k]) / 2
-                if not (claim := claim_within(narrower)).batch.is_empty:
-                    found = self._over(claim, grid, direction).bound(target)
-                    children.append((key if found is None else max(key, -direction * found), next(serials), narrower))
-            if not children or highs[k] - lows[k] < ROUNDING:
-                break
-            heapq.heappop(nodes)
-            for child in children:
-                heapq.heappush(nodes, child)
-        return -direction * nodes[0][0]
+            parts = []
+            for side in (0, 1) if highs[k] - lows[k] >= ROUNDING else ():
+                limits = box.limits.copy()
+                limits[k, side] = (lows[k] + highs[k]) / 2
+                if not (claim := claim_within(limits)).batch.is_empty:
+                    found = self._over(claim, grid, direction).bound(payoff)
+                    parts.append(_Box(box.bound if found is None else max(box.bound, -direction * found), limits))
+            if not parts:  # this box stays the lowest, so splitting others would gain nothing
+                enough = box.bound
+            return parts or [box._replace(can_split=False)]
+
+        root = _Box(-direction * (whole.bound(payoff) or 0.0), np.tile([-np.inf, np.inf], (len(_POWERS), 1)))
+        work = len(whole.claims) * whole.size * self.amounts.effort(*grid)
+        splits = int(min(max(_SPLIT_BUDGET / (2 * work + 1), 8), _MAX_SPLITS))
+        return -direction * min(box.bound for box in branch_and_bound(root, halves, lambda: enough, splits))
+
+
+def moment_facts(mean: Bracket, variance: Bracket) -> list[Fact]:
+    """Linear facts that hold for any total whose mean and variance lie in these ranges."""
+    low, high = mean
+    facts: list[Fact] = [E(X).between(min(low, 1e99), high)]
+    if math.isfinite(high) and math.isfinite(variance[0]) and variance != (0, math.inf):
+        centre = exact((low + high) / 2)
+        off_centre = max(exact(high) - centre, centre - exact(low))
+        most = math.inf if math.isinf(variance[1]) else exact(variance[1] * (1 + ROUNDING)) + off_centre**2
+        facts.append(E((X - centre) ** 2).between(variance[0] or -math.inf, most))
+    return facts

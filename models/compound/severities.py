@@ -14,12 +14,12 @@ from sharpbounds.lp.base.numbers import Floats, Q, to_float
 from sharpbounds.lp.distributions.sources import as_claims
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.laws import Law
-from sharpbounds.lp.language.measures import ExponentialPremium
-from sharpbounds.lp.language.targets import Exceedance, Target, stop_loss
+from sharpbounds.lp.language.payoffs import Kind, Payoff
+from sharpbounds.lp.language.targets import E
 from sharpbounds.models.totals.explicit import Reader, Spread, Vertices, extremal_laws
 from sharpbounds.models.totals.gridded import Gridded, Payments
 from sharpbounds.models.totals.payments import paid_law, paid_pieces
-from sharpbounds.models.totals.smooth import Smooth, atoms_near
+from sharpbounds.models.totals.smooth import Smooth, atoms_near, law_of
 
 from .frequency import Frequency, aggregate
 from .known import KnownCompound
@@ -34,11 +34,21 @@ class Severities:
         self.count, self.amounts, self.tolerance = count, amounts, tolerance
 
     def best(
-        self, target: Target, direction: int, gridded: Gridded, grid: tuple[Q, int], bound: float
-    ) -> tuple[Law | None, float]:
+        self, payoff: Payoff, direction: int, gridded: Gridded, grid: tuple[Q, int], bound: float
+    ) -> tuple[Law, float] | None:
         """The law, and a value that its sum is sure to reach."""
-        guide = stop_loss(target.retention) if isinstance(target, ExponentialPremium) else target
-        reader, found = Reader(guide, direction, *grid, Q(0), bound), []
+        if payoff.is_of_x and not payoff.has_level:  # a moment of the sum moves with that of a payment
+            each = self.amounts.each
+            side = self.amounts.run.side(E(each if payoff.kind is Kind.MEAN else each * each), direction)
+            laws = [law] if side.problem.is_faithful and (law := law_of(side)) is not None else []
+        else:
+            laws = self._candidates(Reader(payoff, direction, *grid, Q(0), bound), gridded, grid)
+        values = [(law, self._value(law, payoff, direction)) for law in laws]
+        values = [(law, value) for law, value in values if math.isfinite(value)]
+        return max(values, key=lambda pair: direction * pair[1], default=None)
+
+    def _candidates(self, reader: Reader, gridded: Gridded, grid: tuple[Q, int]) -> list[Law]:
+        found = []
         if gridded.real is not None and not (vertices := Vertices(gridded, grid[1])).batch.is_empty:
             starts = sorted(
                 np.unique(vertices.starts().round(15), axis=0),
@@ -55,9 +65,7 @@ class Severities:
                 if (spread := self._spread(law, grid))
             ]
             laws += [max(scored, key=lambda pair: pair[0])[1]] if scored else []
-        values = [(law, self._value(law, target, direction)) for law in laws]
-        values = [(law, value) for law, value in values if math.isfinite(value)]
-        return max(values, key=lambda pair: direction * pair[1], default=(None, -direction * math.inf))
+        return laws
 
     @cached_property
     def _extremal(self) -> list[Law]:
@@ -93,16 +101,16 @@ class Severities:
         )
         return Spread(np.asarray(masses), float(places @ atoms.masses)) if np.isfinite(places).all() else None
 
-    def _value(self, law: Law, target: Target, direction: int) -> float:
+    def _value(self, law: Law, payoff: Payoff, direction: int) -> float:
         each = self.amounts.each
         with suppress(InputError, SolverError):
-            if isinstance(law, Smooth) and not self._rises:
+            if isinstance(law, Smooth) and not (self._rises and payoff.kind is not Kind.VARIANCE):
                 return math.nan
             claims = as_claims(atoms_near(law, -direction) if isinstance(law, Smooth) else law)
             known = KnownCompound(self.count, claims if each is X else paid_law(claims, each))
-            width = _COARSE * (1.0 if isinstance(target, Exceedance) else known.size or 1.0)
-            (reading,), _ = known.brackets([target], [min(width, (self.tolerance or math.inf) / 4)], None)
-            return float(reading.low if direction > 0 else reading.high)
+            width = min(_COARSE * known.scale_of(payoff), (self.tolerance or math.inf) / 4)
+            (found,) = known.brackets([payoff], [width], None).found
+            return float(found.low if direction > 0 else found.high)
         return math.nan
 
     @cached_property

@@ -20,8 +20,8 @@ from sharpbounds.lp.language.piecewise import require_tabulable
 from sharpbounds.lp.language.targets import E, Expectation, stop_loss
 from sharpbounds.lp.results.cross_check import CrossCheck
 from sharpbounds.lp.results.curve import Curve
-from sharpbounds.lp.results.curves import SWEEP_FROM, solve_curve
 from sharpbounds.lp.results.reading import fact_notes
+from sharpbounds.lp.results.risk_calculation import SWEEP_FROM, RiskCalculation
 from sharpbounds.lp.risk import Risk, run_on
 from sharpbounds.lp.search.run import Run
 from sharpbounds.models.erlang.support import Erlangs, of_order
@@ -160,7 +160,7 @@ def _bounds(run: Run, targets: list[Expectation], ways: Sequence[int] = (-1, 1))
     """A few bounds are kept exact, so that their differences leave no dust. Many go to the sweep."""
     engine = run.engine
     if len(targets) >= SWEEP_FROM and len(ways) > 1 and engine.oracle.problem.in_x:
-        curve = solve_curve(run, Curve.unsolved(lambda i: targets[i], range(len(targets))))
+        curve = RiskCalculation(run).curve(Curve.unsolved(lambda i: targets[i], range(len(targets))))
         if not math.isfinite(curve.upper[0]):
             raise _no_mean()
         return (

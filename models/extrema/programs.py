@@ -20,7 +20,8 @@ from sharpbounds.lp.language.facts import window_of
 from sharpbounds.lp.language.functions import Function, X
 from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.targets import E, stop_loss
-from sharpbounds.lp.results.bounds import Bounds, answer_of
+from sharpbounds.lp.results.answer import answer_of
+from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.results.cross_check import (
     UNPROVED_TOLERANCE,
     Check,
@@ -62,7 +63,7 @@ class MomentPrograms:
     def to_cvxpy(self, retentions: Iterable[Number] | None) -> list[Any]:
         if retentions is not None:
             raise InputError("only stop-loss extrema have retentions; call to_cvxpy() without them")
-        sides = answer_of(self.bounds, "model").solved()
+        sides = answer_of(self.bounds).solved()
         problem, s = sides[0].problem, self.s
         scale = problem.scaling.scale
         unit = Q(1) if is_moderate(scale**s) else Q(10) ** round(math.log10(to_float(scale)))

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from sharpbounds.lp.base.errors import InputError, SolverError
 from sharpbounds.lp.base.limits import MAX_VALUES
+from sharpbounds.lp.base.notes import Code, without_codes
 from sharpbounds.lp.base.numbers import Floats, Number, Q, exact, floats, probability, short, to_float
 from sharpbounds.lp.distributions.counted import Counted
 from sharpbounds.lp.distributions.excess import excess as mean_excess
@@ -21,16 +22,20 @@ from sharpbounds.lp.language.functions import Function, X, exp
 from sharpbounds.lp.language.laws import Discrete, Law
 from sharpbounds.lp.language.quantities import mean_of, top_of
 from sharpbounds.lp.language.targets import E, P, stop_loss
-from sharpbounds.lp.results.bounds import Bounds, answer_of
-from sharpbounds.lp.results.witness import Margin, is_witness
+from sharpbounds.lp.results.answer import answer_of
+from sharpbounds.lp.results.bounds import Bounds, Source, bounds_from
+from sharpbounds.lp.results.cross_check import CrossCheck
+from sharpbounds.lp.results.outcome import Evidence, Outcome
+from sharpbounds.lp.results.witness import Margin
 from sharpbounds.lp.risk import Risk, run_on
 from sharpbounds.lp.search.oracle import failure_notes
 from sharpbounds.lp.search.run import Run
+from sharpbounds.lp.search.sides import SHARP
 
 from .laws import as_risk
 from .programs import Choice, Root, check_roots
 
-B = TypeVar("B", bound=Bounds)
+_LEAST_SIZE = 1e-3  # of a root, for judging its gap: floats find one near zero only to an absolute error
 
 
 @dataclass
@@ -86,7 +91,7 @@ def extinction_bounds(risk: Risk, solver: str = "auto") -> Bounds:
     else:
         upper = _extreme_root(risk, run, excess, _extinction, barren.maximizer, 1, 1)
     lower.bound, upper.bound = max(lower.bound, 0.0), min(upper.bound, 1.0)
-    return _as_bounds(Bounds, "extinction probability", lower, upper, _extinction, run, solved)
+    return _as_bounds("extinction probability", lower, upper, _extinction, run, solved)
 
 
 def lundberg_bounds(risk: Risk, q: Number, solver: str = "auto") -> LundbergBounds:
@@ -108,7 +113,7 @@ def lundberg_bounds(risk: Risk, q: Number, solver: str = "auto") -> LundbergBoun
     safe = _RootEnd(math.inf, large.minimizer, math.inf, Choice(risk, stop_loss(1).function, -1))
     lower = _extreme_root(risk, run, excess, root, large.maximizer, -1, 1) if large.upper > 0 else safe
     upper = _extreme_root(risk, run, excess, root, large.minimizer, 1, -1) if large.lower > 0 else safe
-    return _as_bounds(LundbergBounds, "Lundberg coefficient", lower, upper, root, run, [mean, large])
+    return LundbergBounds(**vars(_as_bounds("Lundberg coefficient", lower, upper, root, run, [mean, large])))
 
 
 def ruin_probabilities(claims: Any, q: Number, surplus: Any) -> Any:
@@ -229,23 +234,25 @@ def _surpluses(surplus: Any) -> Floats:
     return values
 
 
-def _checked(end: _RootEnd, run: Run, lower: float, upper: float) -> _RootEnd:
-    """Without its law, if that misses the facts or the range."""
-    margins = [] if end.law is None else [Margin(end.law, run.support, run.facts)]
-    return end if is_witness(margins, end.reached, lower, upper) else replace(end, law=None, reached=math.inf)
+@dataclass
+class _RootSource(Source):
+    choices: tuple[Choice, Choice]
+    root: Root
+
+    def cross_check(self, bounds: Bounds) -> CrossCheck:
+        return check_roots(self.choices, self.root, bounds)
 
 
-def _as_bounds(
-    kind: type[B], name: str, lower: _RootEnd, upper: _RootEnd, root: Root, run: Run, solved: Sequence[Bounds]
-) -> B:
+def _as_bounds(name: str, lower: _RootEnd, upper: _RootEnd, root: Root, run: Run, solved: Sequence[Bounds]) -> Bounds:
     """`solved` has the other bounds that it took, those of the mean first."""
-    mean = solved[0]
-    lower, upper = (_checked(end, run, lower.bound, upper.bound) for end in (lower, upper))
-    gap = max(0.0 if end.bound == end.reached else abs(end.bound - end.reached) for end in (lower, upper))
-    sharp = gap <= 1e-9 * max(x for x in (lower.bound, upper.bound, 1e-3) if math.isfinite(x))
-    proved = lower.proved and upper.proved and mean.proved
-    fell_back = run.fell_back or any(side.fell_back for b in solved for side in answer_of(b, "sides").solved())
-    notes = [note for note in mean.notes if "attained" not in note] + failure_notes(run.solver, fell_back)
-    ends = lower.bound, upper.bound, lower.law, upper.law
-    checker = partial(check_roots, (lower.choice, upper.choice), root)
-    return kind(name, *ends, proved, sharp, gap, sharp, sharp, tuple(dict.fromkeys(notes)), _checker=checker)
+
+    def outcome(end: _RootEnd) -> Outcome:
+        evidence = Evidence.PROOF if end.proved and solved[0].proved else Evidence.TOLERANCE
+        margins = [] if end.law is None else [Margin(end.law, run.support, run.facts)]
+        return Outcome(end.bound, None, end.law, end.reached, attained=True, evidence=evidence, margins=margins)
+
+    fell_back = run.fell_back or any(side.fell_back for b in solved for side in answer_of(b).solved())
+    notes = without_codes(solved[0].notes, Code.NOT_ATTAINED) + failure_notes(run.solver, fell_back)
+    size = max(x for x in (lower.bound, upper.bound, _LEAST_SIZE) if math.isfinite(x))
+    source = _RootSource((lower.choice, upper.choice), root)
+    return bounds_from(name, (outcome(lower), outcome(upper)), source, notes, negligible=SHARP * size)

@@ -3,49 +3,85 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
-from sharpbounds.lp.base.errors import InconsistentFacts
-from sharpbounds.lp.base.numbers import outward
+from sharpbounds.lp.base.errors import InconsistentFacts, InputError
+from sharpbounds.lp.base.notes import Code, Note, has_code
 from sharpbounds.lp.distributions.sources import Known
 from sharpbounds.lp.formulation.joint import JointProgram
 from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.lp.language.facts import Fact, window_of
-from sharpbounds.lp.language.measures import TVaR, VaR
-from sharpbounds.lp.language.quantities import evident_range
+from sharpbounds.lp.language.payoffs import payoff_of
 from sharpbounds.lp.language.supports import Interval, Support
 from sharpbounds.lp.language.targets import Target
-from sharpbounds.lp.results.bounds import CUT_SHORT
-from sharpbounds.lp.results.witness import Margin, is_witness
+from sharpbounds.lp.proof.certificate import Certificate
+from sharpbounds.lp.proof.ramps import reach_of
+from sharpbounds.lp.proof.verify import FORMAT, VERSION
+from sharpbounds.lp.results.bounds import Bounds, bounds_from
+from sharpbounds.lp.results.calculation import Name
+from sharpbounds.lp.results.cross_check import CrossCheck
+from sharpbounds.lp.results.outcome import Ends, Evidence, Outcome
+from sharpbounds.lp.results.stated import Stated
+from sharpbounds.lp.results.witness import Margin
 from sharpbounds.lp.risk import Risk
-from sharpbounds.lp.search.sides import SHARP, Found, NoLaw
-from sharpbounds.solvers.algebra.clock import OutOfTime, should_wind_up, time_left, timed
+from sharpbounds.lp.search.sides import NoLaw
+from sharpbounds.models.totals.calculation import TotalCalculation, TotalSource, described
+from sharpbounds.solvers.algebra.clock import time_left, timed
 
-from .independent import narrowed
+from .independent import Independence
 from .lattice import LatticeSearch, joint_of
-from .outer import OuterSearch
+from .outer import OuterSearch, both_ends
 from .products import IndependentTotal
 from .programs import cross_check
-from .summands import KnownSummand, OpenSummand, Summand, stated
-from .totals import End, SumBounds, Total, marginals_of, shares_of
+from .summands import KnownSummand, OpenSummand, Summand, naming, span_of, stated
+from .totals import SumBounds, Total, marginals_of, shares_of
 
 
-class SumCalculation:
-    """The state of one call."""
+class SumCalculation(TotalCalculation):
+    """Risks that are alike are one object among the `risks`. The `notes` go on every result."""
+
+    subject = "the total of the risks"
+    witness = "a law of the total"
 
     def __init__(
-        self, names: list[str], groups: Sequence[tuple[Risk | Known, list[int]]], facts: Sequence[Fact]
+        self, risks: Mapping[str, Risk | Known], facts: Sequence[Fact], independent: bool, notes: Sequence[str] = ()
     ) -> None:
-        self.names, self.groups, self.facts = names, groups, facts
+        self.risks, self.names, self.facts, self.independent, self.notes = risks, list(risks), facts, independent, notes
+
+    @cached_property
+    def stated(self) -> Mapping[Name, Stated]:
+        distinct = {id(risk): risk for risk in self.risks.values()}
+        spans = {key: span_of(risk) for key, risk in distinct.items()}
+        own = {key: Stated(risk.support, risk.facts) for key, risk in distinct.items() if isinstance(risk, Risk)}
+        total = Stated(reach_of([spans[id(risk)] for risk in self.risks.values()]), self.facts)
+        return {None: total, **{name: own[id(risk)] for name, risk in self.risks.items() if id(risk) in own}}
+
+    def restated(self, changes: Mapping[Name, Stated]) -> SumCalculation:
+        risks = dict(self.risks)
+        for name, change in changes.items():
+            if name is not None:
+                with naming(name):
+                    risks[name] = Risk(change.support, *change.facts)
+        facts = changes[None].facts if None in changes else self.facts
+        return SumCalculation(risks, facts, self.independent, self.notes)
+
+    def known(self) -> list[str]:
+        dependence = "They are independent." if self.independent else "Nothing is known of their dependence."
+        laws = [f"{name} has {described(law)}." for name, law in self.risks.items() if not isinstance(law, Risk)]
+        return [f"X is the total of {len(self.names):,} risks. {dependence}", *laws]
 
     @cached_property
     def parts(self) -> list[Summand]:
+        columns: dict[int, list[int]] = {}
+        for column, risk in enumerate(self.risks.values()):
+            columns.setdefault(id(risk), []).append(column)
+        firsts = [(name := self.names[like[0]], like, self.risks[name]) for like in columns.values()]
         return [
-            OpenSummand(self.names[like[0]], like, risk)
-            if isinstance(risk, Risk)
-            else KnownSummand(self.names[like[0]], like, risk)
-            for risk, like in self.groups
+            OpenSummand(name, like, risk) if isinstance(risk, Risk) else KnownSummand(name, like, risk)
+            for name, like, risk in firsts
         ]
 
     @property
@@ -64,113 +100,88 @@ class SumCalculation:
     def _lattice(self) -> LatticeSearch | None:
         return None if self.joint is None else LatticeSearch(self.joint, self.names)
 
-    def bounds(self, target: Target, independent: bool) -> SumBounds:
+    def solve(self, target: Target) -> SumBounds:
+        span = self.stated[None].support.span
         try:
-            with timed(time_left() / (2 if independent else 1)):
-                support, lower, upper = self._dependent(target)
-            if independent and lower.bound < math.inf:
-                lower, upper = narrowed(self.names, self.by_risk, target, (lower, upper), bool(self.facts))
-                if lower.bound > upper.bound and self.facts:  # both ends are outer bounds
+            with timed(time_left() / (2 if self.independent else 1)):
+                support, ends = self._dependent(target)
+            if self.independent and ends[0].bound < math.inf:
+                method = Independence(self.names, self.by_risk, span, self.facts, lambda t: self._dependent(t)[1])
+                ends = method.narrowed(target, ends)
+                if ends[0].bound > ends[1].bound and self.facts:  # both ends are outer bounds
                     raise NoLaw
-        except OutOfTime:
-            low, high = (_unknown(target, way).bound for way in (-1, 1))
-            return SumBounds(repr(target), low, high, gap=math.inf, notes=(CUT_SHORT,))
         except NoLaw:
-            stated_facts = " and ".join(map(repr, self.facts))
-            raise InconsistentFacts(
-                f"the total: no {'independent' if independent else 'joint'} law of the risks has {stated_facts}",
-                self.facts,
-            ) from None
-        if lower.bound == math.inf:
-            upper = End(math.inf, value=math.inf)
-        lower, upper = (self._checked(end, lower.bound, upper.bound) for end in (lower, upper))
-        return self._read(target, support, lower, upper, independent)
+            kind, facts = "independent" if self.independent else "joint", " and ".join(map(repr, self.facts))
+            raise InconsistentFacts(f"the total: no {kind} law of the risks has {facts}", self.facts) from None
+        if ends[0].bound == math.inf:
+            ends = ends[0], Outcome(math.inf, value=math.inf)
+        return self._read(target, support, ends)
 
-    def _dependent(self, target: Target) -> tuple[Support, End, End]:
+    def _dependent(self, target: Target) -> tuple[Support, Ends]:
         """For unknown dependence. One-risk bounds go before a heavy program, to guide it or to stand in for it."""
         for part in self.parts:
             part.forget()
         lattice = self._lattice
         if lattice is not None and not lattice.is_heavy:
-            return lattice.support, *_ends(partial(lattice.end, target), target, lattice.support)
+            return lattice.support, both_ends(partial(lattice.end, target), target, lattice.support.span)
         outer = OuterSearch(self.names, self.parts, self.facts, sublattice=lattice is None)
-        rough = _ends(partial(outer.end, target), target, outer.support)
+        rough = outer.bounds(target)
         if lattice is None:
-            return outer.support, *rough
-        exact = _ends(lambda way: lattice.end(target, way, rough[way > 0].bound), target, lattice.support)
+            return outer.support, rough
+        exact = both_ends(lambda way: lattice.end(target, way, rough[way > 0].bound), target, lattice.support.span)
         if all(end.proof for end in exact) and max(end.gap for end in exact) <= max(end.gap for end in rough):
-            return lattice.support, *exact
+            return lattice.support, exact
         for own, other, direction in zip(rough, exact, (-1, 1)):
-            own.notes += [CUT_SHORT] if CUT_SHORT in other.notes else []
+            own.stop = max(own.stop, other.stop)
             if other.law is not None and other.value is not None:
                 own.offer(other.law, other.value, direction)
-        return outer.support, *rough
+        return outer.support, rough
 
-    def _checked(self, end: End, lower: float, upper: float) -> End:
-        """Without its law, if that misses the facts or the range. Rounding a heavy tail to cells can do so."""
+    def _read(self, target: Target, support: Support, ends: Ends) -> SumBounds:
+        for name, end in zip(("lower", "upper"), ends):
+            end.evidence = Evidence.FLOATS if end.proof is None else Evidence.PROOF
+            end.law, end.margins = end.law if math.isfinite(end.bound) else None, self._margins(end)
+            if end.value is None and not has_code(end.notes, Code.BY_PARTS):
+                end.notes.append(Note(f"no joint law was found near the {name} bound", Code.NO_WITNESS))
+            elif math.isinf(end.bound) and end.gap:
+                end.notes.append(f"no finite {name} bound was found, though there may be one")
+        ends[0].notes[:0] = [note for part in self.parts for note in part.notes()]
+        source = _SumSource(self.restated({}), target, self._proof(target, support, ends))
+        bounds = bounds_from(target, ends, source, self.notes)
+        worst = bounds.maximizer
+        shares = shares_of(worst, payoff_of(target, support.span)) if isinstance(worst, Total) else None
+        return SumBounds(**vars(bounds), shares=shares)
+
+    def _margins(self, end: Outcome) -> list[Margin]:
+        """Rounding a heavy tail to cells can make a witness miss them."""
         law = end.law
-        if law is None or end.value is None:
-            return end
-        margins = [Margin(law, Interval(-math.inf, math.inf), self.facts)]
+        margins = [] if law is None else [Margin(law, Interval(-math.inf, math.inf), self.facts)]
         for part in self.parts:
             if isinstance(law, Total):
                 margins += map(part.margin, marginals_of(law, part.columns))
             elif isinstance(law, IndependentTotal):
                 margins += [part.margin(law.marginals[self.names[column]]) for column in part.columns]
-        return end if is_witness(margins, end.value, lower, upper) else End(end.bound, end.proof, notes=end.notes)
+        return margins
 
-    def _read(self, target: Target, support: Support, lower: End, upper: End, independent: bool) -> SumBounds:
-        gap = max(lower.gap, upper.gap)
-        sharp = gap <= SHARP * max((abs(end.bound) for end in (lower, upper) if math.isfinite(end.bound)), default=0.0)
-        notes = [note for part in self.parts for note in part.notes()] + lower.notes + upper.notes
-        for name, end in (("lower", lower), ("upper", upper)):
-            if end.value is None:
-                notes.append(f"no joint law was found near the {name} bound")
-            elif math.isinf(end.gap):
-                notes.append(f"no finite {name} bound was found, though there may be one")
-        if not sharp and math.isfinite(gap):
-            notes.append(f"the laws found fall short of the bounds by up to {gap:.3g}")
-        proof = None
-        if lower.proof is not None and upper.proof is not None:
-            problem = stated(support, self.facts, target, Problem(support, []))
-            statements = {id(part): part.statement() for part in self.parts}
-            problem["risks"] = [{"name": name} | statements[id(part)] for name, part in zip(self.names, self.by_risk)]
-            proof = {"problem": problem, "lower": lower.proof, "upper": upper.proof}
-        best, worst = (end.law if math.isfinite(end.bound) else None for end in (lower, upper))
-        return SumBounds(
-            repr(target),
-            lower.bound,
-            upper.bound,
-            best,
-            worst,
-            proof is not None,
-            sharp,
-            gap,
-            lower.attained,
-            upper.attained,
-            tuple(dict.fromkeys(notes)),
-            _checker=partial(cross_check, None if independent else self.joint, target),
-            shares=shares_of(worst, target) if isinstance(worst, Total) else None,
-            _proof=proof,
-        )
+    def _proof(self, target: Target, support: Support, ends: Ends) -> dict[str, Any] | None:
+        if any(end.proof is None for end in ends):
+            return None
+        problem = stated(support, self.facts, target, Problem(support, []))
+        statements = {id(part): part.statement() for part in self.parts}
+        problem["risks"] = [{"name": name} | statements[id(part)] for name, part in zip(self.names, self.by_risk)]
+        return {"problem": problem, "lower": ends[0].proof, "upper": ends[1].proof}
 
 
-def _ends(find: Callable[[int], End], target: Target, support: Support) -> tuple[End, End]:
-    """Each has half of the time."""
-    ends = []
-    for direction in (-1, 1):
-        with timed(time_left() / (2 if direction < 0 else 1)):
-            try:
-                end = find(direction)
-                end.notes += [CUT_SHORT] if should_wind_up() and end.gap else []
-            except OutOfTime:
-                limit = support.span.end(direction) if isinstance(target, VaR | TVaR) else None
-                end = (
-                    _unknown(target, direction) if limit is None else End(outward(limit, direction), notes=[CUT_SHORT])
-                )
-        ends.append(end)
-    return ends[0], ends[1]
+@dataclass
+class _SumSource(TotalSource):
+    calculation: SumCalculation
+    proof: dict[str, Any] | None
 
+    def certificate(self, bounds: Bounds) -> Certificate:
+        if self.proof is None:
+            raise InputError("these bounds are not proved, so they have no certificate; their notes say why")
+        return Certificate({"format": FORMAT, "version": VERSION, "proofs": [self.proof]})
 
-def _unknown(target: Target, direction: int) -> End:
-    return End(Found(evident_range(target)[direction > 0]).rounded(direction), notes=[CUT_SHORT])
+    def cross_check(self, bounds: Bounds) -> CrossCheck:
+        calculation = self.calculation.restated({})
+        return cross_check(None if calculation.independent else calculation.joint, self.target, bounds)

@@ -13,14 +13,12 @@ import numpy as np
 
 from sharpbounds.lp.base.numbers import Floats, to_float
 from sharpbounds.lp.language.laws import Discrete
-from sharpbounds.lp.language.measures import TVaR, VaR
-from sharpbounds.lp.language.targets import Layer, Target
-from sharpbounds.models.totals.recursion import is_convex
+from sharpbounds.lp.language.payoffs import Payoff
 from sharpbounds.solvers.algebra.clock import require_time, should_wind_up
 
 from .profiles import NUDGE, Profile, stepped
 from .summands import Summand
-from .totals import Total, quick_value
+from .totals import Total, quick_quantile
 
 _CELLS_PER_RISK, _LEAST_CELLS = 700, 4_096  # a rearrangement falls short by about the risks over the cells
 _TAIL_CELLS = 2**15  # where all levels are rearranged, but only a tail matters
@@ -47,12 +45,13 @@ class Coupler:
     """`side` is -1 to round amounts down, and +1 up. For a convex target, means stand in wherever that is safe."""
 
     def __init__(
-        self, names: Sequence[str], parts: Sequence[Summand], laws: Sequence[Profile], side: int, target: Target
+        self, names: Sequence[str], parts: Sequence[Summand], laws: Sequence[Profile], side: int, payoff: Payoff
     ) -> None:
         self.names, self.parts, self.side = names, parts, side
         self._tiny = [_tiny_atoms(law) for law in laws]
         self.laws = [_without_dust(law) for law in laws]
-        self.target, self.convex = target, is_convex(target)
+        # Means are safe where the payoff is straight, which takes one bend.
+        self.payoff, self.convex = payoff, payoff.is_convex and (payoff.is_of_x or payoff.layer is not None)
         self._split = sum(len(law.knots) for law in laws if law.source is None) * len(names) <= _MAX_SPLIT_ENTRIES
         self._is_rounded = [not self._split or law.source is not None or _has_density(law) for law in laws]
         self.rounded = any(self._is_rounded)
@@ -149,11 +148,10 @@ class Coupler:
 
     def _use_means_in_tail(self, amounts: Floats, masses: Floats, ranges: Sequence[tuple[Floats, Floats]]) -> None:
         """For the rows that lie wholly above the bend of the payoff, where it is linear."""
-        if isinstance(self.target, TVaR):
-            bend = quick_value(Discrete(amounts.sum(axis=1), masses), VaR(self.target.level))
+        if self.payoff.has_level:
+            bend = quick_quantile(Discrete(amounts.sum(axis=1), masses), self.payoff.level)
         else:
-            assert isinstance(self.target, Layer)
-            bend = to_float(self.target.attachment)
+            bend = -np.inf if self.payoff.layer is None else to_float(self.payoff.layer.start)
         rows = np.flatnonzero(amounts.sum(axis=1) > bend)
         least = sum(law.quantiles(lows[rows], 1).sum(axis=1) for law, (lows, _) in zip(self.laws, ranges))
         rows = rows[least >= bend]

@@ -3,54 +3,117 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from sharpbounds.lp.base.notes import Code, Note, has_code
 from sharpbounds.lp.base.numbers import Floats, Q, exact, to_float
 from sharpbounds.lp.distributions.counted import Counted
 from sharpbounds.lp.distributions.sources import Continuous
+from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.laws import Discrete, Law
-from sharpbounds.lp.language.measures import TVaR, VaR
-from sharpbounds.lp.language.targets import Exceedance, Layer, Target
-from sharpbounds.lp.results.bounds import CUT_SHORT
+from sharpbounds.lp.language.payoffs import Kind, Payoff, payoff_of
+from sharpbounds.lp.language.polylines import Polyline
+from sharpbounds.lp.language.targets import Target
+from sharpbounds.lp.results.by_parts import NoMethod, by_parts
+from sharpbounds.lp.results.outcome import Ends, Outcome, Stop
 from sharpbounds.models.totals.explicit import Reader, Spread, Vertices, extremal_laws
 from sharpbounds.models.totals.gridded import Payments
-from sharpbounds.models.totals.recursion import OpenStage, Recursion, Stage, bend_of, choose_grid, is_convex
+from sharpbounds.models.totals.recursion import OpenStage, Recursion, Stage, choose_grid, is_recursed
 from sharpbounds.solvers.algebra.clock import OutOfTime, require_time, should_wind_up
+from sharpbounds.solvers.algebra.spans import Span
 
 from .products import IndependentTotal, rounded_to_grid
 from .summands import KnownSummand, OpenSummand, Summand
-from .totals import End, quick_value
+from .totals import quick_value
 
 _BUDGET = 1e7  # of `Payments.effort` in one pass, which then takes some tenths of a second
 _KNOWN_SIZE = 2**16  # steps, where every law is known and a pass is a few convolutions
 _FAR = 1e-9  # the probability below the start of the grid, for a law with no lower end
 _STARTS, _SWEEPS = 3, 10  # of the search for explicit laws
 _FFT_ROUNDING = 1e-13  # of a convolution, relative to its largest value
-IN_FLOATS = "independence was used in floats, with rounding allowed for, so the bounds are not proved"
+_SUM_ROUNDING = 1e-12  # relative: of adding up the risks' variances
+_IN_FLOATS = "independence was used in floats, with rounding allowed for, so the bounds are not proved"
 _UNUSED = "independence was not used for {}, so that bound holds whatever the dependence"
 
 
-def narrowed(
-    names: Sequence[str], parts: Sequence[Summand], target: Target, ends: tuple[End, End], has_facts: bool
-) -> tuple[End, End]:
-    """From the ends for unknown dependence, whose laws are of no use here. `parts` has an entry for each risk."""
-    found = []
-    usable = all(isinstance(part, KnownSummand) or part.span.low is not None for part in parts)
-    for direction, name, end in zip((-1, 1), ("lower", "upper"), ends):
-        why = "a risk that has no lower end" if not usable else f"the {name} bound of {target!r}"
-        own = End(end.bound, end.proof, notes=[_UNUSED.format(why)])
-        if usable and isinstance(target, VaR | TVaR | Layer | Exceedance):
+@dataclass
+class Independence:
+    """A `Method`. Each end starts from that for unknown dependence, whose witnesses are of no use here."""
+
+    names: Sequence[str]
+    parts: Sequence[Summand]  # one for each risk
+    span: Span
+    facts: Sequence[Fact]  # about the total, which a product of laws need not obey
+    dependent: Callable[[Target], Ends]
+
+    def takes(self, payoff: Payoff) -> bool:
+        return is_recursed(payoff) or (payoff.kind is Kind.VARIANCE and payoff.is_of_x)
+
+    def ends(self, payoffs: Sequence[Payoff]) -> list[Ends]:
+        return [self._narrowed(payoff, self.dependent(payoff.core)) for payoff in payoffs]
+
+    def narrowed(self, target: Target, dependent: Ends) -> Ends:
+        payoff = payoff_of(target, self.span)
+        if payoff.is_bare and self.takes(payoff):
+            return self._narrowed(payoff, dependent)
+        try:
+            (ends,) = by_parts([target], self)
+        except NoMethod:
+            return _unused(dependent, target)
+        for direction, end, other in zip((-1, 1), ends, _unused(dependent, target)):
+            end.proof = None  # that of a part
+            if direction * other.bound <= direction * end.bound:
+                end.bound, end.exact, end.proof = other.bound, None, other.proof
+                end.notes = other.notes if other.proof and has_code(end.notes, Code.IN_FLOATS) else end.notes
+        return ends
+
+    def _narrowed(self, payoff: Payoff, dependent: Ends) -> Ends:
+        is_additive = (payoff.is_of_x and not payoff.has_level) or payoff.line == Polyline()
+        if not is_additive and any(isinstance(part, OpenSummand) and part.span.low is None for part in self.parts):
+            return _unused(dependent, None)
+        ends = _unused(dependent, payoff.core)
+        # With every law known, the two ends enclose one number.
+        is_known = all(isinstance(part, KnownSummand) for part in self.parts)
+        note = Note(_IN_FLOATS, Code.BRACKET if is_known else Code.IN_FLOATS)
+        for direction, end in zip((-1, 1), ends):
             try:
-                _Independent(names, parts, target, direction).narrow(own, ends[1].bound, not has_facts)
+                if is_additive:
+                    self._add_up(payoff, direction, end, note)
+                else:
+                    search = _Independent(self.names, self.parts, payoff, direction, note)
+                    search.narrow(end, dependent[1].bound, not self.facts)
             except OutOfTime:
-                own.notes.append(CUT_SHORT)
-        found.append(own)
-    return found[0], found[1]
+                end.stop = Stop.TIME
+        return ends
+
+    def _add_up(self, payoff: Payoff, direction: int, end: Outcome, note: Note) -> None:
+        """A mean or a variance is the sum of the risks' own. For a mean, that is the bound under any dependence."""
+        found = {part: part.bound(payoff.core, direction) for part in dict.fromkeys(self.parts)}
+        bounds, laws = zip(*(found[part] for part in self.parts))
+        end.notes = [note] if note.code is Code.BRACKET and end.proof is None else []
+        if payoff.kind is Kind.VARIANCE:
+            end.tighten(math.fsum(bounds) * (1 + direction * _SUM_ROUNDING), direction)
+            end.notes = [note]
+        if not self.facts and None not in laws and math.isfinite(end.bound):
+            law = IndependentTotal(self.names, laws, -direction, exact(end.bound) if payoff.rises else Q(0))
+            if payoff.rises or not law.notes:
+                end.offer(law, quick_value(law, payoff), direction)
+                end.notes += law.notes
+
+
+def _unused(dependent: Ends, target: Target | None) -> Ends:
+    """With no target, the cause lies in the risks."""
+    ends = []
+    for end, name in zip(dependent, ("lower", "upper")):
+        why = "a risk that has no lower end" if target is None else f"the {name} bound of {target!r}"
+        ends.append(Outcome(end.bound, end.proof, notes=[_UNUSED.format(why)], stop=end.stop))
+    return ends[0], ends[1]
 
 
 class _KnownStage:
@@ -77,16 +140,18 @@ def _convolved(first: Floats, second: Floats) -> Floats:
 
 
 class _Independent:
-    def __init__(self, names: Sequence[str], parts: Sequence[Summand], target: Target, direction: int) -> None:
-        self.names, self.parts, self.target, self.direction = names, parts, target, direction
+    def __init__(
+        self, names: Sequence[str], parts: Sequence[Summand], payoff: Payoff, direction: int, note: Note
+    ) -> None:
+        self.names, self.parts, self.payoff, self.direction, self.note = names, parts, payoff, direction, note
         self.distinct = list(dict.fromkeys(parts))
         self.origins = {part: _origin(part) for part in self.distinct}
         self.origin = sum((self.origins[part] for part in parts), Q(0))
         self.amounts = {p: Payments(p.run, X - self.origins[p]) for p in self.distinct if isinstance(p, OpenSummand)}
 
-    def narrow(self, end: End, ceiling: float, with_laws: bool) -> None:
+    def narrow(self, end: Outcome, ceiling: float, with_laws: bool) -> None:
         """`ceiling` is the upper bound for unknown dependence, which no VaR here can pass."""
-        bend, direction = bend_of(self.target), self.direction
+        bend, direction = self.payoff.bend, self.direction
         if bend is None and not math.isfinite(ceiling):
             return
         top = (exact(ceiling) if bend is None else bend) - self.origin
@@ -100,7 +165,7 @@ class _Independent:
             if (found := self._recursed(grid)) is None:
                 break
             end.bound = direction * min(direction * end.bound, direction * found)
-            end.proof, end.notes = None, [IN_FLOATS]
+            end.proof, end.notes = None, [self.note]
             top = min(
                 top, exact(float(f"{1.02 * (found - to_float(self.origin)):.3g}")) + (len(self.parts) + 1) * grid[0]
             )
@@ -108,7 +173,7 @@ class _Independent:
             if not (laws := self._best_laws(grid, end.bound)):
                 return
             law = IndependentTotal(self.names, laws, -direction, bend if bend is not None else exact(end.bound))
-            end.offer(law, quick_value(law, self.target), direction)
+            end.offer(law, quick_value(law, self.payoff), direction)
             end.notes += law.notes
 
     def _grid(self, top: Q) -> tuple[Q, int] | None:
@@ -134,14 +199,14 @@ class _Independent:
         endless = [gridded.unbounded for gridded in self.gridded.values()] + [
             math.isinf(c.excess) for c in known.values()
         ]
-        if is_convex(self.target) and self.direction > 0 and any(endless):
+        if self.payoff.is_unlimited and self.direction > 0 and any(endless):
             return None
         claims = {part: OpenStage(gridded) for part, gridded in self.gridded.items()}
         first: list[Stage] = [claims[part] for part in self.parts if isinstance(part, OpenSummand)]
         last: list[Stage] = [known[part] for part in self.parts if isinstance(part, KnownSummand)]
         stops = np.append(np.zeros(len(self.parts)), 1.0)
         orders = [first + last, first[::-1] + last][: 1 + (len(claims) > 1)]
-        bounds = [Recursion(order, stops, grid, self.direction, self.origin).bound(self.target) for order in orders]
+        bounds = [Recursion(order, stops, grid, self.direction, self.origin).bound(self.payoff) for order in orders]
         return min((bound for bound in bounds if bound is not None), key=lambda x: self.direction * x, default=None)
 
     def _best_laws(self, grid: tuple[Q, int], bound: float) -> list[Law]:
@@ -149,7 +214,7 @@ class _Independent:
         choosers = {part: self._chooser(part, grid) for part in self.distinct}
         risks, reader = (
             [choosers[part] for part in self.parts],
-            Reader(self.target, self.direction, *grid, self.origin, bound),
+            Reader(self.payoff, self.direction, *grid, self.origin, bound),
         )
         if not all(risk.starts for risk in risks):
             return []

@@ -21,6 +21,7 @@ from sharpbounds.lp.language.functions import Function, constant
 from sharpbounds.lp.language.losses import TailLoss
 from sharpbounds.lp.language.quantities import mean_of, value_of
 from sharpbounds.lp.language.targets import Target
+from sharpbounds.lp.results.outcome import Outcome
 from sharpbounds.lp.search.oracle import Narrowed, Optimum, Oracle
 from sharpbounds.lp.search.searches import search
 from sharpbounds.lp.search.sides import NoLaw
@@ -28,7 +29,7 @@ from sharpbounds.solvers.algebra.clock import OutOfTime
 from sharpbounds.solvers.algebra.rationals import to_floats
 
 from .master import FEW_ROWS, Path, PathMaster, PathOptimum
-from .totals import End, Total
+from .totals import Total
 
 _CLEAR = 1e-6  # of the largest cost: a mean in floats that misses a goal by this much surely misses it
 _KEPT = 16  # estimates, which is as many as one bisection makes
@@ -55,13 +56,13 @@ class LatticeSearch:
         self.oracle = JointOracle(joint)
         self.is_heavy = self.oracle.is_sparse  # each solve takes from tenths of a second to seconds
 
-    def end(self, target: Target, direction: int, outer: float | None = None) -> End:
+    def end(self, target: Target, direction: int, outer: float | None = None) -> Outcome:
         """`outer` is a bound that is already known, and likely to be close."""
         found = search(target, self.oracle, direction, guess=outer)
         rounded = found.rounded(direction)
         proof: dict[str, Any] = {"bound": rounded if math.isfinite(rounded) else text(None, direction)}
         if found.bound is None:
-            return End(rounded, proof, value=rounded if found.unbounded else None)
+            return Outcome(rounded, proof, value=rounded if found.unbounded else None)
         witness = found.law or self.oracle.any_law().limit
         assert isinstance(witness, JointMixture)
         proof |= {
@@ -73,7 +74,7 @@ class LatticeSearch:
         }
         value = value_of(target, witness)
         attained = value == found.bound
-        return End(rounded, proof, witness.shown(self.names), rounded if attained else to_float(value), attained)
+        return Outcome(rounded, proof, witness.shown(self.names), rounded if attained else to_float(value), attained)
 
 
 class JointMixture(Mixture):

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sharpbounds.lp.base.errors import InputError
+from sharpbounds.lp.base.notes import Code, Note
 from sharpbounds.lp.base.numbers import Floats, Q, to_float
 from sharpbounds.lp.distributions.counted import Counted
 from sharpbounds.lp.distributions.sources import Continuous, as_known
 from sharpbounds.lp.language.laws import Discrete, Law, atoms_of
 from sharpbounds.lp.proof.sums import MAX_ATOMS
+from sharpbounds.models.totals.explicit import tidied
 from sharpbounds.models.totals.smooth import Smooth, atoms_near
 from sharpbounds.solvers.algebra.clock import require_time
 
@@ -24,7 +26,6 @@ if TYPE_CHECKING:
 
 MAX_OUTCOMES = 1_000_000  # of a product that is listed, and of one step of a convolution
 _POINTS = 2**15  # of the grid to which a longer one is rounded
-_DIGITS = 13  # of the largest amount: sums that agree this far are one amount
 
 
 def rounded_to_grid(law: Law, origin: Q, step: Q, size: int, way: int) -> Floats:
@@ -66,11 +67,11 @@ class IndependentTotal(Discrete):
         for law in laws:
             if not isinstance(law, Discrete) or len(points) * len(law.points) > MAX_OUTCOMES:
                 points, masses = _on_grid(laws, side, to_float(reach))
-                self.notes = ["the laws shown are rounded to a grid, towards the inside of the range"]
+                self.notes = [
+                    Note("the laws shown are rounded to a grid, towards the inside of the range", Code.ROUNDED)
+                ]
                 break
-            sums = np.add.outer(points, law.points).ravel()
-            scales = 10.0 ** (_DIGITS - np.ceil(np.log10(abs(sums) + 1e-200)).clip(-9, _DIGITS))
-            points, places = np.unique(np.rint(sums * scales) / scales, return_inverse=True)
+            points, places = np.unique(tidied(np.add.outer(points, law.points).ravel()), return_inverse=True)
             masses = np.bincount(places, np.outer(masses, law.masses).ravel())
         super().__init__(points, masses / masses.sum())
 

@@ -10,18 +10,18 @@ import numpy as np
 from sharpbounds.lp.base.numbers import Floats, Q, exact, outward, to_float
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.proof.ramps import shared_tail_value
+from sharpbounds.lp.results.outcome import Outcome
 from sharpbounds.solvers.algebra.clock import require_time
 
 from .allocation import Menu, allocate
 from .profiles import ALLOWANCE, Profile
 from .summands import KnownSummand, Summand
-from .totals import End
 
 _FRACTIONS = np.unique(np.concatenate([np.linspace(0, 1, 400), np.geomspace(1e-9, 1, 400)]))
 _ROOM = 1 - 1e-12  # so that rounding cannot make the shares add up to more than the tail
 
 
-def least_tail_value(given: Sequence[Summand], tail: Q) -> End:
+def least_tail_value(given: Sequence[Summand], tail: Q) -> Outcome:
     """A risk that is partly known counts as its lower end, which it must have."""
     parts = [
         p if isinstance(p, KnownSummand) else KnownSummand(p.name, p.columns, Discrete([p.span.low])) for p in given
@@ -39,12 +39,12 @@ def least_tail_value(given: Sequence[Summand], tail: Q) -> End:
             for part, chosen in zip(parts, found.choices)
             for share in set(chosen)
         )
-        return End(-math.inf if math.isnan(total) else total / mass)
+        return Outcome(-math.inf if math.isnan(total) else total / mass)
     own = {c: (part.law, exact(x)) for part, chosen in zip(parts, found.choices) for c, x in zip(part.columns, chosen)}
     laws = [law for column in sorted(own) if isinstance(law := own[column][0], Discrete)]
     shares = [own[column][1] for column in sorted(own)]
-    bound = outward(shared_tail_value(laws, shares, tail), -1)
-    return End(bound, {"bound": bound, "shares": [str(share) for share in shares]})
+    bound = outward(least := shared_tail_value(laws, shares, tail), -1)
+    return Outcome(bound, {"bound": bound, "shares": [str(share) for share in shares]}, exact=least)
 
 
 def _top_part(profile: Profile, masses: Floats) -> Floats:

@@ -11,9 +11,11 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from sharpbounds.lp.base.errors import InconsistentFacts, InputError
+from sharpbounds.lp.base.notes import Code, Note, prefixed
 from sharpbounds.lp.base.numbers import Q, exact, outward, to_float
 from sharpbounds.lp.distributions.counted import Counted
 from sharpbounds.lp.distributions.families import family_of, parameters
+from sharpbounds.lp.distributions.measured import Measured
 from sharpbounds.lp.distributions.sources import Continuous, Known, as_known, highest, lowest
 from sharpbounds.lp.formulation.joint import Marginal, known_marginal, posed_marginal
 from sharpbounds.lp.formulation.problem import Problem
@@ -71,6 +73,10 @@ class Summand(ABC):
     def ceiling(self, ramp: Ramp, shift: Q) -> Ceiling: ...
 
     @abstractmethod
+    def bound(self, target: Target, direction: int) -> tuple[float, Law | None]:
+        """Of this risk alone, with a law that comes close."""
+
+    @abstractmethod
     def marginal(self, within: Span | None = None) -> Marginal | None:
         """Every law for the joint program, or some that lie on the lattice `within`."""
 
@@ -90,18 +96,7 @@ class KnownSummand(Summand):
     def __init__(self, name: str, columns: Sequence[int], law: Known) -> None:
         super().__init__(name, columns)
         self.law, self.floating = law, Floating(law)
-        self.proved = isinstance(law, Discrete) and not isinstance(law, Counted) and len(law.points) <= MAX_ATOMS
-        self.pool = [profile_of(law)]
-        if self.proved:
-            points = self._atoms[0]
-            self.span = Span(points[0], points[-1], Listed(points))
-        elif isinstance(law, Counted):
-            self.span = Span(
-                law.origin, None if math.isinf(law.last) else law.origin + int(law.last), Even(law.origin, Q(1))
-            )
-        else:
-            low, high = (None if math.isinf(x) else exact(x) for x in (lowest(law), highest(law)))
-            self.span = Span(low, high)
+        self.proved, self.pool, self.span = _is_listed(law), [profile_of(law)], span_of(law)
 
     @property
     def _atoms(self) -> tuple[list[Q], list[Q]]:
@@ -121,6 +116,9 @@ class KnownSummand(Summand):
             most = law.layer(way, t, to_float(ramp.width))[1]
         return Ceiling(exact(most) if math.isfinite(most) else None, law=self.pool[0])
 
+    def bound(self, target: Target, direction: int) -> tuple[float, Law | None]:
+        return Measured(self.law).bracket(target)[direction > 0], self.law
+
     def marginal(self, within: Span | None = None) -> Marginal | None:
         return known_marginal(*self._atoms) if self.proved else None
 
@@ -137,8 +135,8 @@ class KnownSummand(Summand):
 
     def notes(self) -> list[str]:
         why = "a SciPy law" if isinstance(self.law, Continuous | Counted) else f"a law on over {MAX_ATOMS:,} points"
-        own = [] if self.proved else [f"with {why}, the bounds are floats with an allowance for their error"]
-        return own + [f"{self.name}: {note}" for note in self.floating.notes]
+        in_floats = Note(f"with {why}, the bounds are floats with an allowance for their error", Code.IN_FLOATS)
+        return [*[in_floats] * (not self.proved), *(prefixed(self.name, note) for note in self.floating.notes)]
 
 
 class OpenSummand(Summand):
@@ -153,7 +151,7 @@ class OpenSummand(Summand):
 
     def forget(self) -> None:
         self.pool, self.proved = [], self.engine.oracle.exact
-        self._ceilings: dict[str, Ceiling] = {}
+        self._ceilings: dict[tuple[Ramp, Q], Ceiling] = {}
 
     def explore(self, way: int) -> None:
         scaling = self.engine.oracle.problem.scaling
@@ -170,10 +168,14 @@ class OpenSummand(Summand):
         self.pool.append(profile_of(law))
         return side, self.pool[-1] if side.problem.is_faithful else None
 
+    def bound(self, target: Target, direction: int) -> tuple[float, Law | None]:
+        side, fits = self.extreme(target, direction)
+        self.proved = self.proved and side.rigorous
+        return side.found.rounded(direction), None if fits is None else law_of(side)
+
     def ceiling(self, ramp: Ramp, shift: Q) -> Ceiling:
-        mean = ramp.mean(shift)
-        if (key := repr(mean)) not in self._ceilings:
-            side, law = self.extreme(mean, 1)
+        if (key := (ramp, shift)) not in self._ceilings:
+            side, law = self.extreme(ramp.mean(shift), 1)
             most, self.proved = side.found.bound, self.proved and side.rigorous
             if most is not None and most.height_bits() > _SHORT_BITS:
                 most = exact(rounded) if math.isfinite(rounded := outward(most, 1)) else None
@@ -202,7 +204,26 @@ class OpenSummand(Summand):
 
     def notes(self) -> list[str]:
         own = [] if self.proved else [why_unproved(self.risk.facts)]
-        return [f"{self.name}: {note}" for note in fact_notes(self.engine) + own]
+        return [prefixed(self.name, note) for note in fact_notes(self.engine) + own]
+
+
+def _is_listed(law: Known) -> bool:
+    """Whether a certificate can hold it."""
+    return isinstance(law, Discrete) and not isinstance(law, Counted) and len(law.points) <= MAX_ATOMS
+
+
+def span_of(risk: Risk | Known) -> Span:
+    if isinstance(risk, Risk):
+        return risk.support.span
+    if isinstance(risk, Counted):
+        return Span(
+            risk.origin, None if math.isinf(risk.last) else risk.origin + int(risk.last), Even(risk.origin, Q(1))
+        )
+    if isinstance(risk, Discrete) and _is_listed(risk):
+        points = atoms_of(risk)[0]
+        return Span(points[0], points[-1], Listed(points))
+    low, high = (None if math.isinf(x) else exact(x) for x in (lowest(risk), highest(risk)))
+    return Span(low, high)
 
 
 @contextmanager

@@ -1,21 +1,18 @@
-"""What the bounds of a sum are made of: explicit joint laws, and one end with its proof."""
+"""What the bounds of a sum are made of: explicit joint laws, and the shares of each risk in them."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Floats, to_float
+from sharpbounds.lp.base.numbers import Floats, Q, to_float
 from sharpbounds.lp.language.laws import Discrete
-from sharpbounds.lp.language.measures import TVaR, VaR
-from sharpbounds.lp.language.targets import Expectation, Layer, Target
-from sharpbounds.lp.proof.certificate import Certificate
-from sharpbounds.lp.proof.verify import FORMAT, VERSION
+from sharpbounds.lp.language.payoffs import Kind, Payoff
+from sharpbounds.lp.language.quantities import value_of
 from sharpbounds.lp.results.bounds import Bounds
 
 if TYPE_CHECKING:
@@ -65,23 +62,22 @@ class Total(Discrete):
         amounts = self._amounts[:, columns]
         return Discrete(amounts.ravel(), np.repeat(self._outcome_masses, len(columns)) / len(columns))
 
-    def _shares(self, target: Target) -> dict[str, float] | None:
-        if isinstance(target, TVaR):
-            cut = quick_value(self, VaR(target.level))
+    def _shares(self, payoff: Payoff) -> dict[str, float]:
+        retention = to_float(payoff.bend or Q(0))
+        if payoff.has_level:
+            cut = quick_quantile(self, payoff.level)
             above, at = self._outcome_masses * (self._sums > cut), self._outcome_masses * (self._sums == cut)
-            tail = above + at * max(to_float(1 - target.level) - above.sum(), 0.0) / (at.sum() or 1.0)
-        elif isinstance(target, Layer) and target.limit is None:
-            tail = self._outcome_masses * (self._sums > to_float(target.attachment))
+            tail = above + at * max(to_float(1 - payoff.level) - above.sum(), 0.0) / (at.sum() or 1.0)
         else:
-            return None
+            tail = self._outcome_masses * (payoff.is_of_x or self._sums > retention)
         parts = tail @ self._amounts
         for ring in self._rings:
             parts[ring] = parts[ring].mean()
-        if isinstance(target, TVaR):
+        if payoff.has_level:
             parts /= tail.sum()
         else:  # each risk bears the retention in proportion to the size of its part in the tail
             sizes = abs(parts) if parts.any() else np.ones(len(parts))
-            parts -= to_float(target.attachment) * tail.sum() * sizes / sizes.sum()
+            parts -= retention * tail.sum() * sizes / sizes.sum()
         return dict(zip(self._names, parts.tolist()))
 
 
@@ -91,40 +87,31 @@ def marginals_of(total: Total, columns: Sequence[int]) -> list[Discrete]:
     return [law for group in groups if (law := total._marginal(group)) is not None]
 
 
-def shares_of(total: Total, target: Target) -> dict[str, float] | None:
+def is_exact(total: Total) -> bool:
+    """Whether no amount in it was rounded, so that it is a witness for any target."""
+    return not total._rounded
+
+
+def shares_of(total: Total, payoff: Payoff) -> dict[str, float] | None:
     """For TVaR and stop-loss, each risk's part in the value under this law."""
-    return total._shares(target)
+    return total._shares(payoff) if payoff.is_bare and payoff.is_convex and (payoff.is_of_x or payoff.layer) else None
 
 
-def quick_value(law: Discrete, target: Target) -> float:
-    """As `evaluate`, in floats throughout."""
-    if isinstance(target, Expectation):
-        return float(target.function(law.points) @ law.masses)
-    assert isinstance(target, VaR | TVaR)
-    tail = to_float(1 - target.level)
+def quick_value(law: Discrete, payoff: Payoff) -> float:
+    """Of its core, as `evaluate` gives it, but in floats throughout where that is simple."""
+    if payoff.kind is Kind.MEAN:
+        return float(payoff.function(law.points) @ law.masses)
+    if not (payoff.has_level and payoff.is_of_x):
+        return to_float(value_of(payoff.core, law))
+    cut = quick_quantile(law, payoff.level)
+    excess = float(np.maximum(law.points - cut, 0.0) @ law.masses)
+    return cut if payoff.kind is Kind.QUANTILE else cut + excess / to_float(1 - payoff.level)
+
+
+def quick_quantile(law: Discrete, level: Q) -> float:
+    tail = to_float(1 - level)
     beyond = np.append(np.cumsum(law.masses[:0:-1], dtype=np.longdouble)[::-1], 0.0)
-    cut = float(law.points[np.argmax(beyond <= tail + _LEVEL_ROUNDING * min(tail, 1 - tail))])
-    return cut if isinstance(target, VaR) else cut + float(np.maximum(law.points - cut, 0.0) @ law.masses) / tail
-
-
-@dataclass
-class End:
-    """One outer bound, and the explicit law that comes closest to it."""
-
-    bound: float
-    proof: dict[str, Any] | None = None  # that side of a certificate
-    law: Discrete | None = None
-    value: float | None = None  # that the law is known to reach; infinite where laws show that there is no bound
-    attained: bool = False
-    notes: list[str] = field(default_factory=list)
-
-    def offer(self, law: Discrete, value: float, direction: int) -> None:
-        if self.value is None or direction * (value - self.value) > 0:
-            self.law, self.value = law, value
-
-    @property
-    def gap(self) -> float:
-        return np.inf if self.value is None else 0.0 if self.value == self.bound else abs(self.bound - self.value)
+    return float(law.points[np.argmax(beyond <= tail + _LEVEL_ROUNDING * min(tail, 1 - tail))])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,13 +119,6 @@ class SumBounds(Bounds):
     """`shares` gives each risk's part in the TVaR or stop-loss premium of the maximizer."""
 
     shares: dict[str, float] | None = None
-    _proof: dict[str, Any] | None = None
-
-    def certificate(self) -> Certificate:
-        """The proof, which can be saved and checked again without a solver."""
-        if self._proof is None:
-            raise InputError("these bounds are not proved, so they have no certificate; their notes say why")
-        return Certificate({"format": FORMAT, "version": VERSION, "proofs": [self._proof]})
 
     def __repr__(self) -> str:
         shown = [f"{name} {share:.6g}" for name, share in (self.shares or {}).items()]

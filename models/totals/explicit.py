@@ -9,14 +9,15 @@ import numpy as np
 
 from sharpbounds.lp.base.numbers import Floats, Q, to_float
 from sharpbounds.lp.language.laws import Discrete, Law, gathered
-from sharpbounds.lp.language.measures import TVaR, VaR
-from sharpbounds.lp.language.targets import Exceedance, Layer, Target, exceedance, stop_loss
+from sharpbounds.lp.language.payoffs import Kind, Payoff
+from sharpbounds.lp.language.targets import exceedance, stop_loss
 from sharpbounds.solvers.algebra.clock import should_wind_up
 
 from .gridded import Gridded, Payments
 from .simplex import BatchSimplex
 from .smooth import law_of
 
+_DIGITS = 13  # sums that agree this far are one amount
 _LEAPS = (0.6, 0.25, 0.08, 0.0)
 _STARTS = 24  # vertices, in directions drawn from a fixed seed
 
@@ -28,49 +29,48 @@ class Spread(NamedTuple):
     mean: float
 
 
-class Reader:
-    """Reads a target from the law of a sum, and gives the payoff whose mean moves with it."""
+def tidied(sums: Floats) -> Floats:
+    """Less the rounding of their additions, so that 0.1 + 0.2 is 0.3."""
+    scales = 10.0 ** (_DIGITS - np.ceil(np.log10(abs(sums) + 1e-200)).clip(-9, _DIGITS))
+    return np.asarray(np.rint(sums * scales) / scales)
 
-    def __init__(self, target: Target, direction: int, step: Q, size: int, origin: Q, bound: float) -> None:
-        self.target, self.direction, self.step, self.origin = target, direction, step, origin
+
+class Reader:
+    """Reads a payoff from the law of a sum, and gives the function whose mean moves with it."""
+
+    def __init__(self, payoff: Payoff, direction: int, step: Q, size: int, origin: Q, bound: float) -> None:
+        self.kind, self.level, self.direction = payoff.kind, payoff.level, direction
         self.places, self.goal = np.arange(size + 1.0), min((bound - to_float(origin)) / to_float(step), size)
+        assert payoff.line is not None
+        line = payoff.line.in_steps(origin, step)
+        self._function = line.values(size + 1), to_float(line.last_slope)
 
     def score(self, total: Spread) -> float:
         """More is more extreme. A VaR is interpolated, so that it shows small gains."""
-        if isinstance(self.target, VaR):
-            level, cdf = to_float(self.target.level), np.cumsum(total.masses)
-            return self.direction * float(np.interp(level, np.maximum.accumulate(cdf), self.places))
-        payoff, slope = self._payoff(total)
-        mean = float(total.masses @ (payoff - slope * self.places)) + slope * total.mean
-        if isinstance(self.target, TVaR):
-            mean = self._quantile(total) + mean / to_float(1 - self.target.level)
+        if self.kind is Kind.QUANTILE:
+            cdf = np.maximum.accumulate(np.cumsum(total.masses))
+            return self.direction * float(np.interp(to_float(self.level), cdf, self.places))
+        values, slope = self._values(total)
+        mean = float(total.masses @ (values - slope * self.places)) + slope * total.mean
+        if self.kind is Kind.TAIL_MEAN:
+            mean = self._quantile(total) + mean / to_float(1 - self.level)
         return self.direction * mean
 
     def _quantile(self, total: Spread) -> int:
-        assert isinstance(self.target, VaR | TVaR)
-        return int(np.append(np.cumsum(total.masses[:-1]) >= to_float(self.target.level), True).argmax())
+        return int(np.append(np.cumsum(total.masses[:-1]) >= to_float(self.level), True).argmax())
 
     def aims(self, total: Spread) -> list[tuple[Floats, float]]:
-        """Payoffs whose means should rise. A VaR moves in leaps, so it aims at several amounts up to the goal."""
-        if not isinstance(self.target, VaR):
-            payoff, slope = self._payoff(total)
-            return [(self.direction * payoff, self.direction * slope)]
+        """Functions whose means should rise. A VaR moves in leaps, so it aims at several amounts up to the goal."""
+        if self.kind is not Kind.QUANTILE:
+            values, slope = self._values(total)
+            return [(self.direction * values, self.direction * slope)]
         start = self._quantile(total)
         amounts = dict.fromkeys(start + int(share * (self.goal - start)) + (self.direction > 0) for share in _LEAPS)
         return [(self.direction * (self.places >= amount).astype(float), 0.0) for amount in amounts]
 
-    def _payoff(self, total: Spread) -> tuple[Floats, float]:
-        """At each step, and its slope beyond."""
-        target, places = self.target, self.places
-        if isinstance(target, Exceedance):
-            return (places > int(((target.threshold - self.origin) / self.step).floor())).astype(float), 0.0
-        if isinstance(target, TVaR):
-            return (places - self._quantile(total)).clip(0.0), 1.0
-        assert isinstance(target, Layer)
-        above = places - to_float((target.attachment - self.origin) / self.step)
-        return above.clip(0.0, None if target.limit is None else to_float(target.limit / self.step)), float(
-            target.limit is None
-        )
+    def _values(self, total: Spread) -> tuple[Floats, float]:
+        """At each step, and the slope beyond."""
+        return ((self.places - self._quantile(total)).clip(0.0), 1.0) if self.kind is Kind.TAIL_MEAN else self._function
 
 
 class Vertices:

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sharpbounds.lp.base.numbers import Floats, Q, exact, outward, to_float
-from sharpbounds.lp.language.measures import TVaR, VaR
-from sharpbounds.lp.language.targets import Exceedance, Layer, Target
-from sharpbounds.solvers.algebra.clock import OutOfTime, is_late
+from sharpbounds.lp.language.payoffs import Kind, Payoff
+from sharpbounds.lp.language.polylines import Polyline, Rise
+from sharpbounds.solvers.algebra.clock import require_time
 
 from .gridded import Gridded
 from .simplex import BatchSimplex, Polytope
@@ -53,16 +53,12 @@ def rounding_for(direction: int, convex: bool) -> int:
     return 0 if convex and direction > 0 else direction
 
 
-def is_convex(target: Target) -> bool:
-    """Whether it is a TVaR or a stop-loss premium, which weigh the whole tail."""
-    return isinstance(target, TVaR) or (isinstance(target, Layer) and target.limit is None)
-
-
-def bend_of(target: Target) -> Q | None:
-    """The amount from which the payoff is straight. None for a VaR or TVaR, where that is not known beforehand."""
-    if isinstance(target, Layer):
-        return target.attachment + (target.limit or 0)
-    return target.threshold if isinstance(target, Exceedance) else None
+def is_recursed(payoff: Payoff) -> bool:
+    """Whether the recursion takes it: a VaR or TVaR of X, or the mean of a function that rises from a flat start."""
+    line = payoff.mean_line
+    return (
+        payoff.is_of_x if payoff.has_level else line is not None and line.is_rising and not (line.slope and line.rises)
+    )
 
 
 def choose_grid(top: Q, unit: Q | None, effort: Callable[[Q, int], float], budget: float) -> tuple[Q, int] | None:
@@ -83,7 +79,7 @@ def choose_grid(top: Q, unit: Q | None, effort: Callable[[Q, int], float], budge
 
 
 class Recursion:
-    """The sum stops before claim n with probability `stops[n]`. One bound of any target, in amounts from `origin`.
+    """The sum stops before claim n with probability `stops[n]`. One bound of a payoff, in amounts from `origin`.
 
     `missed` is at least the probability that this leaves out, and `missed_mean` the part of the mean.
     """
@@ -100,61 +96,45 @@ class Recursion:
     ) -> None:
         self.claims, self.stops, (self.step, self.size), self.direction = claims, stops, grid, direction
         self.origin, self.missed, self.missed_mean = origin or Q(0), missed, missed_mean
-        self._passes: dict[str, Floats] = {}
+        self._passes: dict[Polyline, Floats] = {}
 
-    def _pass(self, key: str, payoff: Floats, slope: float) -> Floats:
-        """A bound on the mean of payoff[S + size - k], for each k."""
-        if key not in self._passes:
+    def _pass(self, line: Polyline) -> Floats:
+        """A bound on the mean of line(S + size - k), for each k. The line rises, and is straight beyond the grid."""
+        if line not in self._passes:
+            payoff, slope = line.values(self.size + 1), to_float(line.last_slope)
             values, going = self.stops[-1] * payoff, float(self.stops[-1])
             for claim, stop in zip(self.claims[::-1], self.stops[-2::-1]):
-                if is_late():
-                    raise OutOfTime
-                values = claim.extreme(values, going * slope, self.direction, slope > 0) + stop * payoff
+                require_time()
+                values = claim.extreme(values, going * slope, self.direction, line.is_convex) + stop * payoff
                 going += stop
             values += self.direction * (ROUNDING * abs(values) + self.missed * payoff[-1])
             if slope and self.direction > 0:
-                values += self.missed_mean / to_float(self.step)
-            self._passes[key] = values[::-1].clip(0.0)
-        return self._passes[key]
+                values += slope * self.missed_mean / to_float(self.step)
+            self._passes[line] = values[::-1].clip(0.0)
+        return self._passes[line]
 
-    def _ramp(self, offset: Q, width: Q | None) -> Floats:
-        """The premium, in steps, of a layer that ends `offset` below each step; with no width, that starts there."""
-        above = np.arange(-self.size, 1) + to_float(offset)
-        if width is None:
-            return self._pass(f"{offset}", above.clip(0.0), 1.0)
-        return self._pass(f"{offset} {width}", (above + to_float(width)).clip(0.0, to_float(width)), 0.0)
-
-    def _reached(self) -> Floats:
-        """P(S >= k), which for k above 0 is P(S > k - 1)."""
-        return self._pass("step", (np.arange(-self.size, 1) >= 0).astype(float), 0.0)
-
-    def bound(self, target: Target) -> float | None:
+    def bound(self, payoff: Payoff) -> float | None:
         """None if the grid is too short to tell."""
-        direction, step = self.direction, self.step
-        if isinstance(target, VaR | TVaR):
-            tail = to_float(1 - target.level)
-            if isinstance(target, TVaR):
-                losses = np.arange(self.size + 1) + self._ramp(Q(0), None) / tail
-                if direction > 0 and losses.argmin() == self.size:
-                    return None
-                least = float(losses.min()) if direction > 0 else min(float(losses.min()), self.size)
-                return self._amount(exact(least * (1 + direction * ROUNDING))) if math.isfinite(least) else None
-            within = self._reached()[1:] <= tail * (1 - direction * ROUNDING)
+        direction, end, tail = self.direction, Q(self.size), to_float(1 - payoff.level)
+        if payoff.kind is Kind.TAIL_MEAN:
+            losses = np.arange(self.size + 1) + self._pass(Polyline((Rise(end, None),))) / tail
+            if direction > 0 and losses.argmin() == self.size:
+                return None
+            least = float(losses.min()) if direction > 0 else min(float(losses.min()), self.size)
+            return self._amount(exact(least * (1 + direction * ROUNDING))) if math.isfinite(least) else None
+        if payoff.kind is Kind.QUANTILE:
+            reached = self._pass(Polyline((Rise(end, Q(0), inclusive=True),)))  # P(S >= k), or P(S > k - 1)
+            within = reached[1:] <= tail * (1 - direction * ROUNDING)
             if direction > 0 and not within.any():
                 return None
             return self._amount(Q(int(np.append(within, True).argmax())))
-        bend = bend_of(target)
-        assert bend is not None
-        place = (bend - self.origin) / step
-        if isinstance(target, Exceedance):
-            index = int(place.floor()) + 1
-            return min(float(self._reached()[max(index, 0)]), 1.0) if index <= self.size else None
-        assert isinstance(target, Layer)
-        index = max(int(place.ceil()), 0)
-        if index > self.size:
+        assert payoff.line is not None
+        line = payoff.line.in_steps(self.origin, self.step)
+        # With its last bend moved to the end of the grid, one pass serves the same shape at every retention.
+        if (index := max(int(line.bends[-1].ceil()), 0)) > self.size:
             return None
-        premium = self._ramp(index - place, None if target.limit is None else target.limit / step)[index]
-        return float(premium) * to_float(step) * (1 + direction * ROUNDING)
+        mean = float(self._pass(line.moved(self.size - index))[index]) * (1 + direction * ROUNDING)
+        return min(mean, 1.0) if payoff.jump else mean
 
     def _amount(self, steps: Q) -> float:
         amount = self.origin + steps * self.step

@@ -139,8 +139,8 @@ def test_one_command_on_the_danish_losses(cli, tmp_path):
         assert 0.999 * lower < low <= lower < value < upper <= high < 1.001 * upper
 
 
-def test_a_sum_has_a_tower_but_no_report(cli, tmp_path):
-    status, _, err = cli("run", DATA / "sum_problem_v1.toml", "--report", "r.html")
-    assert status == 2 and "--report" in err
+def test_a_sum_has_a_tower_and_a_report(cli, tmp_path):
+    assert cli("run", DATA / "sum_problem_v1.toml", "--report", "r.html")[0] == 0
+    assert cli("verify", "r.html")[0] == 0
     assert cli("run", DATA / "sum_problem_v1.toml", "--plot", "p.svg", "--plot-kind", "tower")[0] == 0
     assert "The range " in (tmp_path / "p.svg").read_text()

@@ -17,6 +17,8 @@ import sharpbounds as sb
 from sharpbounds import E, P, X
 
 ROUNDING = 1e-9  # relative: a range that is wider by less is the same range
+# Such a range was that for unknown dependence. The narrower one that uses independence is found in floats.
+IGNORED = "independence was not used"
 CLAIMS = np.random.default_rng(1).lognormal(1.2, 0.7, 60).round(1)
 TWO = sb.moments(mean=4, sd=3)
 SHORT, LONG = sb.Risk(sb.Lattice(0, 12), TWO), sb.Risk(sb.Interval(0, 40), TWO)
@@ -107,6 +109,8 @@ def losses(old, new):
         return [new["error"]] if "error" not in old else []
     size = max((abs(x) for x in old["lower"] + old["upper"] if math.isfinite(x)), default=0.0)
     found = [f"no longer {flag}" for flag in ("proved", "sharp") if old[flag] and not new[flag]]
+    if any(IGNORED in note for note in old["notes"]) and not any(IGNORED in note for note in new["notes"]):
+        found = [loss for loss in found if loss != "no longer proved"]
     for name, way in (("lower", -1), ("upper", 1)):
         pairs = zip(old[name], new[name], strict=True)
         found += [f"{name} went from {a} to {b}" for a, b in pairs if way * b > way * a + ROUNDING * size]

@@ -175,8 +175,8 @@ def test_a_partly_known_severity(severity):
         b, value = total.bounds(target), true.bounds(target).upper
         assert value / 3 < b.lower < value < b.upper < 4 * value and not b.sharp
         assert ("% of sharp" if b.gap <= b.upper / 20 else "valid but not sharp") in repr(b)
-    with pytest.raises(sb.InputError, match="ask for stop_loss"):
-        total.bounds(E(X**2))
+    with pytest.raises(sb.InputError, match="Ask for the mean of a piecewise"):
+        total.bounds(E(X**3))
 
 
 @pytest.mark.parametrize(

@@ -107,8 +107,6 @@ def test_a_limit_on_whole_numbers():
         (TOTAL.severity, X**2, "straight pieces"),
         (TOTAL.severity, X - 1, "negative"),
         (TOTAL.severity, 5, "what one claim pays"),
-        (stats.expon(), X * (X > 1), "share of one layer"),
-        (stats.geom(0.5), sb.stop_loss(1), "needs a limit"),
     ],
 )
 def test_bad_payments(severity, each, words):

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import sharpbounds as sb
-from sharpbounds.lp.results import what_if
+from sharpbounds.lp.results import risk_calculation
 from sharpbounds.models.sums import summands as parts
 from sharpbounds.solvers.algebra import clock
 
@@ -36,7 +36,7 @@ def test_a_sum_stops_among_its_risks(independent, monkeypatch):
 
 
 def test_a_what_if_table_stops_among_its_rows(monkeypatch):
-    solved = counted(monkeypatch, what_if, "solve_bounds")
+    solved = counted(monkeypatch, risk_calculation, "solve_bounds")
     sds = np.linspace(1, 30, 500)
     table = sb.Risk((0, math.inf), sb.moments(mean=20, sd=10)).what_if(sb.TVaR(0.9), sd=sds, time_limit=700)
     assert 0 < len(solved) < 200 and len(table) == 500

@@ -12,8 +12,8 @@ from reference import ROOT, close, linprog_bounds
 import sharpbounds as sb
 from sharpbounds import E, P, X
 from sharpbounds.lp.closed_forms.table import FORMULAS, findings
-from sharpbounds.lp.results import checking
 from sharpbounds.lp.results.cross_check import cross_check_of, formula_check
+from sharpbounds.lp.search import cvxpy_answers
 from sharpbounds.lp.search.cvxpy_answers import FloatBound
 
 LINE = sb.Interval(-math.inf, math.inf)
@@ -117,7 +117,9 @@ def test_a_formula_is_found_and_all_that_are_found_agree(name):
 def test_a_broken_formula_is_caught(name, monkeypatch):
     risk, target = PROBLEMS[name](Draw(3))
     bounds, formula = risk.bounds(target), getattr(sb.closed_forms, name)
-    monkeypatch.setattr(checking, "cvxpy_bound", lambda *arguments: FloatBound(math.nan))  # it would take the most time
+    monkeypatch.setattr(
+        cvxpy_answers, "cvxpy_bound", lambda *arguments: FloatBound(math.nan)
+    )  # it would take the most time
     assert not cross_check_of(bounds).closed_form_disagrees
 
     def broken(*arguments):

@@ -8,7 +8,7 @@ from reference import close
 
 import sharpbounds as sb
 from sharpbounds import E, P, X
-from sharpbounds.lp.results import large_tables, sensitivity
+from sharpbounds.lp.results import risk_sensitivity
 
 LOWER, UPPER, COUNT, MEAN = [0, 10, 20, 50], [10, 20, 50, 200], [50, 30, 15, 5], [4, 14, 31, 90]
 NAMES = ["0..10", "10..20", "20..50", "50..200"]
@@ -54,7 +54,7 @@ def test_a_fact_that_makes_the_range_finite_narrows_it_without_end():
     ids=str,
 )
 def test_bands_agree_with_solving_again(monkeypatch, by_multipliers, target, options):
-    monkeypatch.setattr(sensitivity, "_FEW_BANDS", 0 if by_multipliers else 12)
+    monkeypatch.setattr(risk_sensitivity, "_FEW_BANDS", 0 if by_multipliers else 12)
     bounds = table(**options).bounds(target)
     worth, step = bounds.sensitivity(), 1e-3
     for row, name in enumerate(NAMES):
@@ -84,9 +84,9 @@ def test_many_bands_have_every_row_of_an_expectation():
 
 
 def test_rows_that_were_not_solved_are_named(monkeypatch):
-    monkeypatch.setattr(sensitivity, "_FEW_BANDS", 0)
-    monkeypatch.setattr(large_tables, "_ALL_SOLVED_UP_TO", 0)
-    monkeypatch.setattr(large_tables, "_WORK", 4)
+    monkeypatch.setattr(risk_sensitivity, "_FEW_BANDS", 0)
+    monkeypatch.setattr(risk_sensitivity, "_ALL_SOLVED_UP_TO", 0)
+    monkeypatch.setattr(risk_sensitivity, "_WORK", 4)
     worth = table().bounds(sb.VaR(0.9)).sensitivity()
     assert worth.narrows.isna().sum() == 4 and "4 rows lack" in worth.attrs["notes"][-1]
 

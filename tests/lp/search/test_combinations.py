@@ -264,8 +264,9 @@ def test_other_mistakes(words, message):
 
 def test_they_are_not_mistaken_for_plain_ones():
     for target in (VaR(0.9, of=2 * X), TVaR(0.9, of=2 * X), 2 * TVaR(0.9), TVaR(0.9) + 1):
-        with pytest.raises(sb.InputError, match="not bracketed"):
-            sb.Compound(stats.poisson(2), sb.Discrete([1, 2])).bounds(target)
+        assert sb.Discrete([0, 1, 2], [1 / 4, 1 / 2, 1 / 4]).evaluate(target) in sb.Compound(
+            stats.binom(2, 0.5), [1]
+        ).bounds(target)
         frame = sb.Risk(sb.Lattice(0, 20), sb.moments(mean=5, sd=3.1)).bounds(target).cross_check()
         assert list(frame.index) == ["exact", "cvxpy"] and frame["agrees"].all()
 

@@ -1,4 +1,4 @@
-"""What the counts and means of many bands are worth, where solving again for each would take minutes.
+"""What the facts of one risk are worth, with a short cut for tables of many bands.
 
 Near its optimum, a bound moves as does the least mean of one function, and the dual multipliers of that program give
 the slopes of all the figures at once. What they cannot tell is solved again, for as many rows as is quick.
@@ -21,18 +21,54 @@ from sharpbounds.lp.language.quantities import Row, functions_in, inequalities_f
 from sharpbounds.lp.language.supports import Figure, figures_of, own_constraints, with_figures
 from sharpbounds.lp.language.targets import Expectation
 from sharpbounds.lp.search.engine import Engine
+from sharpbounds.lp.search.oracle import failure_notes
+from sharpbounds.lp.search.run import Question
 from sharpbounds.lp.search.sides import Side
 
-from .resolving import UNKNOWN, Resolver, Slope
+from .resolving import Resolver
+from .sensitivity import UNKNOWN, Change, Slope, Worth, worth_from
 from .stated import IN_SUPPORT
 
+_SAME = 1e-9  # relative: two sharp bounds that differ by less may be one
+_SAME_IN_FLOATS = 1e-7
+_FEW_BANDS = 12  # up to which every slope is found by solving again
+_MAX_BANDS = 1_000  # that get rows: each row takes a pass over the whole table
 _STEP = Q(1, 2**60)  # in a figure's units, for the derivative of the right-hand sides
 _DUST = 1e-15  # of the bound: a smaller change for a whole unit is the rounding of the multipliers
 _AGREED = 1e-3  # relative, of two factors that turn multipliers into slopes
 _ALL_SOLVED_UP_TO = 30  # bands
 _WORK = 600  # beyond that, the rows that are solved again times the bands
 
-Change = list[tuple[int, Q, Q]]  # a row of the program, and the slopes of its right-hand side and of its function
+RowSlopes = list[tuple[int, Q, Q]]  # a row of the program, and the slopes of its right-hand side and of its function
+
+
+def worth(question: Question, sides: Sequence[Side], in_full: bool) -> Worth:
+    """Unless it is `in_full`, it leaves out the slopes, and the counts of many bands."""
+    run = question.run()
+    if any(side.hurried for side in sides):  # a bound that was cut short cannot be compared with finished ones
+        sides = run.side(question.target, -1), run.side(question.target, 1)
+    resolver = Resolver(run.engine, question.target, sides)
+    figures = figures_of(question.support)
+    bands = sum(figure.is_count for figure in figures.values())
+    for_bands = LargeTable(resolver) if _FEW_BANDS < bands <= _MAX_BANDS else None
+    skips_counts = bands > _FEW_BANDS and not in_full
+    changes = {}
+    for label, key in resolver.stated.labels().items():
+        if key[0] == IN_SUPPORT and (bands > _MAX_BANDS or (skips_counts and figures[key[1]].is_count)):
+            continue
+        source = for_bands if key[0] == IN_SUPPORT and for_bands else resolver
+        changes[label] = [
+            Change(source.slope(key, way) if in_full else UNKNOWN, source.without(key, way)) for way in (-1, 1)
+        ]
+    notes = failure_notes(question.solver, resolver.fell_back) + (for_bands.notes() if for_bands and in_full else [])
+    if skips_counts:
+        notes.append("the counts of the bands were kept throughout")
+    if bands > _MAX_BANDS:
+        notes.append(f"a table of over {_MAX_BANDS:,} bands gets no rows for them; merge some, or use what_if")
+    if run.engine.oracle.problem.shape.loose or question.support.outer:
+        notes.append("these figures are of bounds that hold but need not be sharp")
+    bounds = sides[0].found.rounded(-1), sides[1].found.rounded(1)
+    return worth_from(question.target, bounds, changes, _SAME if run.engine.oracle.exact else _SAME_IN_FLOATS, notes)
 
 
 class LargeTable:
@@ -72,7 +108,7 @@ class LargeTable:
         return notes
 
 
-def _change(resolver: Resolver, name: str, figure: Figure) -> Change | None:
+def _change(resolver: Resolver, name: str, figure: Figure) -> RowSlopes | None:
     """None if a rise in the figure gives the program other rows, or if no one program poses the facts."""
     engine, step = resolver.engine, figure.unit * _STEP
     own, rows = engine.oracle.problem.shape.own, engine.oracle.problem.rows
@@ -97,7 +133,7 @@ def _shift(old: Row, new: Row) -> Q:
 class _Multipliers:
     """What they tell of one bound: `slopes` and `withouts` have the figures that need no solving again."""
 
-    def __init__(self, resolver: Resolver, changes: Mapping[str, Change | None], direction: int) -> None:
+    def __init__(self, resolver: Resolver, changes: Mapping[str, RowSlopes | None], direction: int) -> None:
         self.resolver, self.direction, self.side = resolver, direction, resolver.sides[direction]
         self.figures, self.bound = figures_of(resolver.stated.support), self.side.found.rounded(direction)
         self.changes = {name: change for name, change in changes.items() if change is not None}
