@@ -19,7 +19,7 @@ from sharpbounds.lp.language.quantities import value_of
 from sharpbounds.lp.language.targets import Expectation, Target, unscaled
 from sharpbounds.solvers.program import Infeasible
 
-from .oracle import ConvexOracle
+from .problem_oracles import ConvexOracle
 from .searches import search
 from .sides import Side
 

@@ -20,7 +20,7 @@ from sharpbounds.solvers.algebra.host import uncollected
 from sharpbounds.solvers.algebra.rationals import snap
 from sharpbounds.solvers.program import Infeasible
 
-from .oracle import ConvexOracle, ExactOracle, ProblemOracle
+from .problem_oracles import ConvexOracle, ExactOracle, ProblemOracle
 from .range_search import RangeSearch
 from .searches import search
 from .sides import FINEST, Case, NoLaw, Side

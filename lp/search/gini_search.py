@@ -26,7 +26,7 @@ from sharpbounds.solvers.algebra.spans import Span
 
 from .dinkelbach import Verdict, dinkelbach
 from .fractional import Search
-from .oracle import ProblemOracle
+from .problem_oracles import ProblemOracle
 from .sides import Found
 
 MAX_BANDS = 300  # the proof grows as their square

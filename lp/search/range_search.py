@@ -31,7 +31,7 @@ from sharpbounds.solvers.algebra.spans import Even, Span
 from sharpbounds.solvers.program import Infeasible
 
 from .branching import Node, cover, least
-from .oracle import ExactOracle, ProblemOracle
+from .problem_oracles import ExactOracle, ProblemOracle
 from .searches import search
 from .sides import LONG_BITS, Case, Found, Modes, NoChance, NoLaw, Side
 from .strictness import made_strict

@@ -20,7 +20,8 @@ from sharpbounds.solvers.exact.generation import TOLERANCE
 from .fractional import conditional_bound, ratio_bound
 from .gini_search import gini_bound
 from .loss_search import LeastVariance
-from .oracle import Oracle, ProblemOracle
+from .oracle import Oracle
+from .problem_oracles import ProblemOracle
 from .quantile_search import QuantileSearch
 from .quantile_sum_search import QuantileSumSearch
 from .sides import FINEST, Found, witnessed

@@ -18,7 +18,7 @@ import sharpbounds as sb
 from sharpbounds import E, P, TVaR, VaR, X, maximum, minimum
 from sharpbounds.lp.language.parser import parse_target
 from sharpbounds.lp.proof import standalone
-from sharpbounds.lp.search.oracle import ExactOracle
+from sharpbounds.lp.search.problem_oracles import ExactOracle
 
 INF = math.inf
 KNOWN = sb.Risk(sb.Interval(0, 100), sb.moments(mean=20, sd=10))

@@ -10,7 +10,7 @@ from scipy.optimize import linprog, minimize_scalar
 
 import sharpbounds as sb
 from sharpbounds import E, P, X
-from sharpbounds.lp.search.oracle import ExactOracle
+from sharpbounds.lp.search.problem_oracles import ExactOracle
 
 
 def greatest_tvar(x, rows, rhs, level):
