@@ -16,7 +16,8 @@ from sharpbounds.lp.base.numbers import Floats, Number, exact, floats, from_arro
 from sharpbounds.lp.base.numbers import probability as as_level
 from sharpbounds.lp.closed_forms.bands import limited_bounds, variance_bound
 from sharpbounds.lp.language.functions import X, minimum
-from sharpbounds.lp.results.bounds import Bounds
+from sharpbounds.lp.results.bounds import Bounds, bounds_from
+from sharpbounds.lp.results.outcome import Evidence, Outcome
 from sharpbounds.lp.search.oracle import check_solver
 
 from .rows import MAX_PROGRAMS, PortfolioRow, RowSum, WeightedBounds, range_of, solver_notes, terms_of
@@ -198,17 +199,14 @@ class BandedPortfolio:
         notes += [
             f"row {i + 1} is open-ended, and needs a cap to bound this" for i in np.flatnonzero(np.isinf(within))[:5]
         ]
-        return Bounds(
-            name,
-            lower,
-            upper,
-            proved=bool(terms) and all(term.bounds.proved for term in terms),
-            sharp=all(term.bounds.sharp for term in terms),
-            lower_attained=True,
-            upper_attained=math.isfinite(upper),
-            notes=tuple(notes),
-            _source=RowSum(terms, formula),
+        evidence = Evidence.PROOF if terms and all(term.bounds.proved for term in terms) else Evidence.FLOATS
+        # The rows vary freely of each other, so the sum reaches a bound if each of them reaches its own.
+        is_reached = all(term.bounds.sharp for term in terms)
+        least, most = (
+            Outcome(bound, value=bound if is_reached else None, attained=math.isfinite(bound), evidence=evidence)
+            for bound in (lower, upper)
         )
+        return bounds_from(name, (least, most), RowSum(terms, formula), notes)
 
     def variance(self, model: str = "fixed", solver: str = "auto") -> Bounds:
         """Bounds on the variance of the total claims, from a linear program for each row.

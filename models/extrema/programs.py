@@ -21,7 +21,7 @@ from sharpbounds.lp.language.functions import Function, X
 from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.targets import E, stop_loss
 from sharpbounds.lp.results.answer import answer_of
-from sharpbounds.lp.results.bounds import Bounds
+from sharpbounds.lp.results.bounds import Bounds, Source
 from sharpbounds.lp.results.cross_check import (
     UNPROVED_TOLERANCE,
     Check,
@@ -142,20 +142,23 @@ class Choice(NamedTuple):
     direction: int
 
 
-def check_roots(choices: tuple[Choice, Choice], root: Root, bounds: Bounds) -> CrossCheck:
-    """CVXPY solves the last program of each search. Were a bound wrong, its law would have another root."""
-    checks = [
-        exact_check(bounds),
-        cvxpy_check([_by_cvxpy(choice, root)._replace(gap=bounds.gap) for choice in choices], bounds, "in our search"),
-    ]
-    known = Knowledge(choices[0].risk.support, choices[0].risk.facts)
-    # z**X and exp(z X) are s-convex or s-concave for every s, so the extrema have the extreme roots.
-    for s in extremal_orders(known)[:1]:
-        with suppress(InputError):  # the moments are possible only once they are widened
-            lower, upper = sorted(map(root, extremal_laws(known, s)))
-            found = Finding(lower, upper, known.is_only(s - 1), known.is_only(s - 1))
-            checks.append(formula_check(_FORMULA, FORMULAS[_FORMULA][0], found, bounds))
-    return CrossCheck(checks)
+@dataclass
+class RootSource(Source):
+    choices: tuple[Choice, Choice]
+    root: Root
+
+    def cross_check(self, bounds: Bounds) -> CrossCheck:
+        """CVXPY solves the last program of each search. Were a bound wrong, its law would have another root."""
+        ends = [_by_cvxpy(choice, self.root)._replace(gap=bounds.gap) for choice in self.choices]
+        checks = [exact_check(bounds), cvxpy_check(ends, bounds, "in our search")]
+        known = Knowledge(self.choices[0].risk.support, self.choices[0].risk.facts)
+        # z**X and exp(z X) are s-convex or s-concave for every s, so the extrema have the extreme roots.
+        for s in extremal_orders(known)[:1]:
+            with suppress(InputError):  # the moments are possible only once they are widened
+                lower, upper = sorted(map(self.root, extremal_laws(known, s)))
+                found = Finding(lower, upper, known.is_only(s - 1), known.is_only(s - 1))
+                checks.append(formula_check(_FORMULA, FORMULAS[_FORMULA][0], found, bounds))
+        return CrossCheck(checks)
 
 
 def _by_cvxpy(choice: Choice, root: Root) -> FloatBound:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -23,8 +22,7 @@ from sharpbounds.lp.language.laws import Discrete, Law
 from sharpbounds.lp.language.quantities import mean_of, top_of
 from sharpbounds.lp.language.targets import E, P, stop_loss
 from sharpbounds.lp.results.answer import answer_of
-from sharpbounds.lp.results.bounds import Bounds, Source, bounds_from
-from sharpbounds.lp.results.cross_check import CrossCheck
+from sharpbounds.lp.results.bounds import Bounds, bounds_from
 from sharpbounds.lp.results.outcome import Evidence, Outcome
 from sharpbounds.lp.results.witness import Margin
 from sharpbounds.lp.risk import Risk, run_on
@@ -33,18 +31,9 @@ from sharpbounds.lp.search.run import Run
 from sharpbounds.lp.search.sides import SHARP
 
 from .laws import as_risk
-from .programs import Choice, Root, check_roots
+from .programs import Choice, Root, RootSource
 
 _LEAST_SIZE = 1e-3  # of a root, for judging its gap: floats find one near zero only to an absolute error
-
-
-@dataclass
-class _RootEnd:
-    bound: float
-    law: Law | None
-    reached: float
-    choice: Choice  # the program that has the law as its optimum
-    proved: bool = True
 
 
 class LundbergBounds(Bounds):
@@ -79,15 +68,15 @@ def extinction_bounds(risk: Risk, solver: str = "auto") -> Bounds:
         return solved[-1].upper > 0
 
     if mean.upper <= 0 and barren.lower > 0:
-        lower = _RootEnd(1.0, barren.minimizer, 1.0, Choice(risk, X == 0, -1))
+        lower = _end(1.0, Choice(risk, X == 0, -1), barren.minimizer, 1.0)
     elif barren.lower <= 0:
-        lower = _RootEnd(0.0, barren.minimizer, _extinction(barren.minimizer), Choice(risk, X == 0, -1))
+        lower = _end(0.0, Choice(risk, X == 0, -1), barren.minimizer, _extinction(barren.minimizer))
     else:
         lower = _extreme_root(risk, run, excess, _extinction, mean.maximizer or barren.minimizer, -1, -1)
     if barren.upper <= 0:
-        upper = _RootEnd(0.0, barren.maximizer, 0.0, Choice(risk, X == 0, 1))
+        upper = _end(0.0, Choice(risk, X == 0, 1), barren.maximizer, 0.0)
     elif mean.lower <= 0 and may_die():
-        upper = _RootEnd(1.0, solved[-1].maximizer, 1.0, Choice(dying, X == 0, 1))
+        upper = _end(1.0, Choice(dying, X == 0, 1), solved[-1].maximizer, 1.0)
     else:
         upper = _extreme_root(risk, run, excess, _extinction, barren.maximizer, 1, 1)
     lower.bound, upper.bound = max(lower.bound, 0.0), min(upper.bound, 1.0)
@@ -110,7 +99,7 @@ def lundberg_bounds(risk: Risk, q: Number, solver: str = "auto") -> LundbergBoun
 
     excess, root, run = partial(_growth, chance), partial(_lundberg, chance), run_on(risk, solver)
     # Claims that never exceed the premium cannot ruin.
-    safe = _RootEnd(math.inf, large.minimizer, math.inf, Choice(risk, stop_loss(1).function, -1))
+    safe = _end(math.inf, Choice(risk, stop_loss(1).function, -1), large.minimizer, math.inf)
     lower = _extreme_root(risk, run, excess, root, large.maximizer, -1, 1) if large.upper > 0 else safe
     upper = _extreme_root(risk, run, excess, root, large.minimizer, 1, -1) if large.lower > 0 else safe
     return LundbergBounds(**vars(_as_bounds("Lundberg coefficient", lower, upper, root, run, [mean, large])))
@@ -153,7 +142,7 @@ def _extreme_root(
     law: Law | None,
     direction: int,
     sense: int,
-) -> _RootEnd:
+) -> Outcome:
     """The law with the extreme mean excess at one root has a root further out, until none does.
 
     A point just beyond is a bound once every law's excess there is proved to have the sign -sense.
@@ -163,13 +152,14 @@ def _extreme_root(
         beyond = z * (1 + direction * margin)
         side = run.side(E(excess(beyond)), sense)
         if side.found.bound is not None and sense * side.found.bound <= 0 and (direction > 0 or side.found.bound):
-            return _RootEnd(beyond, law, z, Choice(risk, excess(beyond), sense), side.rigorous)
+            evidence = Evidence.PROOF if side.rigorous else Evidence.TOLERANCE
+            return _end(beyond, Choice(risk, excess(beyond), sense), law, z, evidence)
         trial = None if side.found.law is None else shown(side.found.law, risk.support)
         if trial is not None and direction * ((further := root(trial)) - beyond) > 0:
             law, z = trial, further
         elif (margin := 8 * margin) > 0.5:
             break
-    return _RootEnd(0.0 if direction < 0 else math.inf, law, z, Choice(risk, excess(beyond), sense))
+    return _end(0.0 if direction < 0 else math.inf, Choice(risk, excess(beyond), sense), law, z)
 
 
 def _extinction(law: Law | None) -> float:
@@ -186,13 +176,11 @@ def _extinction(law: Law | None) -> float:
         return float(1 - sums @ law.masses)
 
     tiny = float(law.cdf(0)) / 2
-    return (
-        1.0
-        if surplus(1) >= 0
-        else tiny * 2
-        if surplus(tiny) <= 0
-        else float(brentq(surplus, tiny, 1, xtol=1e-300, rtol=1e-15))
-    )
+    if surplus(1) >= 0:
+        return 1.0
+    if surplus(tiny) <= 0:
+        return tiny * 2
+    return float(brentq(surplus, tiny, 1, xtol=1e-300, rtol=1e-15))
 
 
 def _growth(chance: Q, z: float) -> Function:
@@ -234,25 +222,18 @@ def _surpluses(surplus: Any) -> Floats:
     return values
 
 
-@dataclass
-class _RootSource(Source):
-    choices: tuple[Choice, Choice]
-    root: Root
-
-    def cross_check(self, bounds: Bounds) -> CrossCheck:
-        return check_roots(self.choices, self.root, bounds)
+def _end(bound: float, choice: Choice, law: Law | None, reached: float, evidence: Evidence = Evidence.PROOF) -> Outcome:
+    """One end of a root. Its proof is the program that has the witness as its optimum."""
+    margins = [] if law is None else [Margin(law, choice.risk.support, choice.risk.facts)]
+    return Outcome(bound, choice, law, reached, attained=True, evidence=evidence, margins=margins)
 
 
-def _as_bounds(name: str, lower: _RootEnd, upper: _RootEnd, root: Root, run: Run, solved: Sequence[Bounds]) -> Bounds:
+def _as_bounds(name: str, lower: Outcome, upper: Outcome, root: Root, run: Run, solved: Sequence[Bounds]) -> Bounds:
     """`solved` has the other bounds that it took, those of the mean first."""
-
-    def outcome(end: _RootEnd) -> Outcome:
-        evidence = Evidence.PROOF if end.proved and solved[0].proved else Evidence.TOLERANCE
-        margins = [] if end.law is None else [Margin(end.law, run.support, run.facts)]
-        return Outcome(end.bound, None, end.law, end.reached, attained=True, evidence=evidence, margins=margins)
-
+    if not solved[0].proved:
+        lower.evidence = upper.evidence = Evidence.TOLERANCE
     fell_back = run.fell_back or any(side.fell_back for b in solved for side in answer_of(b).solved())
     notes = without_codes(solved[0].notes, Code.NOT_ATTAINED) + failure_notes(run.solver, fell_back)
     size = max(x for x in (lower.bound, upper.bound, _LEAST_SIZE) if math.isfinite(x))
-    source = _RootSource((lower.choice, upper.choice), root)
-    return bounds_from(name, (outcome(lower), outcome(upper)), source, notes, negligible=SHARP * size)
+    source = RootSource((lower.proof, upper.proof), root)
+    return bounds_from(name, (lower, upper), source, notes, negligible=SHARP * size)
