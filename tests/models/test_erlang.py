@@ -100,6 +100,7 @@ def test_a_mixed_erlang_law_against_scipy():
         2 * math.log(mean(lambda t: math.exp(max(t - 1, 0) / 2)))
     )
     assert law.evaluate(sb.exponential_premium(2)) == math.inf
+    assert law.evaluate(1 - 3 * sb.exponential_premium(2)) == -math.inf
     assert law.ks_distance(law.sample(20_000, seed=1)) < 0.015
 
 
