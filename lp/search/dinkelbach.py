@@ -32,7 +32,7 @@ _FOR_PROGRAMS = _Limits(100, 13, ROUNDED_TOLERANCE)
 _FOR_SEARCHES = _Limits(36, 8, Q(1, 2**38))
 
 
-class Verdict(Enum):
+class LevelStatus(Enum):
     """What the trial of a level shows, if it finds no ratio that beats it."""
 
     PROVED = auto()
@@ -42,11 +42,11 @@ class Verdict(Enum):
 
 
 def dinkelbach(
-    attempt: Callable[[Q], Q | Verdict], start: Q, direction: int, size: Q, tolerance: Q, rough: bool = False
+    attempt: Callable[[Q], Q | LevelStatus], start: Q, direction: int, size: Q, tolerance: Q, rough: bool = False
 ) -> Q | None:
     """The tightest level that `attempt` proves, which is also the last. None if it proves none.
 
-    `attempt` gives a ratio that beats its level, or else a verdict. Some distribution has the ratio `start`. The
+    `attempt` gives a ratio that beats its level, or else its status. Some distribution has the ratio `start`. The
     tolerance is relative to the ratio, or to `size` where that is zero. If `rough`, each attempt is a whole search.
     """
     patience, most_leaps, finest = _FOR_SEARCHES if rough else _FOR_PROGRAMS
@@ -71,17 +71,17 @@ def dinkelbach(
                 level = snap(level, (slack or resolution) / 16)
             if level * inner < 0 and not tried_zero:
                 level, tried_zero = Q(0), True
-        verdict = attempt(level)
-        if verdict is Verdict.UNBOUNDED:
+        found = attempt(level)
+        if found is LevelStatus.UNBOUNDED:
             return None
-        if verdict is Verdict.PROVED:
+        if found is LevelStatus.PROVED:
             bound = level
-        elif isinstance(verdict, Verdict):
-            inner, is_lost, margin = level, verdict is Verdict.UNCLEAR, 16 * margin or slack or resolution
+        elif isinstance(found, LevelStatus):
+            inner, is_lost, margin = level, found is LevelStatus.UNCLEAR, 16 * margin or slack or resolution
         else:
-            inner, is_lost, margin = verdict, False, slack if abs(verdict - level) < _CONVERGED * slack else Q(0)
+            inner, is_lost, margin = found, False, slack if abs(found - level) < _CONVERGED * slack else Q(0)
     if bound is not None and bisected and not should_wind_up():
         plain = simplest(*sorted((inner, bound)))  # the limit of a ratio far out is often a plain number
-        if plain != bound and attempt(plain) is Verdict.PROVED:
+        if plain != bound and attempt(plain) is LevelStatus.PROVED:
             return plain
     return bound

@@ -20,7 +20,7 @@ from sharpbounds.solvers.algebra.clock import is_late
 from sharpbounds.solvers.algebra.rationals import snap
 from sharpbounds.solvers.program import RAY
 
-from .dinkelbach import ROUNDED_TOLERANCE, Verdict, dinkelbach
+from .dinkelbach import ROUNDED_TOLERANCE, LevelStatus, dinkelbach
 from .narrowing import fitting, floored
 from .oracle import Optimum, Oracle
 from .sides import FINEST, Found, NoChance
@@ -78,19 +78,19 @@ class _RatioOfMeans:
             return Found(None, unbounded=True) if self.is_unbounded else replace(self.witness, value=None)
         return self._witnessed(bound, self.proof)
 
-    def _attempt(self, level: Q) -> Q | Verdict:
+    def _attempt(self, level: Q) -> Q | LevelStatus:
         trial = self.oracle.minimize(self._shortfall(level), goal=Q(0))
         if trial.reaches(Q(0)):
             self.proof = trial
-            return Verdict.PROVED
+            return LevelStatus.PROVED
         if trial.value >= 0 and trial.bound is not None:
-            return Verdict.TOO_CLOSE
+            return LevelStatus.TOO_CLOSE
         if trial.value < 0 and (self.is_chance or trial.bound is not None) and (chance := self._chance(level, trial)):
             self.best = trial
             if trial.bound is not None:
                 return level - self.direction * trial.value / chance
         self.is_unbounded = self.is_chance and self.proof is None and self._escapes(level, trial)
-        return Verdict.UNBOUNDED if self.is_unbounded else Verdict.UNCLEAR
+        return LevelStatus.UNBOUNDED if self.is_unbounded else LevelStatus.UNCLEAR
 
     def _shortfall(self, level: Q) -> Function:
         """Its mean is negative for a law whose ratio is further out than the level."""
@@ -193,18 +193,18 @@ def _of_a_measure(target: Ratio, oracle: Oracle, direction: int, side: int, best
     """Each trial of a level is a whole search, for the VaR or TVaR less that multiple of the denominator."""
     proof = Found(None)
 
-    def attempt(level: Q) -> Q | Verdict:
+    def attempt(level: Q) -> Q | LevelStatus:
         nonlocal best, proof
         trial = search(target.excess(level), oracle, direction * side, Q(0))
         if trial.bound is not None and direction * side * trial.bound <= 0:
             proof = trial
-            return Verdict.PROVED
+            return LevelStatus.PROVED
         if trial.law is not None and mean_of(trial.law, target.denominator):
             ratio = value_of(target, trial.law)
             if direction * (ratio - level) > 0:
                 best = Found(None, law=trial.law, attained=trial.attained, value=ratio)
                 return ratio
-        return Verdict.UNCLEAR if trial.bound is None else Verdict.TOO_CLOSE
+        return LevelStatus.UNCLEAR if trial.bound is None else LevelStatus.TOO_CLOSE
 
     assert best.value is not None
     bound = dinkelbach(attempt, best.value, direction, abs(best.value) or Q(1), 2 * oracle.tolerance, rough=True)

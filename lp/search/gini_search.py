@@ -24,7 +24,7 @@ from sharpbounds.lp.language.targets import Expectation
 from sharpbounds.solvers.algebra.rationals import distinct, snap
 from sharpbounds.solvers.algebra.spans import Span
 
-from .dinkelbach import Verdict, dinkelbach
+from .dinkelbach import LevelStatus, dinkelbach
 from .fractional import Search
 from .problem_oracles import ProblemOracle
 from .sides import Found
@@ -125,12 +125,12 @@ def _widest(target: Gini, oracle: ProblemOracle, bands: Sequence[_Band]) -> list
     overall = ends[0].value, None if ends[1].bound is None else -ends[1].value
     widest: list[Q] = []
 
-    def attempt(level: Q) -> Q | Verdict:
+    def attempt(level: Q) -> Q | LevelStatus:
         means = _means(bands, (1 - level) / 2, *overall)
         index = value_of(target, oracle.problem.mixture(_at_edges(bands, means))) if any(means) else Q(0)
         if not widest or index >= level - _CONVERGED:  # and not those of a level that leapt past every index
             widest[:] = means
-        return snap(index, _CONVERGED) if index > level + _CONVERGED else Verdict.PROVED
+        return snap(index, _CONVERGED) if index > level + _CONVERGED else LevelStatus.PROVED
 
     dinkelbach(attempt, Q(0), 1, Q(1), Q(0))
     return widest
