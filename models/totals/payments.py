@@ -17,8 +17,8 @@ from sharpbounds.lp.distributions.paid import Paid, PaidContinuous, Ramp, Unlist
 from sharpbounds.lp.distributions.sources import Atom, Continuous, Known
 from sharpbounds.lp.language.functions import Function, X
 from sharpbounds.lp.language.laws import EXACT_UP_TO, Discrete, atoms_of
+from sharpbounds.lp.language.payoffs import as_mean
 from sharpbounds.lp.language.piecewise import Pieces, pieces
-from sharpbounds.lp.language.targets import Expectation
 from sharpbounds.solvers.algebra.spans import Span
 
 _FAINT = 1e6  # times the error of the cdf: a smaller tail probability has fewer than six sure digits
@@ -28,9 +28,10 @@ _HOW = "such as sb.layer(5, 10), sb.stop_loss(5) or sb.minimum(X, 10)"
 def as_payment(each: Any) -> Function:
     if each is None:
         return X
-    if not isinstance(each, Function | Expectation):
+    mean = as_mean(each)
+    if mean is None and not isinstance(each, Function):
         raise InputError(f"each is what one claim pays, {_HOW}, but {brief(each)} was given")
-    return each.function if isinstance(each, Expectation) else each
+    return each if mean is None else mean.function
 
 
 def paid_pieces(each: Function, span: Span) -> Pieces:

@@ -1,0 +1,150 @@
+"""What sums and compound sums have in common, beyond what every model does."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import sharpbounds as sb
+from sharpbounds import E, P, TVaR, VaR, X
+
+RISK = sb.Risk(sb.Lattice(0, 10), sb.moments(mean=3, sd=2))
+
+
+def lognormal(mean, cv):
+    s = math.sqrt(math.log1p(cv**2))
+    return stats.lognorm(s, scale=mean * math.exp(-(s**2) / 2))
+
+
+BOOK = [stats.gamma(100, scale=4), lognormal(250, 0.25), lognormal(200, 0.35), lognormal(50, 1.5)]
+
+
+def test_independence_serves_a_probability_however_it_is_spelt():
+    total = sb.Sum([RISK, RISK], independent=True)
+    for target in (sb.exceedance(5), P(X > 5), P(X >= 6), P(X > 5.5)):
+        assert tuple(total.bounds(target)) == pytest.approx((0.186, 0.811), abs=5e-4)
+
+
+def test_the_least_quantile_rises_with_its_level():
+    lower = sb.Sum(BOOK).curve(VaR, [0.95, 0.99, 0.995, 0.999]).lower.to_numpy()
+    # No VaR is below the sum of the risks' means under their own VaRs (Bernard, Rueschendorf and Vanduffel).
+    floor = sum(law.expect(ub=law.ppf(0.995), conditional=True) for law in BOOK)
+    assert (np.diff(lower) > 0).all() and lower[2] == pytest.approx(floor, rel=1e-4)
+
+
+def test_independent_known_risks_give_a_bracket():
+    bounds = sb.Sum([stats.gamma(2), stats.gamma(3)], independent=True).bounds(VaR(0.995))
+    assert stats.gamma(5).ppf(0.995) in bounds and bounds.gap == bounds.width
+    assert "computed in floats, to within" in repr(bounds)
+    assert "not sharp" not in repr(bounds) and not any("was found near" in note for note in bounds.notes)
+
+
+def test_a_curve_keeps_the_notes_of_its_rows():
+    total = sb.Sum([stats.expon(), (0, 10)])
+    notes = total.curve(sb.stop_loss, [3, 9]).attrs["notes"]
+    for retention in (3, 9):
+        assert all(any(kept.endswith(note) for kept in notes) for note in total.bounds(sb.stop_loss(retention)).notes)
+    assert any("a sample of two values" in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    ("count", "variance"),
+    [(stats.poisson(4), 4 * 13), (stats.nbinom(4, 0.5), 4 * 4 + 8 * 9), (stats.binom(8, 0.5), 34)],
+)
+@pytest.mark.parametrize("severity", [RISK, stats.gamma(2.25, scale=4 / 3), [1, 5]])
+def test_the_moments_of_a_compound_sum(count, severity, variance):
+    table = sb.Compound(count, severity).table([E(X), sb.variance(), E(X**2)])
+    expected = np.array([12, variance, variance + 144])
+    assert (table.lower <= expected).all() and (expected <= table.upper).all()
+    assert (table.upper - table.lower < 1e-6 * expected).all()
+
+
+def test_an_infinite_moment_is_not_given_a_number():
+    assert tuple(sb.Compound(stats.poisson(2), stats.lomax(1.5)).bounds(sb.variance())) == (math.inf, math.inf)
+    assert sb.Sum([stats.lomax(1.5), stats.expon()], independent=True).bounds(sb.variance()).lower == math.inf
+
+
+def test_the_variance_under_unknown_dependence_is_that_of_extreme_correlations():
+    assert tuple(sb.Sum([stats.norm(0, 3), stats.norm(5, 1)]).bounds(sb.variance())) == pytest.approx((4, 16))
+
+
+def test_a_range_from_parts_says_so():
+    total = sb.Compound(stats.poisson(2), sb.Risk(sb.Lattice(0, 10), sb.moments(mean=(2, 4), sd=2)))
+    whole, quantile = total.bounds(VaR(0.9) - E(X)), total.bounds(VaR(0.9))
+    assert tuple(whole) == pytest.approx((quantile.lower - 8, quantile.upper - 4))
+    assert not whole.sharp and "parts were combined" in repr(whole)
+
+
+def test_a_tolerance_is_on_the_whole_target():
+    # A geometric number of exponential claims has P(S > t) = exp(-t / 2) / 2.
+    total = sb.Compound(stats.nbinom(1, 0.5), stats.expon())
+    bounds = total.bounds(100 * P(X > 2) + sb.stop_loss(2), tolerance=1e-3)
+    assert 51 / math.e in bounds and bounds.width <= 1e-3
+
+
+def test_the_moments_of_the_total_pass_to_the_severity():
+    vague = sb.Compound(stats.poisson(2), sb.Risk(sb.Lattice(0, 10)))
+    bounds = vague.given(sb.moments(mean=6, variance=26)).bounds(TVaR(0.9))
+    assert tuple(bounds) == pytest.approx(tuple(sb.Compound(stats.poisson(2), RISK).bounds(TVaR(0.9))), rel=1e-6)
+    assert bounds.maximizer.evaluate(sb.variance()) == pytest.approx(4)
+
+
+def test_no_severity_is_shown_whose_total_may_break_a_fact():
+    bounds = sb.Compound(stats.poisson(2), RISK).given(P(X > 10) <= 0.17).bounds(sb.stop_loss(10))
+    assert bounds.maximizer is None and not bounds.sharp
+
+
+def test_like_risks_are_varied_one_at_a_time():
+    table = sb.Sum({"a": RISK, "b": RISK}).what_if(sb.variance(), {"b: sd": [0]})
+    assert (table.lower[0], table.upper[0]) == pytest.approx((4, 4))
+    with pytest.raises(sb.InputError, match="such as a: sd"):
+        sb.Sum({"a": RISK, "b": RISK}).what_if(sb.variance(), sd=[1])
+
+
+def test_too_many_numbers_are_refused_before_any_is_varied(monkeypatch):
+    monkeypatch.setattr("sharpbounds.models.totals.calculation.MAX_NUMBERS", 1)
+    with pytest.raises(sb.InputError, match="use what_if"):
+        sb.Sum([RISK, RISK]).sensitivity(E(X))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        ("sum", "--risk", "a", "--support", "0:10", "--mean", "3", "--sd", "2", "--risk", "b", "--law", "binom(6,0.5)"),
+        (
+            "compound",
+            "--frequency",
+            "poisson(2)",
+            "--support",
+            "0:10",
+            "--mean",
+            "3",
+            "--sd",
+            "2",
+            "--given",
+            "E(X)<=7",
+        ),
+    ],
+    ids=lambda words: words[0],
+)
+def test_the_command_line_asks_a_total_everything(model, cli, tmp_path):
+    asked = (
+        "--sensitivity",
+        "--what-if",
+        "mean=2,3",
+        "--check",
+        "poisson(9)",
+        "--report",
+        "r.html",
+        "--time-limit",
+        "500",
+    )
+    status, out, _ = cli(model[0], "E(X)", *model[1:], *asked, "--json")
+    (found,) = json.loads(out)
+    assert status == 0 and found["upper"] == pytest.approx(6) and (tmp_path / "r.html").exists()
+    assert found["what_if"][0]["upper"] == pytest.approx(5 if model[0] == "sum" else 4)
+    (of_mean,) = (row for row in found["sensitivity"] if row["fact"].endswith("mean"))
+    assert of_mean["upper"] == pytest.approx(1 if model[0] == "sum" else 2, rel=1e-4)
+    assert not next(row for row in found["check"] if row["fact"] == "the bounds on E(X)")["holds"]
