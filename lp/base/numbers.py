@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from fractions import Fraction
 from itertools import islice
@@ -27,6 +27,8 @@ Floats = NDArray[Any]  # of float64, which NumPy's stubs lose track of in arithm
 _PROBABILITY_ROUNDING = Q(1, 2**52)  # of a division and a subtraction from 1
 _SHORT_DENOMINATOR = 2**32  # a decimal this short is never that close to another plain fraction
 _PLAIN_DENOMINATOR = 10**6  # one float in 10,000 lies that close to such a fraction by chance
+_STATED_DIGITS, _ABOUT_DIGITS = 12, 7  # significant, of a number that the user gave, and of one with more than that
+_SPELLED_OUT = range(-7, 15)  # powers of ten that need no exponent
 MAX_BITS = math.ceil(MAX_DIGITS * math.log2(10))
 
 
@@ -222,6 +224,32 @@ def short(value: Q | float | None, direction: int = 1) -> str:
     if value is None:
         return text(None, direction)
     return f"{(to_float(value) if isinstance(value, Q) else value) + 0.0:.10g}"
+
+
+def with_thousands(digits: str) -> str:
+    """A formatted float for a sentence, with thousands marks."""
+    if not (number := Decimal(digits)).is_finite():
+        return "" if number.is_nan() else "-∞" if number.is_signed() else "∞"
+    return format(number, ",f" if number.adjusted() in _SPELLED_OUT else "e")
+
+
+def stated_figure(value: Q) -> str:
+    """A number that was stated keeps its digits, and is called "about" if it has very many."""
+    decimal, near = as_decimal(value), to_float(value) + 0.0
+    if decimal is not None and len(decimal.as_tuple().digits) <= _STATED_DIGITS:
+        return with_thousands(f"{near:.{_STATED_DIGITS}g}")
+    return "about " + with_thousands(f"{near:.{_ABOUT_DIGITS}g}")
+
+
+def percent(share: Q) -> str:
+    return f"{stated_figure(100 * share)}%"
+
+
+def limits_words(limits: tuple[Q | None, Q | None], write: Callable[[Q], str] = stated_figure) -> str:
+    low, high = limits
+    if low is not None and high is not None:
+        return write(low) if low == high else f"from {write(low)} to {write(high)}"
+    return f"at least {write(low)}" if low is not None else "any number" if high is None else f"at most {write(high)}"
 
 
 def brief(value: object) -> str:

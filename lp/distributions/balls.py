@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Floats, Number, Q, exact, positive, text, to_float
+from sharpbounds.lp.base.numbers import Floats, Number, Q, exact, positive, stated_figure, text, to_float
 from sharpbounds.lp.language.facts import Convex, Fact
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.quantities import Range
@@ -22,6 +22,8 @@ _CUT_OFF = 1e-6  # a probability beyond the support that is too small to mention
 
 class RoundedBall(Convex):
     """A ball round a law that is first rounded to a finite support. CVXPY solves it, in floats."""
+
+    _keywords = ("radius",)
 
     def __init__(self, name: str, centre: Known, radius: Q) -> None:
         self.name, self.centre, self.radius = name, centre, radius
@@ -65,10 +67,9 @@ class RoundedBall(Convex):
             "ends, so that law's own value may lie outside the bounds; widen the support"
         ]
 
-    def __eq__(self, other: object) -> bool:
-        return self is other
-
-    __hash__ = Fact.__hash__
+    def _in_words(self) -> str:
+        distance = "Kullback-Leibler divergence" if self.name == "kl_ball" else "Wasserstein distance"
+        return f"The law is within a {distance} of {stated_figure(self.radius)} of a given one."
 
     def __repr__(self) -> str:
         return f"{self.name}(<law>, {text(self.radius)})"

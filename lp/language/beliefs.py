@@ -5,17 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Number, Q, exact, short, text
+from sharpbounds.lp.base.numbers import Number, Q, exact, limits_words, short, stated_figure, text
 from sharpbounds.solvers.algebra.spans import Span
 
-from .facts import Fact, Shape, Window, as_range
+from .facts import Belief, Fact, Shape, Window, as_range
 from .quantities import Range
 
 MAX_INDEX = 50  # of a Pareto tail; far short of this it is no longer a heavy one
 
 
-class FallingTail(Fact):
+class FallingTail(Belief):
     """Above a point the density falls, and may be convex too."""
+
+    _keywords = ("beyond",)
+    _checked_as = ""
 
     def __init__(self, beyond: Q, is_convex: bool) -> None:
         self.beyond, self.is_convex = beyond, is_convex
@@ -26,12 +29,18 @@ class FallingTail(Fact):
     def _restated(self, name: str, limits: Range) -> Fact:
         return FallingTail(_start(limits), self.is_convex)
 
+    def _in_words(self) -> str:
+        slowing = ", and the fall slows" * self.is_convex
+        return f"Above {stated_figure(self.beyond)}, larger amounts are ever less likely{slowing}."
+
     def __repr__(self) -> str:
         return f"{'convex_tail' if self.is_convex else 'decreasing'}({text(self.beyond)})"
 
 
-class ParetoTail(Fact):
+class ParetoTail(Belief):
     """Above a point, x**least P(X > x) falls and x**most P(X > x) rises. `most` is None for no limit."""
+
+    _keywords = ("index", "beyond")
 
     def __init__(self, beyond: Q, index: Range) -> None:
         least, most = index
@@ -54,17 +63,29 @@ class ParetoTail(Fact):
             return ParetoTail(_start(limits), (self.least, self.most))
         return ParetoTail(self.beyond, limits)
 
+    def _in_words(self) -> str:
+        tail, least = f"Above {stated_figure(self.beyond)}, the tail is", stated_figure(self.least)
+        if self.least == self.most:
+            return f"{tail} Pareto with index {least}."
+        lighter = "" if self.most is None else f", and no lighter than one of index {stated_figure(self.most)}"
+        return f"{tail} at every point no heavier than a Pareto tail of index {least}{lighter}."
+
+    def _unit(self, name: str, scale: Q, span: Span) -> Q | None:
+        return self.most or self.least or Q(1)
+
     def __repr__(self) -> str:
         index = text(self.least) if self.least == self.most else f"({text(self.least)}, {text(self.most)})"
         return f"pareto_tail({text(self.beyond)}, {index})"
 
 
-class ModeRange(Fact):
+class ModeRange(Belief):
     """The mode is somewhere from low to high. These laws are not a convex set, so the range is searched.
 
     With an `anchor` at one of its ends, it stands for the laws that are no lower inside the range than just beyond its
     other end. Each law is of that kind for one of the two anchors.
     """
+
+    _keywords = ("mode",)
 
     def __init__(self, low: Q, high: Q, anchor: Q | None = None) -> None:
         self.low, self.high, self.anchor = low, high, anchor
@@ -78,6 +99,9 @@ class ModeRange(Fact):
     def _check(self, span: Span) -> None:
         if span.between(self.low, self.high) is None:
             raise InputError(f"{self!r}: the support has no point in that range; widen one of them")
+
+    def _in_words(self) -> str:
+        return f"The law has one peak, somewhere {limits_words((self.low, self.high))}."
 
     def __repr__(self) -> str:
         return f"unimodal(({text(self.low)}, {text(self.high)}))"

@@ -7,10 +7,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import Any, NoReturn
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Number, Q, brief, exact, exact_or_infinite, short, text
+from sharpbounds.lp.base.numbers import Number, Q, brief, exact, exact_or_infinite, short, stated_figure, text
 from sharpbounds.solvers.algebra.spans import Span
 
 from .functions import Function
@@ -26,6 +27,9 @@ class Incomplete(InputError):
 
 class Fact(ABC):
     """One or more named statements, each of which can be changed or dropped alone."""
+
+    _keywords: tuple[str, ...] = ()  # for `what_if`: that of its first statement, then others that `_restated` takes
+    _checked_as: str | None = None  # what `check` shows as stated, if it does not compare a value with the number
 
     @abstractmethod
     def _statements(self) -> dict[str, Range | None]:
@@ -53,6 +57,14 @@ class Fact(ABC):
     def _describe(self, name: str) -> str:
         return name
 
+    def _in_words(self) -> str:
+        """A sentence for a reader who did not write the fact."""
+        return f"It holds that {self!r}."
+
+    def _unit(self, name: str, scale: Q, span: Span) -> Q | None:
+        """A change that is large for the number, where X spreads over `scale`. None if it cannot move a little."""
+        return max((abs(x) for x in self._statements()[name] or () if x), default=Q(1))
+
     def _functions(self) -> list[Function]:
         """The user's functions of X that it is made of."""
         return []
@@ -72,6 +84,10 @@ class Fact(ABC):
         """What the reader of an answer on this support should know of the fact."""
         return []
 
+    def _identity(self) -> object:
+        """What equal facts share, for one whose repr leaves something out."""
+        return repr(self)
+
     def __bool__(self) -> NoReturn:
         raise InputError(
             f"the fact {self!r} has no truth value. Write a range as E(X).between(1, 2), not 1 <= E(X) <= 2, "
@@ -79,7 +95,7 @@ class Fact(ABC):
         )
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Fact) and repr(self) == repr(other)
+        return isinstance(other, Fact) and self._identity() == other._identity()
 
     def __hash__(self) -> int:
         return hash(repr(self))
@@ -87,6 +103,23 @@ class Fact(ABC):
 
 def statements_of(fact: Fact) -> dict[str, Range | None]:
     return fact._statements()
+
+
+def keywords_of(fact: Fact) -> dict[str, str]:
+    """The name that `restated` takes for each keyword."""
+    return dict(zip(fact._keywords, [next(iter(fact._statements())), *fact._keywords[1:]]))
+
+
+def checked_as(fact: Fact) -> str | None:
+    return fact._checked_as
+
+
+def in_words(fact: Fact) -> str:
+    return fact._in_words()
+
+
+def unit_at(facts: Sequence[Fact], key: Key, scale: Q, span: Span) -> Q | None:
+    return facts[key[0]]._unit(key[1], scale, span)
 
 
 def constraints_of(facts: Sequence[Fact], window: Window | None = None) -> list[Constraint]:
@@ -190,7 +223,9 @@ class Statement(Fact):
         return self._rows
 
     def _restated(self, name: str, limits: Range) -> Fact:
-        return type(self)(self.target, limits)
+        changed = copy(self)  # a subclass keeps its level
+        Statement.__init__(changed, self.target, limits)
+        return changed
 
     def _quantity(self, name: str) -> tuple[Quantity, Callable[[float], float]]:
         return self.target, float
@@ -207,11 +242,19 @@ class Statement(Fact):
         return f"{words}.between({text(low)}, {text(high)})"
 
 
-class Shape(Fact):
+class Belief(Fact):
+    """A statement about shape, which no confidence covers. By default its number is an amount."""
+
+    def _unit(self, name: str, scale: Q, span: Span) -> Q | None:
+        return scale if span.grid is None else None  # on a lattice it moves only in whole steps
+
+
+class Shape(Belief):
     """A statement about the shape of the law round one point."""
 
     def __init__(self, kind: str, point: Q) -> None:
         self.kind, self.point = kind, point
+        self._keywords = ("center" if kind == "symmetric" else "mode",)
 
     def _statements(self) -> dict[str, Range | None]:
         return {repr(self): (self.point, self.point)}
@@ -220,6 +263,10 @@ class Shape(Fact):
         if limits[0] is None or limits[0] != limits[1]:
             raise InputError(f"{self.kind} takes one number, not a range")
         return Shape(self.kind, limits[0])
+
+    def _in_words(self) -> str:
+        shape = "is symmetric about" if self.kind == "symmetric" else "has one peak, at"
+        return f"The law {shape} {stated_figure(self.point)}."
 
     def __repr__(self) -> str:
         return f"{self.kind}({text(self.point)})"
@@ -232,10 +279,11 @@ class Convex(Fact):
     def _statements(self) -> dict[str, Range | None]:
         return {repr(self): None}
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Convex) and self.build is other.build
+    def _in_words(self) -> str:
+        return "The law obeys constraints that the analyst wrote as a program, which this page cannot show."
 
-    __hash__ = Fact.__hash__
+    def _identity(self) -> object:
+        return id(self.build)
 
     def __repr__(self) -> str:
         return f"convex({getattr(self.build, '__name__', 'build')})"

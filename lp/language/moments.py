@@ -17,6 +17,7 @@ from sharpbounds.lp.base.numbers import (
     Number,
     Q,
     exact,
+    limits_words,
     listed,
     precision,
     short,
@@ -33,11 +34,14 @@ from .functions import Function, X
 from .laws import Discrete
 from .measures import Variance
 from .quantities import Constraint, Range, constraints_within
+from .samples import FromSample
 from .targets import E, Target
 
 Given = Number | tuple[Number, Number] | None
 _ORDERS = {"mean": 1, "sd": 2, "variance": 2, "skewness": 3, "kurtosis": 4}
 _RAW_ORDERS = {f"E(X**{k})" if k > 1 else "E(X)": k for k in range(1, MAX_ORDER + 1)}
+_IN_WORDS = {"sd": "standard deviation", "kurtosis": "kurtosis (3 for a normal law)"}
+_IN_WORDS |= {name: f"mean of {name[2:-1]}" for name in _RAW_ORDERS}
 MOMENT_NAMES = tuple(_ORDERS)  # the keywords of `moments`
 EXCESS_KURTOSIS = "If it is an excess kurtosis, as SciPy, pandas and spreadsheets give, add 3"
 
@@ -55,6 +59,10 @@ class _Named(Fact):
     def _describe(self, name: str) -> str:
         low, high = self.stated[name]
         return f"{name} {short(low)}" if low == high else f"{name} from {short(low, -1)} to {short(high)}"
+
+    def _in_words(self) -> str:
+        parts = [f"{_IN_WORDS.get(name, name)} is {limits_words(limits)}" for name, limits in self.stated.items()]
+        return f"The {'; the '.join(parts)}."
 
 
 class Moments(_Named):
@@ -134,6 +142,9 @@ class Moments(_Named):
         unit = to_float(variance) ** (_ORDERS[name] / 2)
         return E((X - mean) ** _ORDERS[name]), lambda value: value / unit
 
+    def _unit(self, name: str, scale: Q, span: Span) -> Q | None:
+        return scale if name == "mean" else super()._unit(name, scale, span)
+
     def __repr__(self) -> str:
         return f"moments({', '.join(f'{name}={_written(limits)}' for name, limits in self.stated.items())})"
 
@@ -160,19 +171,21 @@ class RawMoments(_Named):
         return f"raw_moments([{', '.join(known.get(k, 'None') for k in range(1, max(known) + 1))}])"
 
 
-class SampleMoments(RawMoments):
+class SampleMoments(RawMoments, FromSample):
     """Once a number in it is changed or dropped, it is no longer about the sample."""
 
     def __init__(self, values: Sequence[Q], sample: Floats, weights: Floats | None = None) -> None:
         super().__init__({name: (value, value) for name, value in zip(_RAW_ORDERS, values)})
         self._sample, self._weights = sample, weights
 
-    def law(self) -> Discrete:
-        """That of the sample itself."""
+    def _law(self) -> Discrete:
         return Discrete(self._sample, None if self._weights is None else self._weights / self._weights.sum())
 
     def _restated(self, name: str, limits: Range) -> Fact:
         return RawMoments({**self.stated, name: limits})
+
+    def _in_words(self) -> str:
+        return f"{super()._in_words()} These are the sample's own."
 
     def _notes(self, span: Span) -> list[str]:
         """Only the moments are facts, so the bounds need not hold for data that leave the support."""

@@ -24,9 +24,6 @@ class QuantileStatement(Statement):
         below = [] if low is None else [Constraint(X < low, None, self.level, strict=True)]
         return below + ([] if high is None else [Constraint(X <= high, self.level, None)])
 
-    def _restated(self, name: str, limits: Range) -> Fact:
-        return QuantileStatement(self.target, self.level, limits)
-
 
 class TailStatement(Statement):
     """With its VaR fixed at x, a TVaR is x + E max(X - x, 0) / (1 - level), which is linear."""
@@ -48,9 +45,6 @@ class TailStatement(Statement):
                 f"{self!r} is a fact only beside the VaR of its level; state VaR({text(self.level)}) == x too"
             )
         return TailStatement(self.target, self.level, self.limits, low)
-
-    def _restated(self, name: str, limits: Range) -> Fact:
-        return TailStatement(self.target, self.level, limits)
 
 
 def stated_quantile(facts: Sequence[Fact], level: Q, direction: int) -> Q | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
@@ -21,6 +22,7 @@ from sharpbounds.lp.base.numbers import (
     as_column,
     exact,
     floats,
+    percent,
     probability,
     short,
     text,
@@ -34,6 +36,7 @@ from sharpbounds.solvers.algebra.spans import Even, Span
 
 from .facts import Fact, Window, constraints_of, written
 from .functions import Event, X
+from .laws import Discrete
 from .quantities import Constraint, Range
 from .targets import P
 
@@ -44,7 +47,23 @@ _DIGITS = 10  # kept of each limit, and rounded outward
 _BETA_ERROR = 1e-11  # relative: a margin for SciPy's beta functions, which are mostly right to about 1e-14
 _LATTICE_ROUNDING = 1e-9  # of a step: a value further from the lattice is off it beyond doubt
 _CAP_ROUNDING = 1e-9  # relative: a value this close below a policy limit may have been meant to equal it
+_AT_CAP = 1e-12  # relative: a claim this near its own limit is at it. That is under a cent in any likely limit
 _WHOLE_FLOATS = 2**53  # below it, a float holds every whole number
+
+
+class FromSample(Fact):
+    """A fact that keeps its data, which tables and pictures show beside the bounds."""
+
+    @abstractmethod
+    def _law(self) -> Discrete: ...
+
+
+def samples_in(facts: Sequence[Fact]) -> list[FromSample]:
+    return [fact for fact in facts if isinstance(fact, FromSample)]
+
+
+def law_of(fact: FromSample) -> Discrete:
+    return fact._law()
 
 
 class Limit(NamedTuple):
@@ -58,6 +77,10 @@ class Limit(NamedTuple):
 
 class ConfidenceLimits(Fact):
     """Limits on the cdf that all hold at once with some confidence. Each gets an equal share of the risk of error."""
+
+    _keywords = ("confidence",)
+    _checked_as = "no limit broken"
+    is_capped = False  # whether a value reached its policy limit
 
     def __init__(self, limits: Sequence[Limit], tests: int, confidence: Q, subject: str, assumption: str) -> None:
         """`tests` counts every limit that other data could have given, one-sided, and not only those that these do."""
@@ -87,16 +110,33 @@ class ConfidenceLimits(Fact):
     def _notes(self, span: Span) -> list[str]:
         return [f"with {short(100 * self.confidence)}% confidence every range holds at once, if {self.assumption}"]
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, ConfidenceLimits) and self.statements == other.statements
+    def _in_words(self) -> str:
+        capped = " A value at its policy limit may have been any larger." * self.is_capped
+        allowance = f"Their sampling error is allowed for, with {percent(self.confidence)} confidence."
+        return f"{self.assumption[0].upper()}{self.assumption[1:]}.{capped} {allowance}"
 
-    __hash__ = Fact.__hash__
+    def _unit(self, name: str, scale: Q, span: Span) -> Q | None:
+        return min(self.confidence, 1 - self.confidence)
+
+    def _identity(self) -> object:
+        return self.statements
 
     def __repr__(self) -> str:
         return f"sampled(<{self.subject}>, confidence={text(self.confidence)})"
 
 
-class Sampled(ConfidenceLimits):
+def confidence_of(facts: Sequence[Fact]) -> Q:
+    """That with which all the facts hold at once: each sample adds its risk of error. It is 1 with no sample."""
+    return 1 - sum((1 - fact.confidence for fact in facts if isinstance(fact, ConfidenceLimits)), Q(0))
+
+
+def counts_in(facts: Sequence[Fact]) -> list[Limit]:
+    """The running totals of each table whose counts are a sample: `rank` draws of `size` were in the event."""
+    tables = [fact for fact in facts if isinstance(fact, ConfidenceLimits) and not isinstance(fact, FromSample)]
+    return [limit for fact in tables for limit in fact.limits if not limit.is_upper]
+
+
+class Sampled(ConfidenceLimits, FromSample):
     def __init__(self, values: Floats, caps: Floats | None, confidence: Q) -> None:
         self.values = np.sort(values)
         self.is_capped = caps is not None and bool((values >= caps).any())
@@ -108,6 +148,9 @@ class Sampled(ConfidenceLimits):
             assumption += ", and the policy limits are independent of the losses"
         limits, tests = [limit for limits, _ in found for limit in limits], sum(tests for _, tests in found)
         super().__init__(limits, tests, confidence, f"{len(values):,} values", assumption)
+
+    def _law(self) -> Discrete:
+        return Discrete(self.values)
 
     def _check(self, span: Span) -> None:
         """A value that the support rules out shows that the support, or the data, are wrong."""
@@ -196,11 +239,18 @@ def _capped(values: Floats, limits: Any) -> tuple[Floats, Floats]:
     caps = np.broadcast_to(_as_written(limits, caps), values.shape)
     if values.dtype != caps.dtype:
         values, caps = _fractions(values), _fractions(caps)
+    is_at_cap = np.isclose(values.astype(float), caps.astype(float), rtol=_AT_CAP, atol=0)
+    if len(rounded := np.flatnonzero(is_at_cap & (values != caps))):
+        # The shorter spelling is the one that was meant. All the policies with that limit take it, or `_by_limit`
+        # would part the capped claims from the rest.
+        distinct, places = np.unique(caps, return_inverse=True)
+        for i in rounded.tolist():
+            distinct[places[i]] = min(distinct[places[i]], values[i], key=lambda x: len(str(x)))
+        caps = distinct[places]
+        values = np.where(is_at_cap, caps, values)
     if (values > caps).any():
         i = int((values > caps).argmax())
-        raise InputError(
-            f"value {i + 1} is {short(float(values[i]))}, which is above its limit of {short(float(caps[i]))}"
-        )
+        raise InputError(f"value {i + 1} is {float(values[i]):.15g}, which is above its limit of {float(caps[i]):.15g}")
     return values, caps
 
 

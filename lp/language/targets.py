@@ -371,11 +371,6 @@ def stops_at_zero(target: Quantity, span: Span, direction: int) -> bool:
     return isinstance(target, Expectation | Conditional) and keeps_sign(target.function, span, -direction)
 
 
-def is_plain_mean(target: Expectation) -> bool:
-    """Whether it was written as E(f), and not by arithmetic on targets."""
-    return target._words is None
-
-
 def unscaled(target: Quantity) -> Quantity:
     """What it is a multiple of, apart from a shift."""
     inner = target.quantity if isinstance(target, Combined) else target

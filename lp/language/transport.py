@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Q, short, text
+from sharpbounds.lp.base.numbers import Q, short, stated_figure, text
 from sharpbounds.solvers.algebra.rationals import ZERO
 from sharpbounds.solvers.algebra.spans import Span
 
@@ -16,6 +16,7 @@ from .functions import ONE, Function, X
 from .laws import Discrete, atoms_of
 from .piecewise import Pieces
 from .quantities import Constraint, Range, Within
+from .samples import FromSample
 
 DISTANCE = Function("distance")  # from the point that the mass came from; only `Moved` knows what to make of it
 MAX_POINTS = 10_000
@@ -52,8 +53,10 @@ class Moved(Atoms):
         return self.known[id(f)][1]
 
 
-class WassersteinBall(Fact):
+class WassersteinBall(FromSample):
     """The mass of the centre can be moved onto the law at a mean distance of at most the radius."""
+
+    _keywords = ("radius",)
 
     def __init__(self, centre: Discrete, radius: Q, in_floats: Callable[[Q], Fact] | None = None) -> None:
         """`in_floats` makes the same fact for CVXPY, which a second ball needs, as only one can move the mass."""
@@ -91,12 +94,17 @@ class WassersteinBall(Fact):
         points, masses = (", ".join(map(text, numbers)) for numbers in (self.points, self.masses))
         return [f"wasserstein_ball(Discrete([{points}], [{masses}]), {text(self.radius)})"]
 
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, WassersteinBall):
-            return False
-        return (self.radius, self.points, self.masses) == (other.radius, other.points, other.masses)
+    def _in_words(self) -> str:
+        return (
+            f"The law is near a given one on {len(self.points):,} points: moving the mass of one onto the other "
+            f"takes a mean distance of at most {stated_figure(self.radius)}."
+        )
 
-    __hash__ = Fact.__hash__
+    def _law(self) -> Discrete:
+        return self.centre
+
+    def _identity(self) -> object:
+        return self.radius, self.points, self.masses
 
     def __repr__(self) -> str:
         return f"wasserstein_ball(<{len(self.points):,} points>, {text(self.radius)})"

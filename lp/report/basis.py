@@ -5,22 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import islice
 
-from sharpbounds.lp.base.numbers import Q, brief
-from sharpbounds.lp.language.beliefs import FallingTail, ModeRange, ParetoTail
-from sharpbounds.lp.language.facts import Fact, Shape, notes_on
-from sharpbounds.lp.language.quantities import Range
-from sharpbounds.lp.language.samples import ConfidenceLimits, Sampled
+from sharpbounds.lp.base.numbers import Q, brief, limits_words, percent, stated_figure
+from sharpbounds.lp.language.facts import Belief, Fact, notes_on
+from sharpbounds.lp.language.samples import ConfidenceLimits, Sampled, confidence_of, counts_in, law_of, samples_in
 from sharpbounds.lp.language.supports import Support, figures_of
 from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.results.calculation import Calculation
-from sharpbounds.lp.results.formatting import figure, percent, stated_figure
-from sharpbounds.lp.results.overlays import confidence_of, law_of, samples_in
+from sharpbounds.lp.results.formatting import figure
 from sharpbounds.solvers.algebra.spans import Span
 
 from .page import Html, bullets, grid, joined, tag
-from .wording import fact_words, limits_words, support_words
+from .wording import fact_words, support_words
 
-_Belief = Shape | ModeRange | FallingTail | ParetoTail
 _MOST_ROWS = 200  # of bands or of facts
 _LONGEST = 200  # letters of a fact as it was typed
 
@@ -53,28 +49,20 @@ def _samples(facts: Sequence[Fact]) -> list[Html]:
     for fact in samples_in(facts):
         law = law_of(fact)
         values = law.points[0], law.quantile(0.5), law.points @ law.masses, law.quantile(0.99), law.points[-1]
-        rows.append(
-            [
-                f"{len(fact.values):,} values" if isinstance(fact, Sampled) else "As given",
-                *(figure(float(x)) for x in values),
-            ]
-        )
+        name = f"{len(fact.values):,} values" if isinstance(fact, Sampled) else "As given"
+        rows.append([name, *(figure(float(x)) for x in values)])
     return [grid(["The data", "Least", "Median", "Mean", "99% point", "Largest"], rows, range(1, 6))] if rows else []
 
 
 def _bands(support: Support) -> list[Html]:
-    figures = [each for each in figures_of(support).values() if each.band is not None]
-    means = {each.band.family: each.limits for each in figures if each.band and not each.is_count}
+    figures = figures_of(support).values()
+    means = {f.band.family: limits_words(f.limits).replace("about ", "") for f in figures if f.band and not f.is_count}
     rows = [
-        [_band_words(each.band.span), limits_words(each.limits), _mean_words(means.get(each.band.family))]
+        [_band_words(each.band.span), limits_words(each.limits), means.get(each.band.family, "")]
         for each in figures
         if each.band and each.is_count
     ]
     return _long_table(["Band", "Count", "Mean"], rows, 3 if means else 2)
-
-
-def _mean_words(limits: Range | None) -> str:
-    return "" if limits is None else limits_words(limits).replace("about ", "")
 
 
 def _band_words(span: Span) -> str:
@@ -87,14 +75,7 @@ def _band_words(span: Span) -> str:
 
 
 def _counted(facts: Sequence[Fact]) -> list[Html]:
-    """A table whose counts are a sample is known here only by its running totals."""
-    tables = [fact for fact in facts if isinstance(fact, ConfidenceLimits) and not isinstance(fact, Sampled)]
-    rows = [
-        [repr(limit.event), f"{limit.rank:,}", f"{limit.size:,}"]
-        for fact in tables
-        for limit in fact.limits
-        if not limit.is_upper
-    ]
+    rows = [[repr(limit.event), f"{limit.rank:,}", f"{limit.size:,}"] for limit in counts_in(facts)]
     return _long_table(["The data", "Count", "Out of"], rows, 3)
 
 
@@ -130,9 +111,9 @@ def _not_covered(calculation: Calculation) -> list[str]:
             f"independent draws from one law, the chance that any limit is wrong is at most "
             f"{percent(min(1 - confidence, Q(1)))}. Inflation, trend and dependence are not allowed for."
         )
-    if any(isinstance(fact, _Belief) for fact in facts):
+    if any(isinstance(fact, Belief) for fact in facts):
         items.append("The shape of the law or its tail. That is a belief, and no confidence level covers it.")
-    if any(map(figures_of, supports)) or not all(isinstance(fact, ConfidenceLimits | _Belief) for fact in facts):
+    if any(map(figures_of, supports)) or not all(isinstance(fact, ConfidenceLimits | Belief) for fact in facts):
         items.append("The stated figures. They are taken as exact, with no allowance for error beyond any range given.")
     for name, (support, _) in islice(calculation.stated.items(), _MOST_ROWS):
         if (high := support.span.high) is not None:

@@ -13,15 +13,15 @@ from typing import Any
 
 from sharpbounds.lp.base.errors import InputError, SharpBoundsError
 from sharpbounds.lp.base.files import PathLike, is_stream, replacing
-from sharpbounds.lp.base.numbers import Number, brief
+from sharpbounds.lp.base.numbers import Number, brief, percent
 from sharpbounds.lp.base.progress import working
 from sharpbounds.lp.language.facts import notes_on
+from sharpbounds.lp.language.samples import confidence_of
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.lp.proof.certificate import MEDIA_TYPE, combined
 from sharpbounds.lp.results.bounds import Bounds, figures_for, law_for, printed_notes, reached_by, source_of, verdict_of
 from sharpbounds.lp.results.calculation import Calculation
-from sharpbounds.lp.results.formatting import figure, figures, percent
-from sharpbounds.lp.results.overlays import confidence_of
+from sharpbounds.lp.results.formatting import figure, figures
 from sharpbounds.lp.results.tabulating import bounds_table, with_sample
 from sharpbounds.lp.results.tower import MAX_ROWS, Tower
 from sharpbounds.solvers.algebra.clock import OutOfTime
@@ -207,7 +207,8 @@ def _worth_rows(table: Mapping[str, Any]) -> list[list[str]]:
         "No narrower with": [fact for narrows, fact, *_ in found if narrows == 0],
         "Not found for": [fact for narrows, fact, *_ in found if math.isnan(narrows)],
     }
-    rows += [[f"{why}: {_some(facts)}", "", ""] for why, facts in rest.items() if facts]
+    named = {why: "; ".join(facts) if len(facts) <= 2 else f"{len(facts):,} facts" for why, facts in rest.items()}
+    rows += [[f"{why}: {names}", "", ""] for why, names in named.items() if names]
     return rows or [["There is no fact to drop.", "", ""]]
 
 
@@ -225,10 +226,6 @@ def _worst_words(bounds: Bounds) -> str:
 
 def _left_out(error: BaseException) -> str:
     return f"Left out: {'the time limit came first' if isinstance(error, OutOfTime) else error}."
-
-
-def _some(facts: Sequence[str]) -> str:
-    return "; ".join(facts) if len(facts) <= 2 else f"{len(facts):,} facts"
 
 
 def _sentence(words: str) -> str:

@@ -9,11 +9,12 @@ import numpy as np
 from sharpbounds.lp.base.drawing import is_wide
 from sharpbounds.lp.base.numbers import Floats, to_float
 from sharpbounds.lp.language.payoffs import Payoff, payoff_of
+from sharpbounds.lp.language.samples import law_of, samples_in
 from sharpbounds.lp.language.targets import Target, exceedance
 from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.results.calculation import Calculation
 from sharpbounds.lp.results.curve import Curve
-from sharpbounds.lp.results.overlays import law_of, samples_in, tail_points
+from sharpbounds.lp.results.overlays import tail_points
 
 _POINTS = 48
 _SLOW_POINTS = 14  # where each takes a search, or a program with many knots

@@ -2,30 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 from sharpbounds.lp.base.display import Table
-from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.distributions.balls import RoundedBall
-from sharpbounds.lp.language.beliefs import FallingTail, ModeRange, ParetoTail
-from sharpbounds.lp.language.facts import Convex, Fact, Shape, Statement
+from sharpbounds.lp.base.numbers import Q, limits_words, percent, stated_figure
+from sharpbounds.lp.language.facts import Fact, Statement, in_words
 from sharpbounds.lp.language.functions import Event
 from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.measures import ExponentialPremium
-from sharpbounds.lp.language.moments import Moments, RawMoments, SampleMoments
 from sharpbounds.lp.language.payoffs import Kind, payoff_of, threshold_of
-from sharpbounds.lp.language.quantities import Quantity, Range
-from sharpbounds.lp.language.samples import ConfidenceLimits, Sampled
+from sharpbounds.lp.language.quantities import Quantity, is_call
 from sharpbounds.lp.language.supports import Interval, Lattice, Points, Support, figures_of
-from sharpbounds.lp.language.targets import Conditional, E, Expectation, is_plain_mean
-from sharpbounds.lp.language.transport import WassersteinBall
-from sharpbounds.lp.results.formatting import figure, layer_name, percent, stated_figure
+from sharpbounds.lp.language.targets import Conditional, E, Expectation
+from sharpbounds.lp.results.formatting import figure, layer_name
 from sharpbounds.solvers.algebra.spans import Even
 
 _LISTED = 10  # points or parts, up to which each is named
 _PERIODS = (10, 100, 1000)  # at which a law with more is summed up
 _DUST = 1e-10  # a mass that is not named, unless it is the furthest out
-_MOMENTS = {"sd": "standard deviation", "kurtosis": "kurtosis (3 for a normal law)"}
 
 
 def target_words(target: Quantity) -> str | None:
@@ -43,7 +35,7 @@ def target_words(target: Quantity) -> str | None:
         return f"exponential premium above {stated_figure(target.retention)}, at aversion {stated_figure(target.a)}"
     if payoff.is_bare and payoff.is_of_x:
         return _measure_words(payoff.kind, payoff.level)
-    return f"mean of {target.function!r}" if isinstance(target, Expectation) and is_plain_mean(target) else None
+    return f"mean of {target.function!r}" if isinstance(target, Expectation) and is_call(target) else None
 
 
 def _measure_words(kind: Kind, level: Q) -> str:
@@ -63,13 +55,6 @@ def _event_words(event: Event) -> str:
     return f"X is {above if jump.weight > 0 else below} {stated_figure(jump.start)}"
 
 
-def limits_words(limits: Range, write: Callable[[Q], str] = stated_figure) -> str:
-    low, high = limits
-    if low is not None and high is not None:
-        return write(low) if low == high else f"from {write(low)} to {write(high)}"
-    return f"at least {write(low)}" if low is not None else "any number" if high is None else f"at most {write(high)}"
-
-
 def support_words(support: Support) -> str:
     span = support.span
     extent = limits_words((span.low, span.high))
@@ -87,62 +72,13 @@ def support_words(support: Support) -> str:
 
 
 def fact_words(fact: Fact) -> str:
-    match fact:
-        case Statement():
-            target = fact.target
-            is_chance = isinstance(target, Expectation | Conditional) and isinstance(target.function, Event)
-            limits = limits_words(fact.limits, percent if is_chance else stated_figure)
-            return f"The {target_words(target) or repr(target)} is {limits}."
-        case Moments():
-            parts = [f"{_MOMENTS.get(name, name)} is {limits_words(limits)}" for name, limits in fact.stated.items()]
-            return f"The {'; the '.join(parts)}."
-        case RawMoments():
-            parts = [f"mean of {name[2:-1]} is {limits_words(limits)}" for name, limits in fact.stated.items()]
-            return f"The {'; the '.join(parts)}." + " These are the sample's own." * isinstance(fact, SampleMoments)
-        case ConfidenceLimits():
-            capped = " A value at its policy limit may have been any larger." * _is_capped(fact)
-            return f"{fact.assumption[0].upper()}{fact.assumption[1:]}.{capped} {_on_confidence(fact)}"
-        case WassersteinBall():
-            return (
-                f"The law is near a given one on {len(fact.points):,} points: moving the mass of one onto the other "
-                f"takes a mean distance of at most {stated_figure(fact.radius)}."
-            )
-        case RoundedBall():
-            distance = "Kullback-Leibler divergence" if fact.name == "kl_ball" else "Wasserstein distance"
-            return f"The law is within a {distance} of {stated_figure(fact.radius)} of a given one."
-        case Convex():
-            return "The law obeys constraints that the analyst wrote as a program, which this page cannot show."
-    return _shape_words(fact)
-
-
-def _is_capped(fact: ConfidenceLimits) -> bool:
-    return isinstance(fact, Sampled) and fact.is_capped
-
-
-def _on_confidence(fact: ConfidenceLimits) -> str:
-    return f"Their sampling error is allowed for, with {percent(fact.confidence)} confidence."
-
-
-def _shape_words(fact: Fact) -> str:
-    match fact:
-        case Shape(kind="symmetric"):
-            return f"The law is symmetric about {stated_figure(fact.point)}."
-        case Shape():
-            return f"The law has one peak, at {stated_figure(fact.point)}."
-        case ModeRange():
-            return f"The law has one peak, somewhere {limits_words((fact.low, fact.high))}."
-        case FallingTail():
-            slowing = ", and the fall slows" * fact.is_convex
-            return f"Above {stated_figure(fact.beyond)}, larger amounts are ever less likely{slowing}."
-        case ParetoTail() if fact.least == fact.most:
-            return f"Above {stated_figure(fact.beyond)}, the tail is Pareto with index {stated_figure(fact.least)}."
-        case ParetoTail():
-            lighter = "" if fact.most is None else f", and no lighter than one of index {stated_figure(fact.most)}"
-            return (
-                f"Above {stated_figure(fact.beyond)}, the tail is at every point no heavier than a Pareto tail of "
-                f"index {stated_figure(fact.least)}{lighter}."
-            )
-    return f"It holds that {fact!r}."
+    """A plain statement is worded here, since the name of its target comes from the payoff, which lies above facts."""
+    if not isinstance(fact, Statement):
+        return in_words(fact)
+    target = fact.target
+    is_chance = isinstance(target, Expectation | Conditional) and isinstance(target.function, Event)
+    limits = limits_words(fact.limits, percent if is_chance else stated_figure)
+    return f"The {target_words(target) or repr(target)} is {limits}."
 
 
 def law_words(law: Law, table: Table) -> list[str]:

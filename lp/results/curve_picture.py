@@ -10,16 +10,17 @@ import numpy as np
 
 from sharpbounds.lp.base.drawing import LOWER, PLAIN, UPPER, amount_axis, chance_axis, finish, is_wide, tail_of
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Floats, is_number
+from sharpbounds.lp.base.numbers import Floats, is_number, percent
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.functions import X, minimum
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.measures import TVaR, VaR
 from sharpbounds.lp.language.payoffs import payoff_of
+from sharpbounds.lp.language.samples import confidence_of
 from sharpbounds.lp.language.targets import E, P, Target, exceedance, layer, stop_loss
 
-from .formatting import figure, percent
-from .overlays import Overlay, TailPoint, confidence_of, overlays, tail_points
+from .formatting import figure
+from .overlays import Overlay, TailPoint, overlays, tail_points
 from .stated import Stated
 
 if TYPE_CHECKING:

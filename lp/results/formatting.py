@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal, localcontext
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Q, as_decimal, outward, to_float
+from sharpbounds.lp.base.numbers import Q, outward, stated_figure, with_thousands
 from sharpbounds.lp.language.polylines import Rise
 from sharpbounds.solvers.algebra.host import decimal_context
 
@@ -16,8 +16,6 @@ LABEL_DIGITS = 5  # of a bound in a picture
 _DIGITS = re.compile(r"(\.[0-9]+)?([eEfFgGn%]?)$")
 _WORKING_DIGITS = 800  # enough to hold any float exactly
 _FEW, _MOST = 4, 7  # significant digits of a figure, and of the ends of a narrow range
-_STATED = 12  # significant digits of a number that the user gave
-_SPELLED_OUT = range(-7, 15)  # powers of ten that need no exponent
 
 
 def formatted(bound: float, exact: Q | None, spec: str, direction: int) -> str:
@@ -46,11 +44,8 @@ def _read(words: str) -> Decimal:
 
 def figure(value: float, direction: int = 0, digits: int = _FEW, exact: Q | None = None) -> str:
     """A few digits, with thousands marks. It is rounded down for a direction of -1, and up for +1."""
-    if not math.isfinite(value):
-        return "" if math.isnan(value) else "∞" if value > 0 else "-∞"
     spec = f".{digits}g"
-    rounded = Decimal(formatted(value, exact, spec, direction) if direction else format(value + 0.0, spec))
-    return format(rounded, ",f" if rounded.adjusted() in _SPELLED_OUT else "e")
+    return with_thousands(formatted(value, exact, spec, direction) if direction else format(value + 0.0, spec))
 
 
 def figures(lower: float, upper: float, exact: Sequence[Q | None] = (None, None)) -> tuple[str, str]:
@@ -58,18 +53,6 @@ def figures(lower: float, upper: float, exact: Sequence[Q | None] = (None, None)
     size, width = max(abs(lower), abs(upper)), upper - lower
     digits = next((n for n in range(_FEW, _MOST) if not width < size * 10.0 ** (2 - n)), _MOST)
     return figure(lower, -1, digits, exact[0]), figure(upper, 1, digits, exact[1])
-
-
-def stated_figure(value: Q) -> str:
-    """A number that was stated keeps its digits, and is called "about" if it has very many."""
-    decimal = as_decimal(value)
-    if decimal is not None and len(decimal.as_tuple().digits) <= _STATED:
-        return figure(to_float(value), digits=_STATED)
-    return f"about {figure(to_float(value), digits=_MOST)}"
-
-
-def percent(share: Q) -> str:
-    return f"{stated_figure(100 * share)}%"
 
 
 def layer_name(layer: Rise) -> str:

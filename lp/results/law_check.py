@@ -16,9 +16,8 @@ from sharpbounds.lp.base.numbers import Floats, short, to_float
 from sharpbounds.lp.distributions.measured import Measured
 from sharpbounds.lp.distributions.shapes import Verdict, cuts_after, judge_shape, nearest_indices
 from sharpbounds.lp.distributions.sources import Continuous
-from sharpbounds.lp.language.beliefs import FallingTail
 from sharpbounds.lp.language.components import Atoms
-from sharpbounds.lp.language.facts import Convex, Fact, Key, constraints_of, quantity_at
+from sharpbounds.lp.language.facts import Convex, Fact, Key, checked_as, constraints_of, quantity_at
 from sharpbounds.lp.language.functions import Event, X, maximum
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.moments import Moments
@@ -52,16 +51,15 @@ def check_law(support: Support, facts: Sequence[Fact], given: Any) -> Table:
             verdict = _within(law, figures[key[1]], limits) if key[0] == IN_SUPPORT else _judge(stated, key, law)
         except InputError as error:
             verdict = Verdict(math.nan, False, f"it could not be judged: {error}")
-        rows[label] = _wording(None if key[0] == IN_SUPPORT else facts[key[0]], limits), *verdict
+        words = None if key[0] == IN_SUPPORT else checked_as(facts[key[0]])
+        rows[label] = _wording(limits) if words is None else words, *verdict
     rows["support"] = str(support), *_on_support(law, support)
     columns = dict(zip(("stated", "value", "holds", "note"), map(list, zip(*rows.values()))))
     return Table({"fact": list(rows), **columns}, notes)
 
 
-def _wording(fact: Fact | None, limits: Range | None) -> str:
-    if isinstance(fact, ConfidenceLimits):
-        return "no limit broken"
-    if limits is None or isinstance(fact, FallingTail):
+def _wording(limits: Range | None) -> str:
+    if limits is None:
         return ""
     low, high = limits
     if low is None or high is None:
@@ -117,7 +115,7 @@ def _each_limit(fact: Fact, law: Measured) -> Verdict:
     note = ""
     if broken:
         limit, value = broken[0]
-        example = f"{Expectation(limit.function)!r} is {value:.4g}, not {_wording(None, (limit.low, limit.high))}"
+        example = f"{Expectation(limit.function)!r} is {value:.4g}, not {_wording((limit.low, limit.high))}"
         note = f"it breaks {len(broken)} of {len(limits)} limits: {example}"
     return Verdict(float(len(broken)), not broken, joined(note, _NUMERICAL * law.is_numerical))
 

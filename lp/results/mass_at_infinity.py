@@ -63,15 +63,11 @@ def _less_escapes(table: Table, target: Target, problem: Problem, bound: float) 
         beyond = way * outer > _FAR * reach
         if end is None and (gone := beyond & ~real & ~is_pareto).any():
             carried = (masses * starts)[gone].sum() if (starts == stops)[gone].all() else 0.0
-            escapes.append(_escape(way, carried if abs(carried) > _CARRIED * reach else 0.0))
+            carrying = f", carrying about {figure(carried)} of the mean" if abs(carried) > _CARRIED * reach else ""
+            escapes.append(f"and a vanishing mass that escapes to {'minus ' * (way < 0)}infinity{carrying}")
             kept &= ~gone
             outer[beyond & is_pareto] = math.inf  # the atom stood for the rest of this tail
     return Described(Table({name: column[kept].tolist() for name, column in columns.items()}), escapes)
-
-
-def _escape(way: int, carried: float) -> str:
-    words = f"and a vanishing mass that escapes to {'minus ' * (way < 0)}infinity"
-    return f"{words}, carrying about {figure(carried)} of the mean" if carried else words
 
 
 def _largest_named(target: Target, problem: Problem, bound: float) -> float:

@@ -16,34 +16,16 @@ from sharpbounds.lp.distributions.measured import Measured
 from sharpbounds.lp.language.facts import Fact, Statement
 from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.laws import Discrete
-from sharpbounds.lp.language.moments import SampleMoments
 from sharpbounds.lp.language.payoffs import threshold_of
 from sharpbounds.lp.language.quantiles import QuantileStatement
-from sharpbounds.lp.language.samples import ConfidenceLimits, Sampled
+from sharpbounds.lp.language.samples import counts_in, law_of, samples_in
 from sharpbounds.lp.language.supports import Support, figures_of
 from sharpbounds.lp.language.targets import Expectation, Target
-from sharpbounds.lp.language.transport import WassersteinBall
 
 from .stated import Stated
 
 _COLOURS = ("#2a8a57", "#8055b0", "#b8860b", "#008b9a", "#c2408c")
 _INSIDE = 1e-6  # relative: a fitted law is integrated numerically, so one this near a bound has not left it
-OfSample = Sampled | SampleMoments | WassersteinBall
-
-
-def samples_in(facts: Sequence[Fact]) -> list[OfSample]:
-    return [fact for fact in facts if isinstance(fact, OfSample)]
-
-
-def law_of(fact: OfSample) -> Discrete:
-    if isinstance(fact, SampleMoments):
-        return fact.law()
-    return Discrete(fact.values) if isinstance(fact, Sampled) else fact.centre
-
-
-def confidence_of(facts: Sequence[Fact]) -> Q:
-    """That with which all the facts hold at once: each sample adds its risk of error. It is 1 with no sample."""
-    return 1 - sum((1 - fact.confidence for fact in facts if isinstance(fact, ConfidenceLimits)), Q(0))
 
 
 class Overlay(NamedTuple):
@@ -109,8 +91,8 @@ def tail_points(stated: Stated) -> list[TailPoint]:
 
 
 def _of_bands(support: Support) -> list[TailPoint]:
-    bands = [(f.band.span, _middle(f.limits)) for f in figures_of(support).values() if f.is_count and f.band]
-    counts = np.array([count for _, count in bands])
+    bands = [(f.band.span, _floats(f.limits)) for f in figures_of(support).values() if f.is_count and f.band]
+    counts = np.array([(low + high) / 2 for _, (low, high) in bands])
     beyond = np.cumsum(counts[::-1])[::-1][1:] / counts.sum()
     return [TailPoint(_floats((span.high, span.high)), (p, p)) for (span, _), p in zip(bands, beyond)]
 
@@ -120,10 +102,8 @@ def _of_fact(fact: Fact) -> list[TailPoint]:
         return [TailPoint(_floats(fact.limits), _floats((1 - fact.level,) * 2))]
     if isinstance(fact, Statement) and isinstance(fact.target, Expectation):
         return _of_event(fact.target.function, *fact.limits)
-    if isinstance(fact, ConfidenceLimits) and not isinstance(fact, Sampled):  # the counts of a table
-        shares = [(limit.event, Q(limit.rank, limit.size)) for limit in fact.limits if not limit.is_upper]
-        return [point for event, share in shares for point in _of_event(event, share, share)]
-    return []
+    shares = [(limit.event, Q(limit.rank, limit.size)) for limit in counts_in([fact])]
+    return [point for event, share in shares for point in _of_event(event, share, share)]
 
 
 def _of_event(event: Function, low: Q | None, high: Q | None) -> list[TailPoint]:
@@ -137,7 +117,3 @@ def _of_event(event: Function, low: Q | None, high: Q | None) -> list[TailPoint]
 def _floats(limits: Sequence[Q | None]) -> tuple[float, float]:
     low, high = limits
     return -math.inf if low is None else to_float(low), math.inf if high is None else to_float(high)
-
-
-def _middle(limits: Sequence[Q | None]) -> float:
-    return sum(_floats(limits)) / 2

@@ -79,12 +79,11 @@ class LargeTable:
         changes = {name: _change(resolver, name, figure) for name, figure in self.figures.items()}
         self._sides = {way: _Multipliers(resolver, changes, way) for way in (-1, 1)}
         bands = sum(figure.is_count for figure in self.figures.values())
-        most = len(self.figures) if bands <= _ALL_SOLVED_UP_TO else max(_WORK // bands, 1)
+        self._most = len(self.figures) if bands <= _ALL_SOLVED_UP_TO else max(_WORK // bands, 1)
         # A mean is dropped to more purpose than a count, and one that moves the bounds most, most of all.
         ranked = sorted(self.figures, key=lambda name: (self.figures[name].is_count, -self._weight(name)))
         self._lack_slope = [name for name in ranked if any(name not in s.slopes for s in self._sides.values())]
         self._lack_without = [name for name in ranked if any(name not in s.withouts for s in self._sides.values())]
-        self._most = most
 
     def _weight(self, name: str) -> float:
         slopes = (side.slopes.get(name, Slope(math.inf, math.inf)).main for side in self._sides.values())

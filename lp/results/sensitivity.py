@@ -16,9 +16,8 @@ import numpy as np
 from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.drawing import LOWER, axes, finish
 from sharpbounds.lp.base.numbers import Q, short, to_float
-from sharpbounds.lp.language.beliefs import FallingTail, ModeRange
-from sharpbounds.lp.language.facts import Key, Shape
-from sharpbounds.lp.language.samples import ConfidenceLimits
+from sharpbounds.lp.language.facts import Key, unit_at
+from sharpbounds.lp.language.samples import confidence_of
 from sharpbounds.lp.language.supports import figures_of
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.solvers.algebra.rationals import TWO, log2
@@ -120,21 +119,15 @@ def slope_of(
 
     `scale` is a typical spread of the variable, and `accuracy` the relative error of a bound, which sets the step.
     """
-    fact = None if key[0] == IN_SUPPORT else stated.facts[key[0]]
-    is_point = isinstance(fact, Shape | ModeRange | FallingTail)
-    # On a lattice, the point of a shape moves only in whole steps.
-    if bound is None or stated.limits(key) is None or (is_point and stated.support.span.grid is not None):
+    if bound is None or stated.limits(key) is None:
         return UNKNOWN
-    # The unit is a change that is large for the number.
-    if fact is None:
-        unit = figures_of(stated.support)[key[1]].unit
-    elif isinstance(fact, ConfidenceLimits):
-        unit, accuracy = min(fact.confidence, 1 - fact.confidence), max(accuracy, _OF_CONFIDENCE_LIMITS)
-    elif key[1] == "mean" or is_point:
-        unit = scale
+    if key[0] == IN_SUPPORT:
+        unit: Q | None = figures_of(stated.support)[key[1]].unit
     else:
-        unit = max((abs(x) for x in stated.limits(key) or () if x), default=Q(1))
-    return _Quotients(bound, moved, TWO ** log2(unit), accuracy).slope()
+        unit = unit_at(stated.facts, key, scale, stated.support.span)
+        if confidence_of([stated.facts[key[0]]]) < 1:
+            accuracy = max(accuracy, _OF_CONFIDENCE_LIMITS)
+    return UNKNOWN if unit is None else _Quotients(bound, moved, TWO ** log2(unit), accuracy).slope()
 
 
 @dataclass

@@ -6,13 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sharpbounds.lp.base.numbers import Q
-from sharpbounds.lp.distributions.balls import RoundedBall
-from sharpbounds.lp.language.beliefs import FallingTail, ModeRange, ParetoTail
-from sharpbounds.lp.language.facts import Fact, Key, Shape, keeping, keys_of, labels_of, restated, statements_of
+from sharpbounds.lp.language.facts import Fact, Key, keeping, keys_of, keywords_of, labels_of, restated, statements_of
 from sharpbounds.lp.language.quantities import Range
-from sharpbounds.lp.language.samples import ConfidenceLimits
 from sharpbounds.lp.language.supports import Support, figures_of, with_figures
-from sharpbounds.lp.language.transport import WassersteinBall
 
 IN_SUPPORT = -1  # in a key, in the place of a fact's position
 
@@ -26,7 +22,7 @@ class Stated(NamedTuple):
 
     def keywords(self) -> list[tuple[str, Key]]:
         """The names that the facts' numbers have as arguments."""
-        return [pair for index, fact in enumerate(self.facts) for pair in _keywords(index, fact)]
+        return [(word, (i, name)) for i, fact in enumerate(self.facts) for word, name in keywords_of(fact).items()]
 
     def limits(self, key: Key) -> Range | None:
         index, name = key
@@ -48,22 +44,3 @@ class Stated(NamedTuple):
         if key[0] == IN_SUPPORT:
             return Stated(with_figures(self.support, {key[1]: None}), self.facts)
         return Stated(self.support, keeping(self.facts, [other for other in keys_of(self.facts) if other != key]))
-
-
-def _keywords(index: int, fact: Fact) -> list[tuple[str, Key]]:
-    """The names that the fact's numbers have as arguments."""
-    own = index, next(iter(statements_of(fact)))
-    match fact:
-        case Shape(kind="symmetric"):
-            return [("center", own)]
-        case Shape() | ModeRange():
-            return [("mode", own)]
-        case FallingTail():
-            return [("beyond", own)]
-        case ParetoTail():
-            return [("index", own), ("beyond", (index, "beyond"))]
-        case ConfidenceLimits():
-            return [("confidence", own)]
-        case WassersteinBall() | RoundedBall():
-            return [("radius", own)]
-    return []

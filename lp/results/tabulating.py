@@ -14,12 +14,11 @@ from sharpbounds.lp.base.numbers import Number, brief, listed
 from sharpbounds.lp.language import coercion
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.laws import Discrete
-from sharpbounds.lp.language.samples import Sampled
+from sharpbounds.lp.language.samples import Sampled, law_of, samples_in
 from sharpbounds.lp.language.targets import Target, as_target
 
 from .bounds import Bounds
 from .calculation import Calculation
-from .overlays import law_of, samples_in
 from .tower import Tower
 
 if TYPE_CHECKING:

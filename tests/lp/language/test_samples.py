@@ -123,13 +123,32 @@ def test_a_far_quantile_of_a_sample_with_a_tail_belief_is_sharp():
     ("data", "limits"),
     [
         ([0.1] * 30 + [3 * 0.1] * 30 + [0.5] * 40, 0.5),
-        ([0.1] * 30 + [0.3] * 30 + [0.5] * 40, [1] * 30 + [3 * 0.1] * 30 + [0.5] * 40),
-        ([0.1] * 10 + [0.7 - 0.4] + [0.3] * 488 + [0.5], [0.3] * 499 + [1]),
+        ([0.1] * 30 + [3 * 0.1] * 30 + [0.5] * 40, [1] * 30 + [3 * 0.1] * 30 + [0.5] * 40),
+        ([0.1] * 10 + [0.7 - 0.4] + [0.3] * 488 + [0.5], [0.3] * 10 + [1] + [0.3] * 488 + [1]),
     ],
 )
 def test_capped_claims_must_be_on_the_lattice(data, limits):
     with pytest.raises(sb.InputError, match="which the support leaves out"):
         sb.Risk(sb.Lattice(0, 1, 0.1), sb.sampled(data, limits=limits))
+
+
+@pytest.mark.parametrize(
+    ("claim", "limit", "meant"),
+    [(3300.0, 3000 * 1.1, 3300), (3 * 0.1, 0.3, 0.3), (0.3, 3 * 0.1, 0.3), (0.7 - 0.4, Fraction(3, 10), 0.3)],
+)
+def test_a_claim_within_rounding_of_its_limit_is_at_it(claim, limit, meant):
+    fact = sb.sampled([0] * 20 + [claim] * 20, limits=limit)
+    assert fact == sb.sampled([0] * 20 + [meant] * 20, limits=meant)
+    for support in (sb.Interval(0, inf), sb.Lattice(0, inf, meant)):
+        lower, upper = sb.Risk(support, fact).bounds(P(X > meant))
+        assert lower == 0 and upper > 0.5  # half the losses may have been any larger
+
+
+def test_a_cent_from_a_large_limit_is_no_rounding():
+    fact = sb.sampled([1] * 20 + [99_999_999.99] * 20, limits=1e8)
+    assert sb.Risk(sb.Interval(0, inf), fact).bounds(P(X >= 1e8)).upper < 0.2
+    with pytest.raises(sb.InputError, match=r"100000000\.01, which is above its limit of 100000000$"):
+        sb.sampled([100_000_000.01], limits=1e8)
 
 
 def test_a_limit_that_no_claim_reached_may_lie_beyond_the_support():
