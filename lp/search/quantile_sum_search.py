@@ -31,7 +31,7 @@ _NARROWEST = _FINEST / 2**6  # relative: a node that still falls short lacks a w
 _SLIVER_IN_FLOATS = Q(1, 2**22)  # as SLIVER, but past the errors of a solver in floats
 _MAX_RAISES, _RAISE = 12, 16  # of a weight that the narrowed program could not tell
 _MAX_STEPS_OUT, _GROWTH = 8, 16  # of the last cut, where the VaR has no bound
-_END_ZONE = Q(1, 64)  # of a node: a cut this near an end would leave nearly the same node
+_ROOM = Q(1, 64)  # of the part that is left open: room to round a cut to a short number
 
 
 class _Proof(NamedTuple):
@@ -51,7 +51,6 @@ class QuantileSumSearch:
     def __init__(self, target: Quantile, oracle: Oracle, direction: int, goal: Q | None, rough: bool) -> None:
         assert target.plus is not None
         self.target, self.oracle, self.direction, self.rough = target, oracle, direction, rough
-        self.quantile = Quantile(target.level, target.of)
         self.sum = QuantileSum(target.level, target.of, target.plus, direction)
         self.values = Values(oracle, target.of, target.plus)
         self.enough = None if goal is None else direction * goal
@@ -63,7 +62,8 @@ class QuantileSumSearch:
         if most.bound is None:  # a little of such a law, mixed into any other, leaves q bounded
             return Found(None, unbounded=self.oracle.is_unbounded(-self.sum.h))
         origin = self.direction * most.value  # the VaR at which the sum is zero
-        self.furthest = QuantileSearch(self.quantile, self.oracle, self.direction, origin).run(None)
+        quantile = Quantile(self.target.level, self.target.of)
+        self.furthest = QuantileSearch(quantile, self.oracle, self.direction, origin).run(None)
         self._offer(*most.realise())
         self._offer(self.furthest.law, self.furthest.attained)
         if self.furthest.bound is None and self._runs_away():
@@ -194,7 +194,7 @@ class QuantileSumSearch:
             node = sloped
         if should_wind_up() or high - low < _NARROWEST * self._size():
             return node
-        cut = self._cut(low, high, limit, high + trial.value - self._goal())
+        cut = self._cut(low, high, high + trial.value - self._goal())
         node.cut = self.direction * inside.near(self.direction * cut)[0]
         return node
 
@@ -210,8 +210,8 @@ class QuantileSumSearch:
         proof = _Proof([weight, probe.weight, slope], [end.multipliers for end in ends])
         return Node(low, high, least([end.bound for end in ends]), proof, None)
 
-    def _cut(self, low: Q, high: Q, limit: Mixture | None, settled: Q) -> Q:
-        """Under the cap; at a threshold, where h can jump; as far as the node's law goes; or past what is `settled`."""
+    def _cut(self, low: Q, high: Q, settled: Q) -> Q:
+        """Under the cap; at a threshold, where h can jump; or past what is `settled`."""
         if self.furthest.value is not None:  # the cap itself may have no law, and so no probe
             under = self.direction * self.furthest.value - _FINEST * self._size()
             if low < under < high and self._probe(high) is None:
@@ -219,8 +219,5 @@ class QuantileSumSearch:
         marks = [t for t in (self.direction * x for x in self.values.marks) if low < t < high]
         if marks:
             return marks[len(marks) // 2]
-        zone = (high - low) * _END_ZONE
-        if limit is not None and low + zone < (own := self.direction * value_of(self.quantile, limit)) < high - zone:
-            return self.values.shortened(own)
-        half, room = middle(low, high), (high - settled) * _END_ZONE
+        half, room = middle(low, high), (high - settled) * _ROOM
         return max(half, snap(settled - room, room)) if room > 0 else half

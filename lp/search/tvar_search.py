@@ -35,7 +35,6 @@ _OVERSHOOT = Q(1, 64)  # relative: room to round the last cut to a short number 
 # Nodes beside an incumbent that does not move, after which it is taken for a kink and they are solved afresh.
 _PATIENCE_AT_KINK, _PATIENCE_AT_CURVE = 4, 12
 _STRAIGHT = Q(3, 4)  # the ratio of two chords' slopes: 1 along a line, and at most 1/2 round a parabola
-_NEARLY_ALL = Q(15, 16)  # of what a probe covers, which leaves room to round the cut
 _FIRST_SHARES = Q(1, 4), Q(3, 4)  # each favours the end nearer the incumbent, which has less to spare
 _MAX_SHARES = 3  # tried on one node, before splitting it is the better bet
 _MAX_SLOW_SOLVES = 40  # in a search by floors, after which its bound stands as it is
@@ -240,12 +239,7 @@ class _LeastTVaR:
         first, last = bisect_right(marks, low), bisect_left(marks, high)
         if first < last and not low < self.probes.t < high:
             return marks[(first + last) // 2]
-        cut = self.probes.cut(low, high)
-        # The part that the probe at the top covers alone is cut off whole, if that is more.
-        covered = (self.probes.at(high).value - self.probes.goal) * _NEARLY_ALL
-        if cut != self.probes.t and low < high - covered < cut and not self.by_marks:
-            return middle(high - covered, high - covered * _NEARLY_ALL)
-        return cut
+        return self.probes.cut(low, high)
 
     def _is_level(self, ends: list[Optimum]) -> bool:
         """Whether both ends are as good as the incumbent, to within the tolerance."""
