@@ -56,13 +56,6 @@ def pattern_of(batch: Batch, basis: Basis) -> Pattern:
     free = ~(opens | closes) & (low < z) & (z < high)
     centre = atoms.centre + np.where(np.abs(atoms.shift) <= width / 2, atoms.shift, 0.0)
     z = np.where(opens | free, centre, np.where(closes, _preceding(centre), np.where(z == low, -np.inf, np.inf)))
-
-    # The atom that moves fastest is made the free one, so that rounding it to a lattice hardly moves the others.
-    single = free.argmax(axis=0)
-    speeds = np.abs(_speeds(batch, basis, atoms, single[None])) * (free.any(axis=0) & opens)
-    (swapped,) = (speeds.max(axis=0) > 1).nonzero()
-    spare, single, segment = speeds.argmax(axis=0)[swapped], single[swapped], segment.copy()
-    segment[spare, swapped], z[spare, swapped] = segment[single, swapped], z[single, swapped]
     return Pattern(*in_order(segment, z))
 
 

@@ -85,7 +85,8 @@ def solve_batch(batch: Batch, exact_masses: ExactMasses) -> Solved:
 
 def _followed(batch: Batch) -> Pattern:
     """Each program with the pattern of the nearest leader, shifted towards the next if that has the same."""
-    numbers = _leaders(batch)
+    wanted = max(_FEWEST_LEADERS, batch.count // _FOLLOWERS)
+    numbers = (2 * np.arange(wanted) + 1) * batch.count // (2 * wanted)  # the middles of equal runs
     leaders = batch.take(numbers)
     basis = independent(leaders)
     optimise(basis, offered(leaders, grid(leaders)), leaders.rhs, _PIVOTS_PER_ROW * len(batch.rhs))
@@ -100,16 +101,6 @@ def _followed(batch: Batch) -> Pattern:
     share = (every - numbers[before]) / np.diff(numbers)[before]
     segment, z = patterns.take(before + (share > 0.5))
     return Pattern(segment, z + drift.take(before, axis=1) * (share - (share > 0.5)))
-
-
-def _leaders(batch: Batch) -> Ints:
-    """More where a cut passes through the bulk of the mass, since the pattern changes fastest there."""
-    ends = np.arctan(np.where(batch.low <= batch.high, batch.high, np.nan))
-    moves = np.fmax(np.abs(np.diff(ends)), 0.0).max(axis=0)
-    wanted = max(_FEWEST_LEADERS, batch.count // _FOLLOWERS)
-    distance = np.cumsum(np.minimum(moves, np.pi / wanted) + np.pi / batch.count)
-    numbers = np.searchsorted(distance, (np.arange(wanted) + 0.5) * distance[-1] / wanted)
-    return numbers[np.diff(numbers, prepend=-1) > 0]
 
 
 def _borrowed(batch: Batch, other: Basis) -> Basis:
