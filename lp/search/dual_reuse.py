@@ -70,6 +70,7 @@ def from_both_ends(low: Q, high: Q, ends: Sequence[Optimum], tail: Q, goal: Q) -
 
 
 def _unchanged(end: Optimum, t: Q, goal: Q) -> list[Q]:
+    """Tried first, so that a bound which is a plain number comes out as one."""
     return end.multipliers
 
 
