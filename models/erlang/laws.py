@@ -25,7 +25,7 @@ from sharpbounds.lp.base.numbers import (
 from sharpbounds.lp.distributions.sources import as_known
 from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.laws import Discrete, Law
-from sharpbounds.lp.language.payoffs import Kind, payoff_of
+from sharpbounds.lp.language.payoffs import Kind, as_mean, payoff_of
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.models.arithmetization.rounding import round_up
 from sharpbounds.solvers.algebra.spans import MAX_LISTED
@@ -135,8 +135,9 @@ class ErlangMixture(Law):
 
     def evaluate(self, target: Target) -> float:
         """The value of a target under this law. An exponential premium is infinite from the least rate up."""
-        payoff = payoff_of(target)
-        if payoff.kind is Kind.EXPONENTIAL and (to_float(payoff.level) >= self._rates[self._orders > 0]).any():
+        payoff = payoff_of(target) if as_mean(target) is None else None  # for a mean it would double the time
+        rates = self._rates[self._orders > 0]
+        if payoff and payoff.kind is Kind.EXPONENTIAL and (to_float(payoff.level) >= rates).any():
             return to_float(payoff.factor) * math.inf
         return super().evaluate(target)
 
