@@ -6,6 +6,8 @@ from graphlib import TopologicalSorter
 import pytest
 from reference import ROOT
 
+from sharpbounds.lp.language.targets import Target
+
 # From the bottom up. A file imports from its own room and those before it.
 ROOMS = [
     *("solvers/algebra", "solvers/program.py", "solvers/floats", "solvers/exact"),
@@ -79,3 +81,24 @@ def test_a_file_uses_only_the_public_names_of_another(file):
         standard |= {"_histogram", "_original_parameters", "_overrides", "_update_parameters", "_updated_ctor_param"}
     used = {name for name in private_names_used(TREES[file]) if name.startswith("_") and not name.endswith("__")}
     assert not used - own - standard
+
+
+def test_each_class_has_a_name_of_its_own():
+    trees = [tree for file, tree in TREES.items() if file != "lp/proof/standalone.py"]  # which is a program apart
+    names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert not {name for name in names if names.count(name) > 1}
+
+
+def test_no_model_asks_for_the_class_of_a_target():
+    def below(kind):
+        return {kind.__name__}.union(*map(below, kind.__subclasses__()))
+
+    def classes_tested(node):
+        is_test = isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("isinstance", "issubclass")
+        named = node.args[1] if is_test else node.cls if isinstance(node, ast.MatchClass) else ast.Pass()
+        return {name.id for name in ast.walk(named) if isinstance(name, ast.Name)}
+
+    kinds = below(Target) - {"Target"}
+    assert "TVaR" in kinds
+    models = {file: tree for file, tree in TREES.items() if file.startswith("models/")}
+    assert not {file for file, tree in models.items() for node in ast.walk(tree) if classes_tested(node) & kinds}

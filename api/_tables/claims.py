@@ -13,6 +13,7 @@ import numpy as np
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.files import PathLike
 from sharpbounds.lp.base.numbers import Floats, brief, short
+from sharpbounds.lp.language.samples import at_limit
 
 from . import words
 from .amounts import Amounts
@@ -170,7 +171,9 @@ class _ClaimsReader:
         unlimited = np.array([_says_no_limit(label) for label in labels])
         limits = np.where(unlimited[codes], np.inf, limits)
         missing = []
-        for i in np.flatnonzero(self.wanted & np.isfinite(values) & ~(values <= limits)).tolist():
+        for i in np.flatnonzero(
+            self.wanted & np.isfinite(values) & ~(values <= limits) & ~at_limit(values, limits)
+        ).tolist():
             cells = self.sheet.grid.row(i)
             cell = cell_at(cells, self.limits)
             if is_missing(cell) and self.options.skip_missing:
@@ -237,7 +240,7 @@ class _ClaimsReader:
                 total = short(float(np.nansum(claims.weights)))
                 summary += f", with weights from {self.headings.shown(self.weights)}, which add up to {total}"
             if claims.limits is not None and self.limits is not None:
-                capped = int((claims.values >= claims.limits).sum())
+                capped = int(at_limit(claims.values, claims.limits).sum())
                 summary += f"; {capped:,} reached the limit in {self.headings.shown(self.limits)}"
         return summary
 

@@ -9,7 +9,7 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Q, short
 from sharpbounds.lp.language.beliefs import FallingTail, ModeRange, ParetoTail
 from sharpbounds.lp.language.components import Atoms, Family
-from sharpbounds.lp.language.facts import Convex, Fact, Shape, functions_of
+from sharpbounds.lp.language.facts import Belief, Convex, Fact, Shape, functions_of
 from sharpbounds.lp.language.functions import X, may_have_pole, opaques
 from sharpbounds.lp.language.piecewise import NoValue, pieces
 from sharpbounds.lp.language.quantities import Constraint
@@ -62,7 +62,7 @@ def _shaped(support: Support, span: Span, facts: Sequence[Fact], marks: Callable
     families = families_of(support)
     if span is not support.span:
         families = [Atoms(part, family.band) for family in families if (part := family.span.meet(span)) is not None]
-    beliefs: list[Fact] = [fact for fact in facts if isinstance(fact, Shape | ModeRange | FallingTail | ParetoTail)]
+    beliefs: list[Fact] = [fact for fact in facts if isinstance(fact, Belief)]
     ball = next((fact for fact in facts if isinstance(fact, WassersteinBall)), None)
     if not beliefs and ball is None:
         return Shaped(families, own_constraints(support))

@@ -113,7 +113,9 @@ class Payoff:
     @property
     def bend(self) -> Q | None:
         """The amount from which the function is straight. None for a VaR or TVaR, where that is yet to be found."""
-        return None if self.has_level or self.line is None else max(self.line.bends, default=ZERO)
+        if self.has_level or self.line is None:
+            return None
+        return max((rise.start + (rise.width or ZERO) for rise in self.line.rises), default=ZERO)
 
 
 def payoff_of(target: Quantity, span: Span = LINE) -> Payoff:
@@ -125,6 +127,10 @@ def payoff_of(target: Quantity, span: Span = LINE) -> Payoff:
             inner, factor = payoff_of(target.inner, span), target.factor
             plus = None if inner.plus is None else inner.plus * factor
             return replace(inner, factor=inner.factor * factor, plus=plus, shift=inner.shift * factor + target.shift)
+        case Layer() if _is_normal(rise := Rise(target.attachment, target.limit), span):
+            return Payoff(Kind.MEAN, target, target.function, Polyline((rise,)))
+        case Exceedance() if _is_normal(rise := Rise(target.threshold, ZERO), span):
+            return Payoff(Kind.MEAN, target, target.function, Polyline((rise,)))
         case Expectation():
             line = line_of(target.function, span)
             payoff = Payoff(Kind.MEAN, target, target.function, None) if line is None else mean_of_line(line)
@@ -152,6 +158,16 @@ def payoff_of(target: Quantity, span: Span = LINE) -> Payoff:
             ratio, top = Combined(target, "the ratio", True), payoff_of(target.numerator, span)
             return Payoff(Kind.RATIO, ratio, target.denominator, None, numerator=top)
     return Payoff(Kind.OTHER, as_target(target), line=None)
+
+
+def _is_normal(rise: Rise, span: Span) -> bool:
+    """Whether it is surely its own normal form, which saves most of the time of a long curve."""
+    step = span.grid.step if isinstance(span.grid, Even) else ZERO
+    top = rise.start + (step if rise.width is None else rise.width)
+    is_inside = (span.low is None or span.low < rise.start) and (span.high is None or top < span.high)
+    if not isinstance(span.grid, Even):
+        return is_inside
+    return is_inside and (span.holds(rise.start) if rise.is_jump else rise.width is None or rise.width > 2 * step)
 
 
 def mean_of_line(line: Polyline) -> Payoff:

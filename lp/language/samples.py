@@ -51,6 +51,10 @@ _AT_CAP = 1e-12  # relative: a claim this near its own limit is at it. That is u
 _WHOLE_FLOATS = 2**53  # below it, a float holds every whole number
 
 
+def at_limit(values: Floats, limits: Floats) -> Floats:
+    return np.asarray(np.isclose(values.astype(float), limits.astype(float), rtol=_AT_CAP, atol=0))
+
+
 class FromSample(Fact):
     """A fact that keeps its data, which tables and pictures show beside the bounds."""
 
@@ -239,7 +243,7 @@ def _capped(values: Floats, limits: Any) -> tuple[Floats, Floats]:
     caps = np.broadcast_to(_as_written(limits, caps), values.shape)
     if values.dtype != caps.dtype:
         values, caps = _fractions(values), _fractions(caps)
-    is_at_cap = np.isclose(values.astype(float), caps.astype(float), rtol=_AT_CAP, atol=0)
+    is_at_cap = at_limit(values, caps)
     if len(rounded := np.flatnonzero(is_at_cap & (values != caps))):
         # The shorter spelling is the one that was meant. All the policies with that limit take it, or `_by_limit`
         # would part the capped claims from the rest.

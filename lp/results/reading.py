@@ -10,6 +10,7 @@ from sharpbounds.lp.base.notes import Code, Note, without_codes
 from sharpbounds.lp.base.numbers import Q, short, to_float
 from sharpbounds.lp.formulation.mixtures import Mixture, Part, shown
 from sharpbounds.lp.formulation.problem import Problem
+from sharpbounds.lp.language.components import Atoms
 from sharpbounds.lp.language.facts import notes_on
 from sharpbounds.lp.language.measures import TVaR, VaR
 from sharpbounds.lp.language.quantities import value_of
@@ -26,7 +27,7 @@ from .advice import on_infinite, on_relaxations
 from .answer import Answer, why_unproved
 from .bounds import Bounds, bounds_from
 from .outcome import Evidence, Outcome, Stop
-from .witness import Margin
+from .witness import BandAtom, Margin
 
 _SHARP_IN_FLOATS = 1e-5  # the same with convex facts, which conic solvers meet to about 1e-7
 _TWINS = Q(1, 2**26)  # in scales: atoms this close stand for one between them
@@ -69,7 +70,8 @@ def _outcome(run: Run, side: Side, direction: int, target: Target) -> Outcome:
         return replace(end, notes=[f"no finite {name} bound was proved, though there may be one"])
     if found.law is None:
         return replace(end, notes=[f"no law was found near the {name} bound"])
-    end.law = shown(_tidied(found.law, side, target), side.problem.support)
+    tidy = _tidied(found.law, side, target)
+    end.law = shown(tidy, side.problem.support)
     if math.isinf(end.bound):
         return replace(end, notes=[f"the {name} bound is finite, but too large for a float"])
     if not side.rigorous and _rests_on_cut(side, target):
@@ -77,10 +79,18 @@ def _outcome(run: Run, side: Side, direction: int, target: Target) -> Outcome:
         return replace(end, notes=[f"the {name} bound {why}"])
     value = value_of(target, found.law) if found.value is None else found.value
     end.value, end.attained = to_float(value), found.attained or value == found.bound
-    end.margins = [Margin(end.law, run.support, run.facts)]
+    end.margins = [Margin(end.law, run.support, run.facts, _by_band(tidy, side.problem))]
     if not end.attained and not side.problem.has_strict:  # under a strict limit, another law may attain it
         end.notes = [Note(f"the {name} bound is approached but not attained", Code.NOT_ATTAINED)]
     return end
+
+
+def _by_band(law: Mixture, problem: Problem) -> list[BandAtom]:
+    """Its atoms, if it has nothing else and each is known to lie in one band."""
+    families = [problem.families[part.family] for part in law.parts]
+    if not all(type(family) is Atoms and family.band is not None for family in families):
+        return []
+    return [BandAtom(family.band, part.at, part.mass) for family, part in zip(families, law.parts)]
 
 
 def _rests_on_cut(side: Side, target: Target) -> bool:

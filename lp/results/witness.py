@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -21,12 +22,19 @@ from sharpbounds.lp.language.supports import Support, own_constraints
 _ROUNDING, _CONIC_ERROR = 1e-8, 1e-5
 
 
+class BandAtom(NamedTuple):
+    band: int | None
+    at: Q
+    mass: Q
+
+
 class Margin(NamedTuple):
     """The distribution of one variable of a model, and what was stated of that variable."""
 
     law: Law
     support: Support
     facts: Sequence[Fact]
+    by_band: Sequence[BandAtom] = ()  # the same distribution; with it, a long table is checked far sooner
 
 
 def is_witness(margins: Iterable[Margin], value: float, lower: float, upper: float, size: float = 0.0) -> bool:
@@ -43,7 +51,7 @@ def is_witness(margins: Iterable[Margin], value: float, lower: float, upper: flo
 
 
 def _fits(margin: Margin, tolerance: float) -> bool:
-    law, support, facts = margin
+    law, support, facts, by_band = margin
     if isinstance(law, Discrete):
         held = law.points[law.masses > 0]
         low, high = (way * math.inf if (x := support.span.end(way)) is None else to_float(x) for way in (-1, 1))
@@ -53,8 +61,24 @@ def _fits(margin: Margin, tolerance: float) -> bool:
     if window is not None:  # such facts are linear only once the mean is fixed
         mean = min(max(mean_of(law, X), window[0]), window[1])
         window = mean, mean
-    constraints = [*own_constraints(support, flat=True), *constraints_of(facts, window)]
-    return all(_obeys(law, constraint, tolerance) for constraint in constraints)
+    own = [] if by_band and _fills_bands(by_band, support, tolerance) else own_constraints(support, flat=True)
+    return all(_obeys(law, constraint, tolerance) for constraint in [*own, *constraints_of(facts, window)])
+
+
+def _fills_bands(atoms: Sequence[BandAtom], support: Support, tolerance: float) -> bool:
+    """Whether each band has its share and its mean."""
+    held: dict[int | None, list[BandAtom]] = defaultdict(list)
+    for atom in atoms:
+        held[atom.band].append(atom)
+    for constraint in own_constraints(support):
+        poly, band, low, high = constraint.function.poly, constraint.band, constraint.low, constraint.high
+        if poly is None or band is None or not all(band.span.holds(atom.at) for atom in held[band.family]):
+            return False
+        mean = sum((atom.mass * poly(atom.at) for atom in held[band.family]), Q(0))
+        misses = [way * (mean - limit) for way, limit in ((-1, low), (1, high)) if limit is not None]
+        if any(miss > 0 and to_float(miss) > tolerance * abs(to_float(mean)) for miss in misses):
+            return False
+    return True
 
 
 def _obeys(law: Law, constraint: Constraint, tolerance: float) -> bool:

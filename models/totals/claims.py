@@ -78,5 +78,5 @@ def _exact_positions(amounts: list[Q], nearest: Floats, span: Q, size: int) -> F
 
 
 def _below(positions: Floats, masses: Floats, size: int) -> tuple[Floats, Floats]:
-    inside = positions < size
+    inside = (0 <= positions) & (positions < size)  # SciPy may list a point below zero that has no mass
     return positions[inside], masses[inside]

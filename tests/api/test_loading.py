@@ -12,7 +12,7 @@ def test_a_plain_bound_loads_no_model_reader_report_or_checker():
     run(
         "import sys, sharpbounds as sb\n"
         "assert sb.Risk(sb.Lattice(0, 10), sb.E(sb.X) == 2).bounds(sb.P(sb.X >= 8)).upper == 0.25\n"
-        "parts = 'models', '_tables', 'lp.proof', 'lp.formulas', 'lp.results.report', 'lp.results.sensitivity'\n"
+        "parts = 'models', '_tables', 'lp.proof', 'lp.closed_forms', 'lp.report', 'lp.results.sensitivity'\n"
         "loaded = {f'sharpbounds.{part}' for part in parts} & set(sys.modules)\n"
         "assert not loaded, loaded"
     )

@@ -148,3 +148,9 @@ def test_the_command_line_asks_a_total_everything(model, cli, tmp_path):
     (of_mean,) = (row for row in found["sensitivity"] if row["fact"].endswith("mean"))
     assert of_mean["upper"] == pytest.approx(1 if model[0] == "sum" else 2, rel=1e-4)
     assert not next(row for row in found["check"] if row["fact"] == "the bounds on E(X)")["holds"]
+
+
+def test_a_point_below_zero_with_no_mass_is_no_claim():
+    certain = stats.bernoulli(1, loc=-0.9)  # always 0.1
+    assert stats.poisson(3).sf(2) in sb.Compound(stats.poisson(3), certain).bounds(P(X > 0.25))
+    assert 0.2 + 0.1 * math.exp(-3) in sb.Compound(stats.poisson(3), certain).bounds(sb.stop_loss(0.1))
