@@ -16,11 +16,9 @@ from .counted import Counted
 from .families import Tail
 from .sources import Atom, Continuous
 
-_SECTIONS, _ROUNDS = (
-    32,
-    4,
-)  # of the search for a quantile, which so ends within a millionth of the gap between two marks
-_APPROACH = 2.0 ** -np.arange(0.5, 60, 0.5)  # shares of a ramp's length
+# Of the search for a quantile, which so ends within a millionth of the gap between two marks.
+_SECTIONS, _ROUNDS = 32, 4
+_APPROACH = 2.0 ** -np.arange(0.5, 60, 0.5)  # shares of an incline's length
 
 
 class Unlisted(NamedTuple):
@@ -56,7 +54,7 @@ class Paid(Discrete):
         return Paid(self.amounts[:-1] + amounts, np.append(self.weights[:-1], masses), self.error, unlisted)
 
 
-class Ramp:
+class Incline:
     """The continuous claims from `start` to `end`, which may be infinite. A claim x pays intercept + slope * x."""
 
     def __init__(self, claims: Continuous, start: Q, end: Q | None, intercept: Q, slope: Q) -> None:
@@ -93,24 +91,26 @@ class Ramp:
 
 
 class PaidContinuous(Continuous):
-    """The payment on a continuous claim, as a mixture: each flat piece gives an atom, and each other one a ramp.
+    """The payment on a continuous claim, as a mixture: each flat piece gives an atom, and each other one an incline.
 
-    The ramps are in the order of their claims. `error` is that of the payment's cdf.
+    The inclines are in the order of their claims. `error` is that of the payment's cdf.
     """
 
-    def __init__(self, atoms: Sequence[Atom], ramps: Sequence[Ramp], error: float) -> None:
-        self.atoms, self._ramps, self.error = tuple(atoms), ramps, error
-        ends = [to_float(atom.amount) for atom in atoms] + [x for ramp in ramps for x in (ramp.low, ramp.high)]
+    def __init__(self, atoms: Sequence[Atom], inclines: Sequence[Incline], error: float) -> None:
+        self.atoms, self._inclines, self.error = tuple(atoms), inclines, error
+        ends = [to_float(atom.amount) for atom in atoms] + [
+            x for incline in inclines for x in (incline.low, incline.high)
+        ]
         self.low, self.high = min(ends), max(ends)
         self.corners = tuple(sorted(set(ends) - {math.inf}))
-        self.has_density, self.tail = bool(ramps), None
-        if math.isinf(self.high) and (tail := ramps[-1].claims.tail) is not None:
-            slope = ramps[-1].exact_slope
+        self.has_density, self.tail = bool(inclines), None
+        if math.isinf(self.high) and (tail := inclines[-1].claims.tail) is not None:
+            slope = inclines[-1].exact_slope
             self.tail = Tail(tail.rate / slope if isinstance(tail.rate, Q) else tail.rate / to_float(slope), tail.index)
 
     def smooth_sf(self, x: Any) -> Any:
         x = np.asarray(x, dtype=float)
-        return sum((ramp.sf(x) for ramp in self._ramps), np.zeros(x.shape))[()]
+        return sum((incline.sf(x) for incline in self._inclines), np.zeros(x.shape))[()]
 
     def smooth_mass(self, left: Floats, right: Floats) -> Floats:
         return np.asarray(np.maximum(self.smooth_sf(left) - self.smooth_sf(right), 0.0))
@@ -126,8 +126,8 @@ class PaidContinuous(Continuous):
         x = np.asarray(x, dtype=float)
         values = np.full(x.shape, -np.inf)
         with np.errstate(invalid="ignore"):  # SciPy may give NaN far in a tail
-            for ramp in self._ramps:
-                values = np.logaddexp(values, ramp.logpdf(x))
+            for incline in self._inclines:
+                values = np.logaddexp(values, incline.logpdf(x))
         return values[()]
 
     def pdf(self, x: Any) -> Any:
@@ -138,7 +138,7 @@ class PaidContinuous(Continuous):
         return self.isf(1 - np.asarray(level))
 
     def isf(self, tail: Any) -> Any:
-        """Close enough to choose a lattice by. Where ramps overlap there is no formula, so it is searched for."""
+        """Close enough to choose a lattice by. Where inclines overlap there is no formula, so it is searched for."""
         tails = np.asarray(tail, dtype=float)[..., None]
         points = np.broadcast_to(self.marks(), (*tails.shape[:-1], len(self.marks())))
         for _ in range(_ROUNDS + 1):
@@ -149,4 +149,4 @@ class PaidContinuous(Continuous):
 
     @cached_property
     def _marks(self) -> Floats:
-        return np.unique(np.concatenate([self.corners, *(ramp.marks() for ramp in self._ramps)]))
+        return np.unique(np.concatenate([self.corners, *(incline.marks() for incline in self._inclines)]))

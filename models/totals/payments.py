@@ -13,7 +13,7 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Floats, Q, brief, exact, short, to_float
 from sharpbounds.lp.distributions.counted import Counted
 from sharpbounds.lp.distributions.excess import excess
-from sharpbounds.lp.distributions.paid import Paid, PaidContinuous, Ramp, Unlisted
+from sharpbounds.lp.distributions.paid import Incline, Paid, PaidContinuous, Unlisted
 from sharpbounds.lp.distributions.sources import Atom, Continuous, Known
 from sharpbounds.lp.language.functions import Function, X
 from sharpbounds.lp.language.laws import EXACT_UP_TO, Discrete, atoms_of
@@ -103,13 +103,13 @@ def _paid_counted(law: Counted, each: Function) -> Paid:
 
 def _paid_continuous(law: Continuous, each: Function) -> PaidContinuous:
     found = paid_pieces(each, _span_of(law))
-    atoms, ramps = [], []
+    atoms, inclines = [], []
     if (mass := float(law.cdf(law.low))) > 0:
         atoms.append(Atom(found[0][1].poly(exact(law.low)), mass, math.log(mass + law.error)))
     found = [(part, form) for part, form in found if not part.single]  # no other single claim has any mass
     for part, form in found:
         if form.poly[1]:
-            ramps.append(Ramp(law, part.ends()[0], part.high, form.poly[0], form.poly[1]))
+            inclines.append(Incline(law, part.ends()[0], part.high, form.poly[0], form.poly[1]))
         else:
             atoms.append(_atom(law, part, form.poly[0]))
     # The claims that pay more than some amount are intervals. Each run of the payment, up or down, gives them at most
@@ -117,7 +117,7 @@ def _paid_continuous(law: Continuous, each: Function) -> PaidContinuous:
     path = [form.poly(x) for part, form in found for x in (part.ends()[0], part.high or part.ends()[0] + 1)]
     rises = [after > before for before, after in pairwise(path) if after != before]
     runs = 1 + sum(before != after for before, after in pairwise(rises))
-    return PaidContinuous(atoms, ramps, runs * law.error)
+    return PaidContinuous(atoms, inclines, runs * law.error)
 
 
 def _atom(law: Continuous, claims: Span, amount: Q) -> Atom:

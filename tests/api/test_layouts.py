@@ -264,3 +264,8 @@ def test_ways_to_write_no_limit(saved):
 def test_an_empty_file_is_not_blamed_on_a_column(saved):
     with pytest.raises(sb.InputError, match="empty"):
         read_claims(saved(""), None, Options(), limits="Limit")
+
+
+def test_a_claim_one_rounding_above_its_limit_is_at_it(saved):
+    claims = read_claims(saved("Loss,Limit|0.30000000000000004,0.3|0.1,0.3"), None, Options(), limits="Limit")
+    assert len(claims.values) == 2 and "1 reached the limit" in claims.notes[0]
