@@ -13,8 +13,9 @@ from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.lp.language.beliefs import modes_of
 from sharpbounds.lp.language.coercion import as_support, one_target
 from sharpbounds.lp.language.facts import Fact, as_facts, check_facts, window_of
+from sharpbounds.lp.language.payoffs import as_mean
 from sharpbounds.lp.language.supports import Support
-from sharpbounds.lp.language.targets import Expectation, Target, as_target
+from sharpbounds.lp.language.targets import Target, as_target
 from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.results.risk_calculation import RiskCalculation
 from sharpbounds.lp.search.run import Run
@@ -128,19 +129,18 @@ class Risk(Model):
         constraints by name. A model that only samples the support warns of that, and says so in its `notes`.
         """
         ranges = window_of(self.facts) or modes_of(self.facts, self.support.span)
-        if not isinstance(as_target(target), Expectation) or ranges is not None:
+        if (mean := as_mean(as_target(target))) is None or ranges is not None:
             raise InputError(
                 "only an expectation under linear facts is one linear program; for a VaR, TVaR, variance, "
                 "condition or range of means or modes, add your constraints with sb.convex and call bounds"
             )
-        assert isinstance(target, Expectation)
         problem = Problem(self.support, self.facts)
         atoms = []
         if not all(family.span.size for family in problem.families):
             sides = run_on(self).sides(target)
             problem, atoms = sides[0].problem, [p for side in sides if side.found.law for p in side.found.law.parts]
             atoms = [within_reach(atom, problem) for atom in atoms]
-        return to_cvxpy(CvxpyModel(problem, atoms, target.function), sense, repr(target))
+        return to_cvxpy(CvxpyModel(problem, atoms, mean.function), sense, repr(target))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Risk, (self.support, *self.facts)

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections import Counter
 
 import interface
 import pytest
@@ -52,6 +53,17 @@ def test_flags_remain(path):
         old = released.get(flag, {"required": flag.split()[0] not in commands, "choices": []})
         assert old["required"] or not now["required"], flag
         assert not now["choices"] or set(old["choices"]) <= set(now["choices"]), flag
+
+
+@RELEASES
+def test_abbreviations_remain(path):
+    def abbreviations(flags):
+        starts = Counter(
+            flag[:end] for flag in flags if " --" in flag for end in range(flag.index("--") + 3, len(flag))
+        )
+        return {start for start, count in starts.items() if count == 1} | set(flags)
+
+    assert not abbreviations(json.loads(path.read_text())["flags"]) - abbreviations(interface.flags())
 
 
 @pytest.mark.parametrize("path", sorted(DATA.glob("certificate_v*.json")), ids=lambda path: path.stem)

@@ -133,6 +133,7 @@ def _add_compound(parser: ArgumentParser) -> None:
     options.add_facts(parser)
     add_band_options(parser.add_argument_group("reading bands"), has_facts=True)
     options.add_questions(parser, has_proofs=False)
+    options.keep_abbreviations(parser, se="severity", w="weights")
 
 
 def _extrema(args: Namespace) -> None:

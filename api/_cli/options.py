@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from argparse import ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentParser, Namespace
 from collections.abc import Callable
 from typing import Any
 
@@ -149,6 +149,12 @@ def add_questions(parser: ArgumentParser, has_proofs: bool = True) -> Any:
         group.add_argument("--certificate", metavar="FILE", help="save the proof, for `sharpbounds verify`")
         add_cross_check(group)
     return group
+
+
+def keep_abbreviations(parser: ArgumentParser, **meanings: str) -> None:
+    """Those that a newer option would make ambiguous go on meaning what they did."""
+    for short, name in meanings.items():
+        parser.add_argument(f"--{short}", dest=name, default=SUPPRESS, help=SUPPRESS)
 
 
 def add_time_limit(group: Any, scope: str = "each target") -> None:

@@ -33,6 +33,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--independent", action="store_true", help="otherwise, nothing is known of the dependence")
     _add_risk(parser)
     options.add_questions(parser)
+    options.keep_abbreviations(parser, w="weights")
     parser.set_defaults(sections=())
 
 

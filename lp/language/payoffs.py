@@ -182,11 +182,11 @@ def mean_of_line(line: Polyline) -> Payoff:
 
 def _measure(kind: Kind, level: Q, of: Function, plus: Function | None, span: Span) -> Payoff:
     """A VaR or TVaR moves with a shift and a positive multiple of X."""
-    line, factor, shift = line_of(of, span), ONE, ZERO
-    if of is X or (line is not None and line.slope > 0 and not line.rises):
-        if of is not X and line is not None:
-            factor, shift = line.slope, line.offset
-        of, line = X, _IDENTITY
+    line, factor, shift = _IDENTITY if of is X else line_of(of, span), ONE, ZERO
+    if line is not None and not line.slope and not line.rises:
+        return payoff_of(Expectation(of if plus is None else of + plus), span)  # that of a constant is its mean
+    if line is not None and line.slope > 0 and not line.rises:
+        of, line, factor, shift = X, _IDENTITY, line.slope, line.offset
     if plus is not None and (poly := plus.poly) is not None and poly.degree() < 1:
         plus, shift = None, shift + poly[0]
     core = (VaR if kind is Kind.QUANTILE else TVaR)(level, of=of)

@@ -214,6 +214,8 @@ def _ratio(payoff: Payoff, top: Ends, bottom: Ends) -> Ends:
     low, high = _interval(bottom)
     if low == high == 0:
         raise InputError(f"{brief(payoff.core)} is undefined: E({payoff.function!r}) is always zero")
+    if math.inf in (low, -high) and not all(map(math.isfinite, _interval(top))):
+        raise InputError(f"the ratio is undefined: E({payoff.function!r}) is infinite, and its numerator may be too")
     if low < 0 < high:
         return _combined((-math.inf, math.inf), [top, bottom])
     if low < 0:
@@ -279,7 +281,7 @@ def _mapped(ends: Ends, image: Callable[[Extended, int], Extended], others: Sequ
     for way, end in zip((-1, 1), ends):
         new = _outcome(image(_bound(end), way), way, [end, *(other for pair in others for other in pair)])
         if end.value is not None:
-            value = new.bound if end.value == end.bound and not others else float(image(_extended(end.value), -way))
+            value = float(image(_bound(end) if end.value == end.bound else _extended(end.value), -way))
             new = replace(new, law=end.law, value=value, attained=end.attained and not others, margins=end.margins)
         mapped.append(new if others else replace(new, proof=end.proof))
     return mapped[0], mapped[1]

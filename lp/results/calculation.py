@@ -36,7 +36,8 @@ UNSOLVED = Note(
 class Calculation(ABC):
     """It holds the state of one call, so a model holds none and threads may share one. It solves nothing until asked.
 
-    A subclass lists what was stated, solves a target, and restates a variable. The other methods have defaults.
+    A subclass lists what was stated, solves a target, and restates a variable. For a total, `TotalCalculation` then
+    gives the other abstract methods.
     """
 
     subject = "the amount in question"  # what X is

@@ -15,7 +15,7 @@ from sharpbounds.lp.language.facts import (
     constraints_of,
     window_of,
 )
-from sharpbounds.lp.language.measures import TVaR, VaR
+from sharpbounds.lp.language.payoffs import Kind, as_mean, payoff_of
 from sharpbounds.lp.language.quantities import rows_of, value_of
 from sharpbounds.lp.language.supports import Support
 from sharpbounds.lp.language.targets import Expectation, Target
@@ -101,10 +101,10 @@ def _swept_targets(engine: Engine, targets: Sequence[Target]) -> Floats | None:
         return None
     if _are_linear(targets):
         return np.asarray(Swept(problem, top_of_a_law(engine)).bounds(targets))
-    for kind, bounds in ((VaR, var_bounds), (TVaR, tvar_bounds)):
-        levels = [target.level for target in targets if isinstance(target, kind)]
-        if len(levels) == len(targets):
-            return np.asarray(bounds(Swept(problem), levels))
+    payoffs = list(map(payoff_of, targets))
+    for kind, bounds in ((Kind.QUANTILE, var_bounds), (Kind.TAIL_MEAN, tvar_bounds)):
+        if all(payoff.kind is kind and payoff.is_bare and payoff.is_of_x for payoff in payoffs):
+            return np.asarray(bounds(Swept(problem), [payoff.level for payoff in payoffs]))
     return None
 
 
@@ -114,11 +114,11 @@ def _is_exact(engine: Engine) -> bool:
 
 
 def _are_linear(targets: Sequence[Target]) -> TypeGuard[Sequence[Expectation]]:
-    return all(issubclass(kind, Expectation) for kind in set(map(type, targets)))
+    return all(as_mean(target) is not None for target in targets)
 
 
 def _is_sharp(found: Found, target: Target) -> bool:
-    if found.tight or found.bound is None or found.law is None or isinstance(target, Expectation):
+    if found.tight or found.bound is None or found.law is None or as_mean(target) is not None:
         return found.tight
     value = value_of(target, found.law) if found.value is None else found.value
     return abs(to_float(value - found.bound)) <= SHARP * abs(to_float(found.bound))
@@ -129,7 +129,7 @@ def _swept_scenarios(
 ) -> Floats:
     """Bounds for the scenarios that change only the right-hand side of the program, and NaN for the rest."""
     found = np.full((2, len(scenarios)), np.nan)
-    if len(scenarios) < FEWEST or solver != "auto" or not isinstance(target, Expectation):
+    if len(scenarios) < FEWEST or solver != "auto" or (mean := as_mean(target)) is None:
         return found
     if window_of(facts) is not None or not all(constraints_of([fact]) for fact in facts):
         return found  # a fact with no rows, such as a shape, acts on the columns
@@ -148,5 +148,5 @@ def _swept_scenarios(
             taken.append(number)
             sides.append([row.rhs for row in new])
     if len(taken) >= FEWEST:
-        found[:, taken] = Swept(problem).bounds([target], sides)
+        found[:, taken] = Swept(problem).bounds([mean], sides)
     return found

@@ -20,10 +20,10 @@ from sharpbounds.lp.language.quantities import Range
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.solvers.algebra.clock import while_in_time
 
-from .bounds import Bounds
 from .calculation import Address, Calculation, Name
 from .stated import Stated
 
+_FLAGS = ("proved", "sharp")  # each has a column only to say that some row is not
 _AT_ONCE = 2_000  # scenarios that are posed before any is solved, so that a time limit is not spent on posing alone
 
 
@@ -38,7 +38,7 @@ def what_if(
     axes = [listed(values, f"the values of {name}", MAX_VALUES) for name, values in zip(names, vary.values())]
     if (count := math.prod(map(len, axes))) > MAX_VALUES:
         raise InputError(f"a what-if table may have at most {MAX_VALUES:,} rows; use fewer values")
-    ends, results = np.full((2, count), np.nan), list[Bounds]()
+    ends, notes, lacks = np.full((2, count), np.nan), dict[str, None](), set[str]()
     consistent: list[bool | None] = [None] * count  # None until the row is solved
     scenarios = (calculation.restated(_changes(calculation, addresses, values)) for values in product(*axes))
     with working("Varying the facts", time_limit):
@@ -55,18 +55,16 @@ def what_if(
                     continue
                 if not has_code(bounds.notes, Code.UNSOLVED):
                     ends[:, row], consistent[row] = tuple(bounds), True
-                    results.append(Bounds("", 0, 0, proved=bounds.proved, sharp=bounds.sharp, notes=bounds.notes))
-    notes = list(dict.fromkeys(note for b in results for note in b.notes if code_of(note) is Code.FELL_BACK))
+                    lacks |= {flag for flag in _FLAGS if not getattr(bounds, flag)}
+                    notes |= {note: None for note in bounds.notes if code_of(note) is Code.FELL_BACK}
     if unsolved := [row for row in range(count) if consistent[row] is None]:
-        results.append(calculation.unsolved(target))
-        ends[:, unsolved] = np.array([tuple(results[-1])]).T
-        notes.append(
-            f"the time limit came before {len(unsolved):,} rows were solved: their ranges take no account of the facts"
-        )
+        ends[:, unsolved], lacks = np.array([tuple(calculation.unsolved(target))]).T, set(_FLAGS)
+        late = f"the time limit came before {len(unsolved):,} rows were solved"
+        notes[f"{late}: their ranges take no account of the facts"] = None
     plain = [[to_float(value) if isinstance(value, Q) else value for value in axis] for axis in axes]
     columns = {name: [row[i] for row in product(*plain)] for i, name in enumerate(names)}
-    flags = {name: [False] * count for name in ("proved", "sharp") if not all(getattr(b, name) for b in results)}
-    return Table({**columns, "lower": ends[0], "upper": ends[1], "consistent": consistent, **flags}, notes)
+    flags = {name: [False] * count for name in _FLAGS if name in lacks}
+    return Table({**columns, "lower": ends[0], "upper": ends[1], "consistent": consistent, **flags}, list(notes))
 
 
 def _changes(calculation: Calculation, addresses: Sequence[Address], values: Sequence[Any]) -> dict[Name, Stated]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from sharpbounds.lp.base.errors import InconsistentFacts, InputError
-from sharpbounds.lp.base.numbers import Q, exact, short
+from sharpbounds.lp.base.numbers import Q, exact, short, to_float
 from sharpbounds.lp.language.facts import Fact, Statement, constraints_of, window_of
 from sharpbounds.lp.language.functions import Function, X
 from sharpbounds.lp.language.measures import variance
@@ -24,6 +24,7 @@ from .frequency import Frequency
 from .grid import Bracket
 from .partly import moment_facts
 
+_COUNT_ROUNDING = 1e-12  # relative: its mean and variance are sums of floats
 _ONE_RISK = "facts about the total narrow it as they would any one risk, so this range need not be sharp"
 
 
@@ -65,13 +66,9 @@ class FactsOfTotal:
             return severity
         claims, extra = exact(count.mean), exact(count.variance) - exact(count.mean)
         low, high = self._stated(E(X))
-        facts = [E(each).between(low / claims, math.inf if high is None else high / claims)]
+        facts = [_per_claim(each, low, high, Q(0), claims)]
         if low == high:
-            least, most = self._stated(E((X - low) ** 2))
-            rest = extra * (low / claims) ** 2
-            facts.append(
-                E(each * each).between((least - rest) / claims, math.inf if most is None else (most - rest) / claims)
-            )
+            facts.append(_per_claim(each * each, *self._stated(E((X - low) ** 2)), extra * (low / claims) ** 2, claims))
         self._is_passed_down = _degree(self.facts) <= len(facts)
         narrower = severity.given(*facts)
         try:
@@ -90,6 +87,15 @@ class FactsOfTotal:
                 end.notes.append(_ONE_RISK)
         if ends[0].bound > ends[1].bound:
             raise self._conflict(f"they leave no value for {target!r}")
+
+
+def _per_claim(f: Function, low: Q, high: Q | None, less: Q, claims: Q) -> Fact:
+    """That claims * E f + less is within the limits, with room for the rounding of the count's moments."""
+
+    def limit(end: Q, way: int) -> float:
+        return to_float((end - less) / claims) + way * _COUNT_ROUNDING * to_float((end + abs(less)) / claims)
+
+    return E(f).between(limit(low, -1), math.inf if high is None else limit(high, 1))
 
 
 def _degree(facts: Sequence[Fact]) -> float:

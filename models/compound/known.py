@@ -34,6 +34,11 @@ _DEFAULT = 1e-4  # the tolerance: for a probability, and otherwise of the mean t
 _FIRST_POINTS = 2**12
 _SHORT, _SHORTEST = 1e-9, 1e-200  # the length of a lattice at zero: of the mean total, and clear of underflow
 _TIMED_GROWTH = 8  # of the points from one lattice to the next, so that a time limit wastes little work
+_LOST = 1000  # times the first guess at a quantile: a full lattice this long is only chasing its own rounding
+_SETTLED, _STALLED = (
+    64,
+    0.9,
+)  # with so many points per claim, a bracket that keeps this much of its width is at its best
 _MAX_SKEW = 10  # the most that a first guess at a quantile takes the mean claim to be, in high quantiles
 _ROUNDING = 1e-14  # relative, in a mean and in the last few operations
 _UNDECIDED = "it may be infinite, or too large for a float"
@@ -152,7 +157,7 @@ class KnownCompound:
                     span = self._span(top, min(int(top / span * Q(5, 4)), MAX_POINTS))
                 elif top / span > MAX_POINTS:
                     break
-                if top / span > MAX_POINTS // 2 and top > 1000 * max(self._reach(payoff) for payoff in payoffs):
+                if top / span > MAX_POINTS // 2 and top > _LOST * max(self._reach(payoff) for payoff in payoffs):
                     break
                 continue
             yield Brackets(brackets, grid)
@@ -161,12 +166,12 @@ class KnownCompound:
             widest = max(
                 b.width / limit for b, limit in zip(brackets, tolerances) if math.isfinite(b.width) or not worst
             )
-            if chosen or worst <= 1 or 2 * grid.size > MAX_POINTS or widest > 0.9 * before or self._is_exact(span):
+            if chosen or worst <= 1 or 2 * grid.size > MAX_POINTS or widest > _STALLED * before or self._is_exact(span):
                 return
             # Rounding errs with the span, and dispersal with its square.
             hardest = payoffs[misses.index(worst)]
             order = 1 if hardest.kind is Kind.QUANTILE or (hardest.line and hardest.line.has_jumps) else 2
-            before = widest if grid.size > 64 * self.frequency.mean else math.inf
+            before = widest if grid.size > _SETTLED * self.frequency.mean else math.inf
             growth = min(max(worst ** (1 / order) * 1.1, 2), math.inf if math.isinf(time_left()) else _TIMED_GROWTH)
             span = self._span(top, int(min(growth * grid.size, MAX_POINTS)))
         raise self._out_of_reach()

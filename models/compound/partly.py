@@ -45,6 +45,8 @@ _BUDGET = 2e7  # of `Payments.effort` in one pass, which then takes some tenths 
 _MAX_SPLITS, _SPLIT_BUDGET = 200, 4e8  # for one end
 _DOUBLINGS = 30  # of a grid that has not yet reached a quantile
 _IN_FLOATS = Note("bounded in floats, with rounding and the counts that were cut off allowed for", Code.IN_FLOATS)
+_ABOVE = 1.01  # times Markov's bound, so that rounding cannot bring it below the VaR
+_AT_THE_END = 1e-9  # relative: a lower bound this near the end of its grid was stopped by it
 _POWERS = np.arange(1, 9)  # the moments whose ranges may be split
 
 
@@ -93,8 +95,9 @@ class PartlyKnown:
                         self._improve(end, payoff, direction, reach)
                 except OutOfTime:
                     end.stop = Stop.TIME
-            for end in (lower, upper):  # a witness's own bracket may reach past the range
-                end.value = None if end.value is None else min(max(end.value, lower.bound), upper.bound)
+            # A witness counts for the inner end of its own bracket, which may lie past the other end of the range.
+            lower.value = None if lower.value is None else min(lower.value, upper.bound)
+            upper.value = None if upper.value is None else max(upper.value, lower.bound)
             found.append((lower, upper))
         return found
 
@@ -133,7 +136,7 @@ class PartlyKnown:
         if not chosen or self.each is not X or math.isinf(self._payment[1]):
             return {}, Stop.FINISHED
         for payoff in chosen.values() if risk.support.span.high is None else ():
-            markov = exact(1.01 * self.count.mean * self._payment[1]) / (1 - payoff.level)  # above the VaR
+            markov = exact(_ABOVE * self.count.mean * self._payment[1]) / (1 - payoff.level)  # above the VaR
             reach = max(reach, markov if payoff.bend is None else payoff.bend)
         sides = []
         for law in stop_loss_extrema(risk, up_to=reach):
@@ -213,7 +216,7 @@ class PartlyKnown:
             if (key := (*grid, direction)) not in self._recursions:
                 self._recursions[key] = self._over(OpenStage(gridded), grid, direction)
             found = self._recursions[key].bound(payoff)
-            cut_short = found is None or (direction < 0 and found >= to_float(grid[0] * grid[1]) * (1 - 1e-9))
+            cut_short = found is None or (direction < 0 and found >= to_float(grid[0] * grid[1]) * (1 - _AT_THE_END))
             if not payoff.has_level or not cut_short or (direction > 0 and to_float(top) > bound):
                 break
             top *= 2

@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
@@ -16,18 +15,19 @@ from sharpbounds.lp.distributions.counted import Counted
 from sharpbounds.lp.distributions.sources import Continuous
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.functions import X
-from sharpbounds.lp.language.laws import Discrete, Law
+from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.payoffs import Kind, Payoff, payoff_of
 from sharpbounds.lp.language.polylines import Polyline
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.lp.results.by_parts import NoMethod, by_parts
 from sharpbounds.lp.results.outcome import Ends, Outcome, Stop
-from sharpbounds.models.totals.explicit import Reader, Spread, Vertices, extremal_laws
+from sharpbounds.models.totals.explicit import Reader, Vertices, extremal_laws
 from sharpbounds.models.totals.gridded import Payments
 from sharpbounds.models.totals.recursion import OpenStage, Recursion, Stage, choose_grid, is_recursed
-from sharpbounds.solvers.algebra.clock import OutOfTime, require_time, should_wind_up
+from sharpbounds.solvers.algebra.clock import OutOfTime, require_time
 from sharpbounds.solvers.algebra.spans import Span
 
+from .choosing import Chooser, best_laws, convolved
 from .products import IndependentTotal, rounded_to_grid
 from .summands import KnownSummand, OpenSummand, Summand
 from .totals import quick_value
@@ -35,7 +35,8 @@ from .totals import quick_value
 _BUDGET = 1e7  # of `Payments.effort` in one pass, which then takes some tenths of a second
 _KNOWN_SIZE = 2**16  # steps, where every law is known and a pass is a few convolutions
 _FAR = 1e-9  # the probability below the start of the grid, for a law with no lower end
-_STARTS, _SWEEPS = 3, 10  # of the search for explicit laws
+_WORTH_A_PASS = Q(2, 3)  # of the last step: a grid that is no finer than this is not tried
+_HEADROOM = 1.02  # of a grid over the quantile so far, which is more than rounding that to three digits takes
 _FFT_ROUNDING = 1e-13  # of a convolution, relative to its largest value
 _SUM_ROUNDING = 1e-12  # relative: of adding up the risks' variances
 _IN_FLOATS = "independence was used in floats, with rounding allowed for, so the bounds are not proved"
@@ -74,6 +75,8 @@ class Independence:
         return ends
 
     def _narrowed(self, payoff: Payoff, dependent: Ends) -> Ends:
+        if dependent[0].bound == math.inf:
+            return dependent
         is_additive = (payoff.is_of_x and not payoff.has_level) or payoff.line == Polyline()
         if not is_additive and any(isinstance(part, OpenSummand) and part.span.low is None for part in self.parts):
             return _unused(dependent, None)
@@ -128,15 +131,9 @@ class _KnownStage:
 
     def extreme(self, values: Floats, slope: float, direction: int, convex: bool) -> Floats:
         extended = np.append(values, values[-1] + slope * np.arange(1, len(self.masses)))
-        means = _convolved(extended, self.masses[::-1])[len(self.masses) - 1 : len(extended)]
+        means = convolved(extended, self.masses[::-1])[len(self.masses) - 1 : len(extended)]
         allowance = (_FFT_ROUNDING + self.error) * float(abs(extended).max())
         return means + direction * allowance + (slope and slope * self.excess)
-
-
-def _convolved(first: Floats, second: Floats) -> Floats:
-    size = len(first) + len(second) - 1
-    padded = 1 << (size - 1).bit_length()
-    return np.fft.irfft(np.fft.rfft(first, padded) * np.fft.rfft(second, padded))[:size]
 
 
 class _Independent:
@@ -158,7 +155,7 @@ class _Independent:
         grid = None
         for _ in range(3 if bend is None else 1):  # a quantile is found roughly, and then on a grid that just holds it
             if (finer := self._grid(max(top, Q(0)) or Q(1))) is None or (
-                grid is not None and 3 * finer[0] > 2 * grid[0]
+                grid is not None and finer[0] > _WORTH_A_PASS * grid[0]
             ):
                 break
             grid = finer
@@ -167,7 +164,8 @@ class _Independent:
             end.bound = direction * min(direction * end.bound, direction * found)
             end.proof, end.notes = None, [self.note]
             top = min(
-                top, exact(float(f"{1.02 * (found - to_float(self.origin)):.3g}")) + (len(self.parts) + 1) * grid[0]
+                top,
+                exact(float(f"{_HEADROOM * (found - to_float(self.origin)):.3g}")) + (len(self.parts) + 1) * grid[0],
             )
         if with_laws and grid is not None and math.isfinite(end.bound):
             if not (laws := self._best_laws(grid, end.bound)):
@@ -210,88 +208,24 @@ class _Independent:
         return min((bound for bound in bounds if bound is not None), key=lambda x: self.direction * x, default=None)
 
     def _best_laws(self, grid: tuple[Q, int], bound: float) -> list[Law]:
-        """Each risk in turn takes its best law against the sum of the others, from several starts."""
         choosers = {part: self._chooser(part, grid) for part in self.distinct}
-        risks, reader = (
-            [choosers[part] for part in self.parts],
-            Reader(self.payoff, self.direction, *grid, self.origin, bound),
-        )
+        risks = [choosers[part] for part in self.parts]
         if not all(risk.starts for risk in risks):
             return []
-        best, most = [risk.starts[0] for risk in risks], -math.inf
         if not self.amounts:
-            return [risk.law(pick) for risk, pick in zip(risks, best)]
-        # Counted from the end, the starts of every risk are extreme in the same ways.
-        count, draw = max(len(risk.starts) for risk in risks), np.random.default_rng(0)
-        alike = [[risk.starts[-1 - k % len(risk.starts)] for risk in risks] for k in range(count)]
-        alike.sort(key=lambda picks: -reader.score(reduce(_added, (r.spread(p) for r, p in zip(risks, picks)))))
-        drawn = [[risk.starts[draw.integers(len(risk.starts))] for risk in risks] for _ in range(_STARTS)]
-        for picks in alike[:_STARTS] + drawn:
-            score = -math.inf
-            for _ in range(_SWEEPS):
-                before, score = score, self._sweep(risks, picks, reader)
-                if score > most:
-                    best, most = list(picks), score
-                if score <= before + 1e-12 * abs(score) or should_wind_up():
-                    break
-        return [risk.law(pick) for risk, pick in zip(risks, best)]
+            return [risk.law(risk.starts[0]) for risk in risks]
+        return best_laws(risks, Reader(self.payoff, self.direction, *grid, self.origin, bound))
 
-    def _sweep(self, risks: Sequence[_Chooser], picks: list[Any], reader: Reader) -> float:
-        spreads = [risk.spread(pick) for risk, pick in zip(risks, picks)]
-        nothing = Spread(np.eye(1, len(reader.places))[0], 0.0)
-        later, earlier = [nothing], nothing
-        for spread in spreads[:0:-1]:
-            later.insert(0, _added(spread, later[0]))
-        for i, risk in enumerate(risks):
-            others = _added(earlier, later[i])
-            options = [picks[i], *risk.rivals(others, reader.aims(_added(others, spreads[i])))]
-            picks[i] = max(options, key=lambda pick: reader.score(_added(others, risk.spread(pick))))
-            earlier = _added(earlier, risk.spread(picks[i]))
-        return reader.score(earlier)
-
-    def _chooser(self, part: Summand, grid: tuple[Q, int]) -> _Chooser:
+    def _chooser(self, part: Summand, grid: tuple[Q, int]) -> Chooser:
         if isinstance(part, KnownSummand):
-            return _Chooser(None, [part.law], self.origins[part], grid)
+            return Chooser(None, [part.law], self.origins[part], grid)
         assert isinstance(part, OpenSummand)
         gridded = self.gridded[part]
         vertices = None if gridded.real is None else Vertices(gridded, grid[1])
         if vertices is not None and not len(vertices.starts()):
             vertices = None
         laws = [] if vertices is not None and gridded.is_exact else list(extremal_laws(self.amounts[part]))
-        return _Chooser(vertices, laws, self.origins[part], grid)
-
-
-class _Chooser:
-    """The laws that one risk may take. A pick is the weights of a vertex, or the index of a listed law."""
-
-    def __init__(self, vertices: Vertices | None, laws: Sequence[Law], origin: Q, grid: tuple[Q, int]) -> None:
-        self.vertices, self.laws = vertices, laws
-        self.starts: list[Any] = [*range(len(laws)), *([] if vertices is None else vertices.starts())]
-        self._spreads = []
-        for law in laws:
-            require_time()
-            masses = sum(rounded_to_grid(law, origin, *grid, way) for way in (-1, 1)) / 2
-            excess = 0.0
-            if isinstance(law, Discrete):
-                excess = float(((law.points - to_float(origin)) / to_float(grid[0]) - grid[1]).clip(0.0) @ law.masses)
-            self._spreads.append(Spread(np.asarray(masses), float(masses @ np.arange(grid[1] + 1)) + excess))
-
-    def spread(self, pick: Any) -> Spread:
-        return self._spreads[pick] if isinstance(pick, int) or self.vertices is None else self.vertices.spread(pick)
-
-    def law(self, pick: Any) -> Law:
-        return self.laws[pick] if isinstance(pick, int) or self.vertices is None else self.vertices.law(pick)
-
-    def rivals(self, others: Spread, aims: Sequence[tuple[Floats, float]]) -> list[Any]:
-        vertices = [] if self.vertices is None else list(self.vertices.against(others.masses, aims))
-        return [*range(len(self.laws) * (len(self.starts) > 1)), *vertices]
-
-
-def _added(first: Spread, second: Spread) -> Spread:
-    require_time()
-    masses = _convolved(first.masses, second.masses)[: len(first.masses)]
-    masses[-1] = 1 - masses[:-1].sum()
-    return Spread(masses, first.mean + second.mean)
+        return Chooser(vertices, laws, self.origins[part], grid)
 
 
 def _origin(part: Summand) -> Q:

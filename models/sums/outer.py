@@ -31,7 +31,7 @@ from sharpbounds.solvers.algebra.spans import Span
 
 from .inner import Witnesses
 from .profiles import Profile
-from .shares import least_tail_value
+from .shares import least_tail_value, proof_of_multiple
 from .steps import Search, Step, step_at
 from .summands import KnownSummand, OpenSummand, Summand, proof_of
 from .totals import Total, is_exact, quick_quantile
@@ -93,8 +93,7 @@ class OuterSearch:
 
     def _as_whole(self, target: Target, direction: int, end: Outcome) -> None:
         """That can only be narrower, and it gives one proof for the target itself."""
-        if end.proof is not None:  # of a part. Only the shares of a tail serve its multiples too.
-            end.proof = end.proof | {"bound": end.bound} if "shares" in end.proof else None
+        end.proof = proof_of_multiple(end.proof, end.bound)  # the proof so far is that of a part
         if end.value == end.bound and math.isinf(end.bound) and direction * end.bound < 0:
             return
         with suppress(OutOfTime, SolverError):

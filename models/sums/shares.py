@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +46,11 @@ def least_tail_value(given: Sequence[Summand], tail: Q) -> Outcome:
     shares = [own[column][1] for column in sorted(own)]
     bound = outward(least := shared_tail_value(laws, shares, tail), -1)
     return Outcome(bound, {"bound": bound, "shares": [str(share) for share in shares]}, exact=least)
+
+
+def proof_of_multiple(proof: dict[str, Any] | None, bound: float) -> dict[str, Any] | None:
+    """Shares that prove a least TVaR also prove a multiple of it plus a constant. No other kind of proof does."""
+    return proof | {"bound": bound} if proof is not None and "shares" in proof else None
 
 
 def _top_part(profile: Profile, masses: Floats) -> Floats:

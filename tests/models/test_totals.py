@@ -154,3 +154,26 @@ def test_a_point_below_zero_with_no_mass_is_no_claim():
     certain = stats.bernoulli(1, loc=-0.9)  # always 0.1
     assert stats.poisson(3).sf(2) in sb.Compound(stats.poisson(3), certain).bounds(P(X > 0.25))
     assert 0.2 + 0.1 * math.exp(-3) in sb.Compound(stats.poisson(3), certain).bounds(sb.stop_loss(0.1))
+
+
+def test_a_jump_at_the_least_quantile_is_not_called_reached():
+    bounds = sb.Compound([1], sb.Risk(sb.Interval(5, 20), E(X) <= 6)).bounds(VaR(0.3, of=X >= 5))
+    assert bounds.upper == 1 and (bounds.lower == 1 or not bounds.sharp)
+
+
+@pytest.mark.parametrize(
+    ("count", "fact"), [([0, 1, 1], E(X) == 2), (stats.binom(10, 0.3), sb.moments(mean=9, variance=30.9))]
+)
+def test_the_true_moments_of_a_total_are_no_conflict(count, fact):
+    total = sb.Compound(count, RISK)
+    assert tuple(total.given(fact).bounds(TVaR(0.9))) == pytest.approx(tuple(total.bounds(TVaR(0.9))))
+
+
+def test_an_infinite_mean_passes_through_the_parts():
+    assert sb.Sum([stats.pareto(0.8), RISK], independent=True).bounds(E(abs(X - 3))).lower == math.inf
+    with pytest.raises(sb.InputError, match="undefined"):
+        sb.Compound(stats.poisson(1), stats.pareto(0.8)).bounds(sb.stop_loss(2) / E(X))
+
+
+def test_a_layer_that_no_total_reaches():
+    assert tuple(sb.Sum([RISK, RISK], independent=True).bounds(TVaR(0.9, of=sb.layer(30, 5)))) == (0, 0)
