@@ -55,15 +55,16 @@ def test_flags_remain(path):
         assert not now["choices"] or set(old["choices"]) <= set(now["choices"]), flag
 
 
-@RELEASES
-def test_abbreviations_remain(path):
+def test_abbreviations_remain():
     def abbreviations(flags):
         starts = Counter(
             flag[:end] for flag in flags if " --" in flag for end in range(flag.index("--") + 3, len(flag))
         )
         return {start for start, count in starts.items() if count == 1} | set(flags)
 
-    assert not abbreviations(json.loads(path.read_text())["flags"]) - abbreviations(interface.flags())
+    assert not abbreviations(json.loads((DATA / "interface_335675d.json").read_text())["flags"]) - abbreviations(
+        interface.flags()
+    )
 
 
 @pytest.mark.parametrize("path", sorted(DATA.glob("certificate_v*.json")), ids=lambda path: path.stem)

@@ -114,7 +114,7 @@ def _paragraphs(bounds: Bounds, extras: Extras, with_law: bool) -> list[str]:
 
 def _about(calculation: Calculation, notes: Sequence[str]) -> list[tuple[str, str]]:
     rows = [("known", words) for words in calculation.known()]
-    for name, (support, facts) in calculation.stated.items():
+    for name, (support, facts) in calculation.assumed().items():
         of = "" if name is None else f" of {name}"
         rows += [(f"support{of}", repr(support)), *((f"fact{of}", repr(fact)) for fact in facts)]
     return [*rows, *(("note", note) for note in notes), ("version", f"sharpbounds {__version__}")]

@@ -26,6 +26,7 @@ from .sources import Continuous, as_known, is_unbounded
 _EXACT_UP_TO = 2_000  # points; a larger law is summed in floats, since a sample may bring a hundred limits to judge
 _CDF_ERROR = 1e-13  # the dust that an extremal law may have lost
 _INTEGRAL_ERROR = 1e-7  # relative: ten times the worst that the exponents below allow
+_PER_CDF_ERROR = 100  # the same, for each unit of error in a cdf that SciPy itself finds numerically
 _CELLS_PER_MARK = 8
 _GRID, _EXACT_GRID = 1_000, 100  # points, in floats and in exact arithmetic
 _LISTED_TERMS = 2**16  # of a law on whole numbers, beyond which its masses are smooth enough to integrate
@@ -60,7 +61,7 @@ class Measured(Distribution):
         """Its value, widened by the error of finding it. It is for a quantity whose terms are not negative."""
         if not math.isfinite(value := self.value(quantity)):
             return (math.inf if value > 0 else 0.0), math.inf
-        error = abs(value) * (_INTEGRAL_ERROR if self.is_numerical else _CDF_ERROR)
+        error = abs(value) * (max(_INTEGRAL_ERROR, _PER_CDF_ERROR * self.error) if self.is_numerical else _CDF_ERROR)
         return value - error, value + error
 
     def mean(self, f: Function) -> float:

@@ -24,11 +24,11 @@ _LONGEST = 200  # letters of a fact as it was typed
 def assumptions(calculation: Calculation, sources: Sequence[str]) -> list[Html]:
     parts = [tag("p", "The ranges rest on these, and on nothing else.")]
     parts += [bullets(known[:_MOST_ROWS])] if (known := calculation.known()) else []
-    for name, (support, facts) in islice(calculation.stated.items(), _MOST_ROWS):
+    for name, (support, facts) in islice(calculation.assumed().items(), _MOST_ROWS):
         if name is not None:
             parts.append(tag("h3", f"Of {name}, which X stands for here"))
         parts += [bullets(_stated(support, facts)), *_samples(facts), *_bands(support), *_counted(facts)]
-    if max(len(known), len(calculation.stated)) > _MOST_ROWS:
+    if max(len(known), len(calculation.assumed())) > _MOST_ROWS:
         parts.append(tag("p", f"Only the first {_MOST_ROWS} risks are shown."))
     return parts + ([tag("p", "How the data were read:"), bullets(list(sources))] if sources else [])
 
@@ -103,7 +103,7 @@ def coverage(calculation: Calculation, results: Sequence[Bounds]) -> list[Html]:
 
 
 def _not_covered(calculation: Calculation) -> list[str]:
-    facts, supports = calculation.all_facts(), [stated.support for stated in calculation.stated.values()]
+    facts, supports = calculation.all_facts(), [stated.support for stated in calculation.assumed().values()]
     items = ["That the assumptions are true, or that they will stay so. A range is only as good as they are."]
     if (confidence := confidence_of(facts)) < 1:
         items.append(
@@ -115,7 +115,7 @@ def _not_covered(calculation: Calculation) -> list[str]:
         items.append("The shape of the law or its tail. That is a belief, and no confidence level covers it.")
     if any(map(figures_of, supports)) or not all(isinstance(fact, ConfidenceLimits | Belief) for fact in facts):
         items.append("The stated figures. They are taken as exact, with no allowance for error beyond any range given.")
-    for name, (support, _) in islice(calculation.stated.items(), _MOST_ROWS):
+    for name, (support, _) in islice(calculation.assumed().items(), _MOST_ROWS):
         if (high := support.span.high) is not None:
             items.append(f"That {name or 'X'} cannot exceed {stated_figure(high)}. Larger amounts are left out.")
         if support.span.grid is not None:

@@ -64,9 +64,11 @@ def by_parts(targets: Sequence[Target], method: Method) -> list[Ends]:
     parts, found = _Parts(method), []
     for row, (target, payoff) in enumerate(zip(targets, payoffs)):
         if row in solved:
-            found.append(solved[row] if payoff.is_bare else _added([(payoff.factor, solved[row])], payoff.shift))
+            ends = solved[row] if payoff.is_bare else _added([(payoff.factor, solved[row])], payoff.shift)
         else:
-            found.append(_clipped(parts.whole(payoff), evident_bounds(target, method.span)))
+            ends = parts.whole(payoff)
+        # Parts that are taken from one another can leave a probability below zero.
+        found.append(ends if row in solved and payoff.rises else _clipped(ends, evident_bounds(target, method.span)))
     return found
 
 

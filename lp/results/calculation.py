@@ -66,8 +66,12 @@ class Calculation(ABC):
         return False
 
     def known(self) -> list[str]:
-        """Sentences for a report, on whatever `stated` leaves out."""
+        """Sentences for a report, on what is known in full."""
         return []
+
+    def assumed(self) -> Mapping[Name, Stated]:
+        """What was stated, less any number that is there only to be varied, and that `known` speaks of."""
+        return self.stated
 
     def solve_all(self, targets: Sequence[Target], time_limit: Number | None) -> list[Bounds]:
         """The time limit is for each target."""
@@ -109,7 +113,7 @@ class Calculation(ABC):
         return curve
 
     def all_facts(self) -> list[Fact]:
-        return [fact for stated in self.stated.values() for fact in stated.facts]
+        return [fact for stated in self.assumed().values() for fact in stated.facts]
 
     def numbers(self) -> dict[str, Address]:
         """Every stated number by its label, which starts with the name of its variable unless that is X."""
@@ -133,7 +137,7 @@ class Calculation(ABC):
             label = next(label for label, address in numbers.items() if address in found)
             raise InputError(f"several facts have a {wanted}; name one of them, such as {label}")
         if not found:
-            choices = dict.fromkeys([*numbers, *(alias.word for alias in aliases)])
+            choices = dict.fromkeys([*numbers, *(alias.word for alias in aliases if alias.word.isidentifier())])
             raise InputError(f"no stated number is called {wanted!r}; {nearest(wanted, choices)}")
         return next(iter(found))
 

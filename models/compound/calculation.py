@@ -11,7 +11,6 @@ from sharpbounds.lp.base.errors import InputError, SolverError
 from sharpbounds.lp.base.notes import Code, without_codes
 from sharpbounds.lp.base.numbers import Number, Q, to_float
 from sharpbounds.lp.base.progress import working
-from sharpbounds.lp.distributions.sources import Known
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.functions import Function, X
 from sharpbounds.lp.language.supports import Interval, Lattice
@@ -24,6 +23,7 @@ from sharpbounds.lp.results.outcome import Ends
 from sharpbounds.lp.results.stated import Stated
 from sharpbounds.lp.risk import Risk
 from sharpbounds.models.totals.calculation import TotalCalculation, TotalSource, described
+from sharpbounds.models.totals.payments import KnownClaims
 from sharpbounds.solvers.algebra.clock import OutOfTime
 
 from .frequency import Frequency, Panjer
@@ -36,13 +36,14 @@ _RETRIES = 3  # with a finer tolerance for the parts of a target, whose errors a
 
 @dataclass
 class CompoundCalculation(TotalCalculation):
-    """A known severity is that of the payments. The `notes` go on every result."""
+    """The `notes` go on every result. The `names` are of the count's and the severity's families, for a report."""
 
     count: Frequency
-    severity: Risk | Known
+    severity: Risk | KnownClaims
     each: Function
     facts: Sequence[Fact]
     notes: Sequence[str]
+    names: tuple[str, str]
     tolerance: float | None
     span: Q | None
 
@@ -77,9 +78,16 @@ class CompoundCalculation(TotalCalculation):
 
     def known(self) -> list[str]:
         count = f"a mean of {figure(self.count.mean)} and a variance of {figure(self.count.variance)}"
-        words = [f"The number of claims has a known law, with {count}. The claims are independent of it, and alike."]
+        words = [
+            f"The number of claims has {self.names[0]}, with {count}. The claims are independent of it, and alike."
+        ]
         words += [] if self.each is X else [f"A claim of amount X pays {self.each!r}."]
-        return words + ([] if isinstance(self.severity, Risk) else [f"One payment has {described(self.severity)}."])
+        if not isinstance(self.severity, Risk):
+            words.append(f"One claim has {described(self.severity.law, self.names[1])}.")
+        return words
+
+    def assumed(self) -> Mapping[Name, Stated]:
+        return {name: stated for name, stated in self.stated.items() if name != "frequency"}
 
     @property
     def is_quick(self) -> bool:
@@ -122,7 +130,9 @@ class CompoundCalculation(TotalCalculation):
             results.append(self._against_tolerance(bounds) if isinstance(severity, Risk) else bounds)
         return results
 
-    def _method(self, severity: Risk | Known, tolerance: float | None, with_laws: bool) -> Bracketing | PartlyKnown:
+    def _method(
+        self, severity: Risk | KnownClaims, tolerance: float | None, with_laws: bool
+    ) -> Bracketing | PartlyKnown:
         if isinstance(severity, Risk):
             return PartlyKnown(self.count, severity, self.each, tolerance, self.span, with_laws)
         return Bracketing(KnownCompound(self.count, severity), tolerance, self.span)

@@ -15,14 +15,14 @@ from sharpbounds.lp.base.numbers import Q, exact, short, to_float
 from sharpbounds.lp.distributions.excess import Excess, excess
 from sharpbounds.lp.distributions.measured import Measured
 from sharpbounds.lp.distributions.paid import Paid
-from sharpbounds.lp.distributions.sources import Known, highest
-from sharpbounds.lp.language.functions import X
+from sharpbounds.lp.distributions.sources import highest
 from sharpbounds.lp.language.payoffs import Kind, Payoff
 from sharpbounds.lp.language.polylines import Rise
 from sharpbounds.lp.language.quantities import Quantity
 from sharpbounds.lp.language.targets import E
 from sharpbounds.lp.results.outcome import Ends, Outcome, Stop
 from sharpbounds.models.totals.claims import fitted_span, unit_of
+from sharpbounds.models.totals.payments import KnownClaims
 from sharpbounds.solvers.algebra.clock import OutOfTime, time_left
 from sharpbounds.solvers.algebra.spans import Even, Span
 
@@ -73,8 +73,8 @@ class Brackets(NamedTuple):
 
 
 class KnownCompound:
-    def __init__(self, frequency: Frequency, severity: Known) -> None:
-        self.frequency, self.severity = frequency, severity
+    def __init__(self, frequency: Frequency, claims: KnownClaims) -> None:
+        self.frequency, self.claims, self.severity = frequency, claims, claims.paid
 
     @cached_property
     def mean(self) -> Enclosure:
@@ -105,9 +105,9 @@ class KnownCompound:
     def variance(self) -> Enclosure:
         if self._is_zero:
             return Enclosure(0.0, 0.0)
-        claims = Measured(self.severity)
+        claims, each = Measured(self.claims.law), self.claims.each  # a payment's own law need not list its whole tail
         note = "the second moment was integrated numerically" * claims.is_numerical
-        low, high = self.frequency.variance_of_sum(claims.bracket(E(X)), claims.bracket(E(X * X)))
+        low, high = self.frequency.variance_of_sum(claims.bracket(E(each)), claims.bracket(E(each * each)))
         return Enclosure(low, high, notes=_about("", note))
 
     def scale_of(self, payoff: Payoff) -> float:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, positive, short, to_float
-from sharpbounds.lp.distributions.sources import Continuous, Known, as_claims, pair_notes
+from sharpbounds.lp.distributions.sources import Continuous, as_claims, pair_notes
 from sharpbounds.lp.language.coercion import one_target
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.targets import Target
@@ -16,8 +16,8 @@ from sharpbounds.lp.model import Model, Targets
 from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.risk import Risk
 from sharpbounds.models.arithmetization.blocks import Arithmetized
-from sharpbounds.models.totals.calculation import facts_of_total
-from sharpbounds.models.totals.payments import as_payment, paid_law, paid_pieces
+from sharpbounds.models.totals.calculation import facts_of_total, family_name
+from sharpbounds.models.totals.payments import KnownClaims, as_payment, known_claims, paid_pieces
 
 from .calculation import CompoundCalculation
 from .frequency import as_frequency
@@ -46,7 +46,7 @@ class Compound(Model):
         self._count = as_frequency(frequency)
         if isinstance(severity, Arithmetized) and severity.padding:
             self._count = self._count.padded(1 - severity.padding)
-        self._claims: Risk | Known
+        self._claims: Risk | KnownClaims
         if isinstance(severity, Risk):
             if severity.support.span.low is None or severity.support.span.low < 0:
                 raise InputError("the severity can be below 0, and claims cannot; start its support at 0")
@@ -55,7 +55,7 @@ class Compound(Model):
         else:
             claims = as_claims(severity, "the severity", long_tail=True)
             claims = Punctual(claims) if isinstance(claims, Continuous) else claims
-            self._claims = claims if each is None else paid_law(claims, self.each)
+            self._claims = known_claims(claims, self.each)
 
     def _calculation(self, tolerance: Number | None = None, span: Number | None = None) -> CompoundCalculation:
         width = None if tolerance is None else to_float(positive(tolerance, "the tolerance"))
@@ -64,7 +64,8 @@ class Compound(Model):
         notes += pair_notes(self.severity, "the severity")
         if isinstance(self.severity, Arithmetized) and self.severity.tail_probability:
             notes.append(f"the severity was cut at {short(self.severity.stop)}, and the bracket is for the cut law")
-        return CompoundCalculation(self._count, self._claims, self.each, self.facts, notes, width, step)
+        names = family_name(self.frequency), family_name(self.severity)
+        return CompoundCalculation(self._count, self._claims, self.each, self.facts, notes, names, width, step)
 
     def given(self, *more_facts: Fact) -> Compound:
         """The same claims, with more facts about their total.

@@ -26,6 +26,7 @@ from sharpbounds.lp.risk import Risk, run_on
 from sharpbounds.lp.search.branching import branch_and_bound
 from sharpbounds.models.extrema.laws import stop_loss_extrema
 from sharpbounds.models.totals.gridded import Gridded, Payments
+from sharpbounds.models.totals.payments import known_claims
 from sharpbounds.models.totals.recursion import (
     ROUNDING,
     OpenStage,
@@ -140,7 +141,7 @@ class PartlyKnown:
             reach = max(reach, markov if payoff.bend is None else payoff.bend)
         sides = []
         for law in stop_loss_extrema(risk, up_to=reach):
-            known, some = KnownCompound(self.count, as_claims(law)), list(chosen.values())
+            known, some = KnownCompound(self.count, known_claims(as_claims(law))), list(chosen.values())
             sides.append(known.brackets(some, Bracketing(known, self.tolerance, self.step).limits(some), self.step))
         self._notes += [note for side in sides for each in side.found for note in each.notes]
         self._notes += [NO_CEILING] * any(each.low < each.high == math.inf for each in sides[1].found)

@@ -12,13 +12,12 @@ import numpy as np
 from sharpbounds.lp.base.errors import InputError, SolverError
 from sharpbounds.lp.base.numbers import Floats, Q, to_float
 from sharpbounds.lp.distributions.sources import as_claims
-from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.payoffs import Kind, Payoff
 from sharpbounds.lp.language.targets import E
 from sharpbounds.models.totals.explicit import Reader, Spread, Vertices, extremal_laws
 from sharpbounds.models.totals.gridded import Gridded, Payments
-from sharpbounds.models.totals.payments import paid_law, paid_pieces
+from sharpbounds.models.totals.payments import known_claims, paid_pieces
 from sharpbounds.models.totals.smooth import Smooth, atoms_near, law_of
 
 from .frequency import Frequency, aggregate
@@ -107,7 +106,7 @@ class Severities:
             if isinstance(law, Smooth) and not (self._rises and payoff.kind is not Kind.VARIANCE):
                 return math.nan
             claims = as_claims(atoms_near(law, -direction) if isinstance(law, Smooth) else law)
-            known = KnownCompound(self.count, claims if each is X else paid_law(claims, each))
+            known = KnownCompound(self.count, known_claims(claims, each))
             width = min(_COARSE * known.scale_of(payoff), (self.tolerance or math.inf) / 4)
             (found,) = known.brackets([payoff], [width], None).found
             return float(found.low if direction > 0 else found.high)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 from sharpbounds.lp.base.errors import InconsistentFacts, InputError
 from sharpbounds.lp.base.notes import Code, Note, has_code
-from sharpbounds.lp.distributions.sources import Known
+from sharpbounds.lp.distributions.sources import Known, pair_notes
 from sharpbounds.lp.formulation.joint import JointProgram
 from sharpbounds.lp.formulation.problem import Problem
 from sharpbounds.lp.language.facts import Fact, window_of
@@ -28,7 +28,7 @@ from sharpbounds.lp.results.stated import Stated
 from sharpbounds.lp.results.witness import Margin
 from sharpbounds.lp.risk import Risk
 from sharpbounds.lp.search.sides import NoLaw
-from sharpbounds.models.totals.calculation import TotalCalculation, TotalSource, described
+from sharpbounds.models.totals.calculation import TotalCalculation, TotalSource, described, family_name
 from sharpbounds.solvers.algebra.clock import time_left, timed
 
 from .independent import Independence
@@ -40,16 +40,19 @@ from .summands import KnownSummand, OpenSummand, Summand, naming, span_of, state
 from .totals import SumBounds, Total, marginals_of, shares_of
 
 
+@dataclass
 class SumCalculation(TotalCalculation):
-    """Risks that are alike are one object among the `risks`. The `notes` go on every result."""
+    risks: Mapping[str, Risk | Known]  # those that are alike are one object
+    given: Mapping[str, Any]  # the same, as the user gave them
+    facts: Sequence[Fact]
+    independent: bool
 
     subject = "the total of the risks"
     witness = "a law of the total"
 
-    def __init__(
-        self, risks: Mapping[str, Risk | Known], facts: Sequence[Fact], independent: bool, notes: Sequence[str] = ()
-    ) -> None:
-        self.risks, self.names, self.facts, self.independent, self.notes = risks, list(risks), facts, independent, notes
+    @cached_property
+    def names(self) -> list[str]:
+        return list(self.risks)
 
     @cached_property
     def stated(self) -> Mapping[Name, Stated]:
@@ -66,11 +69,12 @@ class SumCalculation(TotalCalculation):
                 with naming(name):
                     risks[name] = Risk(change.support, *change.facts)
         facts = changes[None].facts if None in changes else self.facts
-        return SumCalculation(risks, facts, self.independent, self.notes)
+        return replace(self, risks=risks, facts=facts)
 
     def known(self) -> list[str]:
         dependence = "They are independent." if self.independent else "Nothing is known of their dependence."
-        laws = [f"{name} has {described(law)}." for name, law in self.risks.items() if not isinstance(law, Risk)]
+        known = {name: law for name, law in self.risks.items() if not isinstance(law, Risk)}
+        laws = [f"{name} has {described(law, family_name(self.given[name]))}." for name, law in known.items()]
         return [f"X is the total of {len(self.names):,} risks. {dependence}", *laws]
 
     @cached_property
@@ -147,7 +151,8 @@ class SumCalculation(TotalCalculation):
                 end.notes.append(f"no finite {name} bound was found, though there may be one")
         ends[0].notes[:0] = [note for part in self.parts for note in part.notes()]
         source = _SumSource(self.restated({}), target, self._proof(target, support, ends))
-        bounds = bounds_from(target, ends, source, self.notes)
+        notes = [note for name, risk in self.given.items() for note in pair_notes(risk, f"{name}:")]
+        bounds = bounds_from(target, ends, source, notes)
         worst = bounds.maximizer
         shares = shares_of(worst, payoff_of(target, support.span)) if isinstance(worst, Total) else None
         return SumBounds(**vars(bounds), shares=shares)

@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 
 from sharpbounds.lp.base.notes import Code, Note, has_code
-from sharpbounds.lp.base.numbers import Floats, Q, exact, to_float
+from sharpbounds.lp.base.numbers import Floats, Q, exact, outward, to_float
 from sharpbounds.lp.distributions.counted import Counted
 from sharpbounds.lp.distributions.sources import Continuous
 from sharpbounds.lp.language.facts import Fact
@@ -18,6 +18,7 @@ from sharpbounds.lp.language.functions import X
 from sharpbounds.lp.language.laws import Law
 from sharpbounds.lp.language.payoffs import Kind, Payoff, payoff_of
 from sharpbounds.lp.language.polylines import Polyline
+from sharpbounds.lp.language.quantities import value_of
 from sharpbounds.lp.language.targets import Target
 from sharpbounds.lp.results.by_parts import NoMethod, by_parts
 from sharpbounds.lp.results.outcome import Ends, Outcome, Stop
@@ -28,7 +29,7 @@ from sharpbounds.solvers.algebra.clock import OutOfTime, require_time
 from sharpbounds.solvers.algebra.spans import Span
 
 from .choosing import Chooser, best_laws, convolved
-from .products import IndependentTotal, rounded_to_grid
+from .products import IndependentTotal, listed_total, rounded_to_grid
 from .summands import KnownSummand, OpenSummand, Summand
 from .totals import quick_value
 
@@ -40,6 +41,7 @@ _HEADROOM = 1.02  # of a grid over the quantile so far, which is more than round
 _FFT_ROUNDING = 1e-13  # of a convolution, relative to its largest value
 _SUM_ROUNDING = 1e-12  # relative: of adding up the risks' variances
 _IN_FLOATS = "independence was used in floats, with rounding allowed for, so the bounds are not proved"
+_LISTED = Note("every outcome of the independent risks was listed, which has no certificate", Code.BRACKET)
 _UNUSED = "independence was not used for {}, so that bound holds whatever the dependence"
 
 
@@ -61,6 +63,9 @@ class Independence:
 
     def narrowed(self, target: Target, dependent: Ends) -> Ends:
         payoff = payoff_of(target, self.span)
+        # Where the ends already meet, the proof for any dependence is worth keeping.
+        if dependent[0].bound < dependent[1].bound and (listed := self._listed(target, payoff)):
+            return listed
         if payoff.is_bare and self.takes(payoff):
             return self._narrowed(payoff, dependent)
         try:
@@ -73,6 +78,16 @@ class Independence:
                 end.bound, end.exact, end.proof = other.bound, None, other.proof
                 end.notes = other.notes if other.proof and has_code(end.notes, Code.IN_FLOATS) else end.notes
         return ends
+
+    def _listed(self, target: Target, payoff: Payoff) -> Ends | None:
+        """The exact value, if every law is known and their outcomes are few."""
+        laws = [part.law for part in self.parts if isinstance(part, KnownSummand) and part.proved]
+        is_rational = (payoff.numerator or payoff).key is not None and payoff.kind is not Kind.EXPONENTIAL
+        if self.facts or len(laws) < len(self.parts) or not is_rational or (total := listed_total(laws)) is None:
+            return None
+        value, law = value_of(target, total), IndependentTotal(self.names, laws, 0, Q(0))
+        lower, upper = (Outcome(outward(value, way), None, law, to_float(value), True, [_LISTED]) for way in (-1, 1))
+        return lower, upper
 
     def _narrowed(self, payoff: Payoff, dependent: Ends) -> Ends:
         if dependent[0].bound == math.inf:

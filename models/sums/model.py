@@ -8,7 +8,7 @@ from typing import Any, cast
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, brief, listed
-from sharpbounds.lp.distributions.sources import Known, pair_notes
+from sharpbounds.lp.distributions.sources import Known
 from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.payoffs import as_mean
@@ -65,8 +65,7 @@ class Sum(Model):
             self._laws[name] = distinct[key]
 
     def _calculation(self) -> SumCalculation:
-        notes = [note for name, risk in self.risks.items() for note in pair_notes(risk, f"{name}:")]
-        return SumCalculation(self._laws, self.facts, self.independent, notes)
+        return SumCalculation(self._laws, self.risks, self.facts, self.independent)
 
     def given(self, *more_facts: Fact) -> Sum:
         """The same risks, with more facts about their total.

@@ -96,9 +96,10 @@ class OuterSearch:
         end.proof = proof_of_multiple(end.proof, end.bound)  # the proof so far is that of a part
         if end.value == end.bound and math.isinf(end.bound) and direction * end.bound < 0:
             return
-        with suppress(OutOfTime, SolverError):
+        with suppress(OutOfTime, SolverError), timed(time_left() / (2 if direction < 0 else 1)):
             steps = list({id(step): step for step in self._steps_taken}.values())
             whole = self._proved(self._total(target, direction, steps), direction, steps)
+            end.stop = Stop.TIME if should_wind_up() else end.stop
             if direction * (whole.bound - end.bound) <= _SAME * abs(end.bound) or whole.bound == end.bound:
                 end.bound, end.proof, end.exact = whole.bound, whole.proof, None
                 end.notes += whole.notes
@@ -254,8 +255,10 @@ class OuterSearch:
         def solved() -> Side:
             return Engine(self.support, facts, "auto", widenings=()).side(target, direction)
 
-        # The steps are few and straight, so with no other fact this is quick, and is spared the time limit.
-        return solved() if self.facts else Context().run(solved)
+        # The steps are few and straight, so with no other fact a plain payoff is quick, and is spared the time limit.
+        payoff = payoff_of(target, self.span)
+        is_quick = not self.facts and payoff.plus is None and self.takes(payoff) and payoff.kind is not Kind.VARIANCE
+        return Context().run(solved) if is_quick else solved()
 
     def _is_infinite(self, payoff: Payoff) -> bool:
         """Whether a risk has no mean above, and none can make up for it below."""

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,8 +15,8 @@ from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.notes import Code, Note
 from sharpbounds.lp.base.numbers import Floats, Q, to_float
 from sharpbounds.lp.distributions.counted import Counted
-from sharpbounds.lp.distributions.sources import Continuous, as_known
-from sharpbounds.lp.language.laws import Discrete, Law, atoms_of
+from sharpbounds.lp.distributions.sources import Continuous, Known, as_known
+from sharpbounds.lp.language.laws import EXACT_UP_TO, Discrete, Law, atoms_of
 from sharpbounds.lp.proof.sums import MAX_ATOMS
 from sharpbounds.models.totals.explicit import tidied
 from sharpbounds.models.totals.smooth import Smooth, atoms_near
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_OUTCOMES = 1_000_000  # of a product that is listed, and of one step of a convolution
+_MAX_EXACT = 20_000  # products in a whole convolution in rationals, which then takes some hundredths of a second
 _POINTS = 2**15  # of the grid to which a longer one is rounded
 
 
@@ -52,6 +56,20 @@ def rounded_to_grid(law: Law, origin: Q, step: Q, size: int, way: int) -> Floats
             slack = 2.0**-50 * (abs(known.points) + abs(to_float(origin))) / to_float(step) * (ratio < size)
             places = (np.ceil(ratio + slack) if way > 0 else np.floor(ratio - slack)).astype(int)
     return np.bincount(places.clip(0, size), masses, size + 1)
+
+
+def listed_total(laws: Sequence[Known]) -> Discrete | None:
+    """The exact law of their sum. None if a step of the convolution has too many outcomes."""
+    masses = {Q(0): Q(1)}
+    for law in laws:
+        if not isinstance(law, Discrete) or len(masses) * len(law.points) > _MAX_EXACT // len(laws):
+            return None
+        before, masses = masses, defaultdict(Q)
+        for (x, p), (y, q) in product(before.items(), zip(*atoms_of(law))):
+            masses[x + y] += p * q
+    with suppress(InputError):  # the masses may have more digits than a number may
+        return Discrete(list(masses), list(masses.values())) if len(masses) <= EXACT_UP_TO else None
+    return None
 
 
 class IndependentTotal(Discrete):

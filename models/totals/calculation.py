@@ -14,6 +14,7 @@ from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.errors import InconsistentFacts, InputError, SharpBoundsError
 from sharpbounds.lp.base.numbers import Q, brief, exact
 from sharpbounds.lp.distributions.counted import Counted
+from sharpbounds.lp.distributions.families import family_of
 from sharpbounds.lp.distributions.sources import Known
 from sharpbounds.lp.language.facts import Convex, Fact, as_facts
 from sharpbounds.lp.language.laws import Discrete
@@ -44,11 +45,18 @@ def facts_of_total(facts: Sequence[Fact]) -> tuple[Fact, ...]:
     return checked
 
 
-def described(law: Known) -> str:
-    """For a report."""
+def family_name(given: Any) -> str:
+    """Of a known distribution as the user gave it, for a report."""
+    if (family := family_of(given)) is None or not hasattr(given, "dist"):
+        return "a known law"
+    arguments = [*map(brief, given.args), *(f"{name}={brief(value)}" for name, value in given.kwds.items())]
+    return f"SciPy's law {family}({', '.join(arguments)})"
+
+
+def described(law: Known, name: str) -> str:
     median, rare = (figure(float(law.quantile(level))) for level in (0.5, 0.99))
     size = f" on {len(law.points):,} amounts" if isinstance(law, Discrete) and not isinstance(law, Counted) else ""
-    return f"a known law{size}, with a median of {median} and a 99% point of {rare}"
+    return f"{name}{size}, with a median of {median} and a 99% point of {rare}"
 
 
 class TotalCalculation(Calculation):

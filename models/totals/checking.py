@@ -12,6 +12,8 @@ from sharpbounds.lp.base.numbers import Floats, floats, to_float
 from sharpbounds.lp.distributions.measured import Measured
 from sharpbounds.lp.language.facts import quantity_at
 from sharpbounds.lp.language.functions import Event, X
+from sharpbounds.lp.language.measures import variance
+from sharpbounds.lp.language.payoffs import Kind, payoff_of
 from sharpbounds.lp.language.quantities import functions_in
 from sharpbounds.lp.language.supports import Interval
 from sharpbounds.lp.language.targets import E, exceedance
@@ -49,11 +51,13 @@ def check_total(calculation: Calculation, given: Any) -> Table:
     columns = {name: list(column) for name, column in table.columns.items()}
     columns["fact"][-1 - len(implied) : -1] = implied
     if sample is not None:
-        _allow_for_sampling(columns, stated, sample)
+        # By Chebyshev's inequality. Without it, one wild total would excuse itself by the spread that it adds.
+        most = math.sqrt(calculation.bounds(variance()).upper / len(sample) / _FALSE_ALARM)
+        _allow_for_sampling(columns, stated, sample, most)
     return Table(columns, [*table.notes, _NECESSARY])
 
 
-def _allow_for_sampling(columns: dict[str, list[Any]], stated: Stated, sample: Floats) -> None:
+def _allow_for_sampling(columns: dict[str, list[Any]], stated: Stated, sample: Floats, most_in_mean: float) -> None:
     """Passes each row that misses by less than its sampling error, as found from the means of batches."""
     from scipy.special import stdtrit
 
@@ -71,6 +75,8 @@ def _allow_for_sampling(columns: dict[str, list[Any]], stated: Stated, sample: F
         margin = errors[row] * stdtrit(count - 1, 1 - _FALSE_ALARM / 2)
         if any(isinstance(f, Event) for f in functions_in(found[0])):  # a rare event may be in no batch at all
             margin -= math.log(_FALSE_ALARM) / len(sample)
+        if (payoff := payoff_of(found[0])).kind is Kind.MEAN and payoff.is_of_x and payoff.is_bare:
+            margin = min(margin, most_in_mean)
         low, high = (way * math.inf if x is None else to_float(x) for way, x in zip((-1, 1), limits))
         columns["holds"][row] = holds = bool(low - margin <= columns["value"][row] <= high + margin)
         verdict = f"{'within' if holds else 'beyond'} the sampling error of {margin:.2g}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_left, bisect_right
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,8 +45,17 @@ def paid_pieces(each: Function, span: Span) -> Pieces:
     return found
 
 
-def paid_law(law: Known, each: Function) -> Known:
-    """The distribution of what a claim pays."""
+class KnownClaims(NamedTuple):
+    law: Known
+    each: Function
+    paid: Known  # the distribution of what a claim pays
+
+
+def known_claims(law: Known, each: Function = X) -> KnownClaims:
+    return KnownClaims(law, each, law if each is X else _paid_law(law, each))
+
+
+def _paid_law(law: Known, each: Function) -> Known:
     if isinstance(law, Continuous):
         return _paid_continuous(law, each)
     return _paid_counted(law, each) if isinstance(law, Counted) else Paid(*_paid_atoms(law, each), 0.0)

@@ -17,7 +17,7 @@ from sharpbounds.lp.distributions.sources import as_claims
 from sharpbounds.models.compound.frequency import as_frequency
 from sharpbounds.models.compound.grid import Grid
 from sharpbounds.models.totals.claims import fitted_span, unit_of
-from sharpbounds.models.totals.payments import paid_law
+from sharpbounds.models.totals.payments import known_claims
 from sharpbounds.solvers.algebra import clock
 
 ONE_CLAIM, THREE = sb.Discrete([1], [1]), stats.poisson(3)
@@ -169,7 +169,7 @@ def test_whole_claims_whose_masses_underflow_still_count():
 
 @pytest.mark.parametrize("limit", [Fraction(2), Fraction(3, 10), Fraction(5, 6)])
 def test_an_atom_on_the_lattice_is_not_rounded(limit):
-    paid = paid_law(as_claims(stats.expon()), sb.minimum(X, limit))
+    paid = known_claims(as_claims(stats.expon()), sb.minimum(X, limit)).paid
     span = fitted_span(paid, exact(2**-14))
     grid, at_limit = Grid(as_frequency([2]), paid, span, exact(2 * limit), False), math.exp(-limit)
     assert grid.below(exact(2 * limit)) == pytest.approx((1 - at_limit**2,) * 2, abs=1e-4)
@@ -180,7 +180,7 @@ def test_an_atom_on_the_lattice_is_not_rounded(limit):
 
 
 def test_a_fixed_benefit_counts_the_large_claims():
-    paid, large = paid_law(as_claims(stats.expon(scale=5)), 100 * (X > 5)), stats.poisson(3 / math.e)
+    paid, large = known_claims(as_claims(stats.expon(scale=5)), 100 * (X > 5)).paid, stats.poisson(3 / math.e)
     grid = Grid(as_frequency(THREE), paid, unit_of(paid), exact(200), True)
     assert (*grid.below(exact(200)), *grid.cdf(exact(200))) == pytest.approx(large.cdf([1, 1, 2, 2]), abs=1e-9)
 

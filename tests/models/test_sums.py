@@ -225,7 +225,7 @@ def test_conflicts_name_their_risk():
         (lambda: sb.Sum([PARETO, 3]), "risk 2 must be"),
         (lambda: sb.Sum({"fire": [1, math.nan]}), "fire: .* finite"),
         (lambda: sb.Sum(THREE, independent="no"), "True or False"),
-        (lambda: sb.Sum(THREE).bounds(sb.gini()), "Gini"),
+        (lambda: sb.Sum(THREE).bounds("gini()"), "cannot be bounded"),
         (lambda: sb.Sum(LINE).to_cvxpy(sb.stop_loss(1)), "one short lattice"),
     ],
 )

@@ -177,3 +177,40 @@ def test_an_infinite_mean_passes_through_the_parts():
 
 def test_a_layer_that_no_total_reaches():
     assert tuple(sb.Sum([RISK, RISK], independent=True).bounds(TVaR(0.9, of=sb.layer(30, 5)))) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("severity", "each", "square"),
+    [
+        (stats.expon(), sb.layer(1, 1), 2 / math.e - 4 / math.e**2),
+        (stats.expon(scale=1e6), 5 * (X > 1e6), 25 / math.e),
+        (stats.lomax(1.5), sb.minimum(X, 1e8), 4 * (1e8 + 1) ** 0.5 + 4 * (1e8 + 1) ** -0.5 - 8),
+        (stats.geom(0.5), sb.stop_loss(1), 3),
+        (stats.zipf(3), sb.stop_loss(1), math.inf),
+    ],
+)
+def test_the_variance_counts_every_part_of_a_payment(severity, each, square):
+    bounds = sb.Compound(stats.poisson(3), severity, each).bounds(sb.variance())
+    assert 3 * square in bounds and bounds.lower == pytest.approx(3 * square, rel=1e-5)
+
+
+def test_few_independent_outcomes_are_listed():
+    total = sb.Sum([sb.Discrete([0, 1e6], [0.6, 0.4]), sb.Discrete([0, 1234567.89], [0.5, 0.5])], independent=True)
+    assert tuple(total.bounds(P(X >= 1e6))) == pytest.approx((0.7, 0.7), abs=1e-15)
+
+
+def test_a_probability_is_never_negative():
+    assert sb.Compound(stats.poisson(3), stats.expon()).bounds(P(X == 2)).lower == 0
+
+
+def test_one_wild_total_does_not_excuse_itself():
+    draws = np.random.default_rng(0)
+    totals = draws.gamma(draws.poisson(3, 9999), 1e5)
+    year = sb.Compound(stats.poisson(3), stats.expon(scale=1e5))
+    assert year.check(totals).holds.all() and not year.check([*totals, 1e12]).holds["the bounds on E(X)"]
+
+
+def test_a_report_names_what_is_known(tmp_path):
+    sb.Compound(stats.poisson(3), stats.lognorm(1, scale=5)).report([E(X)], path := tmp_path / "report.html")
+    page = path.read_text(encoding="utf-8")
+    assert "poisson(3)" in page and "lognorm(1, scale=5)" in page and "Of frequency" not in page
