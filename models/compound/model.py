@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from copy import copy
 from typing import TYPE_CHECKING, Any
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.numbers import Number, positive, short, to_float
 from sharpbounds.lp.distributions.sources import Continuous, as_claims, pair_notes
 from sharpbounds.lp.language.coercion import one_target
-from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.targets import Target
-from sharpbounds.lp.model import Model, Targets
+from sharpbounds.lp.model import Targets
 from sharpbounds.lp.results.bounds import Bounds
 from sharpbounds.lp.risk import Risk
 from sharpbounds.models.arithmetization.blocks import Arithmetized
-from sharpbounds.models.totals.calculation import facts_of_total, family_name
+from sharpbounds.models.totals.calculation import family_name
+from sharpbounds.models.totals.model import TotalModel
 from sharpbounds.models.totals.payments import KnownClaims, as_payment, known_claims, paid_pieces
 
 from .calculation import CompoundCalculation
@@ -27,7 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Compound(Model):
+class Compound(TotalModel):
     """The sum S of `frequency` many claims, each with the law `severity`.
 
     The frequency is SciPy's poisson, nbinom or binom, or another law on whole numbers. The severity is a known
@@ -42,7 +41,6 @@ class Compound(Model):
 
     def __init__(self, frequency: Any, severity: Any, each: Any = None) -> None:
         self.frequency, self.severity, self.each = frequency, severity, as_payment(each)
-        self.facts: tuple[Fact, ...] = ()
         self._count = as_frequency(frequency)
         if isinstance(severity, Arithmetized) and severity.padding:
             self._count = self._count.padded(1 - severity.padding)
@@ -66,17 +64,6 @@ class Compound(Model):
             notes.append(f"the severity was cut at {short(self.severity.stop)}, and the bracket is for the cut law")
         names = family_name(self.frequency), family_name(self.severity)
         return CompoundCalculation(self._count, self._claims, self.each, self.facts, notes, names, width, step)
-
-    def given(self, *more_facts: Fact) -> Compound:
-        """The same claims, with more facts about their total.
-
-        Parameters
-        ----------
-        *more_facts : facts in which X is the total, such as `E(X) == 600`
-        """
-        total = copy(self)
-        total.facts = facts_of_total([*self.facts, *more_facts])
-        return total
 
     def bounds(
         self,

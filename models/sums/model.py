@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
-from copy import copy
 from typing import Any, cast
 
 from sharpbounds.lp.base.errors import InputError
@@ -13,9 +12,8 @@ from sharpbounds.lp.language.facts import Fact
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.payoffs import as_mean
 from sharpbounds.lp.language.targets import Target
-from sharpbounds.lp.model import Model
 from sharpbounds.lp.risk import Risk
-from sharpbounds.models.totals.calculation import facts_of_total
+from sharpbounds.models.totals.model import TotalModel, facts_of_total
 
 from .calculation import SumCalculation
 from .programs import to_cvxpy
@@ -26,7 +24,7 @@ MAX_RISKS = 1_000
 MAX_POINTS = 2_000_000  # of all the known laws together; one that is given several times counts once
 
 
-class Sum(Model):
+class Sum(TotalModel):
     """The total of several risks, whatever their dependence. In its facts and targets, X is the total.
 
     Each risk is a Risk, Bands, Discrete, SciPy distribution or sample. Give a dict to name them.
@@ -66,17 +64,6 @@ class Sum(Model):
 
     def _calculation(self) -> SumCalculation:
         return SumCalculation(self._laws, self.risks, self.facts, self.independent)
-
-    def given(self, *more_facts: Fact) -> Sum:
-        """The same risks, with more facts about their total.
-
-        Parameters
-        ----------
-        *more_facts : facts in which X is the total, such as `P(X > 30) <= 0.01`
-        """
-        total = copy(self)
-        total.facts = facts_of_total([*self.facts, *more_facts])
-        return total
 
     def bounds(self, target: Target | str, *, time_limit: Number | None = None) -> SumBounds:
         """A range that holds the target under every joint law that fits, and the explicit laws that come closest.

@@ -16,7 +16,6 @@ from sharpbounds.lp.base.numbers import Q, brief, exact
 from sharpbounds.lp.distributions.counted import Counted
 from sharpbounds.lp.distributions.families import family_of
 from sharpbounds.lp.distributions.sources import Known
-from sharpbounds.lp.language.facts import Convex, Fact, as_facts
 from sharpbounds.lp.language.laws import Discrete
 from sharpbounds.lp.language.measures import VaR
 from sharpbounds.lp.language.targets import Target
@@ -36,13 +35,6 @@ _IF_SHARP, _IF_NOT = Q(1, 2**33), Q(1, 2**14)
 _SAME = 1e-9  # relative: bounds this close are taken to be one
 _PICTURED_LEVELS = (0.2, 0.995)
 _ROUGH = "the slopes and gains are those of the ranges as found, which are not sharp, so take them as a guide"
-
-
-def facts_of_total(facts: Sequence[Fact]) -> tuple[Fact, ...]:
-    checked = as_facts(facts)
-    if any(isinstance(fact, Convex) for fact in checked):
-        raise InputError("convex cannot be a fact about a total; state it with E, P or moments")
-    return checked
 
 
 def family_name(given: Any) -> str:

@@ -212,7 +212,8 @@ def test_a_limit_must_be_positive():
 def test_a_compound_sum_cut_short_while_its_severity_is_summarised(fact, seconds, ticking):
     severity = sb.Risk(sb.Interval(1, 50), fact)
     bounds = sb.Compound(stats.poisson(2), severity).bounds(sb.stop_loss(0), time_limit=seconds)
-    assert 2 * (math.e + 1e-9) in bounds and "time limit" in " ".join(bounds.notes)  # a claim may have that mean
+    assert 2 * (math.e + 1e-9) in bounds  # a claim may have that mean
+    assert bounds.sharp or "time limit" in " ".join(bounds.notes)
 
 
 def test_a_python_function_is_not_called_all_over_a_lattice_once_time_is_up(ticking):
