@@ -135,6 +135,8 @@ def payoff_of(target: Quantity, span: Span = LINE) -> Payoff:
             line = line_of(target.function, span)
             payoff = Payoff(Kind.MEAN, target, target.function, None) if line is None else mean_of_line(line)
             return replace(payoff, core=target) if payoff.is_bare else payoff
+        case VaR() | TVaR():
+            return Payoff(Kind.QUANTILE if isinstance(target, VaR) else Kind.TAIL_MEAN, target, level=target.level)
         case Quantile():
             return _measure(Kind.QUANTILE, target.level, target.of, target.plus, span)
         case TailMean():
@@ -142,7 +144,7 @@ def payoff_of(target: Quantity, span: Span = LINE) -> Payoff:
         case LeastLoss() if isinstance(loss := loss_of(target), SquaredLoss):
             line = line_of(loss.of, span)
             if line is not None and line.slope and not line.rises:
-                return Payoff(Kind.VARIANCE, variance(), factor=line.slope**2)
+                return Payoff(Kind.VARIANCE, target if loss.of is X else variance(), factor=line.slope**2)
             return Payoff(Kind.VARIANCE, target, loss.of, line)
         case ExponentialPremium():
             excess = Polyline((Rise(target.retention, None),))
@@ -182,7 +184,7 @@ def mean_of_line(line: Polyline) -> Payoff:
 
 def _measure(kind: Kind, level: Q, of: Function, plus: Function | None, span: Span) -> Payoff:
     """A VaR or TVaR moves with a shift and a positive multiple of X."""
-    line, factor, shift = _IDENTITY if of is X else line_of(of, span), ONE, ZERO
+    line, factor, shift = line_of(of, span), ONE, ZERO
     if line is not None and not line.slope and not line.rises:
         return payoff_of(Expectation(of if plus is None else of + plus), span)  # that of a constant is its mean
     if line is not None and line.slope > 0 and not line.rises:

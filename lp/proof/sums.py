@@ -130,7 +130,7 @@ class _RampProof:
 
     def _by_shares(self, shares: list[Q], direction: int) -> Q:
         target, tvar = self.total.target, unscaled(self.total.target)
-        if not (isinstance(tvar, TailMean) and is_x((loss := loss_of(tvar)).of) and _is_constant(loss.plus)):
+        if not (isinstance(tvar, TailMean) and takes_shares(target)):
             raise VerificationError("shares of a tail bound only a multiple of the TVaR of the total, plus a constant")
         # No risk is below its lower end, and the TVaR of a total rises with each part.
         laws = [risk.law or Discrete([risk.span.low]) for risk in self.risks if risk.span.low is not None]
@@ -227,6 +227,12 @@ class _JointProof:
         rational = not isinstance(core, ExponentialPremium)
         rational &= all(self.joint.values(f) == [-value for value in self.joint.values(-f)] for f in functions)
         return Witness(abs(value_of(self.target, law) - bound), rational)
+
+
+def takes_shares(target: Target) -> bool:
+    """Whether it is written as a multiple of the TVaR of X plus a constant, which shares of a tail can bound."""
+    tvar = unscaled(target)
+    return isinstance(tvar, TailMean) and is_x((loss := loss_of(tvar)).of) and _is_constant(loss.plus)
 
 
 def _is_constant(f: Function | None) -> bool:

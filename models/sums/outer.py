@@ -41,6 +41,7 @@ _CLOSE = 1e-3  # relative: a gap that does not repay another of them
 _SAME = 1e-12  # relative: the rounding of a few sums and roots
 _SAMPLED = Note("a function of the total could only be sampled, so the bounds are not proved", Code.IN_DOUBT)
 _BY_DEVIATIONS = Note("the standard deviations were added in floats, so the bounds are not proved", Code.IN_FLOATS)
+_NO_ONE_PROOF = "no one certificate covers all the parts of this target, so the bounds are not proved"
 _MAX_BREAKS = 4  # of a payoff, at which the total is bounded
 
 
@@ -86,14 +87,14 @@ class OuterSearch:
         except NoMethod:
             self.ends([payoff_of(E(X))])
             ends = Outcome(-math.inf), Outcome(math.inf)
-        if not (payoff.is_bare and self.takes(payoff)):
+        if payoff.core is not target or not self.takes(payoff):  # a proof is about the target as it is written
             for direction, end in zip((-1, 1), ends):
                 self._as_whole(target, direction, end)
         return ends
 
     def _as_whole(self, target: Target, direction: int, end: Outcome) -> None:
         """That can only be narrower, and it gives one proof for the target itself."""
-        end.proof = proof_of_multiple(end.proof, end.bound)  # the proof so far is that of a part
+        end.proof = proof_of_multiple(end, target)  # the proof so far is that of a part
         if end.value == end.bound and math.isinf(end.bound) and direction * end.bound < 0:
             return
         with suppress(OutOfTime, SolverError), timed(time_left() / (2 if direction < 0 else 1)):
@@ -103,6 +104,7 @@ class OuterSearch:
             if direction * (whole.bound - end.bound) <= _SAME * abs(end.bound) or whole.bound == end.bound:
                 end.bound, end.proof, end.exact = whole.bound, whole.proof, None
                 end.notes += whole.notes
+        end.notes += [_NO_ONE_PROOF] * (end.proof is None and all(part.proved for part in self.parts))
         for law in self._exact_laws if end.law is None else ():
             with suppress(InputError):  # the law gives a condition no chance
                 end.offer(law, to_float(value_of(target, law)), direction)

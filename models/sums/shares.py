@@ -10,7 +10,9 @@ import numpy as np
 
 from sharpbounds.lp.base.numbers import Floats, Q, exact, outward, to_float
 from sharpbounds.lp.language.laws import Discrete
+from sharpbounds.lp.language.targets import Target
 from sharpbounds.lp.proof.ramps import shared_tail_value
+from sharpbounds.lp.proof.sums import takes_shares
 from sharpbounds.lp.results.outcome import Outcome
 from sharpbounds.solvers.algebra.clock import require_time
 
@@ -48,9 +50,10 @@ def least_tail_value(given: Sequence[Summand], tail: Q) -> Outcome:
     return Outcome(bound, {"bound": bound, "shares": [str(share) for share in shares]}, exact=least)
 
 
-def proof_of_multiple(proof: dict[str, Any] | None, bound: float) -> dict[str, Any] | None:
+def proof_of_multiple(end: Outcome, target: Target) -> dict[str, Any] | None:
     """Shares that prove a least TVaR also prove a multiple of it plus a constant. No other kind of proof does."""
-    return proof | {"bound": bound} if proof is not None and "shares" in proof else None
+    is_shared = end.proof is not None and "shares" in end.proof and takes_shares(target)
+    return end.proof | {"bound": end.bound} if end.proof and is_shared else None
 
 
 def _top_part(profile: Profile, masses: Floats) -> Floats:

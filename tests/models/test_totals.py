@@ -214,3 +214,17 @@ def test_a_report_names_what_is_known(tmp_path):
     sb.Compound(stats.poisson(3), stats.lognorm(1, scale=5)).report([E(X)], path := tmp_path / "report.html")
     page = path.read_text(encoding="utf-8")
     assert "poisson(3)" in page and "lognorm(1, scale=5)" in page and "Of frequency" not in page
+
+
+@pytest.mark.parametrize(
+    "target",
+    [TVaR(0.9, of=2 * X + 1), TVaR(0.9, of=abs(X)), 1 - TVaR(0.9), VaR(0.9, of=abs(X)), sb.variance(of=X + 1)],
+    ids=repr,
+)
+@pytest.mark.parametrize("other", [[0, 1, 5.5], [2]])
+def test_a_proof_is_about_the_target_as_it_is_written(target, other):
+    bounds = sb.Sum([sb.Risk((0, 40), E(X) == 3), other]).bounds(target)
+    if bounds.proved:
+        assert repr(target) in str(bounds.certificate().verify())
+    else:
+        assert any("not proved" in note for note in bounds.notes)
