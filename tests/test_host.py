@@ -192,8 +192,17 @@ def interrupted(call, step, watch=sys.setprofile):
     return next(steps)
 
 
+@pytest.fixture
+def nothing_to_finalize():
+    """Python ignores an interrupt in a finalizer, or in the callback that Hypothesis gives the collector."""
+    callbacks, gc.callbacks[:] = gc.callbacks[:], []
+    gc.collect()
+    yield
+    gc.callbacks[:] = callbacks
+
+
 @pytest.mark.parametrize("watch", [sys.setprofile, sys.settrace])
-def test_an_interrupt_at_any_step_of_a_change_is_undone(watch):
+def test_an_interrupt_at_any_step_of_a_change_is_undone(watch, nothing_to_finalize):
     def call():
         with working("", 60), clock.allowing(5), uncollected(), quietly(Warning), balls.precision():
             clock.interruptibly(int)
