@@ -81,17 +81,13 @@ def test_stored_reports_verify(path, cli):
     assert status == 0 and "Both checkers vouch" in out
 
 
-# Its VaR is now found exactly on a coarser lattice, so the layer beside it stops sooner, still within its tolerance.
-WIDER = {"compound layer: table"}
-
-
 @pytest.mark.parametrize("path", sorted(DATA.glob("answers_*.jsonl")), ids=lambda path: path.stem)
 @pytest.mark.parametrize("part", range(4))
 def test_no_recorded_answer_gets_worse(path, part):
     """The quick problems, or with ALL_RECORDED=1 every one."""
     calls, slowest = recorded.problems(), float("inf") if os.environ.get("ALL_RECORDED") else 0.05
     answers = list(recorded.read(path).items())[part::4]
-    chosen = {name: old for name, old in answers if old.get("seconds", 0) <= slowest and name not in WIDER}
+    chosen = {name: old for name, old in answers if old.get("seconds", 0) <= slowest}
     assert len(chosen) > 50
     assert not {
         name: worse for name, old in chosen.items() if (worse := recorded.losses(old, recorded.answer(calls[name])))

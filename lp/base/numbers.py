@@ -165,6 +165,12 @@ def widened(array: Floats) -> Floats:
     return values.astype(str).astype(float)[places]
 
 
+def float_limits(limits: Iterable[Q | None]) -> tuple[float, float]:
+    """A lower and an upper limit as floats, with an infinite one for None."""
+    low, high = limits
+    return -math.inf if low is None else to_float(low), math.inf if high is None else to_float(high)
+
+
 def positive(value: Any, what: str) -> Q:
     result = exact(value, what)
     if result <= 0:

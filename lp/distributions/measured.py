@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb
 
 from sharpbounds.lp.base.display import table_of
-from sharpbounds.lp.base.numbers import Floats, Q, exact, precision, to_float
+from sharpbounds.lp.base.numbers import Floats, Q, exact, float_limits, precision, to_float
 from sharpbounds.lp.language.functions import Function
 from sharpbounds.lp.language.laws import Discrete, Law
 from sharpbounds.lp.language.piecewise import pieces
@@ -130,7 +130,7 @@ class Measured(Distribution):
         if atom := 0.0 if low is None else float(law.cdf(law.low)):
             total += atom * float(f(law.low))
         for span, form in pieces(f, Span(low, high, open_low=low is not None, open_high=high is not None)):
-            left, right = (way * math.inf if (x := span.end(way)) is None else to_float(x) for way in (-1, 1))
+            left, right = float_limits((span.low, span.high))
             if not form.terms and form.poly.degree() < 1:
                 total += to_float(form.poly[0]) * float(law.mass(np.array([left]), np.array([right]))[0])
                 continue

@@ -12,7 +12,7 @@ import numpy as np
 
 from sharpbounds.lp.base.display import Table
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Floats, short, to_float
+from sharpbounds.lp.base.numbers import Floats, float_limits, short, to_float
 from sharpbounds.lp.distributions.measured import Measured
 from sharpbounds.lp.distributions.shapes import Verdict, cuts_after, judge_shape, nearest_indices
 from sharpbounds.lp.distributions.sources import Continuous
@@ -92,7 +92,7 @@ def _judge(stated: Stated, key: Key, law: Measured) -> Verdict:
 def _within(law: Measured, value: float, limits: Range | None, size: float = 0.0) -> Verdict:
     """`size` is that of the terms which add up to the value."""
     assert limits is not None
-    low, high = (way * math.inf if x is None else to_float(x) for way, x in zip((-1, 1), limits))
+    low, high = float_limits(limits)
     slack = max(_ROUNDING, law.error) * max(size, abs(value)) if math.isfinite(value + size) else 0.0
     note = joined("the law has no such value" * math.isnan(value), _NUMERICAL * law.is_numerical)
     return Verdict(value, low - slack <= value <= high + slack, note)

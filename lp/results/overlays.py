@@ -11,7 +11,7 @@ import numpy as np
 
 from sharpbounds.lp.base.drawing import PLAIN
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Floats, Q, is_number, to_float
+from sharpbounds.lp.base.numbers import Floats, Q, float_limits, is_number
 from sharpbounds.lp.distributions.measured import Measured
 from sharpbounds.lp.language.facts import Fact, Statement
 from sharpbounds.lp.language.functions import Function
@@ -91,15 +91,15 @@ def tail_points(stated: Stated) -> list[TailPoint]:
 
 
 def _of_bands(support: Support) -> list[TailPoint]:
-    bands = [(f.band.span, _floats(f.limits)) for f in figures_of(support).values() if f.is_count and f.band]
+    bands = [(f.band.span, float_limits(f.limits)) for f in figures_of(support).values() if f.is_count and f.band]
     counts = np.array([(low + high) / 2 for _, (low, high) in bands])
     beyond = np.cumsum(counts[::-1])[::-1][1:] / counts.sum()
-    return [TailPoint(_floats((span.high, span.high)), (p, p)) for (span, _), p in zip(bands, beyond)]
+    return [TailPoint(float_limits((span.high, span.high)), (p, p)) for (span, _), p in zip(bands, beyond)]
 
 
 def _of_fact(fact: Fact) -> list[TailPoint]:
     if isinstance(fact, QuantileStatement):
-        return [TailPoint(_floats(fact.limits), _floats((1 - fact.level,) * 2))]
+        return [TailPoint(float_limits(fact.limits), float_limits((1 - fact.level,) * 2))]
     if isinstance(fact, Statement) and isinstance(fact.target, Expectation):
         return _of_event(fact.target.function, *fact.limits)
     shares = [(limit.event, Q(limit.rank, limit.size)) for limit in counts_in([fact])]
@@ -111,9 +111,4 @@ def _of_event(event: Function, low: Q | None, high: Q | None) -> list[TailPoint]
     if (jump := threshold_of(event)) is None:
         return []
     beyond = (low, high) if jump.weight > 0 else [None if p is None else 1 - p for p in (high, low)]
-    return [TailPoint(_floats((jump.start, jump.start)), _floats(beyond))]
-
-
-def _floats(limits: Sequence[Q | None]) -> tuple[float, float]:
-    low, high = limits
-    return -math.inf if low is None else to_float(low), math.inf if high is None else to_float(high)
+    return [TailPoint(float_limits((jump.start, jump.start)), float_limits(beyond))]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sharpbounds.lp.base.errors import InputError
-from sharpbounds.lp.base.numbers import Q, to_float
+from sharpbounds.lp.base.numbers import Q, float_limits, to_float
 from sharpbounds.lp.language.facts import Convex, Fact, constraints_of, window_of
 from sharpbounds.lp.language.functions import Function, X, opaques
 from sharpbounds.lp.language.laws import Discrete, Law
@@ -54,7 +54,7 @@ def _fits(margin: Margin, tolerance: float) -> bool:
     law, support, facts, by_band = margin
     if isinstance(law, Discrete):
         held = law.points[law.masses > 0]
-        low, high = (way * math.inf if (x := support.span.end(way)) is None else to_float(x) for way in (-1, 1))
+        low, high = float_limits((support.span.low, support.span.high))
         if held[0] < low - tolerance * abs(low) or held[-1] > high + tolerance * abs(high):
             return False
     window = window_of(facts)
@@ -82,8 +82,7 @@ def _fills_bands(atoms: Sequence[BandAtom], support: Support, tolerance: float) 
 
 
 def _obeys(law: Law, constraint: Constraint, tolerance: float) -> bool:
-    low = -math.inf if constraint.low is None else to_float(constraint.low)
-    high = math.inf if constraint.high is None else to_float(constraint.high)
+    low, high = float_limits((constraint.low, constraint.high))
 
     def is_within(mean: float, size: float) -> bool:
         slack = tolerance * max(size, to_float(constraint.size or Q(0)))

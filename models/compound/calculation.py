@@ -24,7 +24,6 @@ from sharpbounds.lp.results.stated import Stated
 from sharpbounds.lp.risk import Risk
 from sharpbounds.models.totals.calculation import TotalCalculation, TotalSource, described
 from sharpbounds.models.totals.payments import KnownClaims
-from sharpbounds.solvers.algebra.clock import OutOfTime
 
 from .frequency import Frequency, Panjer
 from .given import FactsOfTotal
@@ -101,10 +100,7 @@ class CompoundCalculation(TotalCalculation):
         if time_limit is not None:
             return super().solve_all(targets, time_limit)
         with working(f"Bounding {len(targets):,} targets"):
-            try:
-                return self._solve(targets, with_laws=True)
-            except OutOfTime:
-                return [self.unsolved(target) for target in targets]
+            return self._solve(targets, with_laws=True)
 
     def solve_rows(self, targets: Sequence[Target]) -> list[Bounds]:
         return self._solve(targets, with_laws=False)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from sharpbounds.lp.base.errors import InconsistentFacts, InputError
-from sharpbounds.lp.base.numbers import Q, exact, short, to_float
+from sharpbounds.lp.base.numbers import Q, exact, float_limits, short, to_float
 from sharpbounds.lp.language.facts import Fact, Statement, constraints_of, window_of
 from sharpbounds.lp.language.functions import Function, X
 from sharpbounds.lp.language.measures import variance
@@ -46,8 +46,8 @@ class FactsOfTotal:
         self._is_passed_down = False
 
     def _require_overlap(self, fact: Statement, found: Bracket) -> None:
-        low, high = fact.limits
-        if (low is not None and found[1] < float(low)) or (high is not None and found[0] > float(high)):
+        low, high = float_limits(fact.limits)
+        if found[1] < low or found[0] > high:
             raise self._conflict(f"{fact.target!r} is {short(found[0])} to {short(found[1])}")
 
     def _stated(self, mean: Target) -> tuple[Q, Q | None]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from sharpbounds.lp.base.errors import InputError
 from sharpbounds.lp.base.notes import Code, Note
-from sharpbounds.lp.base.numbers import Q, to_float
+from sharpbounds.lp.base.numbers import Q, float_limits, to_float
 from sharpbounds.lp.formulation.joint import Marginal
 from sharpbounds.lp.language.facts import Fact, window_of
 from sharpbounds.lp.language.payoffs import Kind, Payoff
@@ -150,5 +150,5 @@ def _range_of(part: Summand) -> tuple[float, float]:
     """Where the laws seen so far lie, with room to spare within the support."""
     amounts = np.array([profile.exceeded(np.array([_REACH, 1 - _REACH])) for profile in part.pool])
     room = float(np.ptp(amounts)) / 2
-    low, high = (way * math.inf if (x := part.span.end(way)) is None else to_float(x) for way in (-1, 1))
+    low, high = float_limits((part.span.low, part.span.high))
     return max(float(amounts.min()) - room, low), min(float(amounts.max()) + room, high)

@@ -138,10 +138,8 @@ class OuterSearch:
     def _bound(self, payoff: Payoff, direction: int, steps: list[Step], inner: Outcome, searchable: bool) -> Outcome:
         if payoff.kind is Kind.QUANTILE and steps and self._is_plain:
             return Outcome(self._quantile(payoff.level, direction, steps))
-        side, is_least_tvar = (
-            self._total(payoff.core, direction, steps),
-            payoff.kind is Kind.TAIL_MEAN and direction < 0,
-        )
+        side = self._total(payoff.core, direction, steps)
+        is_least_tvar = payoff.kind is Kind.TAIL_MEAN and direction < 0
         if is_least_tvar and searchable and self._open:
             side = self._least_tail_value(payoff, steps, side, inner)
         found = self._proved(side, direction, steps)

@@ -27,12 +27,12 @@ from sharpbounds.lp.results.sensitivity import Change, Worth, slope_of, worth_fr
 from sharpbounds.lp.results.stated import Stated
 from sharpbounds.lp.results.tabulating import notes_of
 from sharpbounds.lp.search.run import Run
+from sharpbounds.lp.search.sides import SHARP
 from sharpbounds.solvers.algebra.clock import OutOfTime, should_wind_up, time_left, timed
 
 MAX_NUMBERS = 100  # in a sensitivity table, each of which takes about five more solves
 # Relative errors of a bound, which set the step of a slope. One that is not sharp rests on grids and on searches.
 _IF_SHARP, _IF_NOT = Q(1, 2**33), Q(1, 2**14)
-_SAME = 1e-9  # relative: bounds this close are taken to be one
 _PICTURED_LEVELS = (0.2, 0.995)
 _ROUGH = "the slopes and gains are those of the ranges as found, which are not sharp, so take them as a guide"
 
@@ -99,7 +99,7 @@ class TotalSource(Source):
         accuracy = _IF_SHARP if bounds.sharp and bounds.proved else _IF_NOT
         found = {kind: self._changes(address, bounds, accuracy, in_full) for kind, address in addresses.items()}
         changes = {label: found[kind] for label, kind in kinds.items()}
-        return worth_from(self.target, tuple(bounds), changes, _SAME, [_ROUGH] * (not bounds.sharp))
+        return worth_from(self.target, tuple(bounds), changes, SHARP, [_ROUGH] * (not bounds.sharp))
 
     def _changes(self, address: Address, bounds: Bounds, accuracy: Q, in_full: bool) -> list[Change]:
         name, key = address

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sharpbounds.lp.base.display import Table
-from sharpbounds.lp.base.numbers import Floats, floats, to_float
+from sharpbounds.lp.base.numbers import Floats, float_limits, floats
 from sharpbounds.lp.distributions.measured import Measured
 from sharpbounds.lp.language.facts import quantity_at
 from sharpbounds.lp.language.functions import Event, X
@@ -51,19 +51,21 @@ def check_total(calculation: Calculation, given: Any) -> Table:
     columns = {name: list(column) for name, column in table.columns.items()}
     columns["fact"][-1 - len(implied) : -1] = implied
     if sample is not None:
-        # By Chebyshev's inequality. Without it, one wild total would excuse itself by the spread that it adds.
-        most = math.sqrt(calculation.bounds(variance()).upper / len(sample) / _FALSE_ALARM)
-        _allow_for_sampling(columns, stated, sample, most)
+        _allow_for_sampling(columns, stated, sample, calculation)
     return Table(columns, [*table.notes, _NECESSARY])
 
 
-def _allow_for_sampling(columns: dict[str, list[Any]], stated: Stated, sample: Floats, most_in_mean: float) -> None:
+def _allow_for_sampling(
+    columns: dict[str, list[Any]], stated: Stated, sample: Floats, calculation: Calculation
+) -> None:
     """Passes each row that misses by less than its sampling error, as found from the means of batches."""
     from scipy.special import stdtrit
 
     count = min(_BATCHES, len(sample))
     if all(columns["holds"][:-1]) or count < 2:
         return
+    # By Chebyshev's inequality. Without it, one wild total would excuse itself by the spread that it adds.
+    most_in_mean = math.sqrt(calculation.bounds(variance()).upper / len(sample) / _FALSE_ALARM)
     batches = np.array_split(np.random.default_rng(0).permutation(sample), count)
     values = [check_law(*stated, batch).columns["value"] for batch in batches]
     with np.errstate(invalid="ignore"):
@@ -77,7 +79,7 @@ def _allow_for_sampling(columns: dict[str, list[Any]], stated: Stated, sample: F
             margin -= math.log(_FALSE_ALARM) / len(sample)
         if (payoff := payoff_of(found[0])).kind is Kind.MEAN and payoff.is_of_x and payoff.is_bare:
             margin = min(margin, most_in_mean)
-        low, high = (way * math.inf if x is None else to_float(x) for way, x in zip((-1, 1), limits))
+        low, high = float_limits(limits)
         columns["holds"][row] = holds = bool(low - margin <= columns["value"][row] <= high + margin)
         verdict = f"{'within' if holds else 'beyond'} the sampling error of {margin:.2g}"
         columns["note"][row] = joined(columns["note"][row], verdict)
